@@ -1,0 +1,1 @@
+"""Verified optimal low-thrust transfers."""

@@ -1,0 +1,1 @@
+"""Epochs, time scales and the constants of the solar system."""

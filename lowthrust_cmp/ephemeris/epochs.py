@@ -1,0 +1,85 @@
+"""Instants in UTC or TDB, written as ISO dates, Julian dates or modified Julian dates."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import erfa
+
+from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.errors import InputError
+
+J2000_JD = 2_451_545.0
+_JULIAN_ORIGINS = {"JD": 0.0, "MJD": 2_400_000.5}
+_FIRST_JD, _LAST_JD = 2_086_302.5, 2_816_787.5  # the years 1000 to 3000
+_FORMS = 'Write it as "2028-03-01T00:00:00 UTC", "2028-03-01 TDB", "JD 2461831.5" or "MJD 61831".'
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """An instant, and the time scale in which to show it."""
+
+    days: float  # TDB, since J2000
+    scale: str = "TDB"
+
+    @classmethod
+    def parse(cls, text: str) -> "Epoch":
+        """A calendar date is UTC and a Julian date is TDB, unless it ends in the other."""
+        words = text.strip().upper()
+        stated = words[-3:] if words.endswith(("UTC", "TDB")) else ""
+        words = words.removesuffix(stated).strip()
+        if julian := re.fullmatch(r"(M?JD) *(\d+\.?\d*)", words):
+            scale, date = stated or "TDB", (_JULIAN_ORIGINS[julian[1]], float(julian[2]))
+        else:
+            scale = stated or "UTC"
+            date = _calendar_date(words, scale, text)
+        if not _FIRST_JD <= sum(date) <= _LAST_JD:
+            raise InputError(f"{text!r} is outside the years 1000 to 3000. {_FORMS}")
+        if scale == "UTC":
+            with _leap_seconds_frozen():
+                date = erfa.taitt(*erfa.utctai(*date))
+            date = date[0], date[1] + _tdb_minus_tt_days(*date)
+        return cls(float(date[0] - J2000_JD + date[1]), scale)
+
+    def after(self, days: float) -> "Epoch":
+        return Epoch(self.days + days, self.scale)
+
+    def __str__(self) -> str:
+        date = J2000_JD, self.days
+        with _leap_seconds_frozen():
+            if self.scale == "UTC":
+                date = erfa.taiutc(*erfa.tttai(J2000_JD, self.days - _tdb_minus_tt_days(*date)))
+            year, month, day, (hour, minute, second, milli) = erfa.d2dtf(self.scale, 3, *date)
+        fraction = f".{milli:03}" if milli else ""
+        return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction} {self.scale}"
+
+
+def _calendar_date(words: str, scale: str, text: str) -> tuple[float, float]:
+    if re.match(r"\d\d?[/.-]\d\d?[/.-]\d+", words):
+        raise InputError(f"{text!r} is ambiguous: the day or the month may come first. {_FORMS}")
+    try:
+        moment = datetime.fromisoformat(words)
+        if moment.tzinfo is not None:
+            moment = moment.astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is not a date. {_FORMS}") from None
+    if moment.tzinfo is not None and scale == "TDB":
+        raise InputError(f"{text!r} has both a time zone and TDB. Remove one of them.")
+    seconds = moment.second + moment.microsecond / 1e6
+    with _leap_seconds_frozen():
+        return erfa.dtf2d(scale, *moment.timetuple()[:5], seconds)
+
+
+def _tdb_minus_tt_days(day: float, fraction: float) -> float:
+    return erfa.dtdb(day, fraction, 0.0, 0.0, 0.0, 0.0) / DAY_S
+
+
+@contextmanager
+def _leap_seconds_frozen() -> Iterator[None]:
+    """ERFA warns of years past its leap-second table. We take it that none is added."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)
+        yield

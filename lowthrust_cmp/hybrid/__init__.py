@@ -1,0 +1,1 @@
+"""The chain from a problem to a verified solution."""

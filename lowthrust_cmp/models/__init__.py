@@ -1,0 +1,1 @@
+"""The physics as CasADi expressions, its scaling, and the kernels compiled from it."""

@@ -1,0 +1,26 @@
+"""Position and velocity, with thrust along the inertial axes."""
+
+import casadi as ca
+
+from lowthrust_cmp.models.ocp import Array
+
+
+def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    position, velocity = orbit[:3], orbit[3:]
+    return ca.vertcat(velocity, -mu * position / ca.norm_2(position) ** 3)
+
+
+def gain(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    return ca.vertcat(ca.SX(3, 3), ca.SX.eye(3))
+
+
+def thrust_axes(orbit: ca.SX) -> ca.SX:
+    return ca.SX.eye(3)
+
+
+def to_cartesian(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    return orbit
+
+
+def from_cartesian(states: Array, mu: float) -> Array:
+    return states

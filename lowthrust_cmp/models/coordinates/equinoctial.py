@@ -1,0 +1,64 @@
+"""Modified equinoctial elements p, f, g, h, k, L (Walker, Ireland and Owens 1985).
+
+Thrust is radial, transverse and normal. The elements are singular at an inclination of 180
+degrees and at zero angular momentum.
+"""
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.ocp import Array
+
+
+def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    p, f, g, _, _, longitude = ca.vertsplit(orbit)
+    w = 1 + f * ca.cos(longitude) + g * ca.sin(longitude)
+    return ca.vertcat(ca.SX(5, 1), ca.sqrt(mu * p) * (w / p) ** 2)
+
+
+def gain(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    p, f, g, h, k, longitude = ca.vertsplit(orbit)
+    cos, sin = ca.cos(longitude), ca.sin(longitude)
+    w = 1 + f * cos + g * sin
+    tilt, node = (h * sin - k * cos) / w, (1 + h**2 + k**2) / (2 * w)
+    rows = [
+        [0, 2 * p / w, 0],
+        [sin, ((w + 1) * cos + f) / w, -g * tilt],
+        [-cos, ((w + 1) * sin + g) / w, f * tilt],
+        [0, 0, node * cos],
+        [0, 0, node * sin],
+        [0, 0, tilt],
+    ]
+    return ca.sqrt(p / mu) * ca.sparsify(ca.blockcat(rows))
+
+
+def thrust_axes(orbit: ca.SX) -> ca.SX:
+    _, _, _, h, k, longitude = ca.vertsplit(orbit)
+    size = 1 + h**2 + k**2
+    first = ca.vertcat(1 + h**2 - k**2, 2 * h * k, -2 * k) / size
+    second = ca.vertcat(2 * h * k, 1 - h**2 + k**2, 2 * h) / size
+    cos, sin = ca.cos(longitude), ca.sin(longitude)
+    return ca.horzcat(cos * first + sin * second, cos * second - sin * first, ca.cross(first, second))
+
+
+def to_cartesian(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    p, f, g, _, _, longitude = ca.vertsplit(orbit)
+    cos, sin = ca.cos(longitude), ca.sin(longitude)
+    w = 1 + f * cos + g * sin
+    radial, transverse, _ = ca.horzsplit(thrust_axes(orbit))
+    velocity = ca.sqrt(mu / p) * ((f * sin - g * cos) * radial + w * transverse)
+    return ca.vertcat(p / w * radial, velocity)
+
+
+def from_cartesian(states: Array, mu: float) -> Array:
+    position, velocity = states[:, :3], states[:, 3:]
+    momentum = np.cross(position, velocity)
+    size = np.linalg.norm(momentum, axis=1)
+    h, k = -momentum[:, 1] / (size + momentum[:, 2]), momentum[:, 0] / (size + momentum[:, 2])
+    first = (np.array([1 + h**2 - k**2, 2 * h * k, -2 * k]) / (1 + h**2 + k**2)).T
+    second = np.cross(momentum / size[:, None], first)
+    radial = position / np.linalg.norm(position, axis=1, keepdims=True)
+    eccentricity = np.cross(velocity, momentum) / mu - radial
+    longitude = np.unwrap(np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first)))
+    f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
+    return np.column_stack([size**2 / mu, f, g, h, k, longitude])

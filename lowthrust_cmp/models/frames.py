@@ -1,0 +1,32 @@
+"""The frame in which a transfer's orbital elements are far from their singularities."""
+
+import numpy as np
+
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.problem.schema import Problem, State
+
+
+def orbit_normal(end: State) -> Array:
+    """The unit normal, or zeros if the motion is too nearly radial to have a plane."""
+    momentum = np.cross(end.position_km, end.velocity_km_s)
+    size = np.linalg.norm(momentum)
+    radial = size <= 1e-4 * np.linalg.norm(end.position_km) * np.linalg.norm(end.velocity_km_s)
+    return np.zeros(3) if radial else momentum / size
+
+
+def has_elements(problem: Problem) -> bool:
+    """Whether both ends have orbit planes, and those are not opposed."""
+    first, last = orbit_normal(problem.departure), orbit_normal(problem.arrival)
+    return bool(first.any() and last.any() and first @ last > -0.99)
+
+
+def transfer_frame(problem: Problem) -> Array:
+    """Axes as rows: z midway between the two orbit normals, and x under the departure."""
+    first, last = orbit_normal(problem.departure), orbit_normal(problem.arrival)
+    outward = np.array(problem.departure.position_km) / np.linalg.norm(problem.departure.position_km)
+    any_side = np.cross(outward, np.eye(3)[np.argmin(abs(outward))])
+    pole = next(z for z in (first + last, first, any_side) if np.linalg.norm(np.cross(z, outward)) > 0.05)
+    pole = pole / np.linalg.norm(pole)
+    ahead = np.cross(pole, outward)
+    ahead /= np.linalg.norm(ahead)
+    return np.array([np.cross(ahead, pole), ahead, pole])

@@ -1,0 +1,66 @@
+"""CasADi functions as compiled C, and calls to them that copy nothing."""
+
+import logging
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.compiler import CompilerUnavailable, shared_library
+from lowthrust_cmp.models.ocp import Array
+
+log = logging.getLogger(__name__)
+
+
+def compiled(name: str, functions: list[ca.Function]) -> list[ca.Function]:
+    """The functions as machine code, or unchanged if they cannot be compiled."""
+    generator = ca.CodeGenerator("kernel")
+    for function in functions:
+        generator.add(function)
+    try:
+        library = shared_library(name, generator.dump())
+        return _load(str(library), functions)
+    except CompilerUnavailable as reason:
+        _warn_once(str(reason))
+        return functions
+
+
+def _load(library: str, functions: list[ca.Function]) -> list[ca.Function]:
+    try:
+        importer = ca.Importer(library, "dll")
+        return [ca.external(function.name(), importer) for function in functions]
+    except RuntimeError as error:
+        raise CompilerUnavailable(
+            "libraries in the cache cannot be loaded; set LOWTHRUST_CACHE_DIR"
+        ) from error
+
+
+@cache
+def _warn_once(reason: str) -> None:
+    log.warning("Using CasADi's slower virtual machine: %s.", reason)
+
+
+class Call:
+    """A function bound to arrays: write `inputs`, call `run()`, read `outputs`.
+
+    An ordinary CasADi call costs more than an integrator step. Matrices are flat, by column.
+    """
+
+    def __init__(self, function: ca.Function, *inputs: Array) -> None:
+        self.inputs = inputs
+        self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self._function = function
+        self._buffer, self.run = function.buffer()
+        for index, array in enumerate(inputs):
+            self._buffer.set_arg(index, memoryview(array))
+        for index, array in enumerate(self.outputs):
+            self._buffer.set_res(index, memoryview(array))
+
+
+def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:
+    """Each output's nonzeros for each row of the inputs. A flat input serves every row."""
+    rows = len(inputs[0])
+    shaped = [np.broadcast_to(array, (rows, array.shape[-1])) for array in inputs]
+    call = Call(function.map(rows), *(np.array(array, float, order="C") for array in shaped))
+    call.run()
+    return [output.reshape(rows, -1) for output in call.outputs]

@@ -1,0 +1,109 @@
+"""The general optimal control problem that every solver sees. It knows no orbits.
+
+    minimise  ∫ cost(x, u, p) dτ + end_cost(q)    over τ in [0, 1]
+    with      x' = dynamics(x, u, p),  path(x, u, p) ≤ 0,  x(0) = start(q),  x(1) = end(q)
+
+The numbers of a problem are the parameters p, so one compiled kernel serves all problems of a
+kind. Whatever is free at an end, such as the final mass, is one of the freedoms q.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class ControlLaw:
+    """The control that minimises the Hamiltonian. It is smooth while `mode` stays the same.
+
+    Each entry of `mode` is 1 where the same entry of `switching` is positive, and 0 elsewhere.
+    """
+
+    costate: ca.SX
+    mode: ca.SX
+    switching: ca.SX
+    control: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The symbolic part of a problem. Kernels are built once for each instance."""
+
+    name: str
+    state: ca.SX
+    control: ca.SX
+    parameters: ca.SX
+    dynamics: ca.SX
+    cost: ca.SX
+    path: ca.SX
+    control_bounds: tuple[Array, Array]
+    law: ControlLaw | None = None
+
+    @property
+    def state_count(self) -> int:
+        return self.state.numel()
+
+    @property
+    def control_count(self) -> int:
+        return self.control.numel()
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """Both end states, and a cost, as expressions of the freedoms."""
+
+    freedoms: ca.SX
+    start: ca.SX
+    end: ca.SX
+    cost: ca.SX
+
+    @cached_property
+    def function(self) -> ca.Function:
+        return ca.Function("ends", [self.freedoms], [self.start, self.end, self.cost])
+
+    def nearest_freedoms(self, start: Array, end: Array) -> Array:
+        """The freedoms whose end states are nearest to these. Exact where they enter linearly."""
+        both = ca.vertcat(self.start, self.end)
+        linear = ca.Function("linear", [self.freedoms], [both, ca.jacobian(both, self.freedoms)])
+        offset, slope = (part.full() for part in linear(0))
+        return np.linalg.lstsq(slope, np.r_[start, end] - offset.ravel())[0]
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalControlProblem:
+    system: System
+    parameters: Array
+    ends: Ends
+    # A box that keeps a direct solver where the dynamics are defined. No optimum touches it.
+    state_bounds: tuple[Array, Array]
+    # The size of a typical cost.
+    cost_unit: float = 1.0
+    # The longest step over which a switching function has at most one turning point.
+    max_step: float = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """States, controls and perhaps costates, with a row for each of some increasing τ."""
+
+    times: Array
+    states: Array
+    controls: Array
+    costates: Array | None = None
+
+    def at(self, times: Array) -> "Path":
+        """Cubic in states and costates; linear in controls, which keeps their bounds."""
+
+        def smooth(values: Array) -> Array:
+            distinct = np.r_[True, np.diff(self.times) > 1e-9]
+            return CubicSpline(self.times[distinct], values[distinct])(times)
+
+        controls = np.column_stack([np.interp(times, self.times, u) for u in self.controls.T])
+        costates = None if self.costates is None else smooth(self.costates)
+        return Path(times, smooth(self.states), controls, costates)

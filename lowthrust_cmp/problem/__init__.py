@@ -1,0 +1,1 @@
+"""What the user asks, in physical units: frozen, validated and picklable."""

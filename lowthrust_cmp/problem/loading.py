@@ -1,0 +1,71 @@
+"""Problem files, and the examples that come with the package."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.table import shown
+from lowthrust_cmp.text import read_text
+
+MAX_FILE_BYTES = 2**20
+
+
+def example_files() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
+
+
+def load_problem(source: str | os.PathLike[str]) -> Problem:
+    """Read a problem file. If there is no such file, `source` may name a bundled example."""
+    path = _locate(source)
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        data = _parse(text)
+        return Problem(**{"name": path.stem} | data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path, examples = Path(source), example_files()
+    # os.path answers False where Path raises, as for a name that is too long.
+    if str(source) in examples and not os.path.isfile(path):  # noqa: PTH113
+        return examples[str(source)]
+    if not os.path.exists(path):  # noqa: PTH110
+        near = get_close_matches(path.stem, examples, n=1)
+        fix = f"The bundled example is named {near[0]}." if near else "Check the path."
+        raise InputError(f"{path}: there is no such file. {fix} `lowthrust examples` lists them.")
+    return path
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        data = tomllib.loads(text)
+        undecoded = [key for key, value in _texts(data) if "\ufffd" in key + value]
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}. {_toml_fix(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise InputError("a value is nested too deeply or is too long. Simplify it.") from None
+    if undecoded:
+        raise InputError(f"{undecoded[0]}: this text is not UTF-8. Save the file as UTF-8.")
+    return data
+
+
+def _toml_fix(text: str, complaint: str) -> str:
+    fix = 'Write each line as key = value, with text in "straight quotes" and a decimal point.'
+    if place := re.search(r"at line (\d+)", complaint):
+        return f"The line reads {shown(text.split(chr(10))[int(place[1]) - 1])}. {fix}"
+    return f"The file may be cut short. {fix}"
+
+
+def _texts(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _texts(value, f"{prefix}{key}.")
+        elif isinstance(value, str):
+            yield prefix + key, value

@@ -1,0 +1,127 @@
+"""The base of every table in a problem file: strict keys, units in the key, clear errors."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from lowthrust_cmp.errors import InputError, suggestion
+
+# Far outside any real use, and near enough to 1 that cubes do not overflow.
+SMALLEST, LARGEST = 1e-20, 1e20
+
+
+def shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str):
+        raise InputError(f"expected a number, got the text {shown(value)}. Write it bare, as 1.5.")
+    if isinstance(value, bool) or not hasattr(value, "__float__"):
+        raise InputError(f"expected one number, got {shown(value)}. Write it as 1.5.")
+    if not abs(value) <= LARGEST:
+        raise InputError(f"expected a finite number, got {shown(value)}. Keep it under 1e20.")
+    return float(value)
+
+
+def _positive(value: Any) -> float:
+    if (number := _number(value)) < SMALLEST:
+        raise InputError(f"expected a positive number, got {number:g}. Use a value above zero.")
+    return number
+
+
+def _vector(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or len(value) != 3:
+        raise InputError(f"expected three numbers, got {shown(value)}. Write it as [x, y, z].")
+    return tuple(_number(part) for part in value)
+
+
+Positive = Annotated[float, BeforeValidator(_positive)]
+Vector = Annotated[tuple[float, float, float], BeforeValidator(_vector)]
+
+
+class KeyedError(InputError):
+    """An input error that knows its key, so that enclosing tables can prefix theirs."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(key, reason)
+        self.key, self.reason = key, reason
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.reason}" if self.key else self.reason
+
+
+class Table(BaseModel):
+    """A frozen table whose constructor raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    # Another key for a field: the field, and the factor to the field's unit.
+    other_units: ClassVar[dict[str, tuple[str, float]]] = {}
+    # Keys that deserve better than "unknown", with what to say of each.
+    refused_keys: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise self._explain(error.errors()[0]) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed."""
+        replaced = {self.other_units[key][0] for key in changes if key in self.other_units}
+        kept = {key: value for key, value in self if key not in replaced}
+        return type(self)(**kept | changes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys_and_convert_units(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        data, known = dict(data), [*cls.model_fields, *cls.other_units]
+        for key in data:
+            if key in cls.refused_keys:
+                raise KeyedError(key, cls.refused_keys[key])
+            if key not in known:
+                raise KeyedError(key, f"unknown key. {suggestion(key, known)}")
+        for key, (field, factor) in cls.other_units.items():
+            if key in data and field in data:
+                raise KeyedError(key, f"{field} gives this quantity too. Keep one of the two.")
+            if key in data:
+                data[field] = cls._converted(key, data.pop(key), field, factor)
+        return data
+
+    @classmethod
+    def _converted(cls, key: str, value: Any, field: str, factor: float) -> Any:
+        try:
+            if cls.model_fields[field].annotation is float:
+                return _positive(value) * factor
+            return [part * factor for part in _vector(value)]
+        except InputError as error:
+            raise KeyedError(key, str(error)) from None
+
+    @classmethod
+    def _explain(cls, error: ErrorDetails) -> KeyedError:
+        key, cause = ".".join(map(str, error["loc"])), error.get("ctx", {}).get("error")
+        if isinstance(cause, KeyedError):
+            return KeyedError(f"{key}.{cause.key}".strip("."), cause.reason)
+        if cause is not None:
+            return KeyedError(key, str(cause))
+        if error["type"] == "missing":
+            return KeyedError(key, f"missing. Add {cls._spelling(key)}.")
+        if error["type"] == "model_type":
+            got = shown(error["input"])
+            return KeyedError(key, f"expected a table, got {got}. Put its keys under [{key}].")
+        expected = error["msg"].removeprefix("Input should be ")
+        return KeyedError(key, f"got {shown(error['input'])}. Use {expected}.")
+
+    @classmethod
+    def _spelling(cls, field: str) -> str:
+        kind = cls.model_fields[field].annotation
+        if isinstance(kind, type) and issubclass(kind, Table):
+            return f"a [{field}] table"
+        others = [key for key, (target, _) in cls.other_units.items() if target == field]
+        return " or ".join(f"{key} = ..." for key in (field, *others))

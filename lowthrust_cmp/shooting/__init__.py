@@ -1,0 +1,1 @@
+"""The indirect side: the Hamiltonian system, its integration and the search for costates."""

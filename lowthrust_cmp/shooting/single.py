@@ -1,0 +1,123 @@
+"""Single shooting: damped Newton steps on the initial costate and the freedoms."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.kernels import Call
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Propagator
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try."""
+
+    residual: float
+    integration: float
+    iterations: int
+    least_damping: float
+
+
+EXACT = Effort(residual=1e-11, integration=1e-13, iterations=40, least_damping=1e-3)
+ROUGH = Effort(residual=1e-6, integration=1e-8, iterations=30, least_damping=1e-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """Where shooting ended. The unknowns are the initial costate and then the freedoms."""
+
+    unknowns: Array
+    cost: float
+    # The norm of the residual at the start and after each step.
+    residuals: list[float]
+    converged: bool
+
+    @property
+    def iterations(self) -> int:
+        return len(self.residuals) - 1
+
+
+class Shooter:
+    """The boundary-value problem of Pontryagin's conditions, as a function of its unknowns."""
+
+    def __init__(self, ocp: OptimalControlProblem) -> None:
+        n, ends = ocp.system.state_count, ocp.ends
+        costate, final = ca.SX.sym("lambda", n), ca.SX.sym("y", 2 * n)
+        unknowns, initial = ca.vertcat(costate, ends.freedoms), ca.vertcat(ends.start, costate)
+        # Transversality: costates are gradients of the cost, and no freedom may lower it.
+        change = ends.cost + ca.dot(costate, ends.start) - ca.dot(final[n:], ends.end)
+        residual = ca.vertcat(final[:n] - ends.end, ca.gradient(change, ends.freedoms))
+        seeds = ca.jacobian(initial, unknowns)
+        self._moving = sorted(set(seeds.sparsity().get_col()))
+
+        self._unknowns, self._final = np.zeros(unknowns.numel()), np.zeros(2 * n)
+        start = [initial, seeds[:, self._moving]]
+        end = [residual, ca.jacobian(residual, unknowns), ca.jacobian(residual, final), ends.cost]
+        self._start = Call(_dense("start", [unknowns], start), self._unknowns)
+        self._end = Call(_dense("end", [unknowns, final], end), self._unknowns, self._final)
+        self.propagator = Propagator(ocp, len(self._moving))
+
+    def evaluate(self, unknowns: Array, tolerance: float) -> tuple[Array, Array, float]:
+        """The residual, its Jacobian and the cost. Raises `FlightBrokeOff`."""
+        self._unknowns[:] = unknowns
+        self._start.run()
+        initial, seeds = self._start.outputs
+        arrival = self.propagator.fly(initial, seeds.reshape(-1, len(initial)).T, tolerance)
+        self._final[:] = arrival.y
+        self._end.run()
+        residual, direct, through_flight, end_cost = self._end.outputs
+        jacobian = direct.reshape(-1, len(residual)).T.copy()
+        jacobian[:, self._moving] += through_flight.reshape(-1, len(residual)).T @ arrival.sensitivity
+        return residual.copy(), jacobian, float(arrival.cost + end_cost[0])
+
+    def solve(self, unknowns: Array, effort: Effort) -> Shot:
+        try:
+            residual, jacobian, cost = self.evaluate(unknowns, effort.integration)
+        except FlightBrokeOff:
+            return Shot(unknowns, np.inf, [np.inf], converged=False)
+        norms, damping = [float(np.linalg.norm(residual))], 1.0
+        while norms[-1] > effort.residual and len(norms) <= effort.iterations:
+            # Below this, the residual is the integrator's noise and damping cannot help.
+            least = 1.0 if norms[-1] < 100 * effort.residual else effort.least_damping
+            step = self._damped_step(unknowns, residual, jacobian, damping, least, effort)
+            if step is None:
+                break
+            unknowns, (residual, jacobian, cost), used = step
+            norms.append(float(np.linalg.norm(residual)))
+            damping = min(4 * used, 1.0)
+        return Shot(unknowns, cost, norms, converged=norms[-1] < 100 * effort.residual)
+
+    def _damped_step(
+        self,
+        unknowns: Array,
+        residual: Array,
+        jacobian: Array,
+        damping: float,
+        least: float,
+        effort: Effort,
+    ) -> tuple[Array, tuple[Array, Array, float], float] | None:
+        """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
+        inverse = np.linalg.pinv(jacobian, rcond=1e-13)
+        step = -inverse @ residual
+        length, damping = np.linalg.norm(step), max(damping, least)
+        # A step longer than the unknowns themselves is beyond any linear model.
+        damping = min(damping, np.linalg.norm(unknowns) / (length + 1e-300))
+        while damping >= least and length > 0:
+            trial = unknowns + damping * step
+            try:
+                outcome = self.evaluate(trial, effort.integration)
+            except FlightBrokeOff:
+                damping /= 4
+                continue
+            remaining = np.linalg.norm(inverse @ outcome[0])
+            same_rank = np.linalg.matrix_rank(outcome[1]) >= np.linalg.matrix_rank(jacobian)
+            if remaining < (1 - damping / 4) * length and same_rank:
+                return trial, outcome, damping
+            damping /= 2.5
+        return None
+
+
+def _dense(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
+    return ca.Function(name, inputs, [ca.densify(output) for output in outputs])

@@ -1,0 +1,55 @@
+"""Users' text: read as they saved it, and shown without letting it act on a terminal."""
+
+import codecs
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with `\\n` line ends.
+
+    Bytes that are not UTF-8 become U+FFFD, since their code page cannot be known. That is
+    harmless in a comment, and a reader refuses it anywhere else.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > max_bytes:
+        raise InputError(
+            f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB. "
+            "Check that this is the right file."
+        )
+    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 with no mark shows as a zero in every other byte.
+    head = data[:400]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,1 @@
+"""The direct side: meshes, collocation schemes and their solvers."""

@@ -1,0 +1,105 @@
+"""A collocation problem, solved by IPOPT."""
+
+from collections.abc import Mapping
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
+from lowthrust_cmp.transcriptions.mesh import Grid
+from lowthrust_cmp.transcriptions.result import DirectResult, Multipliers, Scaling
+
+ca.has_nlpsol("ipopt")  # loads the library
+
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # or a stray ipopt.opt in the working folder would be obeyed
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,
+    "tol": 1e-8,
+    "max_iter": 300,
+}
+# IPOPT's defaults push a start away from its bounds, which throws good multipliers away.
+WARM_START = {
+    "mu_init": 1e-9,
+    "warm_start_bound_push": 1e-9,
+    "warm_start_bound_frac": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_slack_bound_frac": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+}
+
+
+def default_scaling(ocp: OptimalControlProblem, grid: Grid) -> Scaling:
+    """Each point's share of the cost is of order 1, like its share of IPOPT's barrier."""
+    return Scaling(cost=len(grid.times) / ocp.cost_unit)
+
+
+def solve_nlp(
+    ocp: OptimalControlProblem,
+    grid: Grid,
+    guess: Path,
+    multipliers: Multipliers | None = None,
+    scaling: Scaling | None = None,
+    options: Mapping[str, object] | None = None,
+) -> DirectResult:
+    """Solve from the guess, and from the multipliers if given. `options` are IPOPT's."""
+    scaling = scaling or default_scaling(ocp, grid)
+    guess = guess.at(grid.times)
+    points = np.hstack([guess.states, guess.controls])
+    freedoms = ocp.ends.nearest_freedoms(guess.states[0], guess.states[-1])
+    start = {"x0": np.r_[points.ravel(), freedoms]} | _limits(ocp, grid, points)
+    settings: dict[str, object] = dict(_IPOPT)
+    if multipliers is not None:
+        settings |= WARM_START | {"warm_start_init_point": "yes"}
+        rows = (multipliers.defects, multipliers.path, multipliers.start, multipliers.end)
+        start["lam_g0"] = np.concatenate(rows, axis=None)
+        start["lam_x0"] = np.r_[multipliers.bounds.ravel(), np.zeros_like(freedoms)]
+
+    problem, derivatives = nlp_callbacks(ocp, grid, scaling)
+    quiet = {"print_time": False, "show_eval_warnings": False}
+    lean = {"no_nlp_grad": True, "calc_lam_p": False}
+    ipopt = {"ipopt": settings | dict(options or {})}
+    solver = ca.nlpsol("solver", "ipopt", problem, derivatives | quiet | lean | ipopt)
+    answer = {key: value.full().ravel() for key, value in solver(**start).items()}
+    stats = solver.stats()
+
+    n, count = ocp.system.state_count, len(grid.times)
+    solved = answer["x"][: points.size].reshape(points.shape)
+    states, controls = solved[:, :n], solved[:, n:]
+    defects, path, first, last = np.split(answer["lam_g"], [(count - 1) * n, -2 * n, -n])
+    bounds = answer["lam_x"][: points.size].reshape(points.shape)
+    return DirectResult(
+        ocp=ocp,
+        grid=grid,
+        scaling=scaling,
+        path=Path(grid.times, states, grid.fill_idle(controls)),
+        freedoms=answer["x"][points.size :],
+        multipliers=Multipliers(first, defects.reshape(-1, n), last, path.reshape(count, -1), bounds),
+        cost=float(answer["f"][0]) / scaling.cost,
+        iterations=stats["iter_count"],
+        converged=stats["success"],
+        message=stats["return_status"].replace("_", " ").lower(),
+    )
+
+
+def _limits(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, Array]:
+    n, count = ocp.system.state_count, len(grid.times)
+    lower, upper = (
+        np.tile(np.r_[states, controls], (count, 1))
+        for states, controls in zip(ocp.state_bounds, ocp.system.control_bounds, strict=True)
+    )
+    path_limit = np.zeros((count, ocp.system.path.numel()))
+    # The control at a point of no weight acts on nothing, so it is pinned.
+    idle = grid.weights == 0
+    lower[idle, n:] = upper[idle, n:] = points[idle, n:]
+    path_limit[idle] = np.inf
+    free, defects = np.full(ocp.ends.freedoms.numel(), np.inf), np.zeros((count - 1) * n)
+    return {
+        "lbx": np.r_[lower.ravel(), -free],
+        "ubx": np.r_[upper.ravel(), free],
+        "lbg": np.r_[defects, np.full(path_limit.size, -np.inf), np.zeros(2 * n)],
+        "ubg": np.r_[defects, path_limit.ravel(), np.zeros(2 * n)],
+    }
