@@ -10,6 +10,8 @@ from lowthrust_cmp.models.ocp import Array
 
 # Keeps the direction of a zero vector, and its derivatives, finite.
 TINY_SQUARE = 1e-60
+# Rounds off the tip of the thrust cone, where a coast would have no derivatives.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,15 @@ def _vector() -> Thrust:
     """
     controls = ca.SX.sym("u", 4)
     vector, throttle = controls[:3], controls[3]
-    import os
-    v = os.environ.get("V", "a")
-    path = {"a": ca.sumsqr(vector) / (throttle + 1e-6) - throttle, "b": ca.sumsqr(vector) - throttle**2, "c": ca.sqrt(ca.sumsqr(vector)+1e-8) - throttle,"d": ca.sumsqr(vector)-1}[v]
+    path = ca.sumsqr(vector) / (throttle + _ROUNDING) - throttle
     bounds = np.array([-np.inf] * 3 + [0]), np.array([np.inf] * 3 + [1])
-    if v == "d":
-        return Thrust(controls, vector*throttle, throttle, path, bounds, lambda u, d: ca.vertcat(d, u))
     return Thrust(controls, vector, throttle, path, bounds, lambda u, d: ca.vertcat(u * d, u))
 
 
-def _smooth() -> Thrust:
-    """A vector whose length is rounded off at zero. It suits a quadratic cost."""
+def _plain() -> Thrust:
+    """The vector alone. It is for flying a control that is known, not for finding one."""
     vector = ca.SX.sym("u", 3)
-    throttle = ca.sqrt(ca.sumsqr(vector) + 1e-6)
+    throttle = ca.sqrt(ca.sumsqr(vector) + TINY_SQUARE)
     bounds = np.full(3, -np.inf), np.full(3, np.inf)
     return Thrust(vector, vector, throttle, ca.sumsqr(vector) - 1, bounds, lambda u, d: u * d)
 
@@ -63,4 +61,4 @@ def _angles() -> Thrust:
     return Thrust(controls, throttle * direction, throttle, ca.SX(0, 1), bounds, encode)
 
 
-CONTROLS: dict[str, Callable[[], Thrust]] = {"vector": _vector, "smooth": _smooth, "angles": _angles}
+CONTROLS: dict[str, Callable[[], Thrust]] = {"vector": _vector, "plain": _plain, "angles": _angles}

@@ -5,6 +5,9 @@ import numpy as np
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.schema import Problem, State
 
+# Ends that are aligned to rounding are a whole turn apart, not just short of one.
+TURN_TOLERANCE = 1e-8
+
 
 def orbit_normal(end: State) -> Array:
     """The unit normal, or zeros if the motion is too nearly radial to have a plane."""

@@ -1,4 +1,4 @@
-"""A rough transfer for one revolution count, in about a millisecond.
+"""A rough transfer for one revolution count, in a few milliseconds.
 
 It minimises ∫|acceleration|² dt with no thrust limit, by Gauss–Newton steps in equinoctial
 elements over the true longitude. Five elements and the flight time are the constraints, so each
@@ -46,13 +46,9 @@ class Sketcher:
     def __init__(self, problem: Problem) -> None:
         self.transfer = Transfer(problem, Formulation())
 
-    def sweep(self, revolutions: int) -> float:
-        """The true longitude to be covered."""
-        return self.transfer.target(revolutions)[LONGITUDE] - self.transfer.start[LONGITUDE]
-
     def sketch(self, revolutions: int) -> Sketch:
         start, target = self.transfer.start[:MASS], self.transfer.target(revolutions)
-        sweep = max(self.sweep(revolutions), 1e-6)
+        sweep = max(self.transfer.sweep(revolutions), 1e-6)
         steps = _STEPS_PER_TURN * (1 + math.ceil(sweep / math.tau))
         elements = np.linspace(start, target, steps + 1)
         _keep_bound(elements)

@@ -13,23 +13,21 @@ from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import (
     LONGITUDE,
     MASS,
-    SPAN,
     THRUST_FACTOR,
     TIME,
     Formulation,
     Parameters,
     two_body_system,
 )
-from lowthrust_cmp.models.frames import transfer_frame
+from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path
+from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.schema import Problem
 
 SMOOTHING = {"fuel": 0.0, "energy": 1.0}
-# Ends that are aligned to rounding are a whole turn apart, not just short of one.
-TURN_TOLERANCE = 1e-8
 
 
 class Transfer:
@@ -55,6 +53,10 @@ class Transfer:
             for end in (problem.departure, problem.arrival)
         ]
         self.start, self._arrival = self._model_states(np.array(ends))
+
+    def sweep(self, revolutions: int) -> float:
+        """The true longitude to be covered, in elements."""
+        return float(self.target(revolutions)[LONGITUDE] - self.start[LONGITUDE])
 
     def target(self, revolutions: int) -> Array:
         """The arrival's coordinates. Only elements tell one revolution count from another."""
@@ -104,17 +106,14 @@ class Transfer:
 
     def to_trajectory(self, path: Path) -> Trajectory:
         cartesian, jacobian, axes, _ = self._geometry(path.states)
-        (vectors,) = for_each_row(_control_functions(self.formulation.control)[0], path.controls)
-        thrust = np.einsum("nij,nj->ni", axes, vectors) @ self._axes
-        by_angle = self.formulation.by_angle
-        times = path.states[:, TIME] if by_angle else path.times * self.parameters.duration
+        thrust = np.einsum("nij,nj->ni", axes, self.shares(path)) @ self._axes
         costates = None
         if path.costates is not None:
             # A costate is a gradient, so it goes by the inverse transpose of the Jacobian.
             solved = np.linalg.solve(jacobian.mT, path.costates[:, :7, None])[..., 0]
             costates = solved @ self._rotation * self.units.costate
         return Trajectory(
-            time_days=times * self.units.time_days,
+            time_days=self.elapsed(path) * self.problem.time_of_flight_days,
             states=cartesian @ self._rotation * self.units.state,
             thrust_n=thrust * self.problem.spacecraft.thrust_n,
             costates=costates,
@@ -139,10 +138,27 @@ class Transfer:
         costates = np.zeros_like(states)
         cartesian = trajectory.costates / self.units.costate @ self._rotation.T
         costates[:, :7] = np.einsum("nji,nj->ni", jacobian, cartesian)
+        if self.formulation.by_angle:
+            # The angle flown is free, so the Hamiltonian in τ is zero. That fixes time's costate.
+            points, n = np.hstack([states, controls]), self.system.state_count
+            kernel = point_kernels(self.system).values
+            (values,) = for_each_row(kernel, points, np.array(self.parameters))
+            hamiltonian = values[:, n] + np.vecdot(costates, values[:, :n])
+            costates[:, TIME] = -hamiltonian / values[:, TIME]
         return Path(times, states, controls, costates)
 
+    def elapsed(self, path: Path) -> Array:
+        """The share of the flight time that has passed at each row."""
+        if self.formulation.by_angle:
+            return path.states[:, TIME] / self.parameters.duration
+        return path.times
+
+    def shares(self, path: Path) -> Array:
+        """The thrust vectors as shares of full thrust, along the thrust axes."""
+        return for_each_row(_control_functions(self.formulation.control)[0], path.controls)[0]
+
     def encode(self, shares: Array) -> Array:
-        """The controls for thrust vectors given as shares of full thrust, along the thrust axes."""
+        """The controls that give these `shares`."""
         (controls,) = for_each_row(_control_functions(self.formulation.control)[1], shares)
         if self.formulation.control == "angles":
             controls[:, 1] = np.unwrap(controls[:, 1])

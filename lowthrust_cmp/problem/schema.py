@@ -156,3 +156,8 @@ class Problem(Table):
         if last and not first:
             first = str(Epoch.parse(last).after(-self.time_of_flight_days))
         return first, last
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: got {shown(problem)}. Read a file with load_problem first.")

@@ -28,9 +28,13 @@ def follow(
     shot: Shot,
     start: float,
     first_step: float,
+    on_branch: Callable[[Shot, Shot], bool],
     cost_limit: float = np.inf,
 ) -> Progress:
-    """Carry `shot`, an extremal at `start`, towards 0. Give up once its cost passes the limit."""
+    """Carry `shot`, an extremal at `start`, towards 0. Give up once its cost passes the limit.
+
+    `on_branch` says whether one extremal may follow another: Newton's method can land on any.
+    """
     place, step, iterations = start, first_step, 0
     slope = np.zeros_like(shot.unknowns)
     for _ in range(_MAX_STEPS):
@@ -40,7 +44,7 @@ def follow(
         shooter.propagator.parameters[:] = parameters_at(place - step)
         trial = shooter.solve(shot.unknowns + step * slope, _CORRECTOR)
         iterations += trial.iterations
-        if trial.converged:
+        if trial.converged and on_branch(shot, trial):
             slope = (trial.unknowns - shot.unknowns) / step
             shot, place = trial, place - step
             step *= 2.5 if trial.iterations <= 4 else 1.3

@@ -33,6 +33,8 @@ class Shot:
     # The norm of the residual at the start and after each step.
     residuals: list[float]
     converged: bool
+    # The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle.
+    orientation: float = 0.0
 
     @property
     def iterations(self) -> int:
@@ -87,7 +89,8 @@ class Shooter:
             unknowns, (residual, jacobian, cost), used = step
             norms.append(float(np.linalg.norm(residual)))
             damping = min(4 * used, 1.0)
-        return Shot(unknowns, cost, norms, converged=norms[-1] < 100 * effort.residual)
+        converged = norms[-1] < 100 * effort.residual
+        return Shot(unknowns, cost, norms, converged, np.linalg.slogdet(jacobian).sign)
 
     def _damped_step(
         self,

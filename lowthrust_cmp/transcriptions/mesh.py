@@ -41,6 +41,12 @@ class Mesh:
     def uniform(cls, segments: int, degree: int) -> "Mesh":
         return cls(np.linspace(0, 1, segments + 1), (degree,) * segments)
 
+    @classmethod
+    def sharing(cls, total: int, segments: int) -> "Mesh":
+        """Degrees that add up to `total`, as even as can be, on lengths in proportion."""
+        cuts = np.arange(segments + 1) * total // segments
+        return cls(cuts / total, tuple(np.diff(cuts).tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

@@ -1,0 +1,127 @@
+"""The links of the chain, to be called one at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.hybrid.candidates import rank
+from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
+from lowthrust_cmp.hybrid.direct import DirectRun, Start, coordinates_for, fly_direct, run_direct
+from lowthrust_cmp.hybrid.flight import fly_costate
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method
+from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.hybrid.verdict import finished, judge_costate
+from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
+from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
+from lowthrust_cmp.models.frames import has_elements
+from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.models.transfer import SMOOTHING, Transfer
+from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, require_problem
+
+
+def solve_direct(
+    problem: Problem,
+    method: Method,
+    *,
+    revolutions: int | None = None,
+    guess: Solution | Trajectory | None = None,
+    warm_start: Solution | Trajectory | None = None,
+) -> Solution:
+    """One direct solve, with its control trimmed and flown.
+
+    It starts cold, from the states and thrust of `guess`, or from those and the costates of
+    `warm_start`. A cold start takes the likeliest count unless `revolutions` gives one.
+    """
+    require_problem(problem)
+    if not isinstance(method, Method):
+        raise InputError(f"method: got {method!r}. Use an object such as Radau(nodes=120).")
+    if sum(given is not None for given in (revolutions, guess, warm_start)) > 1:
+        raise InputError("revolutions, guess and warm_start each set the start. Give one of them.")
+    stages = Stages()
+    if guess is not None:
+        start = _start_on(problem, replace(_trajectory(guess), costates=None))
+    elif warm_start is not None:
+        start = _start_on(problem, _with_costates("warm_start", warm_start))
+    else:
+        if revolutions is not None:
+            require_count("revolutions", revolutions, 0, MAX_REVOLUTIONS)
+        start = rank(problem, revolutions, stages)[0].start()
+    nodes = method.nodes or min(UNPOLISHED_FINENESS * method._default_nodes(start.turns), MAX_NODES)
+    run = run_direct(problem, method, start, stages, nodes=nodes)
+    return finished(fly_direct(run, stages), stages)
+
+
+def costates_from(
+    direct: Solution, *, scale_factor: float | None = None, fit_to: Solution | None = None
+) -> Trajectory:
+    """A direct solution with its multipliers mapped to costates.
+
+    The multipliers are divided by a factor k. It is computed from the solver's scalings, unless
+    it is given as `scale_factor` or fitted to the costates of `fit_to`.
+    """
+    run = getattr(direct, "_direct", None)
+    if not isinstance(run, DirectRun):
+        raise InputError("direct: this holds no multipliers. Pass the result of solve_direct.")
+    if fit_to is not None:
+        if scale_factor is not None:
+            raise InputError("scale_factor and fit_to each set the factor. Give one of them.")
+        reference = run.transfer.to_path(_with_costates("fit_to", fit_to))
+        scale_factor = fitted_scale_factor(run.result, reference)
+    elif scale_factor is not None and not 0 < scale_factor < math.inf:
+        raise InputError(f"scale_factor: got {scale_factor!r}. Use a positive number.")
+    return run.transfer.to_trajectory(mapped_path(run.result, scale_factor))
+
+
+def shoot(
+    problem: Problem,
+    costates: Solution | Trajectory | Sequence[float],
+    *,
+    coordinates: str | None = None,
+) -> Solution:
+    """Shoot to the exact extremal from mapped costates, a solution or seven initial costates."""
+    require_problem(problem)
+    coordinates, stages = coordinates_for(problem, coordinates), Stages()
+    if isinstance(costates, Solution | Trajectory):
+        seed = _with_costates("costates", costates)
+    elif np.shape(costates) == (7,) and np.isfinite(costates).all():
+        seed = fly_costate(problem, costates).trajectory
+    else:
+        raise InputError("costates: expected seven finite numbers or the result of costates_from.")
+    polisher = Polisher(problem, coordinates, _start_on(problem, seed).revolutions, stages)
+    polished = polisher.polish(seed, SMOOTHING[problem.objective])
+    solution = judge_costate(problem, polished.costate, stages)
+    if not solution.solved:
+        advice = " Start from a finer direct solution, or call solve."
+        solution = replace(solution, message=solution.message + advice)
+    return finished(solution, stages)
+
+
+def _trajectory(source: Solution | Trajectory) -> Trajectory:
+    if isinstance(source, Trajectory):
+        return source
+    if not isinstance(source, Solution):
+        raise InputError(f"expected a Solution or a Trajectory, got {type(source).__name__}.")
+    if source.thrust_table is not None and source._direct is not None:
+        return source._direct.mapped
+    return source.trajectory
+
+
+def _with_costates(name: str, source: Solution | Trajectory) -> Trajectory:
+    trajectory = _trajectory(source)
+    if trajectory.costates is None:
+        raise InputError(f"{name}: this has no costates. Use a result of solve or costates_from.")
+    return trajectory
+
+
+def _start_on(problem: Problem, guess: Trajectory) -> Start:
+    """The guess, with the count whose arrival is nearest to where it ends."""
+    if not has_elements(problem):
+        return Start(math.floor(Start(0, guess).turns), guess)
+    transfer = Transfer(problem, Formulation())
+    longitude = transfer.to_path(guess).states[-1, LONGITUDE]
+    return Start(max(round((longitude - transfer.target(0)[LONGITUDE]) / math.tau), 0), guess)

@@ -1,0 +1,215 @@
+"""`solve`: rank the revolution counts, solve directly, map, shoot, verify, and keep the best."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate, rank
+from lowthrust_cmp.hybrid.direct import DirectRun, Start, coordinates_for, fly_direct, run_direct
+from lowthrust_cmp.hybrid.least_thrust import LeastThrust, least_thrust
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau, method_named
+from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.hybrid.stages import Stages, counted
+from lowthrust_cmp.hybrid.verdict import finished, judge_costate, relative_miss, unflown
+from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
+from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, require_problem
+
+# A sketch that needs this many times the thrust there is cannot be flown.
+_HOPELESS_STRAIN = 1.6
+# A control that is flown as it is needs a finer mesh than one that only seeds the shooting.
+UNPOLISHED_FINENESS = 4
+
+
+def solve(
+    problem: Problem,
+    *,
+    direct: str | Method = "auto",
+    nodes: int | None = None,
+    revolutions: int | None = None,
+    polish: bool = True,
+) -> Solution:
+    """Find the best transfer with no guess, and fly it again to give it a status.
+
+    `direct` names the method whose multipliers start the shooting, and `nodes` its first mesh.
+    `revolutions` fixes the whole turns flown. Without `polish`, the answer is the direct one.
+    """
+    require_problem(problem)
+    if revolutions is not None:
+        require_count("revolutions", revolutions, 0, MAX_REVOLUTIONS)
+    if isinstance(direct, Method) and nodes is not None:
+        raise InputError("nodes: a method object has its own. Give them to the object.")
+    method = direct if isinstance(direct, Method) else method_named(direct, nodes)
+    search = _Search(problem, method, direct == "auto", revolutions, polish)
+    return finished(search.run(), search.stages)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    method: Method
+    fineness: int
+    smoothing: float
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, method: Method, auto: bool, revolutions: int | None, polish: bool
+    ) -> None:
+        self._problem, self._method, self._auto = problem, method, auto
+        self._revolutions, self._polish = revolutions, polish
+        self.stages = Stages()
+        self._best: Solution | None = None
+        self._misses: list[Solution] = []
+        self._last_run: DirectRun | None = None
+        self._too_weak: list[LeastThrust] = []
+
+    def run(self) -> Solution:
+        coordinates_for(self._problem, self._method.coordinates)
+        if coast := self._coast():
+            return coast
+        if proof := out_of_reach(self._problem):
+            message = f"The engine is too weak, and this is proof: {proof}; add thrust or time."
+            return unflown(self._problem, "infeasible", message)
+        candidates, worth_km_s, tried = rank(self._problem, self._revolutions, self.stages), math.inf, 0
+        least_strain = min(candidate.strain for candidate in candidates)
+        hopeless = max(_HOPELESS_STRAIN, RIVAL * least_strain)
+        for candidate in candidates:
+            if candidate.delta_v_km_s > worth_km_s or candidate.strain > hopeless:
+                continue
+            tried += 1
+            solution = self._solve_count(candidate)
+            if solution is not None and self._keep(solution):
+                worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
+        if self._best is not None:
+            return self._best
+        return self._infeasible() if len(self._too_weak) == tried else self._failed()
+
+    def _coast(self) -> Solution | None:
+        """With no thrust the costates are zero, which no solver can find."""
+        if not ends_share_an_orbit(self._problem):
+            return None
+        coast = judge_costate(self._problem, [0.0] * 7, self.stages)
+        if coast.solved and self._revolutions in (None, coast.revolutions):
+            return replace(coast, message="The spacecraft arrives by coasting, with no thrust.")
+        return None
+
+    def _plans(self) -> Iterator[_Plan]:
+        """Finer meshes and sharper costs, which leave less and less to the shooting."""
+        yield _Plan(self._method, 1, 1.0)
+        if self._polish:
+            yield _Plan(self._method, 2, 0.1)
+            yield _Plan(Radau() if self._auto else self._method, 4, 0.01)
+        yield _Plan(self._method, UNPOLISHED_FINENESS, 0.0)
+        yield _Plan(self._method, 3 * UNPOLISHED_FINENESS, 0.0)
+
+    def _solve_count(self, candidate: Candidate) -> Solution | None:
+        start, unpolished, failures = candidate.start(), None, 0
+        for plan in self._plans():
+            run = self._run_direct(plan, start)
+            if not run.result.converged:
+                failures += 1
+                if self._best is not None or failures == 3:
+                    break
+                if failures == 1 and (least := least_thrust(self._problem, candidate, self.stages)):
+                    if least.rules_out(self._problem):
+                        self._too_weak.append(least)
+                        break
+                    start = least.start
+                continue
+            # A smoother cost is never the dearer, so this count cannot win.
+            if run.cost_kg > 1.02 * self._cost_to_beat():
+                break
+            start = Start(start.revolutions, run.trajectory)
+            if self._polish:
+                solution, outdone = self._polished(run)
+                if solution is not None or outdone:
+                    return solution
+            if plan.smoothing == 0:
+                flown = fly_direct(run, self.stages)
+                if not flown.solved:
+                    self._misses.append(flown)
+                    continue
+                unpolished = flown
+                if not self._polish:
+                    break
+        return unpolished
+
+    def _run_direct(self, plan: _Plan, start: Start) -> DirectRun:
+        chosen = plan.method.nodes
+        nodes = plan.fineness * (chosen or plan.method._default_nodes(start.turns))
+        if chosen and not self._polish:
+            nodes = chosen * max(plan.fineness // UNPOLISHED_FINENESS, 1)
+        self._last_run = run_direct(
+            self._problem,
+            plan.method,
+            start,
+            self.stages,
+            nodes=min(nodes, MAX_NODES),
+            smoothing=plan.smoothing,
+            rough=plan.smoothing > 0,
+        )
+        return self._last_run
+
+    def _polished(self, run: DirectRun) -> tuple[Solution | None, bool]:
+        """The verified extremal if there is one, and whether the count is known to lose."""
+        polisher = Polisher(
+            self._problem, coordinates_for(self._problem), run.revolutions, self.stages
+        )
+        polished = polisher.polish(run.mapped, run.smoothing, self._cost_to_beat())
+        if not polished.converged:
+            return None, polished.outdone
+        mapped = replace(run.mapped_costates(), exact_initial_costate=polished.seed_costate)
+        solution = judge_costate(self._problem, polished.costate, self.stages)
+        if solution.solved:
+            return replace(solution, mapped=mapped, _direct=run), False
+        self._misses.append(solution)
+        return None, False
+
+    def _cost_to_beat(self) -> float:
+        best = self._best
+        settled = best is not None and (best.status == "optimal" or not self._polish)
+        return best.cost_kg if settled and best and best.cost_kg is not None else math.inf
+
+    def _keep(self, solution: Solution) -> bool:
+        if self._revolutions not in (None, solution.revolutions):
+            flown = counted(solution.revolutions or 0, "revolution")
+            message = f"The transfer that was found flies {flown}, not {self._revolutions}."
+            self._misses.append(replace(solution, status="failed", message=message))
+            return False
+        if self._polish and solution.status == "feasible":
+            message = "The control arrives when flown, but shooting could not polish it."
+            solution = replace(solution, message=message)
+        if self._best is None or _merit(solution) < _merit(self._best):
+            self._best = solution
+        return self._best is solution
+
+    def _infeasible(self) -> Solution:
+        least = min(self._too_weak, key=lambda each: each.thrust_n)
+        counts = ", ".join(map(str, sorted(each.start.revolutions for each in self._too_weak)))
+        message = (
+            f"The engine is too weak: the least thrust that arrives is {least.thrust_n:.4g} N, "
+            f"{least.thrust_n / self._problem.spacecraft.thrust_n:.3g} times what there is "
+            f"(a local search over revolution counts {counts}, so not proof); add thrust or time."
+        )
+        return replace(unflown(self._problem, "infeasible", message), least_thrust_n=least.thrust_n)
+
+    def _failed(self) -> Solution:
+        run = self._last_run
+        if not self._misses and run is not None and np.isfinite(run.result.path.states).all():
+            self._misses.append(fly_direct(run, self.stages))
+        nearest = min(self._misses, key=relative_miss, default=unflown(self._problem, "failed", ""))
+        if nearest.solved and self._revolutions in (None, nearest.revolutions):
+            return nearest
+        cause = nearest.message[:1].lower() + nearest.message[1:-1] or "the direct solver broke down"
+        advice = "try more thrust or time, more nodes, or another revolution count or method"
+        message = f"No transfer was found: {cause}; {advice}."
+        return replace(nearest, status="failed", message=message)
+
+
+def _merit(solution: Solution) -> float:
+    """Less is better. An extremal is preferred to a table that is cheaper only within its miss."""
+    assert solution.cost_kg is not None
+    return solution.cost_kg * (1 if solution.status == "optimal" else 1.001)

@@ -1,0 +1,135 @@
+"""A direct solve of a transfer, and its control as something that can be flown."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cmp.errors import InputError, require_choice
+from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.hybrid.methods import Method
+from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
+from lowthrust_cmp.hybrid.stages import Stages, counted
+from lowthrust_cmp.hybrid.steering import ThrustTable
+from lowthrust_cmp.hybrid.verdict import judge_table, plain
+from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.models.dynamics import Formulation, Parameters
+from lowthrust_cmp.models.frames import has_elements
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.transcriptions.result import DirectResult
+from lowthrust_cmp.transcriptions.trim import trim, within_limit
+
+# One RK7(8) step follows this much of a turn far more closely than a table has to arrive.
+_TABLE_ANGLE = math.tau / 30
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A guess, and the whole turns of true longitude that it makes."""
+
+    revolutions: int
+    guess: Trajectory
+
+    @property
+    def turns(self) -> float:
+        return float(swept_angles(self.guess.position_km)[-1] / math.tau)
+
+
+@dataclass(frozen=True, eq=False)
+class DirectRun:
+    method: Method
+    transfer: Transfer
+    revolutions: int
+    result: DirectResult
+
+    @property
+    def smoothing(self) -> float:
+        return float(Parameters(*self.result.ocp.parameters).smoothing)
+
+    @property
+    def cost_kg(self) -> float:
+        return self.result.cost * self.transfer.units.mass_kg
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        return self.transfer.to_trajectory(self.result.path)
+
+    @cached_property
+    def mapped(self) -> Trajectory:
+        return self.transfer.to_trajectory(mapped_path(self.result))
+
+    def mapped_costates(self) -> MappedCostates:
+        times, costates = plain(self.mapped.time_days), plain(self.mapped.costates)
+        return MappedCostates(self.method.name, self.smoothing, times, costates)
+
+
+def coordinates_for(problem: Problem, chosen: str | None = None) -> str:
+    if chosen is not None:
+        require_choice("coordinates", chosen, COORDINATES)
+    if chosen == "equinoctial" and not has_elements(problem):
+        raise InputError(
+            "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."
+        )
+    return chosen or ("equinoctial" if has_elements(problem) else "cartesian")
+
+
+def run_direct(
+    problem: Problem,
+    method: Method,
+    start: Start,
+    stages: Stages,
+    *,
+    nodes: int,
+    smoothing: float = 0.0,
+    rough: bool = False,
+) -> DirectRun:
+    """Solve for the problem's own cost, or for a smoother one if `smoothing` asks for it."""
+    with stages.run(method.name) as stage:
+        formulation = method._formulation(coordinates_for(problem, method.coordinates))
+        transfer = Transfer(problem, formulation)
+        smoothing = max(smoothing, transfer.parameters.smoothing)
+        ocp = transfer.smoothed(transfer.ocp(start.revolutions), smoothing)
+        result = method._solve(ocp, method._grid(nodes), transfer.to_path(start.guess), rough)
+        cost = {0: "fuel cost", 1: "energy cost"}.get(smoothing, f"smoothing {smoothing:g}")
+        stage.iterations = result.iterations
+        stage.note = f"{counted(start.revolutions, 'turn')}, {nodes} nodes, {cost}: {result.message}"
+    return DirectRun(method, transfer, start.revolutions, result)
+
+
+def fly_direct(run: DirectRun, stages: Stages) -> Solution:
+    """The solver's control as a table, trimmed to arrive, and judged by its flight."""
+    problem, coordinates = run.transfer.problem, run.transfer.formulation.coordinates
+    times, shares = _table(run)
+    if run.result.converged:
+        with stages.run("trim") as stage:
+            transfer = Transfer(problem, Formulation(coordinates, "plain"))
+            ends = transfer.start, transfer.target(run.revolutions)
+            trimmed, stage.iterations = trim(transfer.ocp(run.revolutions), times, shares, *ends)
+            change = np.trapezoid(np.linalg.norm(trimmed - shares, axis=1), times)
+            stage.note, shares = f"thrust moved by {100 * change:.2g} % on average", trimmed
+    table = ThrustTable(
+        "rtn" if run.transfer.in_elements else "inertial",
+        plain(times * problem.time_of_flight_days),
+        plain(shares),
+    )
+    mapped = run.mapped_costates()
+    solution = judge_table(problem, table, stages)
+    return replace(solution, initial_costate=mapped.costates[0], mapped=mapped, _direct=run)
+
+
+def _table(run: DirectRun) -> tuple[Array, Array]:
+    """Straight lines between the solver's controls: unlike its polynomials, they keep the limit."""
+    path = run.result.path
+    angles = np.diff(swept_angles(run.trajectory.position_km))
+    # A solver that did not converge may leave its times out of order.
+    times = np.maximum.accumulate(np.clip(run.transfer.elapsed(path), 0, 1))
+    times[[0, -1]] = 0, 1
+    parts = np.ceil(np.maximum(angles / _TABLE_ANGLE, 40 * np.diff(times)) + 1e-9)
+    places = np.r_[0, np.cumsum(parts)]
+    rows = np.unique(np.interp(np.arange(places[-1] + 1), places, times))
+    shares = within_limit(run.transfer.shares(path))
+    return rows, np.column_stack([np.interp(rows, times, column) for column in shares.T])

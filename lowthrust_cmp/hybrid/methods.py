@@ -1,0 +1,126 @@
+"""The direct methods that a user can choose."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from lowthrust_cmp.errors import InputError, require_choice, require_count
+from lowthrust_cmp.mapping.to_multipliers import multipliers_from
+from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
+from lowthrust_cmp.transcriptions.lobatto import lobatto
+from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
+from lowthrust_cmp.transcriptions.nlp import default_scaling, solve_nlp
+from lowthrust_cmp.transcriptions.radau import radau
+from lowthrust_cmp.transcriptions.result import DirectResult
+
+MAX_NODES = 20_000
+# A segment's matrices are dense.
+MAX_DEGREE = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """Left out, `nodes` follows from the number of revolutions and `coordinates` from the ends."""
+
+    nodes: int | None = None
+    coordinates: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.nodes is not None:
+            require_count("nodes", self.nodes, 3, MAX_NODES)
+        if self.coordinates is not None:
+            require_choice("coordinates", self.coordinates, COORDINATES)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Its name on the command line."""
+
+    @abstractmethod
+    def _formulation(self, coordinates: str) -> Formulation: ...
+
+    @abstractmethod
+    def _grid(self, nodes: int) -> Grid: ...
+
+    @abstractmethod
+    def _default_nodes(self, turns: float) -> int:
+        """Enough for multipliers that start the shooting."""
+
+    @abstractmethod
+    def _solve(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
+    ) -> DirectResult:
+        """A guess that has costates is a warm start. A `rough` answer only has to seed shooting."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Collocation(Method):
+    control: str = "vector"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("control", self.control, ("vector", "angles"))
+
+    def _formulation(self, coordinates: str) -> Formulation:
+        return Formulation(coordinates, self.control, by_angle=coordinates == "equinoctial")
+
+    def _solve(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
+    ) -> DirectResult:
+        scaling = default_scaling(ocp, grid)
+        warm = None if guess.costates is None else multipliers_from(ocp, grid, scaling, guess)
+        options = {"tol": 1e-5, "max_iter": 100} if rough else {}
+        return solve_nlp(ocp, grid, guess, warm, scaling, options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HermiteSimpson(_Collocation):
+    """Hermite–Simpson collocation, of order 4, solved by IPOPT. Midpoints are not `nodes`."""
+
+    @property
+    def name(self) -> str:
+        return "hs"
+
+    def _grid(self, nodes: int) -> Grid:
+        return lay_grid(lobatto, Mesh.uniform(nodes - 1, 3))
+
+    def _default_nodes(self, turns: float) -> int:
+        return 9 + math.floor(6 * turns)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radau(_Collocation):
+    """Legendre–Gauss–Radau collocation, solved by IPOPT.
+
+    The `nodes` are shared evenly among the `segments`. By default a segment has about four.
+    """
+
+    segments: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.segments is not None:
+            require_count("segments", self.segments, 1, self.nodes or MAX_NODES)
+            if (self.nodes or 0) > MAX_DEGREE * self.segments:
+                raise InputError(
+                    f"segments: a segment holds at most {MAX_DEGREE} nodes. Use more segments."
+                )
+
+    @property
+    def name(self) -> str:
+        return "lgr"
+
+    def _grid(self, nodes: int) -> Grid:
+        segments = max(self.segments or round(nodes / 4), math.ceil(nodes / MAX_DEGREE))
+        return lay_grid(radau, Mesh.sharing(nodes, segments))
+
+    def _default_nodes(self, turns: float) -> int:
+        return 4 * max(4 + math.floor(3 * turns), self.segments or 0)
+
+
+def method_named(name: str, nodes: int | None) -> Method:
+    methods = {"hs": HermiteSimpson, "lgr": Radau}
+    require_choice("direct", name, ["auto", *methods])
+    return methods.get(name, HermiteSimpson)(nodes=nodes)

@@ -1,0 +1,116 @@
+"""The result of every method."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.hybrid.flight import Flight, fly_costate, fly_table
+from lowthrust_cmp.hybrid.stages import Stage
+from lowthrust_cmp.hybrid.steering import ThrustTable
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.problem.schema import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Status = Literal["optimal", "feasible", "infeasible", "failed"]
+Costate = tuple[float, float, float, float, float, float, float]
+
+
+@dataclass(frozen=True)
+class FlownState:
+    position_km: tuple[float, float, float]
+    velocity_km_s: tuple[float, float, float]
+    epoch: str | None = None
+
+
+@dataclass(frozen=True)
+class MappedCostates:
+    """A direct solver's multipliers as costates, for a cost blended by `smoothing`."""
+
+    method: str
+    smoothing: float
+    time_days: tuple[float, ...]
+    costates: tuple[Costate, ...]
+    # What shooting made of them for the same cost.
+    exact_initial_costate: Costate | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A transfer as it was flown again. `docs/result.md` explains each field.
+
+    An infeasible problem has no flight, so the fields that describe one are `None`.
+    """
+
+    status: Status
+    message: str
+    final_mass_kg: float | None = None
+    time_of_flight_days: float
+    revolutions: int | None = None
+    cost_kg: float | None = None
+    delta_v_km_s: float | None = None
+    departure: FlownState
+    arrival: FlownState | None = None
+    initial_costate: Costate | None = None
+    switch_times_days: tuple[float, ...] = ()
+    miss_km: float | None = None
+    miss_km_s: float | None = None
+    hamiltonian_drift: float | None = None
+    transversality_residual: float | None = None
+    least_thrust_n: float | None = None
+    stages: tuple[Stage, ...] = ()
+    solve_seconds: float = 0.0
+    problem: Problem = field(repr=False)
+    thrust_table: ThrustTable | None = field(default=None, repr=False)
+    mapped: MappedCostates | None = field(default=None, repr=False)
+    # The direct solver's own result, for `costates_from`. It is not saved.
+    _direct: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The verified flight, with a row for each step of the integrator."""
+        return self._flight.trajectory
+
+    def state_at(self, *, days: ArrayLike) -> Array:
+        """Position (km), velocity (km/s) and mass (kg) at one time after departure, or several."""
+        times, flown = np.asarray(days, float), self.trajectory.time_days[-1]
+        if self._flight.state_at is None or not ((times >= 0) & (times <= flown)).all():
+            raise InputError(f"days: got {days!r}. Use times from 0 to {flown:g}.")
+        return self._flight.state_at(times)
+
+    def plot(self) -> "Figure":
+        """One figure of the orbit, the throttle and the mass."""
+        from lowthrust_cmp.output.plots import overview
+
+        return overview(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `result.json`, `trajectory.csv` and the plots, and give the folder that has them."""
+        from lowthrust_cmp.output.folder import save_solution
+
+        return save_solution(self, Path(folder))
+
+    @cached_property
+    def _flight(self) -> Flight:
+        if self.thrust_table is not None:
+            return fly_table(self.problem, self.thrust_table, dense=True)
+        if self.initial_costate is None:
+            raise InputError(f"this result has no flight. {self.message}")
+        return fly_costate(self.problem, self.initial_costate, dense=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the data travels to another process."""
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}

@@ -1,0 +1,44 @@
+"""The record of what a solve did."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Stage:
+    """One step of a solve, with a few words on how it went."""
+
+    name: str
+    iterations: int = 0
+    seconds: float = 0.0
+    note: str = ""
+
+
+class Stages:
+    """Times the stages of one solve, and logs each as it ends."""
+
+    def __init__(self) -> None:
+        self.done: list[Stage] = []
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @contextmanager
+    def run(self, name: str) -> Iterator[Stage]:
+        stage, started = Stage(name), time.perf_counter()
+        yield stage
+        stage.seconds = time.perf_counter() - started
+        self.done.append(stage)
+        log.info("%-13s %6.3f s  %s", name, stage.seconds, stage.note)
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "es" if noun.endswith(("ch", "ss")) else "s"
+    return f"{count} {noun}{plural * (count != 1)}"

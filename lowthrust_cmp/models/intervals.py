@@ -1,0 +1,80 @@
+"""Flights across intervals in which the control is linear, with their derivatives, compiled."""
+
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.kernels import Call, compiled, for_each_row
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, System
+from lowthrust_cmp.models.runge_kutta import rk78_step
+
+
+def fly_each(
+    ocp: OptimalControlProblem, times: Array, starts: Array, controls: Array, substeps: int = 1
+) -> tuple[Array, Array]:
+    """Fly every interval from its own start, with `controls` given at `times`.
+
+    Gives [state, cost] at each interval's end, and its Jacobian by [start, first control, last
+    control].
+    """
+    vectors = _seeded(ocp.system, starts)
+    ramps, lengths = np.hstack([controls[:-1], controls[1:]]), np.diff(times)[:, None]
+    for done in range(substeps):
+        part = np.array([done, 1]) / substeps
+        (vectors,) = for_each_row(_step(ocp.system), vectors, ramps, lengths, part, ocp.parameters)
+    return _unpacked(ocp.system, vectors)
+
+
+def fly_through(
+    ocp: OptimalControlProblem, times: Array, start: Array, controls: Array
+) -> tuple[Array, Array]:
+    """Like `fly_each`, but each interval starts where the one before it ended."""
+    n, vector = ocp.system.state_count, _seeded(ocp.system, start[None])[0]
+    ramp, length = np.zeros(2 * ocp.system.control_count), np.zeros(1)
+    call = Call(_step(ocp.system), vector, ramp, length, np.array([0.0, 1.0]), ocp.parameters)
+    vectors = np.empty((len(times) - 1, len(vector)))
+    for index, length[0] in enumerate(np.diff(times)):
+        ramp[:] = controls[index : index + 2].ravel()
+        call.run()
+        vectors[index], vector[:n] = call.outputs[0], call.outputs[0][:n]
+    return _unpacked(ocp.system, vectors)
+
+
+def _seeded(system: System, starts: Array) -> Array:
+    n = system.state_count
+    seed = np.eye(n + 1, n + 2 * system.control_count)
+    seed[n] = 0
+    return np.hstack([starts, np.tile(np.r_[0, seed.ravel("F")], (len(starts), 1))])
+
+
+def _unpacked(system: System, vectors: Array) -> tuple[Array, Array]:
+    size = system.state_count + 1
+    return vectors[:, :size], vectors[:, size:].reshape(len(vectors), -1, size).mT
+
+
+@cache
+def _step(system: System) -> ca.Function:
+    """One RK7(8) step over `part` of an interval: the share already flown, and the share to fly."""
+    n, m = system.state_count, system.control_count
+    share, ramp = ca.SX.sym("share"), ca.SX.sym("ramp", 2 * m)
+    cost, jacobian = ca.SX.sym("cost"), ca.SX.sym("S", n + 1, n + 2 * m)
+    control = (1 - share) * ramp[:m] + share * ramp[m:]
+    rates = ca.substitute(ca.vertcat(system.dynamics, system.cost), system.control, control)
+    forcing = ca.horzcat(ca.SX(n + 1, n), ca.jacobian(rates, ramp))
+    variations = ca.jacobian(rates, system.state) @ jacobian[:n, :] + forcing
+    variational = ca.Function(
+        "variational",
+        [ca.vertcat(system.state, cost, ca.vec(jacobian)), share, ramp, system.parameters],
+        [ca.densify(ca.cse(ca.vertcat(rates, ca.vec(variations))))],
+    )
+
+    vector, _, ramp, parameters = variational.mx_in()
+    length, part = ca.MX.sym("length"), ca.MX.sym("part", 2)
+
+    def with_clock(at: ca.MX) -> ca.MX:
+        return ca.vertcat(length * variational(at[:-1], at[-1], ramp, parameters), 1)
+
+    after, _ = rk78_step(with_clock, ca.vertcat(vector, part[0]), part[1])
+    step = ca.Function("interval", [vector, ramp, length, part, parameters], [after[:-1]])
+    return compiled(f"{system.name}-interval", [step])[0]

@@ -1,0 +1,80 @@
+"""What the engine can do at most, whatever the steering."""
+
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.schema import Problem, State
+
+# Far more than the error of integrating the bounds.
+_MARGIN = 1.001
+
+
+def least_mass_share(problem: Problem) -> float:
+    """The share of the mass that is left after a flight at full thrust."""
+    craft = problem.spacecraft
+    flow_kg_s = 1e-3 * craft.thrust_n / craft.exhaust_speed_km_s
+    return max(1 - flow_kg_s * problem.time_of_flight_days * DAY_S / craft.mass_kg, 0.0)
+
+
+def available_delta_v_km_s(problem: Problem) -> float:
+    share = least_mass_share(problem)
+    return -problem.spacecraft.exhaust_speed_km_s * math.log(share) if share else math.inf
+
+
+def out_of_reach(problem: Problem) -> str | None:
+    """A proof that no steering joins the two orbits, if this simple one exists.
+
+    Any transfer passes an orbit that is within half of the available Δv of both ends.
+    """
+    units, available = Units.canonical(problem), available_delta_v_km_s(problem)
+    orbits = [_orbit_vectors(end, units) for end in (problem.departure, problem.arrival)]
+    gaps = np.linalg.norm(orbits[1] - orbits[0], axis=1)
+    reach = _MARGIN * sum(_reach(orbit, available / units.speed_km_s / 2) for orbit in orbits)
+    worst = np.argmax(gaps / reach)
+    if gaps[worst] <= reach[worst]:
+        return None
+    return (
+        f"full thrust for the whole flight gives {available:.3g} km/s, which makes at most "
+        f"{100 * reach[worst] / gaps[worst]:.3g} % of the change in the orbit's "
+        f"{('angular momentum', 'eccentricity')[worst]}"
+    )
+
+
+def ends_share_an_orbit(problem: Problem) -> bool:
+    units = Units.canonical(problem)
+    first, last = (_orbit_vectors(end, units) for end in (problem.departure, problem.arrival))
+    return np.allclose(first, last, rtol=1e-6, atol=1e-6)
+
+
+def _orbit_vectors(end: State, units: Units) -> Array:
+    """Angular momentum and the eccentricity vector, with μ = 1."""
+    position = np.array(end.position_km) / units.length_km
+    velocity = np.array(end.velocity_km_s) / units.speed_km_s
+    momentum = np.cross(position, velocity)
+    return np.array([momentum, np.cross(velocity, momentum) - position / np.linalg.norm(position)])
+
+
+def _reach(orbit: Array, delta_v: float) -> Array:
+    """How far the two vectors can move.
+
+    |dh| ≤ r dv and |de| ≤ (h + r v) dv, and on an ellipse r ≤ h² / (1 − e), r v ≤ h / √(1 − e²).
+    """
+    sizes, unbounded = np.linalg.norm(orbit, axis=1), np.full(2, 1e300)
+
+    def rates(_: float, grown: Array) -> list[float]:
+        h, e = grown[0], min(grown[1], 0.999)
+        return [h**2 / (1 - e), h * (1 + 1 / math.sqrt(1 - e**2))]
+
+    def nearly_open(_: float, grown: Array) -> float:
+        return 0.99 - grown[1]
+
+    if sizes[1] + 2 * sizes[0] * min(delta_v, 1e300) >= 0.99:
+        return unbounded
+    nearly_open.terminal = True  # type: ignore[attr-defined]
+    growth = solve_ivp(rates, (0, delta_v), sizes, events=nearly_open, rtol=1e-6, atol=1e-12)
+    return growth.y[:, -1] - sizes + 1e-12 if growth.status == 0 else unbounded
