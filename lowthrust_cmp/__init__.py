@@ -1,1 +1,59 @@
-"""Verified optimal low-thrust transfers."""
+"""Verified optimal low-thrust transfers. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.version import __version__
+
+if TYPE_CHECKING:
+    from lowthrust_cmp.hybrid.by_hand import costates_from, shoot, solve_direct
+    from lowthrust_cmp.hybrid.chain import solve
+    from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
+    from lowthrust_cmp.hybrid.solution import Solution
+    from lowthrust_cmp.models.trajectory import Trajectory
+    from lowthrust_cmp.output.result import load_solution
+    from lowthrust_cmp.problem.loading import load_problem
+    from lowthrust_cmp.problem.schema import CentralBody, Problem, Spacecraft, State
+
+__all__ = [
+    "CentralBody",
+    "HermiteSimpson",
+    "InputError",
+    "Problem",
+    "Radau",
+    "Solution",
+    "Spacecraft",
+    "State",
+    "Trajectory",
+    "__version__",
+    "costates_from",
+    "load_problem",
+    "load_solution",
+    "shoot",
+    "solve",
+    "solve_direct",
+]
+
+# Imported on first use, so that `lowthrust --help` does not wait for the solvers.
+_HOMES = {
+    "hybrid.by_hand": ("costates_from", "shoot", "solve_direct"),
+    "hybrid.chain": ("solve",),
+    "hybrid.methods": ("HermiteSimpson", "Radau"),
+    "hybrid.solution": ("Solution",),
+    "models.trajectory": ("Trajectory",),
+    "output.result": ("load_solution",),
+    "problem.loading": ("load_problem",),
+    "problem.schema": ("CentralBody", "Problem", "Spacecraft", "State"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

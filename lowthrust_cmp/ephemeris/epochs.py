@@ -54,7 +54,9 @@ class Epoch:
                 date = erfa.taiutc(*erfa.tttai(J2000_JD, self.days - _tdb_minus_tt_days(*date)))
             year, month, day, (hour, minute, second, milli) = erfa.d2dtf(self.scale, 3, *date)
         fraction = f".{milli:03}" if milli else ""
-        return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction} {self.scale}"
+        return (
+            f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction} {self.scale}"
+        )
 
 
 def _calendar_date(words: str, scale: str, text: str) -> tuple[float, float]:

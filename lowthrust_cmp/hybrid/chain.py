@@ -73,7 +73,11 @@ class _Search:
         if proof := out_of_reach(self._problem):
             message = f"The engine is too weak, and this is proof: {proof}; add thrust or time."
             return unflown(self._problem, "infeasible", message)
-        candidates, worth_km_s, tried = rank(self._problem, self._revolutions, self.stages), math.inf, 0
+        candidates, worth_km_s, tried = (
+            rank(self._problem, self._revolutions, self.stages),
+            math.inf,
+            0,
+        )
         least_strain = min(candidate.strain for candidate in candidates)
         hopeless = max(_HOPELESS_STRAIN, RIVAL * least_strain)
         for candidate in candidates:
@@ -203,7 +207,9 @@ class _Search:
         nearest = min(self._misses, key=relative_miss, default=unflown(self._problem, "failed", ""))
         if nearest.solved and self._revolutions in (None, nearest.revolutions):
             return nearest
-        cause = nearest.message[:1].lower() + nearest.message[1:-1] or "the direct solver broke down"
+        cause = (
+            nearest.message[:1].lower() + nearest.message[1:-1] or "the direct solver broke down"
+        )
         advice = "try more thrust or time, more nodes, or another revolution count or method"
         message = f"No transfer was found: {cause}; {advice}."
         return replace(nearest, status="failed", message=message)

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_choice
-from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.steering import ThrustTable
 from lowthrust_cmp.hybrid.verdict import judge_table, plain
 from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import Formulation, Parameters
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.ocp import Array
@@ -96,7 +96,9 @@ def run_direct(
         result = method._solve(ocp, method._grid(nodes), transfer.to_path(start.guess), rough)
         cost = {0: "fuel cost", 1: "energy cost"}.get(smoothing, f"smoothing {smoothing:g}")
         stage.iterations = result.iterations
-        stage.note = f"{counted(start.revolutions, 'turn')}, {nodes} nodes, {cost}: {result.message}"
+        stage.note = (
+            f"{counted(start.revolutions, 'turn')}, {nodes} nodes, {cost}: {result.message}"
+        )
     return DirectRun(method, transfer, start.revolutions, result)
 
 

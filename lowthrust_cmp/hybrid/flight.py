@@ -154,7 +154,9 @@ class _Pilot:
         for stepper in self.steps(1.0):
             after = margins(stepper.y).tolist()
             # An arc shorter than a step shows only as a turning point.
-            suspects = [i for i, end in enumerate(after[0]) if end < 0 or before[1][i] < 0 < after[1][i]]
+            suspects = [
+                i for i, end in enumerate(after[0]) if end < 0 or before[1][i] < 0 < after[1][i]
+            ]
             if suspects:
                 piece = stepper.dense_output()
                 time, index = min((_crossing(margins, piece, i), i) for i in suspects)

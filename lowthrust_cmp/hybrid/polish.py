@@ -34,11 +34,15 @@ class Polished:
 
 
 class Polisher:
-    def __init__(self, problem: Problem, coordinates: str, revolutions: int, stages: Stages) -> None:
+    def __init__(
+        self, problem: Problem, coordinates: str, revolutions: int, stages: Stages
+    ) -> None:
         self._transfer = Transfer(problem, Formulation(coordinates))
         self._revolutions, self._stages = revolutions, stages
 
-    def polish(self, seed: Trajectory, smoothing: float, cost_limit_kg: float = math.inf) -> Polished:
+    def polish(
+        self, seed: Trajectory, smoothing: float, cost_limit_kg: float = math.inf
+    ) -> Polished:
         """Shoot for the cost that `seed` has costates of, and then sharpen it to the problem's."""
         shooter, shot, place = self._first_extremal(seed, smoothing)
         if not shot.converged:

@@ -34,7 +34,9 @@ def judge_costate(problem: Problem, costate: Sequence[float], stages: Stages) ->
     if not flight.complete or relative_miss(flown) > OPTIMAL_MISS:
         return flown
     if residual > _TRANSVERSALITY or flight.hamiltonian_drift > _DRIFT:
-        return replace(flown, message="The flight arrives, but Pontryagin's conditions do not hold.")
+        return replace(
+            flown, message="The flight arrives, but Pontryagin's conditions do not hold."
+        )
     message = "Pontryagin's conditions hold, and the control arrives when it is flown again."
     return replace(flown, status="optimal", message=message)
 

@@ -26,9 +26,13 @@ def has_elements(problem: Problem) -> bool:
 def transfer_frame(problem: Problem) -> Array:
     """Axes as rows: z midway between the two orbit normals, and x under the departure."""
     first, last = orbit_normal(problem.departure), orbit_normal(problem.arrival)
-    outward = np.array(problem.departure.position_km) / np.linalg.norm(problem.departure.position_km)
+    outward = np.array(problem.departure.position_km) / np.linalg.norm(
+        problem.departure.position_km
+    )
     any_side = np.cross(outward, np.eye(3)[np.argmin(abs(outward))])
-    pole = next(z for z in (first + last, first, any_side) if np.linalg.norm(np.cross(z, outward)) > 0.05)
+    pole = next(
+        z for z in (first + last, first, any_side) if np.linalg.norm(np.cross(z, outward)) > 0.05
+    )
     pole = pole / np.linalg.norm(pole)
     ahead = np.cross(pole, outward)
     ahead /= np.linalg.norm(ahead)

@@ -72,7 +72,9 @@ class Sketcher:
         leverage = np.cumsum(slopes[::-1], axis=0)[::-1] - slopes / 2
         effects = np.concatenate([gains, leverage[:, None] @ gains], axis=1)
         coasting = durations.sum() + np.vdot(slopes, (elements[0] - middles)[:, :LONGITUDE])
-        needed = np.append((elements[-1] - elements[0])[:5], self.transfer.parameters.duration - coasting)
+        needed = np.append(
+            (elements[-1] - elements[0])[:5], self.transfer.parameters.duration - coasting
+        )
         gramian = np.einsum("n,nik,njk->ij", durations, effects, effects)
         accelerations = np.linalg.lstsq(gramian, needed)[0] @ effects
         changes = np.einsum("n,nik,nk->ni", durations, gains, accelerations)

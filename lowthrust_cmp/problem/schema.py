@@ -115,7 +115,9 @@ class Problem(Table):
     @model_validator(mode="after")
     def _check_scales(self) -> Self:
         mu = self.central_body.mu_km3_s2
-        radii = {end: math.hypot(*getattr(self, end).position_km) for end in ("departure", "arrival")}
+        radii = {
+            end: math.hypot(*getattr(self, end).position_km) for end in ("departure", "arrival")
+        }
         for end, radius in radii.items():
             # Nothing denser than 30 g/cm³ is orbited, so no body of this mass is smaller.
             least_radius = (mu / 8.4e-6) ** (1 / 3)

@@ -10,7 +10,7 @@ from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
 
 # A step that needs more than this is cheaper to halve.
 _CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
-_MAX_STEPS = 80
+_MAX_STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)

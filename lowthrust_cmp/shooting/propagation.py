@@ -106,4 +106,6 @@ class Propagator:
         vector, size = self._vector.copy(), self._size
         if not np.isfinite(vector).all():
             raise FlightBrokeOff
-        return Arrival(vector[:size], vector[size + 1 :].reshape(-1, size).T, vector[size], switch_times)
+        return Arrival(
+            vector[:size], vector[size + 1 :].reshape(-1, size).T, vector[size], switch_times
+        )

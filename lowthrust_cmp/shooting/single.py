@@ -71,7 +71,9 @@ class Shooter:
         self._end.run()
         residual, direct, through_flight, end_cost = self._end.outputs
         jacobian = direct.reshape(-1, len(residual)).T.copy()
-        jacobian[:, self._moving] += through_flight.reshape(-1, len(residual)).T @ arrival.sensitivity
+        jacobian[:, self._moving] += (
+            through_flight.reshape(-1, len(residual)).T @ arrival.sensitivity
+        )
         return residual.copy(), jacobian, float(arrival.cost + end_cost[0])
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
@@ -116,7 +118,9 @@ class Shooter:
                 continue
             remaining = np.linalg.norm(inverse @ outcome[0])
             same_rank = np.linalg.matrix_rank(outcome[1]) >= np.linalg.matrix_rank(jacobian)
-            if remaining < (1 - damping / 4) * length and same_rank:
+            # In a nearly singular problem, that test turns down steps that are plainly good.
+            plainly_good = np.linalg.norm(outcome[0]) < 0.3 * np.linalg.norm(residual)
+            if (remaining < (1 - damping / 4) * length or plainly_good) and same_rank:
                 return trial, outcome, damping
             damping /= 2.5
         return None

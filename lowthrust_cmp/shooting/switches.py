@@ -18,7 +18,10 @@ def first_crossing(
     if after[0] < 0:
         return _root(margin_at, before, after, step)
     # While it is convex, the margin stays above its tangents at both ends.
-    if before[1] < 0 < after[1] and max(before[0] + step * before[1], after[0] - step * after[1]) < 0:
+    if (
+        before[1] < 0 < after[1]
+        and max(before[0] + step * before[1], after[0] - step * after[1]) < 0
+    ):
         dip = _negative_dip(margin_at, before, after, step)
         if dip is not None:
             return _root(margin_at, before, dip[1], dip[0])

@@ -44,7 +44,9 @@ def nlp_callbacks(
     end_jacobian, end_gradient = end_slopes(freedoms)
     in_cost = np.flatnonzero(rows == n)
     spread = ca.DM(np.eye(width)[:, columns[in_cost]])
-    gradient = ca.vertcat(ca.vec(spread @ slopes[in_cost.tolist(), :] @ ca.diag(weights)), end_gradient)
+    gradient = ca.vertcat(
+        ca.vec(spread @ slopes[in_cost.tolist(), :] @ ca.diag(weights)), end_gradient
+    )
     by_points = _constraint_jacobian(ca.vec(slopes), rows, columns, grid, row_scale, width, paths)
     by_freedoms = ca.vertcat(ca.MX(constraints.numel() - 2 * n, free), -end_jacobian)
 

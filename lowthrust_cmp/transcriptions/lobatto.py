@@ -28,7 +28,11 @@ def lobatto(degree: int) -> Rule:
     states, rates = np.zeros((2, degree - 1, degree))
     split, own = len(nodes), np.eye(len(inner))
     states[::2, 1::2], states[::2, ::2], rates[::2, ::2] = own, -value[:, :split], value[:, split:]
-    states[1::2, ::2], rates[1::2, ::2], rates[1::2, 1::2] = slope[:, :split], -slope[:, split:], own
+    states[1::2, ::2], rates[1::2, ::2], rates[1::2, 1::2] = (
+        slope[:, :split],
+        -slope[:, split:],
+        own,
+    )
     # Weighted so, the slope's defect is Simpson's for degree 3, and its multiplier a costate.
     states[1::2] *= weights[1::2, None]
     rates[1::2] *= weights[1::2, None]

@@ -99,5 +99,7 @@ def _chain(blocks: list[Array], offsets: NDArray[np.int_]) -> sparse.coo_array:
     """Blocks down the diagonal, each sharing its last column with the next one's first."""
     places = [block.nonzero() for block in blocks]
     values = np.concatenate([block[place] for block, place in zip(blocks, places, strict=True)])
-    indices = np.hstack([np.add(place, first) for place, first in zip(places, offsets, strict=False)])
+    indices = np.hstack(
+        [np.add(place, first) for place, first in zip(places, offsets, strict=False)]
+    )
     return sparse.coo_array((values, tuple(indices)), shape=(offsets[-1], offsets[-1] + 1))

@@ -77,7 +77,9 @@ def solve_nlp(
         scaling=scaling,
         path=Path(grid.times, states, grid.fill_idle(controls)),
         freedoms=answer["x"][points.size :],
-        multipliers=Multipliers(first, defects.reshape(-1, n), last, path.reshape(count, -1), bounds),
+        multipliers=Multipliers(
+            first, defects.reshape(-1, n), last, path.reshape(count, -1), bounds
+        ),
         cost=float(answer["f"][0]) / scaling.cost,
         iterations=stats["iter_count"],
         converged=stats["success"],

@@ -38,7 +38,9 @@ def thrust_axes(orbit: ca.SX) -> ca.SX:
     first = ca.vertcat(1 + h**2 - k**2, 2 * h * k, -2 * k) / size
     second = ca.vertcat(2 * h * k, 1 - h**2 + k**2, 2 * h) / size
     cos, sin = ca.cos(longitude), ca.sin(longitude)
-    return ca.horzcat(cos * first + sin * second, cos * second - sin * first, ca.cross(first, second))
+    return ca.horzcat(
+        cos * first + sin * second, cos * second - sin * first, ca.cross(first, second)
+    )
 
 
 def to_cartesian(orbit: ca.SX, mu: ca.SX) -> ca.SX:

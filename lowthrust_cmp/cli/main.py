@@ -1,0 +1,52 @@
+"""The `lowthrust` command. Commands import the solvers when they run, so help comes at once."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from lowthrust_cmp.cli.examples import examples
+from lowthrust_cmp.cli.solve import solve
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.text import printable
+from lowthrust_cmp.version import __version__
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(solve)
+app.command()(examples)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"lowthrust {__version__}")
+        raise typer.Exit
+
+
+@app.callback(no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Optimal low-thrust transfers with no guess, flown again to prove them.
+
+    Try: lowthrust solve earth-mars --out mars
+    """
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="lowthrust")
+    except InputError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,44 @@
+"""What all plots share: their look, and the way that they become files."""
+
+import io
+import warnings
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lowthrust_cmp.text import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#888888"
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            # A name in a script that the font lacks shows as boxes, which says enough.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.savefig(buffer, format="png", dpi=130)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
+
+
+def new_picture(title: str, width: float, height: float) -> Picture:
+    picture = Picture(figsize=(width, height), layout="constrained")
+    picture.suptitle(printable(title), parse_math=False, usetex=False)
+    return picture
+
+
+def label(axes: Axes, x: str, y: str) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def legend_above(axes: Axes, columns: int = 4) -> None:
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    axes.legend(**place, ncols=columns, frameon=False, fontsize="small")

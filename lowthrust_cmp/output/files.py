@@ -1,0 +1,49 @@
+"""Writing a folder's files so that a failure loses nothing."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError
+
+
+def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
+    """Check that these files could be written there, and leave no trace."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if _is_there(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: this is not a folder. Choose a folder for the output.")
+        for name in names:
+            if (folder / name).is_dir():
+                raise InputError(f"{folder / name}: a folder is in the way. Move it.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
+    """Write every file in full before any takes the place of an old one, in the order given."""
+    require_writable(folder, files)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+            for name, content in files.items():
+                with Path(scratch, name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            for name in set(outdated) - set(files):
+                (folder / name).unlink(missing_ok=True)
+            for name in files:
+                Path(scratch, name).replace(folder / name)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _is_there(path: Path) -> bool:
+    return path.exists() or path.is_symlink()
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.")

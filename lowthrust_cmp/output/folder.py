@@ -1,0 +1,39 @@
+"""A solution's folder: the result, the flight and the plots."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.output.files import require_writable, write_files
+from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
+from lowthrust_cmp.output.trajectory_table import trajectory_csv
+
+_FLIGHT_FILES = ("trajectory.csv", "orbit.png", "throttle.png", "mass.png", "costates.png")
+
+
+def check_folder(folder: Path) -> None:
+    require_writable(folder, (RESULT_FILE, *_FLIGHT_FILES))
+
+
+def save_solution(solution: Solution, folder: Path) -> Path:
+    """A run that found no transfer never replaces one that did: it goes into `unsolved/`."""
+    from lowthrust_cmp.output.plots import pictures
+
+    while not solution.solved and _must_be_kept(folder):
+        folder /= "unsolved"
+    files = {}
+    if solution.arrival is not None:
+        files = {"trajectory.csv": trajectory_csv(solution.trajectory).encode()}
+        files |= pictures(solution)
+    # With no result there, files of these names are the user's own.
+    outdated = _FLIGHT_FILES if (folder / RESULT_FILE).exists() else ()
+    write_files(folder, files | {RESULT_FILE: result_json(solution).encode()}, outdated)
+    return folder
+
+
+def _must_be_kept(folder: Path) -> bool:
+    check_folder(folder)
+    with suppress(InputError):
+        return load_solution(folder).solved
+    return (folder / RESULT_FILE).exists()

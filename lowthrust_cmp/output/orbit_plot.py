@@ -1,0 +1,77 @@
+"""The flight seen from above, with its thrust arcs and the orbits that it joins."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.models.frames import orbit_normal, transfer_frame
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.output.figures import BLUE, GREEN, GREY, ORANGE, RED, label, legend_above
+from lowthrust_cmp.problem.schema import Problem, State
+
+_LIT = 0.01
+
+
+def draw_orbit(axes: Axes, solution: Solution) -> None:
+    problem, flight = solution.problem, solution.trajectory
+    reach_km = np.linalg.norm(flight.position_km, axis=1).max()
+    unit, unit_km = ("au", AU_KM) if reach_km > 0.1 * AU_KM else ("km", 1.0)
+    view, names = _view(problem)
+    # Between the integrator's steps, so that the curve is smooth.
+    rows = np.arange(len(flight.time_days))
+    fine = np.linspace(0, rows[-1], 4 * rows[-1] + 1)
+    states = solution.state_at(days=np.interp(fine, rows, flight.time_days))
+    path = states[:, :3] @ view.T / unit_km
+    shares = flight.thrust_n / problem.spacecraft.thrust_n
+    throttle = np.interp(fine, rows, np.linalg.norm(shares, axis=1))
+    thrust = np.column_stack([np.interp(fine, rows, part) for part in view @ shares.T])
+
+    ends = (problem.departure, "departure", BLUE, "o"), (problem.arrival, "arrival", GREEN, "s")
+    for end, name, colour, marker in ends:
+        orbit = _conic(end, problem.central_body.mu_km3_s2, 1.6 * reach_km) @ view.T / unit_km
+        axes.plot(*orbit.T, ":", color=colour, linewidth=1)
+        axes.plot(*view @ end.position_km / unit_km, marker, color=colour, label=name, zorder=5)
+    axes.plot(*path.T, color=GREY, linewidth=1, label="coast")
+    burning = np.where(throttle[:, None] > _LIT, path, np.nan)
+    axes.plot(*burning.T, color=RED, linewidth=2, label="thrust")
+    _draw_arrows(axes, path, thrust, throttle, 0.12 * reach_km / unit_km)
+    axes.plot(0, 0, "o", color=ORANGE, markersize=9)
+    axes.set_aspect("equal", adjustable="datalim")
+    label(axes, f"{names[0]} ({unit})", f"{names[1]} ({unit})")
+    legend_above(axes)
+
+
+def _view(problem: Problem) -> tuple[Array, tuple[str, str]]:
+    """The user's x and y axes, unless the orbits would be seen from the side."""
+    frame = transfer_frame(problem)
+    if abs(frame[2, 2]) > 0.7:
+        return np.eye(2, 3), ("x", "y")
+    return frame[:2], ("towards the departure", "across, in the mean orbit plane")
+
+
+def _draw_arrows(axes: Axes, path: Array, thrust: Array, throttle: Array, length: float) -> None:
+    """Evenly spaced along the path, and `length` long at full thrust."""
+    distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+    spacing = max(length, distance[-1] / 400)
+    rows = np.searchsorted(distance, np.arange(0, distance[-1], spacing))
+    rows = rows[throttle[rows] > _LIT]
+    if len(rows):
+        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "alpha": 0.6}
+        axes.quiver(*path[rows].T, *length * thrust[rows].T, color=RED, **style)
+        axes.update_datalim(path[rows] + length * thrust[rows])
+
+
+def _conic(end: State, mu: float, reach_km: float) -> Array:
+    """The Kepler orbit through an end, as far as it stays within reach."""
+    radius = math.hypot(*end.position_km)
+    outward = np.array(end.position_km) / radius
+    ahead = np.cross(orbit_normal(end), outward)
+    momentum = np.cross(end.position_km, end.velocity_km_s)
+    eccentricity = np.cross(end.velocity_km_s, momentum) / mu - outward
+    angles = np.linspace(0, math.tau, 720)[:, None]
+    directions = np.cos(angles) * outward + np.sin(angles) * ahead
+    latus, nearness = momentum @ momentum / mu, 1 + directions @ eccentricity
+    return directions * (latus / np.where(nearness > latus / reach_km, nearness, np.nan))[:, None]

@@ -1,0 +1,115 @@
+"""The plots of a solution."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lowthrust_cmp.hybrid.flight import fly_costate
+from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.output.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Picture,
+    label,
+    legend_above,
+    new_picture,
+)
+from lowthrust_cmp.output.orbit_plot import draw_orbit
+
+_DAYS = "days after departure"
+_COSTATE_PANELS = (
+    ("position (kg per km)", slice(0, 3)),
+    ("velocity (kg per km/s)", slice(3, 6)),
+    ("mass (kg per kg)", slice(6, 7)),
+)
+
+
+def overview(solution: Solution) -> Picture:
+    picture = new_picture(_title(solution), 12, 5.6)
+    panels = picture.subplot_mosaic([["orbit", "throttle"], ["orbit", "mass"]])
+    draw_orbit(panels["orbit"], solution)
+    _draw_throttle(panels["throttle"], solution)
+    _draw_mass(panels["mass"], solution)
+    return picture
+
+
+def pictures(solution: Solution) -> dict[str, bytes]:
+    """Each plot as a PNG file, by its name."""
+    drawings = {"orbit": (draw_orbit, 7), "throttle": (_draw_throttle, 4), "mass": (_draw_mass, 4)}
+    made = {}
+    for name, (draw, height) in drawings.items():
+        made[name] = new_picture(_title(solution), 8, height)
+        draw(made[name].subplots(), solution)
+    if solution.mapped is not None:
+        made["costates"] = _costates(solution, solution.mapped)
+    return {f"{name}.png": picture.png() for name, picture in made.items()}
+
+
+def _title(solution: Solution) -> str:
+    mass, days = solution.final_mass_kg, solution.time_of_flight_days
+    return f"{solution.problem.name[:40]}: {solution.status}, {mass:.6g} kg after {days:.6g} days"
+
+
+def _draw_throttle(axes: Axes, solution: Solution) -> None:
+    flight, craft = solution.trajectory, solution.problem.spacecraft
+    throttle = np.linalg.norm(flight.thrust_n, axis=1) / craft.thrust_n
+    axes.fill_between(flight.time_days, throttle, color=RED, alpha=0.15, linewidth=0)
+    axes.plot(flight.time_days, throttle, color=RED, label="throttle")
+    axes.set_ylim(-0.05, 1.05)
+    label(axes, _DAYS, "throttle")
+    if flight.costates is None:
+        return
+    primer = np.linalg.norm(flight.costates[:, 3:6], axis=1)
+    switching = craft.exhaust_speed_km_s * primer / flight.mass_kg + flight.costates[:, 6]
+    fuel = solution.problem.objective == "fuel"
+    twin = axes.twinx()
+    twin.plot(flight.time_days, switching, color=BLUE, linewidth=1)
+    twin.axhline(1 if fuel else 2, color=BLUE, linestyle=":", linewidth=1)
+    twin.set_ylabel("switching function s", color=BLUE)
+    twin.spines["top"].set_visible(False)
+    axes.plot([], color=BLUE, linewidth=1, label="s")
+    axes.plot([], ":", color=BLUE, linewidth=1, label="full thrust above this")
+    legend_above(axes)
+
+
+def _draw_mass(axes: Axes, solution: Solution) -> None:
+    axes.plot(solution.trajectory.time_days, solution.trajectory.mass_kg, color=BLUE)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    label(axes, _DAYS, "mass (kg)")
+
+
+def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
+    """Multipliers lie on the costates of their own cost, which may be a smoother one."""
+    picture = new_picture(f"{solution.problem.name[:40]}: multipliers and costates", 8, 8)
+    panels = picture.subplots(3, sharex=True)
+    cost = {0: "fuel cost", 1: "energy cost"}.get(mapped.smoothing, "smoothed fuel cost")
+
+    def draw(days: Array, costates: Array, name: str, **style: object) -> None:
+        for axes, (_, columns) in zip(panels, _COSTATE_PANELS, strict=True):
+            for values, colour in zip(costates[:, columns].T, (BLUE, RED, GREEN), strict=False):
+                axes.plot(days, values, color=colour, **style)
+        panels[0].plot([], color=GREY, label=name, **style)
+
+    def draw_flight(flight: Trajectory, name: str, **style: object) -> None:
+        if flight.costates is not None:
+            draw(flight.time_days, flight.costates, name, linewidth=1, **style)
+
+    dots = {"marker": "o", "markersize": 3.5, "linestyle": "", "fillstyle": "none"}
+    name = f"{mapped.method} multipliers, {cost}"
+    draw(np.array(mapped.time_days), np.array(mapped.costates), name, **dots)
+    other_cost = solution.problem.objective == "fuel" and mapped.smoothing > 0
+    if other_cost and mapped.exact_initial_costate is not None:
+        exact = fly_costate(solution.problem, mapped.exact_initial_costate, mapped.smoothing)
+        draw_flight(exact.trajectory, f"costates, {cost}")
+    name = f"costates, {solution.problem.objective} cost"
+    draw_flight(solution.trajectory, name, linestyle="--" if other_cost else "-")
+    for axes, (quantity, _) in zip(panels, _COSTATE_PANELS, strict=True):
+        label(axes, _DAYS * (axes is panels[-1]), quantity)
+    for component, colour in zip("xyz", (BLUE, RED, GREEN), strict=True):
+        panels[1].plot([], color=colour, label=component)
+    legend_above(panels[0])
+    legend_above(panels[1])
+    return picture
