@@ -68,7 +68,7 @@ def _climb(sketcher: Sketcher) -> list[Candidate]:
 def _flying(sketcher: Sketcher, revolutions: int) -> list[int]:
     """The counts of longitude that may fly this many turns. Out of plane, the two angles differ."""
     problem = sketcher.transfer.problem
-    tilt = 1 - orbit_normal(problem.departure) @ orbit_normal(problem.arrival)
+    tilt = 1 - float(orbit_normal(problem.departure) @ orbit_normal(problem.arrival))
     doubt = min(0.2 * tilt * (revolutions + 1), 0.5)
     part = sketcher.transfer.sweep(0) / math.tau
     counts = [revolutions]
@@ -99,5 +99,5 @@ def _usual_turns(problem: Problem) -> float:
         radius = math.hypot(*end.position_km) / units.length_km
         speed = math.hypot(*end.velocity_km_s) / units.speed_km_s
         sizes.append(1 / max(2 / radius - speed**2, 0.1 / radius))
-    speeds = np.linspace(*np.power(sizes, -0.5), 9)
+    speeds = np.linspace(sizes[0] ** -0.5, sizes[1] ** -0.5, 9)
     return float(problem.time_of_flight_days / units.time_days * np.mean(speeds**3) / math.tau)

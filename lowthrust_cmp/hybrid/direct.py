@@ -18,7 +18,7 @@ from lowthrust_cmp.models.dynamics import Formulation, Parameters
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
-from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.models.transfer import Transfer, cost_name
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.transcriptions.result import DirectResult
 from lowthrust_cmp.transcriptions.trim import trim, within_limit
@@ -94,7 +94,7 @@ def run_direct(
         smoothing = max(smoothing, transfer.parameters.smoothing)
         ocp = transfer.smoothed(transfer.ocp(start.revolutions), smoothing)
         result = method._solve(ocp, method._grid(nodes), transfer.to_path(start.guess), rough)
-        cost = {0: "fuel cost", 1: "energy cost"}.get(smoothing, f"smoothing {smoothing:g}")
+        cost = cost_name(smoothing)
         stage.iterations = result.iterations
         stage.note = (
             f"{counted(start.revolutions, 'turn')}, {nodes} nodes, {cost}: {result.message}"

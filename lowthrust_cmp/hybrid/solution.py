@@ -98,7 +98,7 @@ class Solution:
         return overview(self)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `result.json`, `trajectory.csv` and the plots, and give the folder that has them."""
+        """Write `result.json`, `trajectory.csv` and the plots, and give their folder."""
         from lowthrust_cmp.output.folder import save_solution
 
         return save_solution(self, Path(folder))

@@ -9,6 +9,8 @@ from lowthrust_cmp.models.kernels import Call, compiled, for_each_row
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, System
 from lowthrust_cmp.models.runge_kutta import rk78_step
 
+_TOLERANCE, _LEAST_PART = 1e-12, 2**-8
+
 
 def fly_each(
     ocp: OptimalControlProblem, times: Array, starts: Array, controls: Array, substeps: int = 1
@@ -22,22 +24,34 @@ def fly_each(
     ramps, lengths = np.hstack([controls[:-1], controls[1:]]), np.diff(times)[:, None]
     for done in range(substeps):
         part = np.array([done, 1]) / substeps
-        (vectors,) = for_each_row(_step(ocp.system), vectors, ramps, lengths, part, ocp.parameters)
+        vectors, _ = for_each_row(_step(ocp.system), vectors, ramps, lengths, part, ocp.parameters)
     return _unpacked(ocp.system, vectors)
 
 
 def fly_through(
     ocp: OptimalControlProblem, times: Array, start: Array, controls: Array
 ) -> tuple[Array, Array]:
-    """Like `fly_each`, but each interval starts where the one before it ended."""
+    """Like `fly_each`, but each interval starts where the one before it ended.
+
+    The steps adapt, since the length of a thrust vector bends sharply where it passes near zero.
+    """
     n, vector = ocp.system.state_count, _seeded(ocp.system, start[None])[0]
     ramp, length = np.zeros(2 * ocp.system.control_count), np.zeros(1)
-    call = Call(_step(ocp.system), vector, ramp, length, np.array([0.0, 1.0]), ocp.parameters)
+    part, seed = np.zeros(2), vector[n:].copy()
+    call = Call(_step(ocp.system), vector, ramp, length, part, ocp.parameters)
+    after, error = call.outputs
     vectors = np.empty((len(times) - 1, len(vector)))
     for index, length[0] in enumerate(np.diff(times)):
         ramp[:] = controls[index : index + 2].ravel()
-        call.run()
-        vectors[index], vector[:n] = call.outputs[0], call.outputs[0][:n]
+        part[:] = 0, 1
+        while part[0] < 1:
+            call.run()
+            if error[0] > _TOLERANCE and part[1] > _LEAST_PART:
+                part[1] /= 4
+            else:
+                vector[:], part[0] = after, part.sum()
+                part[1] = min(2 * part[1], 1 - part[0])
+        vectors[index], vector[n:] = vector, seed
     return _unpacked(ocp.system, vectors)
 
 
@@ -75,6 +89,7 @@ def _step(system: System) -> ca.Function:
     def with_clock(at: ca.MX) -> ca.MX:
         return ca.vertcat(length * variational(at[:-1], at[-1], ramp, parameters), 1)
 
-    after, _ = rk78_step(with_clock, ca.vertcat(vector, part[0]), part[1])
-    step = ca.Function("interval", [vector, ramp, length, part, parameters], [after[:-1]])
+    after, difference = rk78_step(with_clock, ca.vertcat(vector, part[0]), part[1])
+    outputs = [after[:-1], ca.norm_2(difference[:n])]
+    step = ca.Function("interval", [vector, ramp, length, part, parameters], outputs)
     return compiled(f"{system.name}-interval", [step])[0]

@@ -52,9 +52,9 @@ class Call:
         self._function = function
         self._buffer, self.run = function.buffer()
         for index, array in enumerate(inputs):
-            self._buffer.set_arg(index, memoryview(array))
+            self._buffer.set_arg(index, array.data)
         for index, array in enumerate(self.outputs):
-            self._buffer.set_res(index, memoryview(array))
+            self._buffer.set_res(index, array.data)
 
 
 def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:

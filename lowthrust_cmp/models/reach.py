@@ -34,7 +34,8 @@ def out_of_reach(problem: Problem) -> str | None:
     units, available = Units.canonical(problem), available_delta_v_km_s(problem)
     orbits = [_orbit_vectors(end, units) for end in (problem.departure, problem.arrival)]
     gaps = np.linalg.norm(orbits[1] - orbits[0], axis=1)
-    reach = _MARGIN * sum(_reach(orbit, available / units.speed_km_s / 2) for orbit in orbits)
+    first, last = (_reach(orbit, available / units.speed_km_s / 2) for orbit in orbits)
+    reach = _MARGIN * (first + last)
     worst = np.argmax(gaps / reach)
     if gaps[worst] <= reach[worst]:
         return None

@@ -46,8 +46,8 @@ def rk78_step(rates: Callable[[ca.MX], ca.MX], y: ca.MX, h: ca.MX) -> tuple[ca.M
     slopes = [rates(y)]
 
     def combined(weights: tuple[float, ...]) -> ca.MX:
-        terms = [(h * weight) * k for weight, k in zip(weights, slopes, strict=True) if weight]
-        return sum(terms[1:], terms[0])
+        used = [index for index, weight in enumerate(weights) if weight]
+        return ca.hcat([slopes[i] for i in used]) @ (h * ca.DM([weights[i] for i in used]))
 
     for weights in _STAGES:
         slopes.append(rates(y + combined(weights)))

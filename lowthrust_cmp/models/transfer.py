@@ -30,6 +30,11 @@ from lowthrust_cmp.problem.schema import Problem
 SMOOTHING = {"fuel": 0.0, "energy": 1.0}
 
 
+def cost_name(smoothing: float) -> str:
+    names = {value: f"{objective} cost" for objective, value in SMOOTHING.items()}
+    return names.get(smoothing, f"smoothing {smoothing:g}")
+
+
 class Transfer:
     """A problem in one formulation, with exact conversions to and from the user's terms."""
 

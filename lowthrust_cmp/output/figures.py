@@ -40,5 +40,6 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 
 def legend_above(axes: Axes, columns: int = 4) -> None:
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
-    axes.legend(**place, ncols=columns, frameon=False, fontsize="small")
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize="small"
+    )

@@ -59,8 +59,10 @@ def _draw_arrows(axes: Axes, path: Array, thrust: Array, throttle: Array, length
     rows = np.searchsorted(distance, np.arange(0, distance[-1], spacing))
     rows = rows[throttle[rows] > _LIT]
     if len(rows):
-        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "alpha": 0.6}
-        axes.quiver(*path[rows].T, *length * thrust[rows].T, color=RED, **style)
+        arrows = *path[rows].T, *length * thrust[rows].T
+        axes.quiver(
+            *arrows, color=RED, angles="xy", scale_units="xy", scale=1, width=0.003, alpha=0.6
+        )
         axes.update_datalim(path[rows] + length * thrust[rows])
 
 

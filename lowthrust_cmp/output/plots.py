@@ -7,6 +7,7 @@ from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.models.transfer import cost_name
 from lowthrust_cmp.output.figures import (
     BLUE,
     GREEN,
@@ -85,7 +86,7 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     """Multipliers lie on the costates of their own cost, which may be a smoother one."""
     picture = new_picture(f"{solution.problem.name[:40]}: multipliers and costates", 8, 8)
     panels = picture.subplots(3, sharex=True)
-    cost = {0: "fuel cost", 1: "energy cost"}.get(mapped.smoothing, "smoothed fuel cost")
+    cost = cost_name(mapped.smoothing)
 
     def draw(days: Array, costates: Array, name: str, **style: object) -> None:
         for axes, (_, columns) in zip(panels, _COSTATE_PANELS, strict=True):

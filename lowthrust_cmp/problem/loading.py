@@ -26,7 +26,8 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
     text = read_text(path, MAX_FILE_BYTES)
     try:
         data = _parse(text)
-        return Problem(**{"name": path.stem} | data)
+        data.setdefault("name", path.stem)
+        return Problem(**data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

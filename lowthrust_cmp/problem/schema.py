@@ -100,7 +100,7 @@ class Problem(Table):
     name: str = "transfer"
     objective: Literal["fuel", "energy"] = "fuel"
     time_of_flight_days: Positive
-    central_body: CentralBody = CentralBody()
+    central_body: CentralBody = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
     spacecraft: Spacecraft
     departure: State
     arrival: State

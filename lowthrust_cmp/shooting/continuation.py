@@ -47,7 +47,8 @@ def follow(
         if trial.converged and on_branch(shot, trial):
             slope = (trial.unknowns - shot.unknowns) / step
             shot, place = trial, place - step
-            step *= 2.5 if trial.iterations <= 4 else 1.3
+            step *= 1.5 if trial.iterations <= 4 else 1.3
         else:
-            step *= 0.4
+            # Missing the end says little about the way there, which is smoother.
+            step *= 0.7 if step == place else 0.4
     return Progress(shot, place, iterations)

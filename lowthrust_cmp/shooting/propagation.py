@@ -47,7 +47,8 @@ class Propagator:
         vector[:] = np.concatenate([y, [0], sensitivity.ravel("F")])
         self._mode[:] = [value > 0 for value in self._switching_after(0.0)[: len(self._mode)]]
         signs, before = (2 * self._mode - 1).tolist(), self._switching_after(0.0)
-        time, h, switch_times = 0.0, self._max_step / 4, []
+        time, h = 0.0, self._max_step / 4
+        switch_times: list[float] = []
         for _ in range(int(_STEP_BUDGET / self._max_step)):
             self._h[0] = h = min(h, self._max_step, 1 - time)
             self._step.run()

@@ -18,10 +18,14 @@ class Effort:
     integration: float
     iterations: int
     least_damping: float
+    # The largest residual that still counts as converged, once no step lowers it.
+    acceptable: float
 
 
-EXACT = Effort(residual=1e-11, integration=1e-13, iterations=40, least_damping=1e-3)
-ROUGH = Effort(residual=1e-6, integration=1e-8, iterations=30, least_damping=1e-2)
+EXACT = Effort(
+    residual=1e-11, integration=1e-13, iterations=40, least_damping=1e-3, acceptable=1e-9
+)
+ROUGH = Effort(residual=1e-6, integration=1e-8, iterations=30, least_damping=1e-2, acceptable=1e-4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +88,14 @@ class Shooter:
         norms, damping = [float(np.linalg.norm(residual))], 1.0
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
-            least = 1.0 if norms[-1] < 100 * effort.residual else effort.least_damping
+            least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
             step = self._damped_step(unknowns, residual, jacobian, damping, least, effort)
             if step is None:
                 break
             unknowns, (residual, jacobian, cost), used = step
             norms.append(float(np.linalg.norm(residual)))
             damping = min(4 * used, 1.0)
-        converged = norms[-1] < 100 * effort.residual
+        converged = norms[-1] < effort.acceptable
         return Shot(unknowns, cost, norms, converged, np.linalg.slogdet(jacobian).sign)
 
     def _damped_step(

@@ -42,4 +42,4 @@ def lobatto(degree: int) -> Rule:
 def _basis(points: Array, degree: int) -> tuple[Array, Array]:
     """The values and slopes of the Legendre polynomials, a row for each point."""
     slopes = legendre.legvander(points, degree - 1) @ legendre.legder(np.eye(degree + 1))
-    return legendre.legvander(points, degree), slopes
+    return np.asarray(legendre.legvander(points, degree), float), slopes
