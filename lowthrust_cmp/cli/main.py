@@ -10,6 +10,7 @@ import typer
 from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.solve import solve
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.interrupts import exit_if_ctrl_c_is_ignored, interruptible
 from lowthrust_cmp.text import printable
 from lowthrust_cmp.version import __version__
 
@@ -45,8 +46,13 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    exit_if_ctrl_c_is_ignored(INTERRUPTED)
     try:
-        app(prog_name="lowthrust")
+        with interruptible():
+            app(prog_name="lowthrust")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from lowthrust_cmp.interrupts import interruptible
+
 log = logging.getLogger(__name__)
 
 
@@ -33,7 +35,8 @@ class Stages:
     @contextmanager
     def run(self, name: str) -> Iterator[Stage]:
         stage, started = Stage(name), time.perf_counter()
-        yield stage
+        with interruptible():
+            yield stage
         stage.seconds = time.perf_counter() - started
         self.done.append(stage)
         log.info("%-13s %6.3f s  %s", name, stage.seconds, stage.note)

@@ -17,7 +17,7 @@ _IPOPT = {
     "sb": "yes",
     "option_file_name": "",  # or a stray ipopt.opt in the working folder would be obeyed
     "nlp_scaling_method": "none",
-    # The problem is scaled already, and MUMPS's own scaling is a third of an iteration's time.
+    # The problem is scaled already, so MUMPS's own scaling only costs time.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mu_strategy": "adaptive",

@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+import pytest
+from toys import blinker, double_integrator, fitted_order
+
+from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.runge_kutta import rk78_step
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.shooting.propagation import Propagator
+from lowthrust_cmp.shooting.single import EXACT, Shooter
+
+
+@pytest.mark.parametrize(("lead", "order"), [(0, 8), (1, 7)])
+def test_order_of_both_members_of_the_pair(lead, order):
+    y, h = ca.MX.sym("y"), ca.MX.sym("h")
+    after, difference = rk78_step(lambda at: 1 + at**2, y, h)
+    step = ca.Function("step", [y, h], [after - lead * difference])
+    counts = [16, 24, 32]
+    errors = [float(step.fold(count)(0, 1.2 / count)) - np.tan(1.2) for count in counts]
+    assert fitted_order(counts, errors) == pytest.approx(order, abs=0.2)
+
+
+def test_shooting_finds_the_closed_form_costate():
+    shot = Shooter(double_integrator()).solve(np.array([-8.0, -8.0]), EXACT)
+    np.testing.assert_allclose(shot.unknowns, [-12, -6])
+    assert shot.cost == pytest.approx(6)
+
+
+@pytest.mark.parametrize("half_width", [0.2, 1e-3, 1e-6])
+def test_an_arc_shorter_than_a_step_is_not_stepped_over(half_width):
+    ocp = replace(blinker(), parameters=np.array([half_width**2]))
+    arrival = Propagator(ocp, 1).fly(np.zeros(4), np.zeros((4, 1)), 1e-12)
+    expected = [0.53 - half_width, 0.53 + half_width]
+    np.testing.assert_allclose(arrival.switch_times, expected, rtol=0, atol=1e-9)
+    assert arrival.y[1] == pytest.approx(2 * half_width, abs=1e-9)
+
+
+@pytest.mark.parametrize("coordinates", ["cartesian", "equinoctial"])
+def test_sensitivities_across_switches_match_finite_differences(solved, coordinates):
+    solution = solved("earth-mars")
+    assert len(solution.switch_times_days) == 4
+    transfer = Transfer(solution.problem, Formulation(coordinates))
+    path, shooter = transfer.to_path(solution.trajectory), Shooter(transfer.ocp(0))
+    unknowns = np.r_[path.costates[0], path.states[-1, 6]]
+    residual, jacobian, _ = shooter.evaluate(unknowns, 1e-13)
+    assert np.linalg.norm(residual) < 1e-8
+
+    def slope(nudge):
+        ahead, behind = (shooter.evaluate(unknowns + n, 1e-13)[0] for n in (nudge, -nudge))
+        return (ahead - behind) / 2e-7
+
+    differences = np.column_stack([slope(nudge) for nudge in 1e-7 * np.eye(8)])
+    np.testing.assert_allclose(jacobian, differences, atol=1e-6 * abs(jacobian).max())
