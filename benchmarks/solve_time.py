@@ -11,7 +11,9 @@ RUNS = 5
 def measure(*words: object, **environment: str) -> str:
     command = "-m", "lowthrust_cmp", "solve", "--json", *words
     run_alone(*command, **environment)  # fills the cache
-    results, megabytes = zip(*(run_alone(*command, **environment) for _ in range(RUNS)), strict=True)
+    results, megabytes = zip(
+        *(run_alone(*command, **environment) for _ in range(RUNS)), strict=True
+    )
     assert all(result["status"] == "optimal" for result in results)
     return f"{median(result['solve_seconds'] for result in results):.2f} s, {max(megabytes):.0f} MB"
 

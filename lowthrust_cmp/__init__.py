@@ -9,8 +9,11 @@ from lowthrust_cmp.version import __version__
 if TYPE_CHECKING:
     from lowthrust_cmp.hybrid.by_hand import costates_from, shoot, solve_direct
     from lowthrust_cmp.hybrid.chain import solve
+    from lowthrust_cmp.hybrid.convex_method import Convex
     from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
+    from lowthrust_cmp.hybrid.refine import Refinement
     from lowthrust_cmp.hybrid.solution import Solution
+    from lowthrust_cmp.models.guesses import cubic_guess, tangential_guess
     from lowthrust_cmp.models.trajectory import Trajectory
     from lowthrust_cmp.output.result import load_solution
     from lowthrust_cmp.problem.loading import load_problem
@@ -18,29 +21,36 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CentralBody",
+    "Convex",
     "HermiteSimpson",
     "InputError",
     "Problem",
     "Radau",
+    "Refinement",
     "Solution",
     "Spacecraft",
     "State",
     "Trajectory",
     "__version__",
     "costates_from",
+    "cubic_guess",
     "load_problem",
     "load_solution",
     "shoot",
     "solve",
     "solve_direct",
+    "tangential_guess",
 ]
 
 # Imported on first use, so that `lowthrust --help` does not wait for the solvers.
 _HOMES = {
     "hybrid.by_hand": ("costates_from", "shoot", "solve_direct"),
     "hybrid.chain": ("solve",),
+    "hybrid.convex_method": ("Convex",),
     "hybrid.methods": ("HermiteSimpson", "Radau"),
+    "hybrid.refine": ("Refinement",),
     "hybrid.solution": ("Solution",),
+    "models.guesses": ("cubic_guess", "tangential_guess"),
     "models.trajectory": ("Trajectory",),
     "output.result": ("load_solution",),
     "problem.loading": ("load_problem",),

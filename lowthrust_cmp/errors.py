@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
 
 
 class InputError(ValueError):
@@ -26,3 +27,8 @@ def require_count(name: str, value: object, least: int, most: int) -> None:
     whole = hasattr(value, "__index__") and not isinstance(value, bool)
     if not whole or value not in range(least, most + 1):
         raise InputError(f"{name}: got {value!r}. Use a whole number from {least} to {most}.")
+
+
+def require_number(name: str, value: object, least: float, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name}: got {value!r}. Use a number from {least:g} to {most:g}.")

@@ -3,13 +3,17 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from lowthrust_cmp.text import printable
 
 UNSOLVED = 3
+_METHODS = (
+    "The direct method: auto; hs or lgr, solved by IPOPT; or convex: scp-foh, scp-lgl, "
+    "scp-rpm-d, scp-rpm-i, scp-frpm-d or scp-frpm-i."
+)
 
 
 def solve(
@@ -18,9 +22,7 @@ def solve(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the result, the flight and plots here.")
     ] = None,
-    direct: Annotated[
-        str, Option(metavar="NAME", help="The direct method: auto, hs or lgr.")
-    ] = "auto",
+    direct: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "auto",
     nodes: Annotated[int | None, Option(metavar="N", help="Nodes of the first mesh.")] = None,
     revolutions: Annotated[
         int | None, Option(metavar="K", help="Whole turns to fly. By default, the best count.")
@@ -28,6 +30,20 @@ def solve(
     no_polish: Annotated[
         bool, Option("--no-polish", help="Stop at the direct solution, without shooting.")
     ] = False,
+    trust_region: Annotated[
+        str | None, Option(metavar="NAME", help="Convex only: hard (default), adaptive or soft.")
+    ] = None,
+    order: Annotated[
+        int | None, Option(metavar="N", help="Convex only: the degree of a segment's polynomial.")
+    ] = None,
+    preset: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Convex only: default, or paper for Hofmann et al.'s."),
+    ] = None,
+    cone_solver: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Convex only: ecos (default if installed) or clarabel."),
+    ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Find the optimal transfer, and fly it again to check it.
@@ -39,16 +55,24 @@ def solve(
     loaded = load_problem(problem)
 
     from lowthrust_cmp.hybrid import chain
+    from lowthrust_cmp.hybrid.method_names import method_named
     from lowthrust_cmp.output.folder import check_folder
     from lowthrust_cmp.output.result import result_json
     from lowthrust_cmp.output.summary import summary
 
+    method = method_named(
+        direct,
+        nodes,
+        trust_region=trust_region,
+        order=order,
+        preset=preset,
+        cone_solver=cone_solver,
+    )
     if out is not None:
         check_folder(out)
     _show_progress(not quiet and (sys.stderr.isatty() or not json))
-    solution = chain.solve(
-        loaded, direct=direct, nodes=nodes, revolutions=revolutions, polish=not no_polish
-    )
+    choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
+    solution = chain.solve(loaded, revolutions=revolutions, polish=not no_polish, **choice)
     # Printed first, so that a full disk does not lose it.
     print(result_json(solution).rstrip() if json else summary(solution), flush=True)
     if out is not None:

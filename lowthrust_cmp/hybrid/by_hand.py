@@ -9,18 +9,17 @@ import numpy as np
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.hybrid.candidates import rank
 from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
-from lowthrust_cmp.hybrid.direct import DirectRun, Start, coordinates_for, fly_direct, run_direct
+from lowthrust_cmp.hybrid.direct import DirectRun, fly_direct, run_direct, start_on
 from lowthrust_cmp.hybrid.flight import fly_costate
-from lowthrust_cmp.hybrid.methods import MAX_NODES, Method
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, coordinates_for
 from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.verdict import finished, judge_costate
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
-from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
-from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.trajectory import Trajectory
-from lowthrust_cmp.models.transfer import SMOOTHING, Transfer
+from lowthrust_cmp.models.transfer import SMOOTHING
 from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, require_problem
 
 
@@ -31,8 +30,9 @@ def solve_direct(
     revolutions: int | None = None,
     guess: Solution | Trajectory | None = None,
     warm_start: Solution | Trajectory | None = None,
+    refinement: Refinement | None = None,
 ) -> Solution:
-    """One direct solve, with its control trimmed and flown.
+    """One direct solve, or one for each mesh of a `refinement`, with its control trimmed and flown.
 
     It starts cold, from the states and thrust of `guess`, or from those and the costates of
     `warm_start`. A cold start takes the likeliest count unless `revolutions` gives one.
@@ -40,19 +40,23 @@ def solve_direct(
     require_problem(problem)
     if not isinstance(method, Method):
         raise InputError(f"method: got {method!r}. Use an object such as Radau(nodes=120).")
+    if not isinstance(refinement, Refinement | None):
+        raise InputError(f"refinement: got {refinement!r}. Use an object such as Refinement().")
     if sum(given is not None for given in (revolutions, guess, warm_start)) > 1:
         raise InputError("revolutions, guess and warm_start each set the start. Give one of them.")
     stages = Stages()
     if guess is not None:
-        start = _start_on(problem, replace(_trajectory(guess), costates=None))
+        start = start_on(problem, replace(_trajectory(guess), costates=None))
     elif warm_start is not None:
-        start = _start_on(problem, _with_costates("warm_start", warm_start))
+        start = start_on(problem, _with_costates("warm_start", warm_start))
     else:
         if revolutions is not None:
             require_count("revolutions", revolutions, 0, MAX_REVOLUTIONS)
-        start = rank(problem, revolutions, stages)[0].start()
+        start = rank(problem, revolutions, stages)[0].start_for(problem, method)
     nodes = method.nodes or min(UNPOLISHED_FINENESS * method._default_nodes(start.turns), MAX_NODES)
-    run = run_direct(problem, method, start, stages, nodes=nodes)
+    run = run_direct(problem, method, start, stages, method._grid(nodes))
+    if refinement is not None:
+        run = refine(run, refinement, stages)
     return finished(fly_direct(run, stages), stages)
 
 
@@ -92,7 +96,7 @@ def shoot(
         seed = fly_costate(problem, costates).trajectory
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
-    polisher = Polisher(problem, coordinates, _start_on(problem, seed).revolutions, stages)
+    polisher = Polisher(problem, coordinates, start_on(problem, seed).revolutions, stages)
     polished = polisher.polish(seed, SMOOTHING[problem.objective])
     solution = judge_costate(problem, polished.costate, stages)
     if not solution.solved:
@@ -116,12 +120,3 @@ def _with_costates(name: str, source: Solution | Trajectory) -> Trajectory:
     if trajectory.costates is None:
         raise InputError(f"{name}: this has no costates. Use a result of solve or costates_from.")
     return trajectory
-
-
-def _start_on(problem: Problem, guess: Trajectory) -> Start:
-    """The guess, with the count whose arrival is nearest to where it ends."""
-    if not has_elements(problem):
-        return Start(math.floor(Start(0, guess).turns), guess)
-    transfer = Transfer(problem, Formulation())
-    longitude = transfer.to_path(guess).states[-1, LONGITUDE]
-    return Start(max(round((longitude - transfer.target(0)[LONGITUDE]) / math.tau), 0), guess)

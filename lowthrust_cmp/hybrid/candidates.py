@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from lowthrust_cmp.hybrid.direct import Start
+from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.frames import has_elements, orbit_normal
-from lowthrust_cmp.models.guesses import cubic_guess
+from lowthrust_cmp.models.guesses import cubic_guess, turns_between_ends
 from lowthrust_cmp.models.reach import least_mass_share
 from lowthrust_cmp.models.sketch import Sketcher
 from lowthrust_cmp.models.trajectory import Trajectory
@@ -32,6 +33,15 @@ class Candidate:
     def start(self) -> Start:
         return Start(self.revolutions, self.draw())
 
+    def start_for(self, problem: Problem, method: Method) -> Start:
+        if method._as_published:
+            return Start(self.revolutions, _cubic(problem, self.revolutions))
+        return self.start()
+
+
+def _cubic(problem: Problem, revolutions: int) -> Trajectory:
+    return cubic_guess(problem, turns_between_ends(problem) + revolutions)
+
 
 def rank(problem: Problem, revolutions: int | None, stages: Stages) -> list[Candidate]:
     with stages.run("rank") as stage:
@@ -39,7 +49,7 @@ def rank(problem: Problem, revolutions: int | None, stages: Stages) -> list[Cand
             usual = round(_usual_turns(problem))
             near = sorted(range(max(usual - 2, 0), usual + 2), key=lambda count: abs(count - usual))
             counts = near if revolutions is None else [revolutions]
-            found = [Candidate(count, partial(cubic_guess, problem, count)) for count in counts]
+            found = [Candidate(count, partial(_cubic, problem, count)) for count in counts]
         else:
             sketcher = Sketcher(problem)
             if revolutions is None:

@@ -8,10 +8,13 @@ import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate, rank
-from lowthrust_cmp.hybrid.direct import DirectRun, Start, coordinates_for, fly_direct, run_direct
+from lowthrust_cmp.hybrid.convex_method import Convex
+from lowthrust_cmp.hybrid.direct import DirectRun, Start, fly_direct, run_direct
 from lowthrust_cmp.hybrid.least_thrust import LeastThrust, least_thrust
-from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau, method_named
+from lowthrust_cmp.hybrid.method_names import method_named
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau, coordinates_for
 from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import finished, judge_costate, relative_miss, unflown
@@ -22,6 +25,7 @@ from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, require_probl
 _HOPELESS_STRAIN = 1.6
 # A control that is flown as it is needs a finer mesh than one that only seeds the shooting.
 UNPOLISHED_FINENESS = 4
+_DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 
 
 def solve(
@@ -67,7 +71,7 @@ class _Search:
         self._too_weak: list[LeastThrust] = []
 
     def run(self) -> Solution:
-        coordinates_for(self._problem, self._method.coordinates)
+        self._method._transfer(self._problem)  # refuses what the method cannot do
         if coast := self._coast():
             return coast
         if proof := out_of_reach(self._problem):
@@ -102,60 +106,68 @@ class _Search:
 
     def _plans(self) -> Iterator[_Plan]:
         """Finer meshes and sharper costs, which leave less and less to the shooting."""
-        yield _Plan(self._method, 1, 1.0)
-        if self._polish:
-            yield _Plan(self._method, 2, 0.1)
-            yield _Plan(Radau() if self._auto else self._method, 4, 0.01)
+        if not self._method._as_published:
+            yield _Plan(self._method, 1, 1.0)
+            if self._polish:
+                yield _Plan(self._method, 2, 0.1)
+                yield _Plan(Radau() if self._auto else self._method, 4, 0.01)
         yield _Plan(self._method, UNPOLISHED_FINENESS, 0.0)
         yield _Plan(self._method, 3 * UNPOLISHED_FINENESS, 0.0)
 
     def _solve_count(self, candidate: Candidate) -> Solution | None:
-        start, unpolished, failures = candidate.start(), None, 0
+        start, unpolished, failures = candidate.start_for(self._problem, self._method), None, 0
         for plan in self._plans():
             run = self._run_direct(plan, start)
+            if not run.result.converged and self._best is None and not failures:
+                least = least_thrust(self._problem, candidate, self.stages)
+                if least and least.rules_out(self._problem):
+                    self._too_weak.append(least)
+                    break
+                # A convex method that was asked for gets no help from IPOPT.
+                if least and not isinstance(self._method, Convex):
+                    start = least.start
+            if not run.result.converged and self._best is None and self._auto:
+                run = self._run_direct(replace(plan, method=Convex("lgl")), start)
             if not run.result.converged:
                 failures += 1
                 if self._best is not None or failures == 3:
                     break
-                if failures == 1 and (least := least_thrust(self._problem, candidate, self.stages)):
-                    if least.rules_out(self._problem):
-                        self._too_weak.append(least)
-                        break
-                    start = least.start
                 continue
             # A smoother cost is never the dearer, so this count cannot win.
             if run.cost_kg > 1.02 * self._cost_to_beat():
                 break
-            start = Start(start.revolutions, run.trajectory)
+            start = Start(run.revolutions, run.trajectory)
             if self._polish:
                 solution, outdone = self._polished(run)
                 if solution is not None or outdone:
                     return solution
             if plan.smoothing == 0:
-                flown = fly_direct(run, self.stages)
-                if not flown.solved:
-                    self._misses.append(flown)
-                    continue
-                unpolished = flown
-                if not self._polish:
+                unpolished = self._flown(run) or unpolished
+                if unpolished and not self._polish:
                     break
         return unpolished
 
     def _run_direct(self, plan: _Plan, start: Start) -> DirectRun:
-        chosen = plan.method.nodes
-        nodes = plan.fineness * (chosen or plan.method._default_nodes(start.turns))
-        if chosen and not self._polish:
-            nodes = chosen * max(plan.fineness // UNPOLISHED_FINENESS, 1)
+        method, fineness = plan.method, plan.fineness
+        if method.nodes and (method._as_published or not self._polish):
+            fineness = max(fineness // UNPOLISHED_FINENESS, 1)
+        nodes = fineness * (method.nodes or method._default_nodes(start.turns))
+        grid, rough = method._grid(min(nodes, MAX_NODES)), plan.smoothing > 0
         self._last_run = run_direct(
-            self._problem,
-            plan.method,
-            start,
-            self.stages,
-            nodes=min(nodes, MAX_NODES),
-            smoothing=plan.smoothing,
-            rough=plan.smoothing > 0,
+            self._problem, method, start, self.stages, grid, smoothing=plan.smoothing, rough=rough
         )
         return self._last_run
+
+    def _flown(self, run: DirectRun) -> Solution | None:
+        """The direct answer, on a finer mesh if it misses or if trimming it costs much."""
+        flights = [fly_direct(run, self.stages)]
+        trim_kg = abs((flights[0].cost_kg or 0) - run.cost_kg)
+        if not flights[0].solved or trim_kg > _DEAR_TRIM * self._problem.spacecraft.mass_kg:
+            finer = refine(run, _REFINEMENT, self.stages)
+            if finer.result is not run.result:
+                flights.append(fly_direct(finer, self.stages))
+        self._misses += [flight for flight in flights if not flight.solved]
+        return min((flight for flight in flights if flight.solved), key=_merit, default=None)
 
     def _polished(self, run: DirectRun) -> tuple[Solution | None, bool]:
         """The verified extremal if there is one, and whether the count is known to lose."""

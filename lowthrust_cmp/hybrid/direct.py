@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cmp.errors import InputError, require_choice
 from lowthrust_cmp.hybrid.methods import Method
-from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
+from lowthrust_cmp.hybrid.solution import MappedCostates, MeshPass, Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.steering import ThrustTable
 from lowthrust_cmp.hybrid.verdict import judge_table, plain
 from lowthrust_cmp.mapping.to_costates import mapped_path
-from lowthrust_cmp.models.coordinates import COORDINATES
-from lowthrust_cmp.models.dynamics import Formulation, Parameters
+from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation, Parameters
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.models.transfer import Transfer, cost_name
 from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 from lowthrust_cmp.transcriptions.trim import trim, within_limit
 
@@ -39,12 +38,24 @@ class Start:
         return float(swept_angles(self.guess.position_km)[-1] / math.tau)
 
 
+def start_on(problem: Problem, guess: Trajectory) -> Start:
+    """The guess, with the count whose arrival is nearest to where it ends."""
+    if not has_elements(problem):
+        return Start(math.floor(Start(0, guess).turns), guess)
+    transfer = Transfer(problem, Formulation())
+    longitude = transfer.to_path(guess).states[-1, LONGITUDE]
+    return Start(max(round((longitude - transfer.target(0)[LONGITUDE]) / math.tau), 0), guess)
+
+
 @dataclass(frozen=True, eq=False)
 class DirectRun:
     method: Method
     transfer: Transfer
     revolutions: int
     result: DirectResult
+    # If the mesh was refined: each pass, and why that stopped short if it did.
+    passes: tuple[MeshPass, ...] = ()
+    shortfall: str = ""
 
     @property
     def smoothing(self) -> float:
@@ -52,7 +63,7 @@ class DirectRun:
 
     @property
     def cost_kg(self) -> float:
-        return self.result.cost * self.transfer.units.mass_kg
+        return self.transfer.cost_kg(self.result.cost)
 
     @cached_property
     def trajectory(self) -> Trajectory:
@@ -67,39 +78,31 @@ class DirectRun:
         return MappedCostates(self.method.name, self.smoothing, times, costates)
 
 
-def coordinates_for(problem: Problem, chosen: str | None = None) -> str:
-    if chosen is not None:
-        require_choice("coordinates", chosen, COORDINATES)
-    if chosen == "equinoctial" and not has_elements(problem):
-        raise InputError(
-            "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."
-        )
-    return chosen or ("equinoctial" if has_elements(problem) else "cartesian")
-
-
 def run_direct(
     problem: Problem,
     method: Method,
     start: Start,
     stages: Stages,
+    grid: Grid,
     *,
-    nodes: int,
     smoothing: float = 0.0,
     rough: bool = False,
 ) -> DirectRun:
     """Solve for the problem's own cost, or for a smoother one if `smoothing` asks for it."""
     with stages.run(method.name) as stage:
-        formulation = method._formulation(coordinates_for(problem, method.coordinates))
-        transfer = Transfer(problem, formulation)
+        transfer = method._transfer(problem)
         smoothing = max(smoothing, transfer.parameters.smoothing)
         ocp = transfer.smoothed(transfer.ocp(start.revolutions), smoothing)
-        result = method._solve(ocp, method._grid(nodes), transfer.to_path(start.guess), rough)
-        cost = cost_name(smoothing)
-        stage.iterations = result.iterations
+        result = method._solve(ocp, grid, transfer.to_path(start.guess), rough)
+        cost, nodes = cost_name(smoothing), method._node_count(grid)
+        stage.iterations, stage.history = result.iterations, result.history
         stage.note = (
             f"{counted(start.revolutions, 'turn')}, {nodes} nodes, {cost}: {result.message}"
         )
-    return DirectRun(method, transfer, start.revolutions, result)
+    run = DirectRun(method, transfer, start.revolutions, result)
+    if result.converged and not transfer.in_elements:  # so it was free to change the count
+        return replace(run, revolutions=start_on(problem, run.trajectory).revolutions)
+    return run
 
 
 def fly_direct(run: DirectRun, stages: Stages) -> Solution:
@@ -120,7 +123,12 @@ def fly_direct(run: DirectRun, stages: Stages) -> Solution:
     )
     mapped = run.mapped_costates()
     solution = judge_table(problem, table, stages)
-    return replace(solution, initial_costate=mapped.costates[0], mapped=mapped, _direct=run)
+    if run.shortfall:
+        solution = replace(solution, message=f"{solution.message[:-1]}; {run.shortfall}.")
+    costate = mapped.costates[0]
+    return replace(
+        solution, initial_costate=costate, mapped=mapped, mesh_passes=run.passes, _direct=run
+    )
 
 
 def _table(run: DirectRun) -> tuple[Array, Array]:

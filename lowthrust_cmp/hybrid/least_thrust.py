@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from lowthrust_cmp.hybrid.candidates import Candidate
-from lowthrust_cmp.hybrid.direct import Start, coordinates_for
+from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.models.dynamics import THRUST_FACTOR
@@ -30,7 +30,7 @@ def least_thrust(problem: Problem, candidate: Candidate, stages: Stages) -> Leas
         likely_n = problem.spacecraft.thrust_n * min(max(1.3 * candidate.strain, 1), 1e6)
         stronger = problem.replace(spacecraft=problem.spacecraft.replace(thrust_n=likely_n))
         method, start = HermiteSimpson(), candidate.start()
-        formulation = replace(method._formulation(coordinates_for(problem)), least_thrust=True)
+        formulation = replace(method._transfer(problem).formulation, least_thrust=True)
         transfer = Transfer(stronger, formulation)
         grid = method._grid(min(3 * method._default_nodes(start.turns), MAX_NODES))
         guess = transfer.to_path(start.guess)

@@ -4,11 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import default_scaling, solve_nlp
@@ -18,6 +23,16 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 MAX_NODES = 20_000
 # A segment's matrices are dense.
 MAX_DEGREE = 200
+
+
+def coordinates_for(problem: Problem, chosen: str | None = None) -> str:
+    if chosen is not None:
+        require_choice("coordinates", chosen, COORDINATES)
+    if chosen == "equinoctial" and not has_elements(problem):
+        raise InputError(
+            "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."
+        )
+    return chosen or ("equinoctial" if has_elements(problem) else "cartesian")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +53,16 @@ class Method(ABC):
     def name(self) -> str:
         """Its name on the command line."""
 
+    @property
+    def _as_published(self) -> bool:
+        """Whether it starts from the cubic guess and goes straight for the problem's cost."""
+        return False
+
+    def _node_count(self, grid: Grid) -> int:
+        return int(np.count_nonzero(grid.weights))
+
     @abstractmethod
-    def _formulation(self, coordinates: str) -> Formulation: ...
+    def _transfer(self, problem: Problem) -> Transfer: ...
 
     @abstractmethod
     def _grid(self, nodes: int) -> Grid: ...
@@ -63,8 +86,10 @@ class _Collocation(Method):
         super().__post_init__()
         require_choice("control", self.control, ("vector", "angles"))
 
-    def _formulation(self, coordinates: str) -> Formulation:
-        return Formulation(coordinates, self.control, by_angle=coordinates == "equinoctial")
+    def _transfer(self, problem: Problem) -> Transfer:
+        coordinates = coordinates_for(problem, self.coordinates)
+        by_angle = coordinates == "equinoctial"
+        return Transfer(problem, Formulation(coordinates, self.control, by_angle))
 
     def _solve(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
@@ -85,6 +110,9 @@ class HermiteSimpson(_Collocation):
 
     def _grid(self, nodes: int) -> Grid:
         return lay_grid(lobatto, Mesh.uniform(nodes - 1, 3))
+
+    def _node_count(self, grid: Grid) -> int:
+        return len(grid.mesh.edges)
 
     def _default_nodes(self, turns: float) -> int:
         return 9 + math.floor(6 * turns)
@@ -118,9 +146,3 @@ class Radau(_Collocation):
 
     def _default_nodes(self, turns: float) -> int:
         return 4 * max(4 + math.floor(3 * turns), self.segments or 0)
-
-
-def method_named(name: str, nodes: int | None) -> Method:
-    methods = {"hs": HermiteSimpson, "lgr": Radau}
-    require_choice("direct", name, ["auto", *methods])
-    return methods.get(name, HermiteSimpson)(nodes=nodes)

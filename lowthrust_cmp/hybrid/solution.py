@@ -44,6 +44,16 @@ class MappedCostates:
     exact_initial_costate: Costate | None = None
 
 
+@dataclass(frozen=True)
+class MeshPass:
+    """A mesh that was solved on, the step of the refinement that it led to, and its worst miss."""
+
+    step: int
+    nodes: int
+    segments: int
+    worst_miss_km: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Solution:
     """A transfer as it was flown again. `docs/result.md` explains each field.
@@ -72,6 +82,7 @@ class Solution:
     problem: Problem = field(repr=False)
     thrust_table: ThrustTable | None = field(default=None, repr=False)
     mapped: MappedCostates | None = field(default=None, repr=False)
+    mesh_passes: tuple[MeshPass, ...] = field(default=(), repr=False)
     # The direct solver's own result, for `costates_from`. It is not saved.
     _direct: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
 

@@ -4,9 +4,10 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lowthrust_cmp.interrupts import interruptible
+from lowthrust_cmp.transcriptions.result import Iteration
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +20,7 @@ class Stage:
     iterations: int = 0
     seconds: float = 0.0
     note: str = ""
+    history: tuple[Iteration, ...] = field(default=(), repr=False)
 
 
 class Stages:

@@ -7,7 +7,9 @@ Solvers report multipliers for the Lagrangian  σ J + Λ · R (A X − B F) + ν
     λᵢ = −(Bᵀ Λ / k)ᵢ / wᵢ,    k = σ / R.
 
 For Radau, B is diagonal, and this is the covector mapping theorem (Garg et al. 2011). For
-Hermite–Simpson it leaves λ = −Λ / k at each midpoint: Eq. 21 of Busi et al.
+Hermite–Simpson it leaves λ = −Λ / k at each midpoint: Eq. 21 of Busi et al. A first-order
+hold has the defects xᵢ₊₁ − flight(xᵢ), so there λᵢ₊₁ = −Λᵢ / k. IPOPT, ECOS and Clarabel share these
+signs.
 """
 
 from dataclasses import replace
@@ -15,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.models.ocp import Array, Path
+from lowthrust_cmp.transcriptions.hold import hold
 from lowthrust_cmp.transcriptions.result import DirectResult, Scaling
 
 
@@ -35,8 +38,11 @@ def mapped_path(result: DirectResult, scale_factor: float | None = None) -> Path
     grid, multipliers, scaling = result.grid, result.multipliers, result.scaling
     k = computed_scale_factor(scaling) if scale_factor is None else scale_factor
     kept = grid.collocated.copy()
-    costates = -(grid.rate_matrix.T @ (multipliers.defects / k))
-    costates[kept] /= grid.weights[kept, None]
+    if grid.scheme is hold:
+        costates = np.vstack([multipliers.start, -multipliers.defects / k])
+    else:
+        costates = -(grid.rate_matrix.T @ (multipliers.defects / k))
+        costates[kept] /= grid.weights[kept, None]
     # The end conditions' multipliers are gradients of the cost, and more accurate than the rest.
     end_factor = scaling.cost * np.mean(k / computed_scale_factor(scaling))
     costates[0], costates[-1] = -multipliers.start / end_factor, multipliers.end / end_factor

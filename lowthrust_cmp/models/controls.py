@@ -25,6 +25,7 @@ class Thrust:
     bounds: tuple[Array, Array]
     # The controls for a throttle and a unit direction.
     encode: Callable[[ca.SX, ca.SX], ca.SX]
+    cone: tuple[int, ...] = ()
 
 
 def _vector() -> Thrust:
@@ -37,7 +38,9 @@ def _vector() -> Thrust:
     vector, throttle = controls[:3], controls[3]
     path = ca.sumsqr(vector) / (throttle + _ROUNDING) - throttle
     bounds = np.array([-np.inf] * 3 + [0]), np.array([np.inf] * 3 + [1])
-    return Thrust(controls, vector, throttle, path, bounds, lambda u, d: ca.vertcat(u * d, u))
+    return Thrust(
+        controls, vector, throttle, path, bounds, lambda u, d: ca.vertcat(u * d, u), (3, 0, 1, 2)
+    )
 
 
 def _plain() -> Thrust:

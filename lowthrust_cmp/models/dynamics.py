@@ -69,6 +69,8 @@ def two_body_system(formulation: Formulation) -> System:
         path=thrust.path,
         control_bounds=thrust.bounds,
         law=_control_law(thrust, costate, primer, exhaust_speed / mass, smoothing),
+        cone=thrust.cone,
+        cone_rows=thrust.path.numel() if thrust.cone else 0,
     )
 
 

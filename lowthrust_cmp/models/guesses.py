@@ -2,30 +2,43 @@
 
 import math
 
+import casadi as ca
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.errors import InputError, require_number
+from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.kernels import Call
+from lowthrust_cmp.models.ocp import Array, Path
 from lowthrust_cmp.models.trajectory import Trajectory
-from lowthrust_cmp.problem.schema import Problem, State
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, State, require_problem
 
 _ROWS_PER_TURN = 60
+
+
+def turns_between_ends(problem: Problem) -> float:
+    """The part of a turn by which the arrival leads the departure."""
+    axes = transfer_frame(problem)
+    first, last = (_cylindrical(end, axes)[0, 1] for end in (problem.departure, problem.arrival))
+    return max((last - first + TURN_TOLERANCE) % math.tau - TURN_TOLERANCE, 0) / math.tau
 
 
 def cubic_guess(problem: Problem, revolutions: float) -> Trajectory:
     """A cubic in time for each of radius, angle and height, with the engine off.
 
-    It flies the angle between the ends and then `revolutions` turns, so with a fraction of a turn
-    it ends beside the arrival.
+    It sweeps `revolutions` turns in all, so in general it ends beside the arrival, not at it.
     """
+    require_problem(problem)
+    require_number("revolutions", revolutions, 0, MAX_REVOLUTIONS + 1)
     axes, seconds = transfer_frame(problem), problem.time_of_flight_days * DAY_S
     values, rates = np.stack(
         [_cylindrical(end, axes) for end in (problem.departure, problem.arrival)], axis=1
     )
-    lead = (values[1, 1] - values[0, 1] + TURN_TOLERANCE) % math.tau - TURN_TOLERANCE
-    values[1, 1] = values[0, 1] + lead + math.tau * revolutions
+    values[1, 1] = values[0, 1] + math.tau * revolutions
     times = np.linspace(0, seconds, _ROWS_PER_TURN * (2 + math.ceil(revolutions)))
     shape = CubicHermiteSpline([0, seconds], values, rates)
     (radius, angle, height), (outward, turning, climbing) = shape(times).T, shape(times, 1).T
@@ -37,6 +50,33 @@ def cubic_guess(problem: Problem, revolutions: float) -> Trajectory:
     mass = np.full_like(times, problem.spacecraft.mass_kg)
     states = np.column_stack([position @ axes, velocity @ axes, mass])
     return Trajectory(times / DAY_S, states, np.zeros_like(position))
+
+
+def tangential_guess(problem: Problem, throttle: float) -> Trajectory:
+    """The flight with a constant share of full thrust along the velocity, wherever it ends.
+
+    As in Hofmann, Morelli and Topputo (2022), the guess for the thrust itself is zero.
+    """
+    require_problem(problem)
+    require_number("throttle", throttle, 0, 1)
+    transfer = Transfer(problem, Formulation("cartesian", "plain"))
+    system, velocity = transfer.system, transfer.system.state[3:6]
+    steered = ca.substitute(
+        system.dynamics, system.control, throttle * velocity / ca.norm_2(velocity)
+    )
+    rates = ca.Function("tangential", [system.state, system.parameters], [ca.densify(steered)])
+    call = Call(rates, transfer.start.copy(), np.array(transfer.parameters))
+
+    def slope(_: float, state: Array) -> Array:
+        call.inputs[0][:] = state
+        call.run()
+        return call.outputs[0].copy()
+
+    times = np.linspace(0, 1, _ROWS_PER_TURN * (2 + math.ceil(transfer.parameters.duration / 3)))
+    flown = solve_ivp(slope, (0, 1), transfer.start, "DOP853", times, rtol=1e-8, atol=1e-10)
+    if not flown.success or not flown.y[6, -1] > 0:
+        raise InputError("throttle: this flight meets the centre or runs out of mass. Use less.")
+    return transfer.to_trajectory(Path(times, flown.y.T, np.zeros((len(times), 3))))
 
 
 def _cylindrical(end: State, axes: Array) -> Array:

@@ -44,6 +44,10 @@ class System:
     path: ca.SX
     control_bounds: tuple[Array, Array]
     law: ControlLaw | None = None
+    # Controls of which the first bounds the length of the others, and how many of the leading
+    # path constraints only restate that for IPOPT.
+    cone: tuple[int, ...] = ()
+    cone_rows: int = 0
 
     @property
     def state_count(self) -> int:

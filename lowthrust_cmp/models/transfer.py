@@ -89,6 +89,9 @@ class Transfer:
             max_step=1 / (12 * (revolutions + 1)),
         )
 
+    def cost_kg(self, cost: float) -> float:
+        return cost * self.units.mass_kg
+
     def smoothed(self, ocp: OptimalControlProblem, smoothing: float) -> OptimalControlProblem:
         return replace(ocp, parameters=np.array(self.parameters._replace(smoothing=smoothing)))
 
@@ -151,6 +154,16 @@ class Transfer:
             hamiltonian = values[:, n] + np.vecdot(costates, values[:, :n])
             costates[:, TIME] = -hamiltonian / values[:, TIME]
         return Path(times, states, controls, costates)
+
+    def separation(self, states: Array, others: Array) -> Array:
+        """For each row, the distance in km and in km/s between two states at the same time."""
+        first, second = self._geometry(states)[0], self._geometry(others)[0]
+        gap = (first - second)[:, :MASS].reshape(-1, 2, 3)
+        if self.formulation.by_angle:
+            position, velocity = first[:, :3], first[:, 3:MASS]
+            pull = -self.parameters.mu * position / np.linalg.norm(position, axis=1)[:, None] ** 3
+            gap -= np.stack([velocity, pull], axis=1) * (states - others)[:, TIME, None, None]
+        return np.linalg.norm(gap, axis=2) * [self.units.length_km, self.units.speed_km_s]
 
     def elapsed(self, path: Path) -> Array:
         """The share of the flight time that has passed at each row."""

@@ -17,9 +17,9 @@ class Units:
     mass_kg: float
 
     @classmethod
-    def canonical(cls, problem: Problem) -> "Units":
-        """The departure radius, its circular speed and the departure mass are all 1."""
-        radius = math.hypot(*problem.departure.position_km)
+    def canonical(cls, problem: Problem, radius_km: float | None = None) -> "Units":
+        """The departure radius, or another, its circular speed and the departure mass are all 1."""
+        radius = radius_km or math.hypot(*problem.departure.position_km)
         time = math.sqrt(radius**3 / problem.central_body.mu_km3_s2)
         return cls(radius, time, problem.spacecraft.mass_kg)
 

@@ -9,7 +9,14 @@ from lowthrust_cmp.output.files import require_writable, write_files
 from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
 from lowthrust_cmp.output.trajectory_table import trajectory_csv
 
-_FLIGHT_FILES = ("trajectory.csv", "orbit.png", "throttle.png", "mass.png", "costates.png")
+_FLIGHT_FILES = (
+    "trajectory.csv",
+    "orbit.png",
+    "throttle.png",
+    "mass.png",
+    "costates.png",
+    "iterations.png",
+)
 
 
 def check_folder(folder: Path) -> None:

@@ -18,6 +18,7 @@ from lowthrust_cmp.output.figures import (
     legend_above,
     new_picture,
 )
+from lowthrust_cmp.output.history_plot import history_picture
 from lowthrust_cmp.output.orbit_plot import draw_orbit
 
 _DAYS = "days after departure"
@@ -46,6 +47,8 @@ def pictures(solution: Solution) -> dict[str, bytes]:
         draw(made[name].subplots(), solution)
     if solution.mapped is not None:
         made["costates"] = _costates(solution, solution.mapped)
+    if (history := history_picture(solution)) is not None:
+        made["iterations"] = history
     return {f"{name}.png": picture.png() for name, picture in made.items()}
 
 

@@ -4,6 +4,7 @@ The state is a polynomial through the n Radau points and the segment's far end, 
 collocated. The error at the ends of a segment is of order 2n − 1.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -20,6 +21,31 @@ def radau(degree: int) -> Rule:
     weights = np.r_[2 / degree**2, jacobi_weights / (1 + inner), 0]
     slopes = _differentiation_matrix(points)[:-1]
     return Rule(points, weights, slopes, np.eye(degree, degree + 1), collocated=weights > 0)
+
+
+@cache
+def flipped_radau(degree: int) -> Rule:
+    """The mirror image: the near end is not collocated (Hofmann et al. 2022, Eq. 22)."""
+    rule = radau(degree)
+    weights, slopes = rule.weights[::-1], -rule.state_matrix[::-1, ::-1]
+    return Rule(-rule.points[::-1], weights, slopes, np.eye(degree, degree + 1, 1), weights > 0)
+
+
+@cache
+def integral_radau(degree: int) -> Rule:
+    return _integrated(radau(degree))
+
+
+@cache
+def integral_flipped_radau(degree: int) -> Rule:
+    return _integrated(flipped_radau(degree))
+
+
+def _integrated(rule: Rule) -> Rule:
+    """The same equations, solved for each state less the first (Eqs. 19 and 23)."""
+    count = len(rule.state_matrix)
+    rates = np.linalg.solve(rule.state_matrix[:, 1:], rule.rate_matrix)
+    return replace(rule, state_matrix=np.c_[-np.ones(count), np.eye(count)], rate_matrix=rates)
 
 
 def _differentiation_matrix(points: Array) -> Array:

@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.mesh import Grid
+
+# The mean gap between the throttle and the thrust's length that still counts as none.
+TIGHT_CONE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,20 @@ class Multipliers:
     bounds: Array
 
 
+@dataclass(frozen=True)
+class Iteration:
+    """One pass of the convex loop, in the solver's units. Cost and violation are those after it."""
+
+    cost: float
+    violation: float
+    radius: float
+    # The merit's actual decrease over the predicted one, unless the subproblem failed.
+    ratio: float | None
+    accepted: bool
+    seconds: float
+    cone_solver_seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class DirectResult:
     ocp: OptimalControlProblem
@@ -40,3 +59,14 @@ class DirectResult:
     # The solver's own word. Only a flight gives a solution its status.
     converged: bool
     message: str
+    history: tuple[Iteration, ...] = ()
+    # What the convex loop's last step added to each defect to make it hold.
+    virtual_controls: Array | float = 0.0
+
+    @property
+    def cone_gaps(self) -> Array:
+        """At each point, how far the throttle exceeds the length of the thrust."""
+        if not (cone := self.ocp.system.cone):
+            return np.zeros_like(self.path.times)
+        controls = self.path.controls
+        return controls[:, cone[0]] - np.linalg.norm(controls[:, cone[1:]], axis=1)

@@ -1,0 +1,113 @@
+"""Sequential convex programming as a direct method."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.errors import InputError, require_choice, require_count
+from lowthrust_cmp.hybrid.methods import Method, coordinates_for
+from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.log_mass import LogMassTransfer
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.transcriptions import radau
+from lowthrust_cmp.transcriptions.convex import paper, stationary
+from lowthrust_cmp.transcriptions.convex.cones import default_solver, require_solver
+from lowthrust_cmp.transcriptions.convex.trust_regions import REGIONS
+from lowthrust_cmp.transcriptions.hold import hold
+from lowthrust_cmp.transcriptions.lobatto import lobatto
+from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, Scheme, lay_grid
+from lowthrust_cmp.transcriptions.result import DirectResult
+
+SCHEMES: dict[str, Scheme] = {
+    "foh": hold,
+    "lgl": lobatto,
+    "rpm-d": radau.radau,
+    "rpm-i": radau.integral_radau,
+    "frpm-d": radau.flipped_radau,
+    "frpm-i": radau.integral_flipped_radau,
+}
+MAX_ORDER = 41
+
+
+@dataclass(frozen=True)
+class Convex(Method):
+    """Sequential convex programming. `docs/convex.md` explains each choice.
+
+    Every point that has a control is one of the `nodes`. `order` is the degree of the state's
+    polynomial in a segment.
+    """
+
+    scheme: str = "foh"
+    _: KW_ONLY
+    order: int | None = None
+    trust_region: str = "hard"
+    preset: str = "default"
+    cone_solver: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("scheme", self.scheme, SCHEMES)
+        require_choice("trust_region", self.trust_region, REGIONS)
+        require_choice("preset", self.preset, ("default", "paper"))
+        if self.cone_solver is not None:
+            require_solver(self.cone_solver)
+        if self.order is not None:
+            if self.scheme == "foh":
+                raise InputError("order: a first-order hold has none. Remove it, or use scp-lgl.")
+            require_count("order", self.order, 2, MAX_ORDER)
+            if self.scheme == "lgl" and self.order % 2 == 0:
+                raise InputError(f"order: a Lobatto order is odd. Use {self.order + 1}.")
+        if self.nodes is not None and self.nodes < self._order:
+            raise InputError(
+                f"nodes: a segment of order {self._order} needs {self._order}. "
+                "Use more nodes or a lower order."
+            )
+
+    @property
+    def name(self) -> str:
+        return f"scp-{self.scheme}"
+
+    @property
+    def _as_published(self) -> bool:
+        return self.preset == "paper"
+
+    @property
+    def _order(self) -> int:
+        if self.scheme == "foh":
+            return 1
+        return self.order or (7 if self.preset == "paper" else 3)
+
+    def _transfer(self, problem: Problem) -> Transfer:
+        if self.preset == "default":
+            coordinates = coordinates_for(problem, self.coordinates)
+            return Transfer(
+                problem, Formulation(coordinates, by_angle=coordinates == "equinoctial")
+            )
+        if problem.objective != "fuel":
+            raise InputError("preset: the paper's is for the fuel objective. Use the default.")
+        # Table 2 has the au, which suits only a flight among the planets.
+        radius = math.hypot(*problem.departure.position_km)
+        units = Units.canonical(problem, AU_KM if 0.1 < radius / AU_KM < 10 else radius)
+        coordinates = coordinates_for(problem, self.coordinates or "cartesian")
+        return LogMassTransfer(problem, coordinates, units)
+
+    def _grid(self, nodes: int) -> Grid:
+        if self.scheme == "foh":
+            return lay_grid(hold, Mesh.uniform(nodes - 1, 1))
+        segments = (nodes - 1) / (self._order - 1) if self.scheme == "lgl" else nodes / self._order
+        return lay_grid(SCHEMES[self.scheme], Mesh.uniform(max(round(segments), 1), self._order))
+
+    def _default_nodes(self, turns: float) -> int:
+        return max(16 + math.floor(12 * turns), self._order)
+
+    def _solve(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
+    ) -> DirectResult:
+        choices = ocp, grid, self.cone_solver or default_solver(), self.trust_region
+        if self.preset == "paper":
+            return paper.PaperLoop(*choices).run(guess, paper.MAX_ITERATIONS)
+        loop = stationary.StationaryLoop(*choices, tolerance=1e-3 if rough else 1e-5)
+        return loop.run(guess, stationary.MAX_ITERATIONS)

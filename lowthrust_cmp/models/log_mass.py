@@ -1,0 +1,80 @@
+"""A fuel-optimal transfer as Hofmann, Morelli and Topputo (2022) write it, in Eqs. 8 to 10.
+
+The state holds z = ln m and the control is an acceleration, so the dynamics are linear in the
+control. The cost is z₀ − z_f.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
+from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.schema import Problem
+
+
+@cache
+def log_mass_system(name: str) -> System:
+    """The controls are τ and Γ, as shares of the acceleration at departure."""
+    coordinates, state, control = COORDINATES[name], ca.SX.sym("x", 7), ca.SX.sym("u", 4)
+    parameters = ca.SX.sym("p", len(Parameters._fields))
+    mu, force, exhaust_speed, duration, _ = ca.vertsplit(parameters)
+    orbit, burn = state[:MASS], force * control[3] / exhaust_speed
+    motion = coordinates.drift(orbit, mu) + coordinates.gain(orbit, mu) @ (force * control[:3])
+    return System(
+        name=f"{name}-log-mass",
+        state=state,
+        control=control,
+        parameters=parameters,
+        dynamics=duration * ca.vertcat(motion, -burn),
+        cost=duration * burn,
+        path=force * (control[3] - ca.exp(-state[MASS])),  # linearised, this is Eq. 9
+        control_bounds=(np.array([-np.inf] * 3 + [0]), np.full(4, np.inf)),
+        cone=(3, 0, 1, 2),
+    )
+
+
+class LogMassTransfer(Transfer):
+    """The unit of mass must be the mass at departure."""
+
+    def __init__(self, problem: Problem, coordinates: str, units: Units) -> None:
+        super().__init__(problem, Formulation(coordinates), units)
+        self._by_mass = Transfer(problem, self.formulation, units)
+        self.system = log_mass_system(coordinates)
+
+    def ocp(self, revolutions: int) -> OptimalControlProblem:
+        ocp = self._by_mass.ocp(revolutions)
+        lower, upper = ocp.state_bounds
+        lower[MASS] = np.log(lower[MASS])
+        start = ca.vertcat(ocp.ends.start[:MASS], 0)
+        ends = Ends(ocp.ends.freedoms, start, ocp.ends.end, ocp.ends.cost)
+        return replace(ocp, system=self.system, ends=ends, state_bounds=(lower, upper))
+
+    def cost_kg(self, cost: float) -> float:
+        return -np.expm1(-cost) * self.units.mass_kg
+
+    def to_path(self, trajectory: Trajectory) -> Path:
+        path = self._by_mass.to_path(trajectory)
+        mass = path.states[:, MASS:]
+        return Path(path.times, np.c_[path.states[:, :MASS], np.log(mass)], path.controls / mass)
+
+    def to_trajectory(self, path: Path) -> Trajectory:
+        return self._by_mass.to_trajectory(_by_mass(path))
+
+    def shares(self, path: Path) -> Array:
+        return self._by_mass.shares(_by_mass(path))
+
+
+def _by_mass(path: Path) -> Path:
+    mass, costates = np.exp(path.states[:, MASS:]), path.costates
+    if costates is not None:
+        # These are gradients of ln m − ln m_f, and those of m − m_f are wanted.
+        costates = mass[-1] * np.c_[costates[:, :MASS], (costates[:, MASS:] - 1) / mass]
+        costates[:, MASS] += 1
+    return Path(path.times, np.c_[path.states[:, :MASS], mass], path.controls * mass, costates)

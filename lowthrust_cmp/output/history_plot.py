@@ -1,0 +1,41 @@
+"""The convex loop's iterations, stage after stage."""
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.output.figures import BLUE, GREY, RED, Picture, label, legend_above, new_picture
+
+_PANELS = {
+    "cost": ("cost (scaled)", "linear"),
+    "violation": ("largest violation", "log"),
+    "radius": ("trust radius", "log"),
+    "ratio": ("actual / predicted gain", "linear"),
+}
+
+
+def history_picture(solution: Solution) -> Picture | None:
+    histories = [stage.history for stage in solution.stages if stage.history]
+    if not histories:
+        return None
+    picture = new_picture(f"{solution.problem.name[:40]}: the convex loop", 8, 8)
+    panels, done = picture.subplots(len(_PANELS), sharex=True), 0
+    for history in histories:
+        numbers = done + 1 + np.arange(len(history))
+        rejected = ~np.array([each.accepted for each in history])
+        for axes, key in zip(panels, _PANELS, strict=True):
+            values = np.array([getattr(each, key) for each in history], float)
+            values = values.clip(-1, 2) if key == "ratio" else values
+            axes.plot(numbers, values, ".-", color=BLUE, linewidth=1)
+            axes.plot(numbers[rejected], values[rejected], "x", color=RED)
+            if done:
+                axes.axvline(done + 0.5, color=GREY, linestyle=":")
+        done += len(history)
+    for axes, (name, scale) in zip(panels, _PANELS.values(), strict=True):
+        label(axes, "iteration" * (axes is panels[-1]), name)
+        axes.set_yscale(scale)
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    panels[0].plot([], "x", color=RED, label="rejected step")
+    panels[0].plot([], ":", color=GREY, label="new mesh, cost or revolution count")
+    legend_above(panels[0])
+    return picture

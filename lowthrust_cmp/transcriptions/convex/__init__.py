@@ -1,0 +1,1 @@
+"""Sequential convex programming (Hofmann, Morelli and Topputo 2022)."""

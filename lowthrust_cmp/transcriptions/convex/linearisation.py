@@ -1,0 +1,138 @@
+"""A discretised problem and its slopes at one iterate.
+
+An iterate is [state, control] at each point and then the freedoms, as for IPOPT.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from lowthrust_cmp.models.intervals import fly_each
+from lowthrust_cmp.models.kernels import Call, for_each_row
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.models.pointwise import point_kernels
+from lowthrust_cmp.transcriptions.convex.cones import widened
+from lowthrust_cmp.transcriptions.hold import hold, steps_for
+from lowthrust_cmp.transcriptions.mesh import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """A step s changes the cost by about  gradient · s + ‖squares @ s‖²."""
+
+    iterate: Array
+    cost: float
+    gradient: Array
+    squares: sparse.csr_array
+    # The defects, and then the misses at the start and the end.
+    equalities: Array
+    equality_jacobian: sparse.csr_array
+    # The path constraints other than the cone.
+    path: Array
+    path_jacobian: sparse.csr_array
+
+    @property
+    def violations(self) -> Array:
+        return np.r_[abs(self.equalities), np.maximum(self.path, 0)]
+
+    def merit(self, penalty: float) -> float:
+        merit = self.cost + penalty * self.violations.sum()
+        return merit if np.isfinite(merit + self.equality_jacobian.data.sum()) else np.inf
+
+
+class Lineariser:
+    def __init__(self, ocp: OptimalControlProblem, grid: Grid) -> None:
+        self.ocp, self.grid, self._kernels = ocp, grid, point_kernels(ocp.system)
+        n, count = ocp.system.state_count, len(grid.times)
+        self.width = width = n + ocp.system.control_count
+        self.size = count * width + ocp.ends.freedoms.numel()
+        # Where each state and control is in an iterate.
+        self.places = np.arange(count * width).reshape(count, width)
+
+        each, at_ends = sparse.eye_array(n, width), self.places[[0, -1], :n].ravel()
+        self._of_states = sparse.kron(grid.state_matrix, each, "csr")
+        self._of_rates = sparse.kron(grid.rate_matrix, sparse.eye_array(n), "csr")
+        self._of_ends = sparse.eye_array(count * width, format="csr")[at_ends]
+        ends = ocp.ends
+        both = ca.vertcat(ends.start, ends.end, ends.cost)
+        outputs = [ca.densify(both), ca.densify(ca.jacobian(both, ends.freedoms))]
+        freedoms = np.zeros(ends.freedoms.numel())
+        self._ends = Call(ca.Function("ends", [ends.freedoms], outputs), freedoms)
+
+    def at(self, iterate: Array) -> Linearisation:
+        n, parameters = self.ocp.system.state_count, self.ocp.parameters
+        points, self._ends.inputs[0][:] = iterate[self.places], iterate[self.places.size :]
+        self._ends.run()
+        ends, end_slopes = self._ends.outputs[0], self._ends.outputs[1].reshape(-1, 2 * n + 1).T
+        (values,) = for_each_row(self._kernels.values, points, parameters)
+        slopes = self._kernels.dense_jacobians(points, parameters)
+        with np.errstate(all="ignore"):
+            if self.grid.scheme is hold:
+                cost, gradient, defects, jacobian = self._flown(points)
+            else:
+                cost, gradient, defects, jacobian = self._collocated(points, values, slopes)
+        by_freedoms = sparse.hstack([self._of_ends, sparse.csr_array(-end_slopes[:-1])], "csr")
+        first_path = n + 1 + self.ocp.system.cone_rows
+        return Linearisation(
+            iterate=iterate,
+            cost=float(cost + ends[-1]),
+            gradient=np.r_[gradient.ravel(), end_slopes[-1]],
+            squares=self._squares(points, values.shape[1]),
+            equalities=np.r_[defects.ravel(), points[[0, -1], :n].ravel() - ends[:-1]],
+            equality_jacobian=sparse.vstack([widened(jacobian, self.size), by_freedoms], "csr"),
+            path=values[:, first_path:].ravel(),
+            path_jacobian=widened(self._staircase(slopes[:, first_path:]), self.size),
+        )
+
+    def _collocated(
+        self, points: Array, values: Array, slopes: Array
+    ) -> tuple[float, Array, Array, sparse.csr_array]:
+        grid, n = self.grid, self.ocp.system.state_count
+        defects = grid.state_matrix @ points[:, :n] - grid.rate_matrix @ values[:, :n]
+        jacobian = self._of_states - self._of_rates @ self._staircase(slopes[:, :n])
+        return grid.weights @ values[:, n], grid.weights[:, None] * slopes[:, n], defects, jacobian
+
+    def _flown(self, points: Array) -> tuple[float, Array, Array, sparse.csr_array]:
+        """Eqs. 35 and 36: each interval is flown from its own start, with its sensitivities."""
+        n, width, times = self.ocp.system.state_count, self.width, self.grid.times
+        steps = steps_for(self.ocp, times)
+        ends, slopes = fly_each(self.ocp, times, points[:-1, :n], points[:, n:], steps)
+        by_pair = np.insert(slopes, [width] * n, 0, axis=2)
+        gradient = np.zeros_like(points)
+        gradient[:-1] += by_pair[:, n, :width]
+        gradient[1:] += by_pair[:, n, width:]
+        jacobian = self._staircase(np.eye(n, 2 * width, width) - by_pair[:, :n])
+        return ends[:, n].sum(), gradient, points[1:, :n] - ends[:, :n], jacobian
+
+    def _staircase(self, blocks: Array) -> sparse.csr_array:
+        """Blocks of rows, each starting at the next point's columns."""
+        block, row, column = blocks.nonzero()
+        places = block * blocks.shape[1] + row, block * self.width + column
+        shape = blocks.shape[0] * blocks.shape[1], self.places.size
+        return sparse.csr_array((blocks[block, row, column], places), shape)
+
+    def _squares(self, points: Array, value_count: int) -> sparse.csr_array:
+        """The running cost's curvature in each control, which a cone program holds exactly."""
+        n, kernels = self.ocp.system.state_count, self._kernels
+        cost_alone = np.eye(value_count)[n]
+        (curvatures,) = for_each_row(kernels.hessian, points, self.ocp.parameters, cost_alone)
+        parts = [sparse.csr_array((0, self.size))]
+        for entry, (row, column) in enumerate(
+            zip(*kernels.hessian_pattern.get_triplet(), strict=True)
+        ):
+            if row == column >= n and (curvatures[:, entry] > 0).any():
+                roots = np.sqrt(np.maximum(curvatures[:, entry], 0) / 2)
+                places = np.arange(len(points)), self.places[:, row]
+                picked = sparse.csr_array((roots, places), (len(points), self.size))
+                parts.append(self._quadrature() @ picked)
+        return sparse.vstack(parts, "csr")
+
+    def _quadrature(self) -> sparse.csr_array:
+        """The matrix Q for which ‖Q u‖² is the scheme's ∫u² dτ."""
+        if self.grid.scheme is not hold:
+            return sparse.diags_array(np.sqrt(self.grid.weights), format="csr")
+        root = sparse.diags_array(np.sqrt(np.diff(self.grid.times)))
+        rise = self.grid.state_matrix
+        return sparse.vstack([root @ abs(rise) / 2, root @ rise / 12**0.5], "csr")

@@ -1,0 +1,146 @@
+"""The convex loop: linearise, solve a cone program, and judge its step by the merit function."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.transcriptions.convex.cones import SOLVERS
+from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation, Lineariser
+from lowthrust_cmp.transcriptions.convex.subproblem import Step, Subproblem
+from lowthrust_cmp.transcriptions.convex.trust_regions import HardRegion
+from lowthrust_cmp.transcriptions.mesh import Grid
+from lowthrust_cmp.transcriptions.result import (
+    TIGHT_CONE,
+    DirectResult,
+    Iteration,
+    Multipliers,
+    Scaling,
+)
+
+_MOST_FAILURES = 6
+
+
+@dataclass(frozen=True)
+class Ending:
+    converged: bool
+    message: str
+
+
+class ConvexLoop(ABC):
+    """One solve. A preset says how to start, how to take a step and when to stop."""
+
+    summed_region: bool
+
+    def __init__(
+        self,
+        ocp: OptimalControlProblem,
+        grid: Grid,
+        solver: str,
+        region: HardRegion,
+        penalty: float,
+        cost_scale: float,
+    ) -> None:
+        self.ocp, self.grid, self.region, self.penalty = ocp, grid, region, penalty
+        self.lineariser, self._solver = Lineariser(ocp, grid), SOLVERS[solver]
+        soft, self._scaling = region.weight is not None, Scaling(cost=cost_scale)
+        self._subproblem = Subproblem(self.lineariser, self.summed_region, soft, cost_scale)
+        self._solver_seconds = 0.0
+
+    def run(self, guess: Path, max_iterations: int) -> DirectResult:
+        here, history, failures = self.lineariser.at(self._first_iterate(guess)), [], 0
+        taken, ending = None, None
+        if here.merit(self.penalty) == np.inf:
+            ending = Ending(False, "the dynamics are not defined on the guess")
+        while ending is None:
+            started, radius, self._solver_seconds = time.perf_counter(), self.region.radius, 0.0
+            step, there, ratio = self.attempt(here)
+            failures = failures + 1 if step.quality == "failed" else 0
+            accepted = self.judge(ratio, step)
+            # An inaccurate step may be taken, since the merit judges it, but never ends the loop.
+            if step.quality == "solved":
+                ending = self.ending(here, step, there, radius, accepted)
+            if accepted or (ending is not None and ending.converged):
+                here, taken, accepted = there, step, True
+            shown_ratio = float(ratio) if np.isfinite(ratio) else None
+            facts = here.cost, float(here.violations.max()), radius, shown_ratio, bool(accepted)
+            history.append(Iteration(*facts, time.perf_counter() - started, self._solver_seconds))
+            if failures == _MOST_FAILURES:
+                ending = Ending(False, f"the cone solver keeps failing ({step.message})")
+            elif ending is None and len(history) == max_iterations:
+                ending = Ending(False, "maximum iterations exceeded")
+        return self._result(here, taken, history, ending)
+
+    def attempt(self, here: Linearisation) -> tuple[Step, Linearisation, float]:
+        """A step, where it leads, and the ratio of Eq. 38."""
+        step = self.solve_subproblem(here)
+        if step.quality == "failed":
+            return step, here, -np.inf
+        there = self.lineariser.at(here.iterate + step.change)
+        return step, there, self.ratio(here, step, there)
+
+    def solve_subproblem(self, here: Linearisation) -> Step:
+        program = self._subproblem.program(here, self.region, self.penalty)
+        started = time.perf_counter()
+        answer = self._solver(program)
+        self._solver_seconds += time.perf_counter() - started
+        return self._subproblem.step(here, answer)
+
+    def predicted(self, here: Linearisation, step: Step) -> float:
+        return here.merit(self.penalty) - step.cost - self.penalty * step.virtual
+
+    def ratio(self, here: Linearisation, step: Step, there: Linearisation) -> float:
+        actual = here.merit(self.penalty) - there.merit(self.penalty)
+        return actual / max(self.predicted(here, step), 1e-14)
+
+    def judge(self, ratio: float, step: Step) -> bool:
+        return self.region.judge(ratio, 0.0 if step.quality == "failed" else step.size)
+
+    @abstractmethod
+    def ending(
+        self, here: Linearisation, step: Step, there: Linearisation, radius: float, accepted: bool
+    ) -> Ending | None:
+        """Why to stop after this step, if it is time to."""
+
+    @abstractmethod
+    def share_of_end_miss(self) -> Array:
+        """How much of the guess's miss at the end is taken out of each point."""
+
+    def _first_iterate(self, guess: Path) -> Array:
+        """The guess inside its bounds and on its ends, so that a step of zero is feasible."""
+        guess, ocp = guess.at(self.grid.times), self.ocp
+        freedoms = ocp.ends.nearest_freedoms(guess.states[0], guess.states[-1])
+        start, end, _ = (part.full().ravel() for part in ocp.ends.function.call([freedoms]))
+        states = guess.states + np.outer(self.share_of_end_miss(), end - guess.states[-1])
+        states[0] = start
+        controls = np.clip(guess.controls, *ocp.system.control_bounds)
+        return np.r_[np.hstack([np.clip(states, *ocp.state_bounds), controls]).ravel(), freedoms]
+
+    def _result(
+        self, here: Linearisation, taken: Step | None, history: list[Iteration], ending: Ending
+    ) -> DirectResult:
+        system, grid, places = self.ocp.system, self.grid, self.lineariser.places
+        states, controls = np.hsplit(here.iterate[places], [system.state_count])
+        duals, virtual = np.zeros((2, len(here.equalities)))
+        if taken is not None:
+            duals, virtual = taken.duals, taken.virtual_controls
+        rows, none = duals.reshape(-1, system.state_count), np.zeros((len(places), 0))
+        result = DirectResult(
+            ocp=self.ocp,
+            grid=grid,
+            scaling=self._scaling,
+            path=Path(grid.times, states, grid.fill_idle(controls)),
+            freedoms=here.iterate[places.size :],
+            multipliers=Multipliers(rows[-2], rows[:-2], rows[-1], none, none),
+            cost=here.cost,
+            iterations=len(history),
+            converged=ending.converged,
+            message=ending.message,
+            history=tuple(history),
+            virtual_controls=virtual.reshape(rows.shape)[:-2],
+        )
+        if result.converged and grid.weights @ result.cone_gaps > TIGHT_CONE:
+            return replace(result, converged=False, message="the thrust cone is not tight")
+        return result

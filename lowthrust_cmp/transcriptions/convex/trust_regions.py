@@ -1,0 +1,78 @@
+"""The three trust regions of Hofmann, Morelli and Topputo (2022), section IV.
+
+`ratio` is the merit's actual decrease over the predicted one. The defaults are their Table 1.
+"""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class HardRegion:
+    """Eq. 39. It leaves out the rejected step, for which the radius shrinks as well."""
+
+    radius: float = 100.0
+    thresholds: tuple[float, float, float] = (0.01, 0.2, 0.85)
+    shrink: float = 1.5
+    grow: float = 1.5
+    # The weight on the square of a step's excess over the radius, if it may exceed it.
+    weight: float | None = field(default=None, init=False)
+
+    def judge(self, ratio: float, step: float) -> bool:
+        """Whether to accept a step of this size. The region is updated for the next one."""
+        accept, keep, widen = self.thresholds
+        if ratio >= widen:
+            self.radius *= self.grow
+        elif ratio < keep:
+            self.radius /= self.shrink
+        return ratio >= accept
+
+
+@dataclass
+class AdaptiveRegion(HardRegion):
+    """Rates that follow the last two verdicts (section IV B)."""
+
+    change: float = 1.2
+    rate_limits: tuple[float, float] = (1.01, 4.0)
+    _accepted_last: bool = field(default=True, init=False)
+
+    def judge(self, ratio: float, step: float) -> bool:
+        accepted, (least, most) = ratio >= self.thresholds[0], self.rate_limits
+        if accepted:
+            factor = self.change if self._accepted_last else 1 / self.change
+            self.grow, self.shrink = self.grow * factor, self.shrink / factor
+        elif not self._accepted_last:
+            self.shrink *= self.change
+        self.grow, self.shrink = (min(max(rate, least), most) for rate in (self.grow, self.shrink))
+        self._accepted_last = accepted
+        return super().judge(ratio, step)
+
+
+@dataclass
+class SoftRegion(HardRegion):
+    """Eq. 41 and its four cases. They leave out ρ0 ≤ ρ < ρ1, which we accept with a shrink."""
+
+    first_weight: float = 1e10
+    usual_weight: float = 1e7
+    stiffening: float = 5.0
+
+    def __post_init__(self) -> None:
+        self.weight = self.first_weight
+
+    def judge(self, ratio: float, step: float) -> bool:
+        assert self.weight is not None
+        # A quadratic penalty that acts at all is exceeded a little.
+        if step > 1.01 * self.radius:
+            self.weight *= self.stiffening
+            return False
+        accept, _, widen = self.thresholds
+        self.radius *= self.grow if ratio >= widen else 1 / self.shrink
+        if ratio >= accept:
+            self.weight = self.usual_weight
+        return ratio >= accept
+
+
+REGIONS: dict[str, type[HardRegion]] = {
+    "hard": HardRegion,
+    "adaptive": AdaptiveRegion,
+    "soft": SoftRegion,
+}
