@@ -16,7 +16,12 @@ from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
-from lowthrust_cmp.transcriptions.radau import radau
+from lowthrust_cmp.transcriptions.radau import (
+    flipped_radau,
+    integral_flipped_radau,
+    integral_radau,
+    radau,
+)
 from lowthrust_cmp.transcriptions.result import Scaling
 
 UNEVEN = np.array([0, 0.1, 0.45, 0.6, 1])
@@ -34,7 +39,9 @@ def solve_integrator(grid, scaling):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "degree", "order"), [(lobatto, 3, 4), (lobatto, 5, 8), (radau, 2, 3), (radau, 3, 5)]
+    ("scheme", "degree", "order"),
+    [(lobatto, 3, 4), (lobatto, 5, 8), (radau, 2, 3), (radau, 3, 5)]
+    + [(scheme, 3, 5) for scheme in (integral_radau, flipped_radau, integral_flipped_radau)],
 )
 def test_order_of_the_optimal_cost(scheme, degree, order):
     ocp, counts = regulator(), [4, 8, 16] if order > 5 else [16, 32, 64]

@@ -9,7 +9,7 @@ import numpy as np
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.hybrid.candidates import rank
 from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
-from lowthrust_cmp.hybrid.direct import DirectRun, fly_direct, run_direct, start_on
+from lowthrust_cmp.hybrid.direct import DirectRun, fly_direct, run_direct, run_from_afar, start_on
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, coordinates_for
 from lowthrust_cmp.hybrid.polish import Polisher
@@ -54,7 +54,10 @@ def solve_direct(
             require_count("revolutions", revolutions, 0, MAX_REVOLUTIONS)
         start = rank(problem, revolutions, stages)[0].start_for(problem, method)
     nodes = method.nodes or min(UNPOLISHED_FINENESS * method._default_nodes(start.turns), MAX_NODES)
-    run = run_direct(problem, method, start, stages, method._grid(nodes))
+    cold = warm_start is None and (guess is None or not start.guess.thrust_n.any())
+    run = (run_from_afar if cold else run_direct)(
+        problem, method, start, stages, method._grid(nodes)
+    )
     if refinement is not None:
         run = refine(run, refinement, stages)
     return finished(fly_direct(run, stages), stages)

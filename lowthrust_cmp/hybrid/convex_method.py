@@ -75,6 +75,10 @@ class Convex(Method):
         return self.preset == "paper"
 
     @property
+    def _smooths_first(self) -> bool:
+        return self.preset == "default"
+
+    @property
     def _order(self) -> int:
         if self.scheme == "foh":
             return 1
@@ -110,4 +114,4 @@ class Convex(Method):
         if self.preset == "paper":
             return paper.PaperLoop(*choices).run(guess, paper.MAX_ITERATIONS)
         loop = stationary.StationaryLoop(*choices, tolerance=1e-3 if rough else 1e-5)
-        return loop.run(guess, stationary.MAX_ITERATIONS)
+        return loop.run(guess, 25 if rough else 100)

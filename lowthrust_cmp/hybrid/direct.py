@@ -105,6 +105,20 @@ def run_direct(
     return run
 
 
+def run_from_afar(
+    problem: Problem, method: Method, start: Start, stages: Stages, grid: Grid
+) -> DirectRun:
+    """Like `run_direct`, for a poor guess. Some methods do better by way of the energy cost."""
+    if method._smooths_first and problem.objective == "fuel":
+        nodes = min(method._default_nodes(start.turns), method._node_count(grid))
+        smooth = run_direct(
+            problem, method, start, stages, method._grid(nodes), smoothing=1.0, rough=True
+        )
+        if smooth.result.converged:
+            start = Start(smooth.revolutions, smooth.trajectory)
+    return run_direct(problem, method, start, stages, grid)
+
+
 def fly_direct(run: DirectRun, stages: Stages) -> Solution:
     """The solver's control as a table, trimmed to arrive, and judged by its flight."""
     problem, coordinates = run.transfer.problem, run.transfer.formulation.coordinates

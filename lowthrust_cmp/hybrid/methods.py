@@ -58,6 +58,10 @@ class Method(ABC):
         """Whether it starts from the cubic guess and goes straight for the problem's cost."""
         return False
 
+    @property
+    def _smooths_first(self) -> bool:
+        return False
+
     def _node_count(self, grid: Grid) -> int:
         return int(np.count_nonzero(grid.weights))
 

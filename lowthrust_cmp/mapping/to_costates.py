@@ -8,8 +8,8 @@ Solvers report multipliers for the Lagrangian  σ J + Λ · R (A X − B F) + ν
 
 For Radau, B is diagonal, and this is the covector mapping theorem (Garg et al. 2011). For
 Hermite–Simpson it leaves λ = −Λ / k at each midpoint: Eq. 21 of Busi et al. A first-order
-hold has the defects xᵢ₊₁ − flight(xᵢ), so there λᵢ₊₁ = −Λᵢ / k. IPOPT, ECOS and Clarabel share these
-signs.
+hold has the defects xᵢ₊₁ − flight(xᵢ), so there λᵢ₊₁ = −Λᵢ / k. IPOPT, ECOS and Clarabel share
+these signs.
 """
 
 from dataclasses import replace

@@ -74,12 +74,12 @@ class Transfer:
     def ocp(self, revolutions: int) -> OptimalControlProblem:
         _, thrust, exhaust_speed, duration, _ = self.parameters
         lower = np.full(self.system.state_count, -np.inf)
-        lower[MASS] = 1e-3 * self.start[MASS]
+        propellant = min(thrust / exhaust_speed * duration, self.start[MASS])
+        lower[MASS] = max(0.8 * (self.start[MASS] - propellant), 1e-3 * self.start[MASS])
         if self.in_elements:
             lower[0] = 0.02 * min(self.start[0], self._arrival[0])
         if self.formulation.least_thrust:
-            lower[THRUST_FACTOR] = 0
-        propellant = min(thrust / exhaust_speed * duration, self.start[MASS])
+            lower[MASS], lower[THRUST_FACTOR] = 1e-3 * self.start[MASS], 0
         return OptimalControlProblem(
             system=self.system,
             parameters=np.array(self.parameters),

@@ -45,7 +45,9 @@ def _integrated(rule: Rule) -> Rule:
     """The same equations, solved for each state less the first (Eqs. 19 and 23)."""
     count = len(rule.state_matrix)
     rates = np.linalg.solve(rule.state_matrix[:, 1:], rule.rate_matrix)
-    return replace(rule, state_matrix=np.c_[-np.ones(count), np.eye(count)], rate_matrix=rates)
+    return replace(
+        rule, state_matrix=np.c_[-np.ones(count), np.eye(count)], rate_matrix=rates.astype(float)
+    )
 
 
 def _differentiation_matrix(points: Array) -> Array:

@@ -34,7 +34,7 @@ def constraint_excess(result: DirectResult) -> Array:
         defects = path.states[1:] - flown[:, :n]
     else:
         defects = grid.state_matrix @ path.states - grid.rate_matrix @ values[:, :n]
-    by_row = np.maximum(abs(defects), abs(result.virtual_controls)).max(axis=1) / _VIOLATION
+    by_row = np.maximum(abs(defects), np.abs(result.virtual_controls)).max(axis=1) / _VIOLATION
     by_point = values[:, n + 1 + system.cone_rows :].max(axis=1, initial=0) / _VIOLATION
     by_point = np.maximum(by_point, abs(result.cone_gaps) / (100 * TIGHT_CONE)) * (grid.weights > 0)
     by_row = np.maximum(by_row, np.maximum(by_point[:-1], by_point[1:]))
@@ -57,7 +57,8 @@ def interpolation_errors(result: DirectResult, gauge: Gauge) -> Array:
         states = legendre.legvander(finer.points, degree) @ np.linalg.solve(basis, known)
         active = rule.weights > 0
         fit = legendre.legfit(rule.points[active], path.controls[points][active], active.sum() - 1)
-        finer_rates = _values(result, states, legendre.legval(finer.points, fit).T)[:, :n]
+        controls = legendre.legval(finer.points, fit).T.astype(float)
+        finer_rates = _values(result, states, controls)[:, :n]
         errors.append(gauge(states[0] + half * finer.rate_matrix @ finer_rates, states[1:]).max(0))
     return np.array(errors)
 

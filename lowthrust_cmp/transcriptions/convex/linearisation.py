@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from lowthrust_cmp.models.intervals import fly_each
 from lowthrust_cmp.models.kernels import Call, for_each_row
@@ -15,6 +16,7 @@ from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
 from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.transcriptions.convex.cones import widened
 from lowthrust_cmp.transcriptions.hold import hold, steps_for
+from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid
 
 
@@ -32,10 +34,8 @@ class Linearisation:
     # The path constraints other than the cone.
     path: Array
     path_jacobian: sparse.csr_array
-
-    @property
-    def violations(self) -> Array:
-        return np.r_[abs(self.equalities), np.maximum(self.path, 0)]
+    # The sizes of the virtual controls and slacks that would make up for it all.
+    violations: Array
 
     def merit(self, penalty: float) -> float:
         merit = self.cost + penalty * self.violations.sum()
@@ -55,6 +55,8 @@ class Lineariser:
         self._of_states = sparse.kron(grid.state_matrix, each, "csr")
         self._of_rates = sparse.kron(grid.rate_matrix, sparse.eye_array(n), "csr")
         self._of_ends = sparse.eye_array(count * width, format="csr")[at_ends]
+        self.virtual_effect = _virtual_effect(grid)
+        self._virtual_for = splu(self.virtual_effect).solve
         ends = ocp.ends
         both = ca.vertcat(ends.start, ends.end, ends.cost)
         outputs = [ca.densify(both), ca.densify(ca.jacobian(both, ends.freedoms))]
@@ -75,15 +77,17 @@ class Lineariser:
                 cost, gradient, defects, jacobian = self._collocated(points, values, slopes)
         by_freedoms = sparse.hstack([self._of_ends, sparse.csr_array(-end_slopes[:-1])], "csr")
         first_path = n + 1 + self.ocp.system.cone_rows
+        misses, path = points[[0, -1], :n].ravel() - ends[:-1], values[:, first_path:].ravel()
         return Linearisation(
             iterate=iterate,
             cost=float(cost + ends[-1]),
             gradient=np.r_[gradient.ravel(), end_slopes[-1]],
             squares=self._squares(points, values.shape[1]),
-            equalities=np.r_[defects.ravel(), points[[0, -1], :n].ravel() - ends[:-1]],
+            equalities=np.r_[defects.ravel(), misses],
             equality_jacobian=sparse.vstack([widened(jacobian, self.size), by_freedoms], "csr"),
-            path=values[:, first_path:].ravel(),
+            path=path,
             path_jacobian=widened(self._staircase(slopes[:, first_path:]), self.size),
+            violations=abs(np.r_[self._virtual_for(defects).ravel(), misses, np.maximum(path, 0)]),
         )
 
     def _collocated(
@@ -92,7 +96,8 @@ class Lineariser:
         grid, n = self.grid, self.ocp.system.state_count
         defects = grid.state_matrix @ points[:, :n] - grid.rate_matrix @ values[:, :n]
         jacobian = self._of_states - self._of_rates @ self._staircase(slopes[:, :n])
-        return grid.weights @ values[:, n], grid.weights[:, None] * slopes[:, n], defects, jacobian
+        cost = float(grid.weights @ values[:, n])
+        return cost, grid.weights[:, None] * slopes[:, n], defects, jacobian
 
     def _flown(self, points: Array) -> tuple[float, Array, Array, sparse.csr_array]:
         """Eqs. 35 and 36: each interval is flown from its own start, with its sensitivities."""
@@ -136,3 +141,14 @@ class Lineariser:
         root = sparse.diags_array(np.sqrt(np.diff(self.grid.times)))
         rise = self.grid.state_matrix
         return sparse.vstack([root @ abs(rise) / 2, root @ rise / 12**0.5], "csr")
+
+
+def _virtual_effect(grid: Grid) -> sparse.csc_array:
+    """What each virtual control adds to the defects. Each is a jump in the state.
+
+    In a Radau scheme they act through the rates (Eqs. 16 and 19), so both forms step alike.
+    """
+    if grid.scheme in (hold, lobatto):
+        return sparse.eye_array(len(grid.times) - 1, format="csc")
+    per_jump = sparse.diags_array(1 / grid.weights[grid.collocated])
+    return (grid.rate_matrix.tocsc()[:, grid.collocated] @ per_jump).tocsc()

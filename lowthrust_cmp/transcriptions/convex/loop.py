@@ -50,7 +50,7 @@ class ConvexLoop(ABC):
         self._solver_seconds = 0.0
 
     def run(self, guess: Path, max_iterations: int) -> DirectResult:
-        here, history, failures = self.lineariser.at(self._first_iterate(guess)), [], 0
+        here, history, failures = self.lineariser.at(self.first_iterate(guess)), [], 0
         taken, ending = None, None
         if here.merit(self.penalty) == np.inf:
             ending = Ending(False, "the dynamics are not defined on the guess")
@@ -65,7 +65,13 @@ class ConvexLoop(ABC):
             if accepted or (ending is not None and ending.converged):
                 here, taken, accepted = there, step, True
             shown_ratio = float(ratio) if np.isfinite(ratio) else None
-            facts = here.cost, float(here.violations.max()), radius, shown_ratio, bool(accepted)
+            facts = (
+                here.cost,
+                float(np.fmin(here.violations.max(), 1e300)),
+                radius,
+                shown_ratio,
+                bool(accepted),
+            )
             history.append(Iteration(*facts, time.perf_counter() - started, self._solver_seconds))
             if failures == _MOST_FAILURES:
                 ending = Ending(False, f"the cone solver keeps failing ({step.message})")
@@ -108,7 +114,7 @@ class ConvexLoop(ABC):
     def share_of_end_miss(self) -> Array:
         """How much of the guess's miss at the end is taken out of each point."""
 
-    def _first_iterate(self, guess: Path) -> Array:
+    def first_iterate(self, guess: Path) -> Array:
         """The guess inside its bounds and on its ends, so that a step of zero is feasible."""
         guess, ocp = guess.at(self.grid.times), self.ocp
         freedoms = ocp.ends.nearest_freedoms(guess.states[0], guess.states[-1])
@@ -123,9 +129,7 @@ class ConvexLoop(ABC):
     ) -> DirectResult:
         system, grid, places = self.ocp.system, self.grid, self.lineariser.places
         states, controls = np.hsplit(here.iterate[places], [system.state_count])
-        duals, virtual = np.zeros((2, len(here.equalities)))
-        if taken is not None:
-            duals, virtual = taken.duals, taken.virtual_controls
+        duals = np.zeros_like(here.equalities) if taken is None else taken.duals
         rows, none = duals.reshape(-1, system.state_count), np.zeros((len(places), 0))
         result = DirectResult(
             ocp=self.ocp,
@@ -139,7 +143,9 @@ class ConvexLoop(ABC):
             converged=ending.converged,
             message=ending.message,
             history=tuple(history),
-            virtual_controls=virtual.reshape(rows.shape)[:-2],
+            virtual_controls=0.0
+            if taken is None
+            else taken.virtual_controls.reshape(len(rows) - 2, -1),
         )
         if result.converged and grid.weights @ result.cone_gaps > TIGHT_CONE:
             return replace(result, converged=False, message="the thrust cone is not tight")

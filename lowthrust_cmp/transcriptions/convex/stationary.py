@@ -11,13 +11,13 @@ from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation
 from lowthrust_cmp.transcriptions.convex.loop import ConvexLoop, Ending
 from lowthrust_cmp.transcriptions.convex.subproblem import Step
-from lowthrust_cmp.transcriptions.convex.trust_regions import REGIONS
+from lowthrust_cmp.transcriptions.convex.trust_regions import REGIONS, SoftRegion
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
-MAX_ITERATIONS = 100
 _FIRST_RADIUS, _UNIT_RADIUS, _LEAST_RADIUS = 2.0, 0.02, 1e-7
-_FIRST_PENALTY, _PENALTY_RISES = 5.0, 3
+_FIRST_PENALTY, _PENALTY_RISES = 5.0, 2
+_FAR_WORSE = 3
 
 
 class StationaryLoop(ConvexLoop):
@@ -29,6 +29,8 @@ class StationaryLoop(ConvexLoop):
         self, ocp: OptimalControlProblem, grid: Grid, solver: str, region: str, tolerance: float
     ) -> None:
         rule = REGIONS[region](radius=_FIRST_RADIUS, thresholds=(0.01, 0.2, 0.7), shrink=2, grow=2)
+        if isinstance(rule, SoftRegion):
+            rule.shrink_when_fair = False
         super().__init__(ocp, grid, solver, rule, _FIRST_PENALTY, cost_scale=1 / ocp.cost_unit)
         self._tolerance, self._rises = tolerance, 0
 
@@ -38,6 +40,13 @@ class StationaryLoop(ConvexLoop):
             self.region.radius = 5 * _UNIT_RADIUS
             self.penalty = max(self.penalty, 2 * abs(guess.costates).max())
         return super().run(guess, max_iterations)
+
+    def first_iterate(self, guess: Path) -> Array:
+        """A shape that ignores the dynamics can be far worse than a line between its ends."""
+        ends = Path(guess.times[[0, -1]], guess.states[[0, -1]], 0 * guess.controls[[0, -1]])
+        given, line = super().first_iterate(guess), super().first_iterate(ends)
+        far, near = (self.lineariser.at(each).violations.sum() for each in (given, line))
+        return given if far < _FAR_WORSE * near else line
 
     def share_of_end_miss(self) -> Array:
         return self.grid.times
@@ -76,6 +85,7 @@ class StationaryLoop(ConvexLoop):
             if self._rises == _PENALTY_RISES:
                 return Ending(False, "the virtual controls do not vanish")
             self._rises, self.penalty = self._rises + 1, 8 * self.penalty
+            self.region.radius = max(self.region.radius, _FIRST_RADIUS / 4)
         if radius < _LEAST_RADIUS:
             return Ending(False, "the trust region has closed")
         return None

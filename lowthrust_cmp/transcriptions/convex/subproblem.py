@@ -47,9 +47,9 @@ class Subproblem:
         self._columns = self._slacks[-1] + 1 + len(extents) + soft
 
         gained, lost, excess = map(self._picked, np.split(self._slacks, [defects, 2 * defects]))
-        self._virtual = sparse.vstack(
-            [lost - gained, sparse.csr_array((2 * n, self._columns))], "csr"
-        )
+        effect = sparse.kron(lineariser.virtual_effect, sparse.eye_array(n), "csr")
+        self._virtual, no_rows = gained - lost, sparse.csr_array((2 * n, self._columns))
+        self._on_defects = sparse.vstack([-effect @ self._virtual, no_rows], "csr")
         self._excess = excess
         bounds, self._bound_values = self._bounds(lineariser)
         region, self._radius_rows = self._region(extents)
@@ -102,7 +102,7 @@ class Subproblem:
         return ConeProgram(
             cost=self._cost_scale * cost,
             squares=squares,
-            equalities=(widened(here.equality_jacobian, self._columns) + self._virtual).tocsc(),
+            equalities=(widened(here.equality_jacobian, self._columns) + self._on_defects).tocsc(),
             targets=-here.equalities,
             inequalities=sparse.vstack([path, fixed], "csr").tocsc(),
             limits=np.r_[-here.path, 0 * self._slacks, region.radius * self._radius_rows, room],

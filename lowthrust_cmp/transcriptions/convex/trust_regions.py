@@ -54,6 +54,8 @@ class SoftRegion(HardRegion):
     first_weight: float = 1e10
     usual_weight: float = 1e7
     stiffening: float = 5.0
+    # Case 3 as printed shrinks the radius after a fair step too, which can starve the loop.
+    shrink_when_fair: bool = True
 
     def __post_init__(self) -> None:
         self.weight = self.first_weight
@@ -64,11 +66,12 @@ class SoftRegion(HardRegion):
         if step > 1.01 * self.radius:
             self.weight *= self.stiffening
             return False
-        accept, _, widen = self.thresholds
-        self.radius *= self.grow if ratio >= widen else 1 / self.shrink
+        accept, keep, widen = self.thresholds
+        if self.shrink_when_fair and keep <= ratio < widen:
+            self.radius /= self.shrink
         if ratio >= accept:
             self.weight = self.usual_weight
-        return ratio >= accept
+        return super().judge(ratio, step)
 
 
 REGIONS: dict[str, type[HardRegion]] = {
