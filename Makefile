@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/solve_time.py
+	$(BIN)/python benchmarks/convex.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
