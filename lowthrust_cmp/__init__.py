@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from lowthrust_cmp.output.result import load_solution
     from lowthrust_cmp.problem.loading import load_problem
     from lowthrust_cmp.problem.schema import CentralBody, Problem, Spacecraft, State
+    from lowthrust_cmp.studies.convex import study_convex
+    from lowthrust_cmp.studies.mesh import study_mesh
+    from lowthrust_cmp.studies.scaling import study_scaling
+    from lowthrust_cmp.studies.study import Study
+    from lowthrust_cmp.studies.warm_start import study_warm_start
 
 __all__ = [
     "CentralBody",
@@ -30,6 +35,7 @@ __all__ = [
     "Solution",
     "Spacecraft",
     "State",
+    "Study",
     "Trajectory",
     "__version__",
     "costates_from",
@@ -39,6 +45,10 @@ __all__ = [
     "shoot",
     "solve",
     "solve_direct",
+    "study_convex",
+    "study_mesh",
+    "study_scaling",
+    "study_warm_start",
     "tangential_guess",
 ]
 
@@ -55,6 +65,11 @@ _HOMES = {
     "output.result": ("load_solution",),
     "problem.loading": ("load_problem",),
     "problem.schema": ("CentralBody", "Problem", "Spacecraft", "State"),
+    "studies.study": ("Study",),
+    "studies.convex": ("study_convex",),
+    "studies.mesh": ("study_mesh",),
+    "studies.scaling": ("study_scaling",),
+    "studies.warm_start": ("study_warm_start",),
 }
 
 

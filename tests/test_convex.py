@@ -54,7 +54,7 @@ def test_order_of_the_first_order_hold():
 @pytest.mark.parametrize(("quality", "said"), [("inaccurate", "maximum"), ("failed", "failing")])
 def test_a_doubtful_subproblem_is_never_a_solution(monkeypatch, quality, said):
     honest = cones.SOLVERS["clarabel"]
-    monkeypatch.setitem(cones.SOLVERS, "clarabel", lambda p: replace(honest(p), quality=quality))
+    monkeypatch.setitem(cones.SOLVERS, "clarabel", lambda *p: replace(honest(*p), quality=quality))
     result = solve_integrator("foh")
     assert not result.converged
     assert said in result.message
@@ -64,7 +64,7 @@ def test_a_doubtful_subproblem_is_never_a_solution(monkeypatch, quality, said):
 def test_an_infeasible_cone_program_is_a_failure(solver):
     one = cones.sparse.csc_array([[1.0]])
     program = cones.ConeProgram(np.ones(1), one.tocsr(), one, np.ones(1), one, np.zeros(1), [])
-    assert cones.SOLVERS[solver](program).quality == "failed"
+    assert cones.SOLVERS[solver](program, 1e-8).quality == "failed"
 
 
 @pytest.mark.parametrize("family", ["rpm", "frpm"])

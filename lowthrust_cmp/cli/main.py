@@ -9,6 +9,7 @@ import typer
 
 from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.solve import solve
+from lowthrust_cmp.cli.study import study
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.interrupts import exit_if_ctrl_c_is_ignored, interruptible
 from lowthrust_cmp.text import printable
@@ -18,6 +19,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
+app.command()(study)
 app.command()(examples)
 
 

@@ -1,15 +1,14 @@
 """`lowthrust solve`."""
 
-import logging
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from lowthrust_cmp.cli.common import UNSOLVED, Json, Quiet, show_progress
 from lowthrust_cmp.text import printable
 
-UNSOLVED = 3
 _METHODS = (
     "The direct method: auto; hs or lgr, solved by IPOPT; or convex: scp-foh, scp-lgl, "
     "scp-rpm-d, scp-rpm-i, scp-frpm-d or scp-frpm-i."
@@ -18,7 +17,7 @@ _METHODS = (
 
 def solve(
     problem: Annotated[str, Argument(help="A problem file, or the name of a bundled example.")],
-    json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    json: Json = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the result, the flight and plots here.")
     ] = None,
@@ -44,7 +43,7 @@ def solve(
         str | None,
         Option(metavar="NAME", help="Convex only: ecos (default if installed) or clarabel."),
     ] = None,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Find the optimal transfer, and fly it again to check it.
 
@@ -70,7 +69,7 @@ def solve(
     )
     if out is not None:
         check_folder(out)
-    _show_progress(not quiet and (sys.stderr.isatty() or not json))
+    show_progress(["hybrid"], json, quiet)
     choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
     solution = chain.solve(loaded, revolutions=revolutions, polish=not no_polish, **choice)
     # Printed first, so that a full disk does not lose it.
@@ -80,9 +79,3 @@ def solve(
         kept = f"The earlier result in {out} is kept. " * (folder != out)
         print(printable(f"{kept}Saved in {folder}"), file=sys.stderr)
     raise Exit(0 if solution.solved else UNSOLVED)
-
-
-def _show_progress(stages: bool) -> None:
-    log = logging.getLogger("lowthrust_cmp")
-    log.handlers = [logging.StreamHandler(sys.stderr)]
-    log.setLevel(logging.INFO if stages else logging.WARNING)

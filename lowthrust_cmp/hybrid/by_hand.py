@@ -9,7 +9,14 @@ import numpy as np
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.hybrid.candidates import rank
 from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
-from lowthrust_cmp.hybrid.direct import DirectRun, fly_direct, run_direct, run_from_afar, start_on
+from lowthrust_cmp.hybrid.direct import (
+    DirectRun,
+    Start,
+    fly_direct,
+    run_direct,
+    run_smooth,
+    start_on,
+)
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, coordinates_for
 from lowthrust_cmp.hybrid.polish import Polisher
@@ -55,9 +62,10 @@ def solve_direct(
         start = rank(problem, revolutions, stages)[0].start_for(problem, method)
     nodes = method.nodes or min(UNPOLISHED_FINENESS * method._default_nodes(start.turns), MAX_NODES)
     cold = warm_start is None and (guess is None or not start.guess.thrust_n.any())
-    run = (run_from_afar if cold else run_direct)(
-        problem, method, start, stages, method._grid(nodes)
-    )
+    if cold and method._smooths_first and problem.objective == "fuel":
+        smooth = run_smooth(problem, method, start, stages, nodes)
+        start = Start(smooth.revolutions, smooth.trajectory) if smooth.result.converged else start
+    run = run_direct(problem, method, start, stages, method._grid(nodes))
     if refinement is not None:
         run = refine(run, refinement, stages)
     return finished(fly_direct(run, stages), stages)

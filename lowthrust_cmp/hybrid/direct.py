@@ -24,6 +24,7 @@ from lowthrust_cmp.transcriptions.trim import trim, within_limit
 
 # One RK7(8) step follows this much of a turn far more closely than a table has to arrive.
 _TABLE_ANGLE = math.tau / 30
+_NEARLY_FEASIBLE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,31 +106,26 @@ def run_direct(
     return run
 
 
-def run_from_afar(
-    problem: Problem, method: Method, start: Start, stages: Stages, grid: Grid
+def run_smooth(
+    problem: Problem, method: Method, start: Start, stages: Stages, most_nodes: int
 ) -> DirectRun:
-    """Like `run_direct`, for a poor guess. Some methods do better by way of the energy cost."""
-    if method._smooths_first and problem.objective == "fuel":
-        nodes = min(method._default_nodes(start.turns), method._node_count(grid))
-        smooth = run_direct(
-            problem, method, start, stages, method._grid(nodes), smoothing=1.0, rough=True
-        )
-        if smooth.result.converged:
-            start = Start(smooth.revolutions, smooth.trajectory)
-    return run_direct(problem, method, start, stages, grid)
+    """A rough solve of the energy problem, which forgives a poor guess."""
+    grid = method._grid(min(method._default_nodes(start.turns), most_nodes))
+    return run_direct(problem, method, start, stages, grid, smoothing=1.0, rough=True)
 
 
-def fly_direct(run: DirectRun, stages: Stages) -> Solution:
+def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution:
     """The solver's control as a table, trimmed to arrive, and judged by its flight."""
     problem, coordinates = run.transfer.problem, run.transfer.formulation.coordinates
     times, shares = _table(run)
-    if run.result.converged:
+    history = run.result.history
+    if trimmed and (run.result.converged or (history and history[-1].violation < _NEARLY_FEASIBLE)):
         with stages.run("trim") as stage:
             transfer = Transfer(problem, Formulation(coordinates, "plain"))
             ends = transfer.start, transfer.target(run.revolutions)
-            trimmed, stage.iterations = trim(transfer.ocp(run.revolutions), times, shares, *ends)
-            change = np.trapezoid(np.linalg.norm(trimmed - shares, axis=1), times)
-            stage.note, shares = f"thrust moved by {100 * change:.2g} % on average", trimmed
+            moved, stage.iterations = trim(transfer.ocp(run.revolutions), times, shares, *ends)
+            change = np.trapezoid(np.linalg.norm(moved - shares, axis=1), times)
+            stage.note, shares = f"thrust moved by {100 * change:.2g} % on average", moved
     table = ThrustTable(
         "rtn" if run.transfer.in_elements else "inertial",
         plain(times * problem.time_of_flight_days),

@@ -59,10 +59,14 @@ def refine(run: DirectRun, settings: Refinement, stages: Stages) -> DirectRun:
                 step, excess = 2, (errors / allowed).max(axis=1)
             if excess.max() <= 1 and not result.converged:
                 excess += 2
-            worst_km, points = float(errors[:, 0].max()), len(result.grid.times)
+            worst_km, points = float(errors[:, 0].max()), run.method._node_count(result.grid)
             passes.append(MeshPass(step, points, len(mesh.degrees), worst_km))
             finer = lay_grid(result.grid.scheme, refinement.refined(result.grid, excess))
-            shortfall = _shortfall(settings, done, len(finer.times)) if excess.max() > 1 else ""
+            shortfall = (
+                _shortfall(settings, done, run.method._node_count(finer))
+                if excess.max() > 1
+                else ""
+            )
             stage.iterations = int((excess > 1).sum())
             stage.note = f"step {step}, {counted(stage.iterations, 'segment')} too coarse, "
             stage.note += f"worst miss {worst_km:.3g} km" + f"; {shortfall}" * bool(shortfall)

@@ -61,7 +61,7 @@ _ECOS_CTRL_C = -4
 _CLARABEL_EXITS: dict[str, Quality] = {"Solved": "solved", "AlmostSolved": "inaccurate"}
 
 
-def _ecos(program: ConeProgram) -> ConeAnswer:
+def _ecos(program: ConeProgram, gap: float) -> ConeAnswer:
     import ecos
 
     size, linear = len(program.cost), _with_linear_cost(program)
@@ -74,6 +74,9 @@ def _ecos(program: ConeProgram) -> ConeAnswer:
         sparse.csc_matrix(linear.equalities, copy=True),
         linear.targets.copy(),
         verbose=False,
+        abstol=gap,
+        reltol=gap,
+        feastol=max(gap / 10, 1e-8),
     )
     if (code := answer["info"]["exitFlag"]) == _ECOS_CTRL_C:
         raise KeyboardInterrupt
@@ -105,9 +108,10 @@ def widened(matrix: sparse.sparray, columns: int) -> sparse.csr_array:
     return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], columns))
 
 
-def _clarabel(program: ConeProgram) -> ConeAnswer:
+def _clarabel(program: ConeProgram, gap: float) -> ConeAnswer:
     settings, count = clarabel.DefaultSettings(), len(program.targets)
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = gap
     cones = [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(program.linear_rows)]
     answer = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.triu(2 * program.squares.T @ program.squares)),
@@ -122,7 +126,11 @@ def _clarabel(program: ConeProgram) -> ConeAnswer:
     return ConeAnswer(np.array(answer.x), np.array(answer.z[:count]), quality, status)
 
 
-SOLVERS: dict[str, Callable[[ConeProgram], ConeAnswer]] = {"ecos": _ecos, "clarabel": _clarabel}
+# Each takes the duality gap at which to stop.
+SOLVERS: dict[str, Callable[[ConeProgram, float], ConeAnswer]] = {
+    "ecos": _ecos,
+    "clarabel": _clarabel,
+}
 
 
 def default_solver() -> str:

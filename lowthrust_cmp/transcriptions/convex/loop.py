@@ -33,6 +33,8 @@ class ConvexLoop(ABC):
     """One solve. A preset says how to start, how to take a step and when to stop."""
 
     summed_region: bool
+    # The duality gap to which each cone program is solved.
+    gap = 1e-7
 
     def __init__(
         self,
@@ -90,7 +92,7 @@ class ConvexLoop(ABC):
     def solve_subproblem(self, here: Linearisation) -> Step:
         program = self._subproblem.program(here, self.region, self.penalty)
         started = time.perf_counter()
-        answer = self._solver(program)
+        answer = self._solver(program, self.gap)
         self._solver_seconds += time.perf_counter() - started
         return self._subproblem.step(here, answer)
 

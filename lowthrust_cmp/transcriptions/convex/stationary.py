@@ -32,7 +32,7 @@ class StationaryLoop(ConvexLoop):
         if isinstance(rule, SoftRegion):
             rule.shrink_when_fair = False
         super().__init__(ocp, grid, solver, rule, _FIRST_PENALTY, cost_scale=1 / ocp.cost_unit)
-        self._tolerance, self._rises = tolerance, 0
+        self._tolerance, self._rises, self.gap = tolerance, 0, min(tolerance / 10, 1e-5)
 
     def run(self, guess: Path, max_iterations: int) -> DirectResult:
         if guess.costates is not None:

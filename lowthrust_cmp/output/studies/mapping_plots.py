@@ -1,0 +1,124 @@
+"""The plots of the warm-start and scaling studies."""
+
+import numpy as np
+
+from lowthrust_cmp.output.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Picture,
+    label,
+    legend_above,
+    new_picture,
+)
+from lowthrust_cmp.output.studies.series import Tables, columns, distinct, where
+
+_DAYS = "days after departure"
+_METHODS = {"hs": ("Hermite–Simpson", BLUE, "o"), "lgr": ("Radau", RED, "s")}
+
+
+def warm_start_pictures(tables: Tables) -> dict[str, Picture]:
+    return {"costates": _costates(tables), "errors": _errors(tables), "radau-nodes": _radau(tables)}
+
+
+def _costates(tables: Tables) -> Picture:
+    picture = new_picture("Mapped multipliers (dots) over the costates (Figs. 3 and 7)", 10, 7)
+    panels, exact = (
+        picture.subplots(3, 2, sharex=True, sharey="row"),
+        where(tables["curves"], method="exact"),
+    )
+    groups = {"position": (0, 1, 2), "velocity": (3, 4, 5), "mass": (6,)}
+    for column, (method, (name, _, _)) in zip(panels.T, _METHODS.items(), strict=True):
+        column[0].set_title(name)
+        mapped = where(tables["curves"], method=method)
+        for axes, (quantity, indices) in zip(column, groups.items(), strict=True):
+            for index, colour, axis in zip(indices, (BLUE, RED, GREEN), "xyz", strict=False):
+                key = f"costate_{index}"
+                axes.plot(*columns(exact, "days", key), color=colour, linewidth=1, label=axis)
+                axes.plot(
+                    *columns(mapped, "days", key), "o", color=colour, ms=3.5, fillstyle="none"
+                )
+            label(axes, _DAYS * (axes is column[-1]), f"{quantity} (scaled)" * (method == "hs"))
+    legend_above(panels[1, 0])
+    return picture
+
+
+def _errors(tables: Tables) -> Picture:
+    picture = new_picture("Direct solutions against the indirect one (Figs. 5 and 6)", 8, 7)
+    panels = picture.subplots(3, sharex=True)
+    quantities = {
+        "position_error_km": "position error (km)",
+        "velocity_error_km_s": "velocity error (km/s)",
+        "thrust_error": "thrust error / full thrust",
+    }
+    for axes, (key, quantity) in zip(panels, quantities.items(), strict=True):
+        for method, (name, colour, marker) in _METHODS.items():
+            inner = where(tables["curves"], method=method)[1:-1]  # the ends are fixed
+            axes.semilogy(
+                *columns(inner, "days", key), f"{marker}-", color=colour, ms=3, label=name
+            )
+        label(axes, _DAYS * (axes is panels[-1]), quantity)
+    legend_above(panels[0])
+    return picture
+
+
+def _radau(tables: Tables) -> Picture:
+    picture = new_picture("Radau in one segment, by its nodes (Fig. 8)", 11, 4.5)
+    throttle, errors = picture.subplots(1, 2)
+    exact = where(tables["curves"], method="exact")
+    throttle.plot(
+        *columns(exact, "days", "throttle"), color=GREY, linewidth=3, alpha=0.5, label="exact"
+    )
+    for nodes, colour in zip(
+        distinct(tables["radau_curves"], "nodes")[::3], (RED, BLUE, GREEN), strict=False
+    ):
+        points = where(tables["radau_curves"], nodes=nodes)[:-1]
+        throttle.plot(
+            *columns(points, "days", "throttle"), ".-", color=colour, lw=0.8, label=f"{nodes} nodes"
+        )
+    label(throttle, _DAYS, "throttle")
+    for key, colour in ("cost_error", BLUE), ("costate_error", RED):
+        name = key.removesuffix("_error")
+        errors.semilogy(
+            *columns(tables["radau_nodes"], "nodes", key), "o-", color=colour, label=name
+        )
+    label(errors, "nodes", "relative error")
+    legend_above(throttle)
+    legend_above(errors)
+    return picture
+
+
+def scaling_pictures(tables: Tables) -> dict[str, Picture]:
+    law = new_picture("The factor k, predicted and measured", 10, 5.5)
+    sizes, gaps = law.subplots(1, 2, sharey=True)
+    conventions = distinct(tables["rows"], "convention")
+    for method, (name, colour, marker) in _METHODS.items():
+        rows = where(tables["rows"], method=method)
+        places = [conventions.index(row["convention"]) for row in rows]
+        predicted, measured = columns(rows, "predicted_k", "measured_k")
+        style = {"color": colour, "marker": marker, "linestyle": "", "fillstyle": "none"}
+        sizes.semilogx(measured, places, label=name, **style)
+        sizes.semilogx(predicted, places, "k+", label="predicted" if method == "lgr" else None)
+        gaps.plot(100 * (measured / predicted - 1), places, **style)
+    sizes.set_yticks(range(len(conventions)), conventions)
+    sizes.invert_yaxis()
+    gaps.axvline(0, color=GREY, linewidth=1)
+    label(sizes, "k", "")
+    label(gaps, "measured less predicted (%)", "")
+    legend_above(sizes)
+
+    orders = new_picture("The costate error of each mapping rule", 8, 6)
+    axes = orders.subplots()
+    for fit in tables["orders"]:
+        rows = where(tables["costate_errors"], method=fit["method"], rule=fit["rule"])
+        name, _, marker = _METHODS[fit["method"]]
+        text = f"{name}, {fit['rule']}: order {fit['order']:.1f}"
+        axes.loglog(
+            *columns(rows, "nodes", "costate_error"), f"{marker}-", markersize=4, label=text
+        )
+    ticks = np.array([10, 20, 50, 100, 200])
+    axes.set_xticks(ticks, ticks.astype(str))
+    label(axes, "nodes", "relative error")
+    legend_above(axes, 2)
+    return {"factor": law, "costate-error": orders}

@@ -1,0 +1,54 @@
+"""A study as text, as JSON, and as a folder with a report."""
+
+import json
+import textwrap
+from pathlib import Path
+
+from lowthrust_cmp.output.files import write_files
+from lowthrust_cmp.output.tables import csv_table, markdown_table, markdown_text, terminal_table
+from lowthrust_cmp.studies.study import Study
+from lowthrust_cmp.text import printable
+
+FORMAT_VERSION = 1
+_LABELS = (
+    "Columns that start with paper hold published values. All others were computed in this run."
+)
+
+
+def study_json(study: Study) -> str:
+    head = {"format_version": FORMAT_VERSION, "study": study.name, "settings": study.settings}
+    return json.dumps(head | {"findings": study.findings} | study.tables, allow_nan=False) + "\n"
+
+
+def study_text(study: Study) -> str:
+    parts = [printable(study.title)]
+    for name, caption in study.captions.items():
+        parts += [textwrap.fill(caption, 100), terminal_table(study.tables[name])]
+    parts += [textwrap.fill(printable(text), 100) for text in (_LABELS, *study.findings)]
+    return "\n\n".join(parts)
+
+
+def save_study(study: Study, folder: Path) -> Path:
+    from lowthrust_cmp.output.studies import convex_plots, mapping_plots, mesh_plot
+
+    pictures = {
+        "warm-start": mapping_plots.warm_start_pictures,
+        "scaling": mapping_plots.scaling_pictures,
+        "convex": convex_plots.convex_pictures,
+        "mesh": mesh_plot.mesh_pictures,
+    }[study.name](study.tables)
+    parts = [
+        f"# {markdown_text(study.title)}",
+        *map(markdown_text, study.findings),
+        "## Tables",
+        _LABELS,
+    ]
+    for name, caption in study.captions.items():
+        parts += [f"{caption} ([CSV]({name}.csv))", markdown_table(study.tables[name])]
+    parts += ["## Figures", *(f"![{name}]({name}.png)" for name in pictures)]
+
+    texts = {f"{name}.csv": csv_table(rows) for name, rows in study.tables.items()}
+    texts |= {"report.md": "\n\n".join(parts) + "\n", "study.json": study_json(study)}
+    files = {f"{name}.png": picture.png() for name, picture in pictures.items()}
+    write_files(folder, files | {name: text.encode() for name, text in texts.items()})
+    return folder

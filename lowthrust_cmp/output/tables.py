@@ -1,0 +1,69 @@
+"""Rows as a table for a terminal, a report or a spreadsheet. Text stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lowthrust_cmp.text import printable
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def columns_of(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))
+
+
+def shown(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.5g}" if 1 <= abs(value) < 1e5 else f"{value:.3g}"
+    return printable(str(value))
+
+
+def terminal_table(rows: Rows) -> str:
+    columns = columns_of(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+    for name in columns:
+        table.add_column(name.replace("_", "\n"), max_width=30)
+    for row in rows:
+        table.add_row(*(Text(shown(row.get(name))) for name in columns))
+    page = io.StringIO()
+    Console(file=page, width=200, color_system=None).print(table)
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&$])", r"\\\1", printable(text))
+
+
+def markdown_table(rows: Rows) -> str:
+    columns = columns_of(rows)
+    lines = [[name.replace("_", " ") for name in columns], ["---"] * len(columns)]
+    lines += [[markdown_text(shown(row.get(name))) for name in columns] for row in rows]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def csv_table(rows: Rows) -> str:
+    page, columns = io.StringIO(), columns_of(rows)
+    writer = csv.writer(page, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([csv_cell(row.get(name)) for name in columns] for row in rows)
+    return page.getvalue()
+
+
+def csv_cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

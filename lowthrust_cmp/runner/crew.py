@@ -1,0 +1,97 @@
+"""Child processes that run cases, so that a crash or a hang costs one row and no more.
+
+A child stays alive between cases, and so keeps its kernels.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+Row = dict[str, Any]
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Crew:
+    """One child for each thread that calls `run` at the same time."""
+
+    def __init__(self) -> None:
+        self._lock, self._closed = threading.Lock(), False
+        self._idle: list[subprocess.Popen[str]] = []
+        self._busy: set[subprocess.Popen[str]] = set()
+
+    def run(self, job: str, case: Row, timeout_s: float) -> Row:
+        """`job` names a function as `module:name`. A row that failed has only an `error`."""
+        child, timed_out = self._take(), threading.Event()
+        assert child.stdin is not None and child.stdout is not None
+
+        def stop() -> None:
+            timed_out.set()
+            child.kill()
+
+        timer = threading.Timer(timeout_s, stop)
+        timer.daemon = True
+        timer.start()
+        with suppress(OSError):
+            print(json.dumps([job, case]), file=child.stdin, flush=True)
+        line = child.stdout.readline()
+        timer.cancel()
+        answered = line.endswith("\n")
+        with self._lock:
+            self._busy.remove(child)
+            if reusable := answered and not timed_out.is_set() and not self._closed:
+                self._idle.append(child)
+        if not reusable:
+            _dismiss(child)
+        if answered:
+            return json.loads(line)
+        if timed_out.is_set():
+            return {"error": f"stopped after {timeout_s:g} s"}
+        return {"error": f"its process died, with exit code {child.returncode}"}
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for child in self._busy:
+                child.kill()
+            while self._idle:
+                _dismiss(self._idle.pop())
+
+    def _take(self) -> "subprocess.Popen[str]":
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("the run has ended")
+            while self._idle and self._idle[-1].poll() is not None:
+                _dismiss(self._idle.pop())
+            child = self._idle.pop() if self._idle else _start()
+            self._busy.add(child)
+            return child
+
+
+def _start() -> "subprocess.Popen[str]":
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "lowthrust_cmp.runner.child"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,  # Ctrl-C is for the parent to deal with
+    )
+
+
+def _dismiss(child: "subprocess.Popen[str]") -> None:
+    child.kill()
+    with suppress(OSError), child:
+        pass
+
+
+_ON_THIS_WORKER = Crew()
+
+
+def run_on_worker(job: str, case: Row, timeout_s: float) -> Row:
+    """What a Dask worker is sent."""
+    return _ON_THIS_WORKER.run(job, case, timeout_s)

@@ -1,0 +1,83 @@
+"""The rows of a run, in SQLite, each written as it ends."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.runner.crew import Row
+
+FORMAT_VERSION = 1
+DATABASE_FILE = "runs.sqlite"
+_APPLICATION_ID = 0x4C544350
+
+
+class RunDatabase:
+    """Cases are numbered in their order, which the settings fix."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def __len__(self) -> int:
+        return self._connection.execute("SELECT count(*) FROM rows").fetchone()[0]
+
+    def __contains__(self, number: int) -> bool:
+        return bool(
+            self._connection.execute("SELECT 1 FROM rows WHERE number = ?", [number]).fetchone()
+        )
+
+    def add(self, number: int, row: Row) -> None:
+        self._connection.execute(
+            "INSERT OR IGNORE INTO rows VALUES (?, ?)", [number, json.dumps(row)]
+        )
+
+    def rows(self) -> Iterator[Row]:
+        for (text,) in self._connection.execute("SELECT row FROM rows ORDER BY number"):
+            yield json.loads(text)
+
+
+@contextmanager
+def open_database(folder: Path | None, settings: Row) -> Iterator[RunDatabase]:
+    """The folder's database, new or to be resumed. With no folder, a temporary one."""
+    path = "" if folder is None else folder / DATABASE_FILE
+    try:
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Choose another folder."
+        ) from None
+    try:
+        with closing(sqlite3.connect(path, isolation_level=None, timeout=60)) as connection:
+            _prepare(connection, str(path), json.loads(json.dumps(settings)))
+            yield RunDatabase(connection)
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot be used ({error}). Choose another folder.") from None
+
+
+def _prepare(connection: sqlite3.Connection, path: str, settings: Row) -> None:
+    def one(query: str) -> object:
+        return connection.execute(query).fetchone()[0]
+
+    connection.execute("BEGIN IMMEDIATE")
+    if not one("SELECT count(*) FROM sqlite_master"):
+        connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        connection.execute("CREATE TABLE rows (number INTEGER PRIMARY KEY, row TEXT NOT NULL)")
+        connection.execute("CREATE TABLE settings (settings TEXT NOT NULL)")
+        connection.execute("INSERT INTO settings VALUES (?)", [json.dumps(settings)])
+    connection.execute("COMMIT")
+    if one("PRAGMA application_id") != _APPLICATION_ID:
+        raise InputError(f"{path}: this is not a database of lowthrust. Choose another folder.")
+    if (version := one("PRAGMA user_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format is {version}, not {FORMAT_VERSION}. Upgrade lowthrust."
+        )
+    stored = json.loads(str(one("SELECT settings FROM settings")))
+    if others := [key for key in settings | stored if settings.get(key) != stored.get(key)]:
+        raise InputError(
+            f"{path}: this holds a run with another {others[0]}. "
+            "Choose another folder, or repeat that run's command to resume it."
+        )

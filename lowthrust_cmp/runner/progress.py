@@ -1,0 +1,47 @@
+"""Progress with the time left: a bar on a terminal, and otherwise a line now and then."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_LINES = 20
+
+
+def duration(seconds: float) -> str:
+    for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+@contextmanager
+def progress(done_before: int, total: int) -> Iterator[Callable[[], None]]:
+    """Gives the function to call as each case ends. It is shown if this logger's INFO is."""
+    if done_before:
+        log.info("Resuming: %d of %d cases are done.", done_before, total)
+    drawn = log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+    columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
+    done, started = done_before, time.monotonic()
+    last_line = started
+    with Progress(
+        *columns, console=Console(stderr=True, quiet=not drawn), disable=not drawn
+    ) as bar:
+        task = bar.add_task("", total=total, completed=done)
+
+        def advance() -> None:
+            nonlocal done, last_line
+            done, now = done + 1, time.monotonic()
+            left = f"about {duration((now - started) / (done - done_before) * (total - done))} left"
+            bar.update(task, completed=done, description=left)
+            if not drawn and now > last_line + _SECONDS_BETWEEN_LINES:
+                last_line = now
+                log.info("%d of %d cases, %s", done, total, left)
+
+        yield advance

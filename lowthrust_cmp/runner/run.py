@@ -1,0 +1,87 @@
+"""Running the cases of a job that are not done yet."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.runner.database import RunDatabase, open_database
+from lowthrust_cmp.runner.places import Place, cluster, local_pool, usable_cores
+from lowthrust_cmp.runner.progress import progress
+
+
+@dataclass(frozen=True)
+class Job:
+    """A row is a case's own keys and what `function(**shared, **case)` gives, or an `error`.
+
+    All of these are JSON. The `settings` must fix the cases and their order.
+    """
+
+    function: Callable[..., Row]
+    settings: Row
+    shared: Row
+    cases: Iterable[Row]
+    count: int
+    timeout_s: float = 3600.0
+
+
+@dataclass(frozen=True)
+class Runner:
+    out: str | os.PathLike[str] | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            require_count("workers", self.workers, 1, 1024)
+            if self.scheduler is not None:
+                raise InputError("workers: a scheduler has its own. Give workers or scheduler.")
+
+    @property
+    def local_workers(self) -> int:
+        return self.workers or usable_cores()
+
+    def rows(self, job: Job) -> list[Row]:
+        with self.finished(job) as database:
+            return list(database.rows())
+
+    @contextmanager
+    def finished(self, job: Job) -> Iterator[RunDatabase]:
+        """Run what is left of the job, and give all its rows."""
+        with open_database(None if self.out is None else Path(self.out), job.settings) as database:
+            if len(database) < job.count:
+                with self._place() as place, progress(len(database), job.count) as advance:
+                    for number, row in _run(job, place, database):
+                        database.add(number, row)
+                        advance()
+            yield database
+
+    def _place(self) -> AbstractContextManager[Place]:
+        return local_pool(self.local_workers) if self.scheduler is None else cluster(self.scheduler)
+
+
+def _run(job: Job, place: Place, database: RunDatabase) -> Iterator[tuple[int, Row]]:
+    """Only a few cases are handed out at a time, so memory does not grow with their number."""
+    name = f"{job.function.__module__}:{job.function.__name__}"
+    waiting = ((number, case) for number, case in enumerate(job.cases) if number not in database)
+    running: dict[Future[Row], tuple[int, Row]] = {}
+    while True:
+        for number, case in islice(waiting, max(2 * place.slots() - len(running), 0)):
+            running[place.submit(name, job.shared | case, job.timeout_s)] = number, case
+        if not running:
+            return
+        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+            number, case = running.pop(future)
+            # A case's own failure comes as a row. This is the cluster's, so the case stays undone.
+            if future.cancelled() or future.exception():
+                cause = "cancelled" if future.cancelled() else repr(future.exception())[:200]
+                raise InputError(
+                    f"a worker could not take a case ({cause}). Check that the workers run and "
+                    "have lowthrust_cmp, and repeat the command to resume."
+                )
+            yield number, case | future.result()

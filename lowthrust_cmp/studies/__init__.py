@@ -1,0 +1,1 @@
+"""The experiments of the papers, computed afresh beside their published values."""

@@ -1,0 +1,122 @@
+"""A transfer as Busi et al. pose it: Cartesian, a throttle and two angles, for least energy."""
+
+import json
+import math
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.hybrid.candidates import rank
+from lowthrust_cmp.hybrid.chain import solve
+from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.loading import load_problem
+from lowthrust_cmp.problem.schema import Problem, require_problem
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.shooting.single import EXACT, Shooter, Shot
+from lowthrust_cmp.transcriptions.mesh import Grid
+
+NODES = {"hs": 70, "lgr": 23}
+# The paper's last sums of squares are 1e-19 and less.
+_SHOOTING = replace(EXACT, residual=1e-10)
+
+
+def posed(problem: Problem | None) -> tuple[Row, bool, list[str]]:
+    """The energy problem as JSON, whether it is the paper's, and what to tell the user of it."""
+    theirs = load_problem("margo-energy")
+    problem = theirs if problem is None else problem
+    require_problem(problem)
+    notes = []
+    if problem.objective != "energy":
+        notes = [f"The study is of the energy cost, which takes the place of {problem.objective}."]
+    problem = problem.replace(objective="energy")
+    if (solution := solve(problem)).status != "optimal":
+        raise InputError(f"the study needs the optimum, and there is none. {solution.message}")
+    return problem.model_dump(mode="json"), problem.replace(name=theirs.name) == theirs, notes
+
+
+def paper_units(problem: Problem) -> Units:
+    """Table 3 among the planets, and elsewhere the departure's radius and period."""
+    canonical = Units.canonical(problem)
+    mass_kg = 10.0 ** math.floor(math.log10(problem.spacecraft.mass_kg))
+    if 0.1 < canonical.length_km / AU_KM < 10:
+        return Units(1.49598e8, 3.15576e7, mass_kg)
+    return Units(canonical.length_km, math.tau * canonical.time_s, mass_kg)
+
+
+def grid_for(method: str, nodes: int | None = None) -> Grid:
+    scheme = HermiteSimpson() if method == "hs" else Radau(segments=1)
+    return scheme._grid(nodes or NODES[method])
+
+
+class Bench:
+    """One problem in the paper's formulation, with its exact extremal."""
+
+    def __init__(self, problem: Problem, units: Units) -> None:
+        self.solution = solve(problem)
+        if self.solution.status != "optimal":
+            raise InputError(self.solution.message)
+        self.transfer = Transfer(problem, Formulation("cartesian", "angles"), units)
+        self.ocp = self.transfer.ocp(self.solution.revolutions or 0)
+        self.exact = self.transfer.to_path(self.solution.trajectory)
+
+    @property
+    def inverse_prefactor(self) -> float:
+        """Isp g0 / Tmax in these units."""
+        return self.transfer.parameters.exhaust_speed / self.transfer.parameters.thrust
+
+    @property
+    def bare_ocp(self) -> OptimalControlProblem:
+        """The problem with the cost ∫u² dt."""
+        return replace(self.ocp, system=_without_prefactor(self.ocp.system))
+
+    def exact_costates(self, times: Array) -> Array:
+        costates = self.exact.at(times).costates
+        assert costates is not None
+        return costates
+
+    def costate_error(self, times: Array, costates: Array) -> float:
+        """The root mean square of the error, over that of the costates."""
+        exact = self.exact_costates(times)
+        return float(np.linalg.norm(costates - exact) / np.linalg.norm(exact))
+
+    @cached_property
+    def cold_guess(self) -> Path:
+        """The paper does not give its own, so this is the sketch that `solve` starts from."""
+        likeliest = rank(self.transfer.problem, self.solution.revolutions, Stages())[0]
+        return self.transfer.to_path(likeliest.start().guess)
+
+    @cached_property
+    def _shooter(self) -> Shooter:
+        plain = Transfer(self.transfer.problem, Formulation("cartesian"), self.transfer.units)
+        return Shooter(plain.ocp(self.solution.revolutions or 0))
+
+    def shoot(self, costate: Array, final_mass: float | None = None) -> Shot:
+        mass = self.transfer.start[MASS] if final_mass is None else final_mass
+        return self._shooter.solve(np.r_[costate, mass], _SHOOTING)
+
+    def is_optimum(self, shot: Shot) -> bool:
+        return bool(shot.converged and self.costate_error(np.zeros(1), shot.unknowns[:7]) < 1e-5)
+
+
+def bench_for(problem: Row, units: Units | None = None) -> Bench:
+    return _bench(json.dumps(problem), units)
+
+
+@cache
+def _bench(text: str, units: Units | None) -> Bench:
+    problem = Problem(**json.loads(text))
+    return Bench(problem, units or paper_units(problem))
+
+
+@cache
+def _without_prefactor(system: System) -> System:
+    duration = system.parameters[Parameters._fields.index("duration")]
+    return replace(system, cost=duration * system.control[0] ** 2)

@@ -1,0 +1,70 @@
+"""The grid of Hofmann, Morelli and Topputo's assessment (Tables 4 to 6), and samples of it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from lowthrust_cmp.hybrid.convex_method import SCHEMES
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.transcriptions.convex.trust_regions import REGIONS
+
+T = TypeVar("T")
+
+
+class Target(NamedTuple):
+    # The cubic guesses lie a hundredth of a turn apart, as the conference version gives them.
+    turns: tuple[float, float]
+    nodes: tuple[int, int, int]
+
+
+TARGETS = {
+    "sel2-sg344": Target((1.6, 2.6), (100, 150, 200)),
+    "earth-venus": Target((2.0, 4.5), (150, 200, 250)),
+    "earth-dionysus": Target((3.0, 6.0), (200, 250, 300)),
+}
+ORDERS = 3, 7, 11, 15, 19, 23
+
+
+def whole_grid() -> Iterator[Row]:
+    shapes = [("foh", None), *product([name for name in SCHEMES if name != "foh"], ORDERS)]
+    for name, target in TARGETS.items():
+        for guess, nodes, region, shape in product(_guesses(target), target.nodes, REGIONS, shapes):
+            yield _cell(name, guess, nodes, region, *shape)
+
+
+def sample(per_target: int, seed: int) -> list[Row]:
+    """A Latin hypercube for each target: every factor is covered evenly, and paired at random."""
+    generator, cells = np.random.default_rng(seed), []
+
+    def spread(levels: Sequence[T]) -> list[T]:
+        places = (generator.permutation(per_target) + generator.random()) / per_target
+        return [levels[int(place * len(levels))] for place in places]
+
+    for name, target in TARGETS.items():
+        factors = _guesses(target), target.nodes, list(REGIONS), list(SCHEMES), ORDERS
+        columns: list[list] = [spread(levels) for levels in factors]
+        cells += [_cell(name, *choice) for choice in zip(*columns, strict=True)]
+    # Targets take turns, so that the time left is estimated well.
+    return [cell for index in range(per_target) for cell in cells[index::per_target]]
+
+
+def _guesses(target: Target) -> list[tuple[str, float]]:
+    first, last = (round(100 * turns) for turns in target.turns)
+    cubics = [("cubic", hundredths / 100) for hundredths in range(first, last + 1)]
+    return cubics + [("tangential", percent / 100) for percent in range(101)]
+
+
+def _cell(
+    target: str, guess: tuple[str, float], nodes: int, region: str, scheme: str, order: int | None
+) -> Row:
+    return {
+        "target": target,
+        "guess": guess[0],
+        "guess_value": guess[1],
+        "nodes": nodes,
+        "trust_region": region,
+        "scheme": scheme,
+        "order": None if scheme == "foh" else order,
+    }

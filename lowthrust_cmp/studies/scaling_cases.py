@@ -1,0 +1,135 @@
+"""The runs of the scaling study. Each predicts k before it solves, and then measures it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import norm
+
+from lowthrust_cmp.mapping.to_costates import mapped_path, read_at_left_nodes
+from lowthrust_cmp.mapping.to_multipliers import multipliers_from
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.studies.busi import NODES, Bench, bench_for, grid_for, paper_units
+from lowthrust_cmp.transcriptions.convex.linearisation import Lineariser
+from lowthrust_cmp.transcriptions.mesh import Grid
+from lowthrust_cmp.transcriptions.nlp import solve_nlp
+from lowthrust_cmp.transcriptions.result import DirectResult, Scaling
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How the direct side is written. The indirect side always has the cost of Busi's Eq. 2."""
+
+    prefactor: bool = False
+    cost: float = 1.0
+    defects: float | str = 1.0
+    thrust: float = 1.0
+    isp: float = 1.0
+    nodes: float = 1.0
+    units: str = "paper"
+    ipopt: Row = field(default_factory=dict)
+
+
+CONVENTIONS = {
+    "consistent": Convention(prefactor=True),
+    "no-prefactor": Convention(),
+    "cost-x10": Convention(prefactor=True, cost=10),
+    "no-prefactor-thrust-x2": Convention(thrust=2),
+    "no-prefactor-isp-x1.5": Convention(isp=1.5),
+    "no-prefactor-nodes-x2": Convention(nodes=2),
+    "no-prefactor-canonical-units": Convention(units="canonical"),
+    "no-prefactor-mass-unit-x2": Convention(units="heavy"),
+    "defects-x5": Convention(prefactor=True, defects=5.0),
+    "defects-per-step": Convention(prefactor=True, defects="per step"),
+    "isoscaling": Convention(defects="isoscaling"),
+    "jacobian-rows": Convention(defects="jacobian"),
+    "projected-jacobian-rows": Convention(defects="projected"),
+    "ipopt-gradient-scaling": Convention(
+        ipopt={"nlp_scaling_method": "gradient-based", "nlp_scaling_max_gradient": 0.1}
+    ),
+    "ipopt-objective-scaling": Convention(ipopt={"obj_scaling_factor": 10.0}),
+}
+
+
+def run_case(problem: Row, kind: str, **case: Any) -> Row:
+    return _factor(Problem(**problem), **case) if kind == "factor" else _errors(problem, **case)
+
+
+def _factor(problem: Problem, method: str, convention: str) -> Row:
+    chosen, craft = CONVENTIONS[convention], problem.spacecraft
+    craft = craft.replace(thrust_n=chosen.thrust * craft.thrust_n, isp_s=chosen.isp * craft.isp_s)
+    units = Units.canonical(problem) if chosen.units == "canonical" else paper_units(problem)
+    units = replace(units, mass_kg=units.mass_kg * (2 if chosen.units == "heavy" else 1))
+    bench = bench_for(problem.replace(spacecraft=craft).model_dump(mode="json"), units)
+    ocp = bench.ocp if chosen.prefactor else bench.bare_ocp
+    grid = grid_for(method, round(chosen.nodes * NODES[method]))
+    scaling = _scaling(chosen, ocp, grid, bench.exact)
+
+    # Isp g0 / Tmax, in units of time per unit of mass.
+    missing = 1e3 * craft.exhaust_speed_km_s / craft.thrust_n * units.mass_kg / units.time_s
+    predicted = (1 if chosen.prefactor else missing) * scaling.cost / np.asarray(scaling.defects)
+    typical = float(np.exp(np.log(predicted).mean()))
+
+    result = solve_nlp(ocp, grid, bench.exact, scaling=scaling, options=chosen.ipopt)
+    measured, error = _fit(bench, result, predicted / typical)
+    return {
+        "predicted_k": typical,
+        "measured_k": measured,
+        "k_max_over_min": float(predicted.max() / predicted.min()),
+        "error_with_law": error,
+        "error_with_one_k": _fit(bench, result, np.ones(1))[1],
+        "converged": result.converged,
+    }
+
+
+def _fit(bench: Bench, result: DirectResult, shape: Array) -> tuple[float, float]:
+    """The factor that fits the multipliers, over `shape`, to the costates, and its error."""
+    multipliers = replace(result.multipliers, defects=result.multipliers.defects / shape)
+    raw = mapped_path(replace(result, multipliers=multipliers, scaling=Scaling()))
+    assert raw.costates is not None
+    times, ours = raw.times[1:-1], raw.costates[1:-1]
+    exact = bench.exact_costates(times)
+    factor = float(np.vdot(ours, exact) / np.vdot(exact, exact))
+    return factor, bench.costate_error(times, ours / factor)
+
+
+def _scaling(chosen: Convention, ocp: OptimalControlProblem, grid: Grid, guess: Path) -> Scaling:
+    if not isinstance(chosen.defects, str):
+        return Scaling(chosen.cost, chosen.defects)
+    if chosen.defects == "per step":
+        return Scaling(defects=float(len(grid.times) - 1))
+    guess, n = guess.at(grid.times), ocp.system.state_count
+    points = np.hstack([guess.states, guess.controls])
+    ranges = np.maximum(np.ptp(points, axis=0), 1e-2)
+    if chosen.defects == "isoscaling":  # each defect is scaled as its state is
+        return Scaling(defects=1 / ranges[:n])
+    here = Lineariser(ocp, grid).at(np.r_[points.ravel(), np.ones(ocp.ends.freedoms.numel())])
+    sizes = np.ones(len(here.iterate))
+    if chosen.defects == "projected":  # slopes by the scaled variables
+        sizes[: points.size] = np.tile(ranges, len(points))
+    rows = norm(here.equality_jacobian @ sparse.diags_array(sizes), axis=1)[: -2 * n]
+    return Scaling(float(1 / np.linalg.norm(here.gradient * sizes)), 1 / rows.reshape(-1, n))
+
+
+def _errors(problem: Row, method: str, nodes: int) -> Row:
+    bench = bench_for(problem)
+    # Warm, or the angles may slide into another minimum. The tolerance erases the start's trace.
+    grid = grid_for(method, nodes)
+    warm = multipliers_from(bench.ocp, grid, Scaling(), bench.exact)
+    result = solve_nlp(bench.ocp, grid, bench.exact, warm, Scaling(), {"tol": 1e-11})
+    mapped = mapped_path(result)
+    assert mapped.costates is not None
+    inner = "midpoints" if method == "hs" else "covector mapping theorem"
+    errors = {
+        inner: bench.costate_error(mapped.times[1:-1], mapped.costates[1:-1]),
+        "initial condition": bench.costate_error(mapped.times[:1], mapped.costates[:1]),
+    }
+    if method == "hs":
+        left = read_at_left_nodes(result, mapped)
+        assert left.costates is not None
+        errors["left nodes (Eq. 21)"] = bench.costate_error(left.times, left.costates)
+    return {"errors": errors}

@@ -1,0 +1,54 @@
+"""What every study returns."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.runner.run import Runner
+
+Folder = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Study:
+    """`tables` are lists of rows. A column that starts with `paper_` holds a published value."""
+
+    name: str
+    title: str
+    settings: Row = field(repr=False)
+    findings: tuple[str, ...]
+    tables: dict[str, list[Row]] = field(repr=False)
+    # The caption of each table that is meant for reading. The others are data for the plots.
+    captions: dict[str, str] = field(repr=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `study.json`, a CSV file for each table, the plots and `report.md`."""
+        from lowthrust_cmp.output.studies.report import save_study
+
+        return save_study(self, Path(folder))
+
+
+def concluded(study: Study, rows: list[Row], runner: Runner) -> Study:
+    """The study with its broken cases listed, and saved if it has a folder."""
+    if broken := [row for row in rows if "error" in row]:
+        study.tables["errors"] = [{"case": _words(row), "error": row["error"]} for row in broken]
+        study.captions["errors"] = "Cases that raised, hung or crashed"
+    if runner.out is not None:
+        study.save(runner.out)
+    return study
+
+
+def of_kind(rows: list[Row], kind: str) -> list[Row]:
+    chosen = (row for row in rows if row["kind"] == kind and "error" not in row)
+    return [{key: value for key, value in row.items() if key != "kind"} for row in chosen]
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _words(row: Row) -> str:
+    return ", ".join(f"{key} {value}" for key, value in row.items() if key != "error")
