@@ -26,7 +26,7 @@ def shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.5g}" if 1 <= abs(value) < 1e5 else f"{value:.3g}"
+        return f"{value:.5g}" if 0.1 <= abs(value) < 1e5 else f"{value:.3g}"
     return printable(str(value))
 
 

@@ -31,7 +31,7 @@ def usable_cores() -> int:
 def local_pool(workers: int) -> Iterator[Place]:
     crew, threads = Crew(), ThreadPoolExecutor(workers)
     try:
-        yield Place(partial(threads.submit, crew.run), lambda: workers)
+        yield Place(lambda *case: threads.submit(crew.run, *case), lambda: workers)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         crew.close()

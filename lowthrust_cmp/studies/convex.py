@@ -43,7 +43,7 @@ def study_convex(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Study:
-    """Solve three transfers from poor guesses: `runs` sampled cells a target, or the `full` grid."""
+    """Solve three transfers from poor guesses: `runs` for each, or the `full` grid."""
     runner = Runner(out, workers, scheduler)
     if full and (runs is not None or seed is not None):
         raise InputError("full: the whole grid is not sampled. Remove runs and seed, or full.")
@@ -142,8 +142,8 @@ def _findings(tables: dict[str, list[Row]]) -> tuple[str, ...]:
     papers = [run for run in tables["runs"] if run["preset"] == "paper"]
     spent = sum("maximum iterations" in run.get("ending", "") for run in papers)
     return (
-        f"The control flies in {rates('default')} of the default preset's runs, in {rates('paper')} "
-        f"of the paper preset's, and in {rates('ipopt')} of IPOPT's.",
+        f"The control flies in {rates('default')} of the default preset's runs, "
+        f"in {rates('paper')} of the paper preset's, and in {rates('ipopt')} of IPOPT's.",
         "After a failure the default preset bends the same guess to the next revolution count. "
         "first_try leaves those runs out. best_mass is within 1 % of the optimum's propellant: a "
         "guess mostly keeps its count, and each count has its own optimum.",
@@ -152,5 +152,6 @@ def _findings(tables: dict[str, list[Row]]) -> tuple[str, ...]:
         "while the mass still changes by more than the stopping rule allows. The paper leaves "
         "open the cubic guess, the norms and two cases of the trust regions (docs/convex.md).",
         "The paper flies its polynomial controls, which break the thrust limit, and misses by "
-        "15 km or less. We fly straight lines between the nodes, so the miss before trimming is larger.",
+        "15 km or less. We fly straight lines between the nodes, so the miss before trimming "
+        "is larger.",
     )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from itertools import product
 
 import numpy as np
+from scipy.stats import linregress
 
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.crew import Row
@@ -61,7 +62,7 @@ def _orders(errors: list[Row]) -> list[Row]:
     for row in errors:
         series[row["method"], row["rule"]].append([row["nodes"], row["costate_error"]])
     return [
-        {"method": method, "rule": rule, "order": -float(np.polyfit(*np.log(points).T, 1)[0])}
+        {"method": method, "rule": rule, "order": -float(linregress(*np.log(points).T).slope)}
         for (method, rule), points in series.items()
     ]
 
