@@ -1,1 +1,1 @@
-"""Epochs, time scales and the constants of the solar system."""
+"""Where a body is at an epoch: time scales, frames, the planets and ephemeris files."""

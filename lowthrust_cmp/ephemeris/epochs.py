@@ -15,6 +15,8 @@ from lowthrust_cmp.errors import InputError
 J2000_JD = 2_451_545.0
 _JULIAN_ORIGINS = {"JD": 0.0, "MJD": 2_400_000.5}
 _FIRST_JD, _LAST_JD = 2_086_302.5, 2_816_787.5  # the years 1000 to 3000
+ALL_DAYS = _FIRST_JD - J2000_JD, _LAST_JD - J2000_JD
+MJD_OF_J2000 = J2000_JD - _JULIAN_ORIGINS["MJD"]
 _FORMS = 'Write it as "2028-03-01T00:00:00 UTC", "2028-03-01 TDB", "JD 2461831.5" or "MJD 61831".'
 
 
@@ -38,11 +40,7 @@ class Epoch:
             date = _calendar_date(words, scale, text)
         if not _FIRST_JD <= sum(date) <= _LAST_JD:
             raise InputError(f"{text!r} is outside the years 1000 to 3000. {_FORMS}")
-        if scale == "UTC":
-            with _leap_seconds_frozen():
-                date = erfa.taitt(*erfa.utctai(*date))
-            date = date[0], date[1] + _tdb_minus_tt_days(*date)
-        return cls(float(date[0] - J2000_JD + date[1]), scale)
+        return cls(tdb_days(*date, scale), scale)
 
     def after(self, days: float) -> "Epoch":
         return Epoch(self.days + days, self.scale)
@@ -57,6 +55,16 @@ class Epoch:
         return (
             f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction} {self.scale}"
         )
+
+
+def tdb_days(day: float, fraction: float, scale: str) -> float:
+    """TDB days since J2000 of a Julian date, in two parts, in UTC, TT or TDB."""
+    if scale == "UTC":
+        with _leap_seconds_frozen():
+            day, fraction = erfa.taitt(*erfa.utctai(day, fraction))
+    if scale != "TDB":
+        fraction += _tdb_minus_tt_days(day, fraction)
+    return float(day - J2000_JD + fraction)
 
 
 def _calendar_date(words: str, scale: str, text: str) -> tuple[float, float]:

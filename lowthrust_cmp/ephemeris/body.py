@@ -1,0 +1,72 @@
+"""Anything with a state at an epoch is a body."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
+from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, Epoch
+from lowthrust_cmp.ephemeris.frames import Array
+from lowthrust_cmp.ephemeris.kepler import propagate
+from lowthrust_cmp.errors import InputError
+
+# A Julian date is rounded to 40 µs, so a table's last date may be asked for that much later.
+_ROUNDING_DAYS = 1e-9
+
+
+class Body(ABC):
+    """Heliocentric, in the ecliptic frame of J2000. Times are TDB days since J2000."""
+
+    name: str
+    span_days: tuple[float, float]
+
+    def states(self, days: ArrayLike) -> Array:
+        """Position (km) and velocity (km/s), a row for each day."""
+        days = np.atleast_1d(np.asarray(days, dtype=float))
+        first, last = self.span_days
+        inside = (first - _ROUNDING_DAYS <= days) & (days <= last + _ROUNDING_DAYS)
+        if not inside.all():
+            day = float(days[~inside][0])
+            asked = Epoch(day) if ALL_DAYS[0] <= day <= ALL_DAYS[1] else f"{day:g} days from J2000"
+            raise InputError(
+                f"{self.name} is known only from {Epoch(first)} to {Epoch(last)}, not at {asked}. "
+                "Choose dates in that span, or use a file that covers yours."
+            )
+        return self._states(np.clip(days, first, last))
+
+    @abstractmethod
+    def _states(self, days: Array) -> Array:
+        """The same, for days known to be in the span."""
+
+
+@dataclass(frozen=True, eq=False)
+class KeplerBody(Body):
+    """A body on the two-body orbit through `state` at `epoch_days`."""
+
+    name: str
+    epoch_days: float
+    state: Array
+    mu: float = MU_KM3_S2["sun"]
+    span_days: tuple[float, float] = field(default=ALL_DAYS, repr=False)
+
+    def _states(self, days: Array) -> Array:
+        return propagate(self.state, (days - self.epoch_days) * DAY_S, self.mu)
+
+    @property
+    def elements(self) -> dict[str, float]:
+        """The orbit's size and shape. A hyperbola has a negative axis and an infinite aphelion."""
+        position, velocity = np.reshape(self.state, (2, 3))
+        momentum = np.cross(position, velocity)
+        apse = np.cross(velocity, momentum) / self.mu - position / np.linalg.norm(position)
+        eccentricity = float(np.linalg.norm(apse))
+        perihelion = float(momentum @ momentum) / self.mu / (1 + eccentricity) / AU_KM
+        axis = perihelion / (1 - eccentricity) if eccentricity != 1 else np.inf
+        return {
+            "semi_major_axis_au": axis,
+            "eccentricity": eccentricity,
+            "inclination_deg": float(np.degrees(np.arctan2(np.hypot(*momentum[:2]), momentum[2]))),
+            "perihelion_au": perihelion,
+            "aphelion_au": axis * (1 + eccentricity) if eccentricity < 1 else np.inf,
+        }

@@ -1,0 +1,26 @@
+"""The equator and the ecliptic of J2000, as JPL relates them: one turn about the x axis."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+_OBLIQUITY = np.radians(84_381.448 / 3600)
+_COS, _SIN = np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)
+_TO_ECLIPTIC = np.array([[1, 0, 0], [0, _COS, _SIN], [0, -_SIN, _COS]])
+
+
+def to_ecliptic(vectors: Array) -> Array:
+    """Equatorial (ICRF) vectors or states, along the last axis, in the ecliptic frame."""
+    return (vectors.reshape(-1, 3) @ _TO_ECLIPTIC.T).reshape(vectors.shape)
+
+
+def to_equator(vectors: Array) -> Array:
+    """The inverse of `to_ecliptic`."""
+    return (vectors.reshape(-1, 3) @ _TO_ECLIPTIC).reshape(vectors.shape)
+
+
+def direction(right_ascension_deg: float, declination_deg: float) -> Array:
+    """The unit vector, in the ecliptic frame, towards a point of the sky."""
+    across, up = np.radians([right_ascension_deg, declination_deg])
+    return to_ecliptic(np.r_[np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)])
