@@ -1,6 +1,11 @@
 """Users' text: read as they saved it, and shown without letting it act on a terminal."""
 
 import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from lowthrust_cmp.errors import InputError
@@ -20,15 +25,8 @@ def read_text(path: Path, max_bytes: int) -> str:
     Bytes that are not UTF-8 become U+FFFD, since their code page cannot be known. That is
     harmless in a comment, and a reader refuses it anywhere else.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check the path.") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    with reading(path), path.open("rb") as file:
+        data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(
             f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB. "
@@ -36,6 +34,40 @@ def read_text(path: Path, max_bytes: int) -> str:
         )
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_lines(path: Path) -> Generator[str, None, None]:
+    """The same text line by line, for a file of any size, unpacked if it is gzipped.
+
+    Lines keep their ends. A very long one comes in pieces, so that memory stays small.
+    """
+    with reading(path), path.open("rb") as raw:
+        data = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        try:
+            encoding = _encoding(data.read(400))
+            data.seek(0)
+            with io.TextIOWrapper(data, encoding, errors="replace") as text:
+                while line := text.readline(2**16):
+                    yield line.strip("\ufeff\x1a")
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(
+                f"{path}: this gzip file is cut off or damaged. Download it again."
+            ) from None
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to open or read this file into a message."""
+    if "\0" in str(path):
+        raise InputError(f"{path}: no file has such a name. Check the path.")
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from lowthrust_cmp.cli.ephemeris import ephemeris
 from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.solve import solve
 from lowthrust_cmp.cli.study import study
@@ -20,6 +21,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(study)
+app.command()(ephemeris)
 app.command()(examples)
 
 

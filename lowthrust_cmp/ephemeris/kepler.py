@@ -14,22 +14,21 @@ _MAX_ITERATIONS = 100  # enough for bisection alone
 
 
 def propagate(state: ArrayLike, seconds: ArrayLike, mu: float) -> Array:
-    """The states, a row for each time, that many seconds after this one."""
-    position, velocity = np.asarray(state, dtype=float).reshape(2, 3)
-    # In units of the first radius and the circular speed there.
-    length = np.linalg.norm(position)
+    """The states, a row for each time, that many seconds after this one or after one each."""
+    states = np.atleast_2d(np.asarray(state, dtype=float))
+    # In units of the first radius and the circular speed there. A column for each time.
+    length = np.linalg.norm(states[:, :3], axis=1)
     speed = np.sqrt(mu / length)
-    position, velocity = position / length, velocity / speed
-    times = np.atleast_1d(np.asarray(seconds, dtype=float)) * speed / length
-    alpha, sigma = float(2 - velocity @ velocity), float(position @ velocity)
-    if alpha > 0:
-        period = 2 * np.pi / alpha**1.5
-        times = times - period * np.round(times / period)
+    position, velocity = states.T[:3] / length, states.T[3:] / speed
+    times = np.asarray(seconds, dtype=float) * speed / length
+    alpha, sigma = 2 - (velocity**2).sum(axis=0), (position * velocity).sum(axis=0)
+    period = 2 * np.pi / np.where(alpha > 0, alpha, 1) ** 1.5
+    times = np.where(alpha > 0, times - period * np.round(times / period), times)
     u1, u2, _ = _universal(_anomaly(times, alpha, sigma), alpha)
     radius = 1 + sigma * u1 + (1 - alpha) * u2
     return np.c_[
-        (np.outer(1 - u2, position) + np.outer(u1 + sigma * u2, velocity)) * length,
-        (np.outer(-u1 / radius, position) + np.outer(1 - u2 / radius, velocity)) * speed,
+        (((1 - u2) * position + (u1 + sigma * u2) * velocity) * length).T,
+        ((velocity - (u1 * position + u2 * velocity) / radius) * speed).T,
     ]
 
 
@@ -76,19 +75,19 @@ def seconds_since_periapsis(
         raise InputError(f"this hyperbola keeps within ±{limit:.6g}°. Lower the true anomaly.")
     inverse = math.atan if alpha > 0 else math.atanh
     anomaly = 2 * inverse(root * half) / root if alpha else 2 * half
-    u1, _, u3 = _universal(np.array([anomaly]), alpha)
+    u1, _, u3 = _universal(np.array([anomaly]), np.array([alpha]))
     return time_unit * float(u1[0] + u3[0])
 
 
-def _anomaly(times: Array, alpha: float, sigma: float) -> Array:
+def _anomaly(times: Array, alpha: Array, sigma: Array) -> Array:
     """Solve Kepler's equation by Laguerre's method, bisecting when a step leaves the bracket."""
     # No conic covers more anomaly in a given time than one that falls through the centre.
     reach = np.cbrt(48 * np.abs(times))
-    if alpha < 0:
-        root = math.sqrt(-alpha)
-        reach = np.minimum(reach, 2 * (np.arcsinh(np.abs(times) * root**3) + 3) / root)
+    # A hyperbola covers far less, and its functions would overflow out there.
+    root = np.sqrt(np.maximum(-alpha, 1e-30))
+    reach = np.minimum(reach, 2 * (np.arcsinh(np.abs(times) * root**3) + 3) / root)
     low, high = np.where(times < 0, -reach, 0), np.where(times < 0, 0, reach)
-    anomaly = np.clip(times * (alpha if alpha > 0 else 1), low / 2, high / 2)
+    anomaly = np.clip(times * np.where(alpha > 0, alpha, 1), low / 2, high / 2)
     for _ in range(_MAX_ITERATIONS):
         u1, u2, u3 = _universal(anomaly, alpha)
         late = u1 + sigma * u2 + u3 - times
@@ -106,12 +105,13 @@ def _anomaly(times: Array, alpha: float, sigma: float) -> Array:
     return anomaly
 
 
-def _universal(anomaly: Array, alpha: float) -> tuple[Array, Array, Array]:
+def _universal(anomaly: Array, alpha: Array) -> tuple[Array, Array, Array]:
     """Battin's U1, U2 and U3. Series replace the closed forms where those cancel."""
     z = alpha * anomaly**2
     small = np.abs(z) < 1
     x = np.sqrt(np.abs(np.where(small, 1, z)))
-    sine = np.sin if alpha > 0 else np.sinh
-    c2 = np.where(small, np.polyval(_C2_SERIES, z), 2 * (sine(x / 2) / x) ** 2)
-    c3 = np.where(small, np.polyval(_C3_SERIES, z), np.abs(x - sine(x)) / x**3)
+    angles = np.array([x / 2, x])
+    half_sine, sine = np.where(alpha > 0, np.sin(angles), np.sinh(angles))
+    c2 = np.where(small, np.polyval(_C2_SERIES, z), 2 * (half_sine / x) ** 2)
+    c3 = np.where(small, np.polyval(_C3_SERIES, z), np.abs(x - sine) / x**3)
     return anomaly * (1 - z * c3), anomaly**2 * c2, anomaly**3 * c3

@@ -1,16 +1,158 @@
 """Finding a body by name, among the built-in ones or in a file."""
 
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from lowthrust_cmp.ephemeris.body import Body
+from lowthrust_cmp.ephemeris.formats.detect import read_entries
+from lowthrust_cmp.ephemeris.formats.entry import Entry
+from lowthrust_cmp.ephemeris.names import aliases, key, nearest, searchable
 from lowthrust_cmp.ephemeris.planets import BUILT_IN
 from lowthrust_cmp.errors import InputError, suggestion
+from lowthrust_cmp.text import printable, reading
+
+log = logging.getLogger(__name__)
+
+_SMALL_BYTES = 2 * 2**20  # such a file is kept in memory, and all its rows are checked
+_LISTED = 5
+
+
+class _Version(NamedTuple):
+    """A file as it is now, as a key for the caches."""
+
+    path: Path
+    absolute: Path
+    modified_ns: int
+    size: int
 
 
 def find_body(name: str | None, file: Path | None = None) -> Body:
-    key = (name or "").strip().lower()
+    """A built-in body or, with a file, one in it. A file of one body needs no name."""
+    name = (name or "").strip()
     if file is not None:
-        raise InputError(f"{file}: the format is unknown.")
-    if key not in BUILT_IN:
-        raise InputError(f"{name!r} is not a built-in body. {suggestion(key, BUILT_IN)}")
-    return BUILT_IN[key]
+        return _find_in_file(name, _version(Path(file)))
+    if not name:
+        raise InputError(f"no body is named. Use a file, or one of: {', '.join(BUILT_IN)}.")
+    if key(name) not in BUILT_IN:
+        raise InputError(
+            f"{name!r} is not a built-in body. {suggestion(name, BUILT_IN)} "
+            "For any other body, also give a file that holds it."
+        )
+    return BUILT_IN[key(name)]
+
+
+def catalogue(file: Path) -> Iterator[Body]:
+    """Every body of a file, in its order. A bad row is logged and skipped."""
+    path = _version(Path(file)).path
+    hashes = np.fromiter((hash(key(entry.name)) for entry in read_entries(path)), np.int64)
+    values, counts = np.unique(hashes, return_counts=True)
+    repeated = set(values[counts > 1].tolist())
+    usable = 0
+    for entry in read_entries(path):
+        try:
+            body = _build(entry, path, with_place=hash(key(entry.name)) in repeated)
+        except InputError as error:
+            if len(hashes) == 1:
+                raise
+            log.warning("Skipped: %s", printable(str(error)))
+        else:
+            usable += 1
+            yield body
+    if not usable:
+        raise InputError(f"{path}: it holds no usable body. Check its rows, or download it again.")
+
+
+def _version(path: Path) -> _Version:
+    with reading(path):
+        status = path.stat()
+        if path.is_dir():
+            raise IsADirectoryError
+    if not path.is_file():
+        raise InputError(f"{path}: a pipe or device cannot be searched. Save it as a file first.")
+    return _Version(path, path.absolute(), status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=1024)
+def _find_in_file(name: str, file: _Version) -> Body:
+    placed = re.fullmatch(r"(.*) \(((?:line|row) \d+)\)", name, re.DOTALL)
+    wanted = key(placed[1] if placed else name)
+    entries = (entry for text, entry in _index(file) if wanted in text)
+    if not name:
+        matches = list(islice(entries, _LISTED + 1))
+    elif placed:
+        matches = [e for e in entries if e.place == placed[2] and key(e.name) == wanted]
+    else:
+        matches = [entry for entry in entries if wanted in aliases(entry)]
+        matches = [entry for entry in matches if key(entry.name) == wanted] or matches
+    if not matches:
+        raise InputError(f"{file.path}: {_not_found(name, file)}")
+    if len(matches) > 1:
+        cause = f"{name!r} is ambiguous" if name else "it holds more than one body"
+        raise InputError(f"{file.path}: {cause}. Name one of: {_listed(matches)}.")
+    body = _build(matches[0], file.path, with_place=bool(placed))
+    if _is_small(file):
+        _warn_of_bad_rows(file)
+    return body
+
+
+def _build(entry: Entry, path: Path, with_place: bool = False) -> Body:
+    try:
+        body = entry.build(f"{entry.name} ({entry.place})" if with_place else entry.name)
+        if not key(entry.name):
+            raise InputError("the body has no name. Give it one.")
+    except InputError as error:
+        raise InputError(f"{path}{entry.place and ', '}{entry.place}: {error}") from None
+    return body
+
+
+def _is_small(file: _Version) -> bool:
+    return file.size <= _SMALL_BYTES
+
+
+def _index(file: _Version) -> Iterable[tuple[str, Entry]]:
+    if _is_small(file):
+        return _kept_index(file)
+    return ((searchable(entry), entry) for entry in read_entries(file.path))
+
+
+@lru_cache(maxsize=4)
+def _kept_index(file: _Version) -> list[tuple[str, Entry]]:
+    return [(searchable(entry), entry) for entry in read_entries(file.path)]
+
+
+@lru_cache(maxsize=64)
+def _warn_of_bad_rows(file: _Version) -> None:
+    errors = []
+    for entry in (entry for _, entry in _index(file) if entry.place):
+        try:
+            _build(entry, file.path)
+        except InputError as error:
+            errors.append(printable(str(error)))
+    for message in errors[:_LISTED]:
+        log.warning("Skipped: %s", message)
+    if errors[_LISTED:]:
+        log.warning("Skipped %d more bad rows.", len(errors) - _LISTED)
+
+
+def _not_found(name: str, file: _Version) -> str:
+    first = [entry for _, entry in islice(_index(file), _LISTED + 1)]
+    if not first:
+        return "it has a header but no bodies. Download it again."
+    if _is_small(file):
+        _warn_of_bad_rows(file)  # one of them may be the body's, with its name cut off
+    if names := nearest(name, (entry for _, entry in _index(file))):
+        return f"there is no body {name!r} in it. Did you mean {' or '.join(names)}?"
+    return f"there is no body {name!r} in it. Name one of: {_listed(first)}."
+
+
+def _listed(entries: list[Entry]) -> str:
+    repeats = len({key(entry.name) for entry in entries}) < len(entries)
+    names = [f"{e.name} ({e.place})" if repeats else e.name for e in entries[:_LISTED]]
+    return ", ".join(names) + (" and more" if entries[_LISTED:] else "")

@@ -1,0 +1,15 @@
+"""What every reader yields."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lowthrust_cmp.ephemeris.body import Body
+
+
+class Entry(NamedTuple):
+    """A body in a file. Its numbers are read only by `build`, so a search is quick."""
+
+    name: str
+    build: Callable[[str], Body]  # takes the name to give it; errors leave out file and place
+    place: str = ""  # in a catalogue, as "line 7"
+    other_names: tuple[str, ...] = ()
