@@ -99,6 +99,13 @@ def test_a_csv_that_went_through_a_spreadsheet_reads_the_same(save, kind, separa
     assert_is_testrock(find_body("testrock", save(saved.getvalue())))
 
 
+def test_a_cell_may_hold_a_line_break_and_a_name_may_have_two_letters(save):
+    file = save(SBDB_CSV.replace("17 Other (", "2705 Wu\n("))
+    assert len(list(catalogue(file))) == 3
+    assert find_body("wu", file).name == "2705 Wu (A852 HA)"
+    assert_is_testrock(find_body("testrock", file))
+
+
 def test_units_in_headings_are_converted(save):
     rock = samples.ROCK
     angles = ";".join(str(np.radians(rock[each])) for each in ("i", "om", "w", "ma"))

@@ -145,6 +145,8 @@ def _not_found(name: str, file: _Version) -> str:
     first = [entry for _, entry in islice(_index(file), _LISTED + 1)]
     if not first:
         return "it has a header but no bodies. Download it again."
+    if not any(entry.name for entry in first):
+        return "its bodies have no names. Fill in the column of names."
     if _is_small(file):
         _warn_of_bad_rows(file)  # one of them may be the body's, with its name cut off
     if names := nearest(name, (entry for _, entry in _index(file))):

@@ -9,7 +9,7 @@ from difflib import SequenceMatcher
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 
 # "2010 OB" and "5025 P-L" start with a year or a serial number, not with the body's number.
-_PROVISIONAL = re.compile(r"\d{4} ?([A-Z]{2}\d*|P-L|T-[123])", re.IGNORECASE)
+_PROVISIONAL = re.compile(r"(18|19|20)\d\d [A-Z]{2}\d*|\d{4} (P-L|T-[123])", re.IGNORECASE)
 
 
 def key(name: str) -> str:
@@ -53,6 +53,5 @@ def _parts(label: str) -> list[str]:
     if comet := re.fullmatch(r"(\d+[PDI](?:-\w+)?)/(.+)|[PCDXA]/(.+)", head, re.IGNORECASE):
         parts += filter(None, comet.groups())
     elif numbered := re.fullmatch(r"(\d+)\s+(.+)", head):
-        # "1862 Apollo" has a number; so has "85 Io", which is too short to be a year.
         parts += () if _PROVISIONAL.fullmatch(head) else numbered.groups()
     return parts

@@ -11,7 +11,10 @@ from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
 
+_Line = tuple[int, str]
+
 _SPACES = " "
+_MAX_LINES_IN_A_ROW = 20
 _NO_DATA = re.compile(r"""[\s,;|"'=+:-]*$|\s*"?(#|//|%)""")
 
 
@@ -32,7 +35,7 @@ def read_table(path: Path, header_line: int, separator: str) -> Iterator[Entry]:
     except InputError as error:
         raise InputError(f"{path}, line {header_line}: {error}") from None
     started = False
-    for number, line in lines:
+    for number, line in _rows(lines, separator, len(_headings(header, separator))):
         # Files that were joined end to end repeat the header.
         if _NO_DATA.match(line) or line == header:
             continue
@@ -45,6 +48,27 @@ def read_table(path: Path, header_line: int, separator: str) -> Iterator[Entry]:
         yield columns.entry(cells, f"line {number}")
 
 
+def _rows(lines: Iterator[_Line], separator: str, width: int) -> Iterator[_Line]:
+    """A quoted cell may hold line breaks, but a stray quote must spoil only its own row."""
+    ahead: list[_Line] = []
+    while first := (ahead.pop(0) if ahead else next(lines, None)):
+        number, row = first
+        if row.count('"') % 2:
+            ahead += islice(lines, _MAX_LINES_IN_A_ROW - len(ahead))
+            taken = next((i for i, (_, line) in enumerate(ahead, 1) if line.count('"') % 2), 0)
+            whole = row + "".join(line for _, line in ahead[:taken])
+            if len(whole) < csv.field_size_limit() and _is_one_row(whole, separator, width):
+                row, ahead = whole, ahead[taken:]
+        yield number, row
+
+
+def _is_one_row(text: str, separator: str, width: int) -> bool:
+    try:
+        return [len(row) for row in csv.reader([text], delimiter=separator, strict=True)] == [width]
+    except csv.Error:
+        return False
+
+
 def _headings(line: str, separator: str) -> list[str]:
     line = line.lstrip("#% ")
     # A unit in brackets stays with its heading.
@@ -54,8 +78,9 @@ def _headings(line: str, separator: str) -> list[str]:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == _SPACES:
         return line.split()
-    # A line at a time, so that a stray quote spoils only its own row.
-    return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
+    return next(
+        csv.reader([line.replace("\n", " ")], delimiter=separator, skipinitialspace=True), []
+    )
 
 
 def _with_whole_name(cells: list[str], columns: Columns) -> list[str]:
