@@ -8,16 +8,19 @@ from lowthrust_cmp.version import __version__
 
 if TYPE_CHECKING:
     from lowthrust_cmp.hybrid.by_hand import costates_from, shoot, solve_direct
-    from lowthrust_cmp.hybrid.chain import solve
     from lowthrust_cmp.hybrid.convex_method import Convex
     from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
     from lowthrust_cmp.hybrid.refine import Refinement
     from lowthrust_cmp.hybrid.solution import Solution
+    from lowthrust_cmp.hybrid.solving import solve
     from lowthrust_cmp.models.guesses import cubic_guess, tangential_guess
     from lowthrust_cmp.models.trajectory import Trajectory
     from lowthrust_cmp.output.result import load_solution
+    from lowthrust_cmp.problem.ends import Elements, State
+    from lowthrust_cmp.problem.forces import Forces, RadiationPressure
     from lowthrust_cmp.problem.loading import load_problem
-    from lowthrust_cmp.problem.schema import CentralBody, Problem, Spacecraft, State
+    from lowthrust_cmp.problem.schema import CentralBody, Problem
+    from lowthrust_cmp.problem.spacecraft import Spacecraft, Thruster
     from lowthrust_cmp.studies.convex import study_convex
     from lowthrust_cmp.studies.mesh import study_mesh
     from lowthrust_cmp.studies.scaling import study_scaling
@@ -27,15 +30,19 @@ if TYPE_CHECKING:
 __all__ = [
     "CentralBody",
     "Convex",
+    "Elements",
+    "Forces",
     "HermiteSimpson",
     "InputError",
     "Problem",
     "Radau",
+    "RadiationPressure",
     "Refinement",
     "Solution",
     "Spacecraft",
     "State",
     "Study",
+    "Thruster",
     "Trajectory",
     "__version__",
     "costates_from",
@@ -55,7 +62,7 @@ __all__ = [
 # Imported on first use, so that `lowthrust --help` does not wait for the solvers.
 _HOMES = {
     "hybrid.by_hand": ("costates_from", "shoot", "solve_direct"),
-    "hybrid.chain": ("solve",),
+    "hybrid.solving": ("solve",),
     "hybrid.convex_method": ("Convex",),
     "hybrid.methods": ("HermiteSimpson", "Radau"),
     "hybrid.refine": ("Refinement",),
@@ -64,7 +71,10 @@ _HOMES = {
     "models.trajectory": ("Trajectory",),
     "output.result": ("load_solution",),
     "problem.loading": ("load_problem",),
-    "problem.schema": ("CentralBody", "Problem", "Spacecraft", "State"),
+    "problem.schema": ("CentralBody", "Problem"),
+    "problem.ends": ("Elements", "State"),
+    "problem.forces": ("Forces", "RadiationPressure"),
+    "problem.spacecraft": ("Spacecraft", "Thruster"),
     "studies.study": ("Study",),
     "studies.convex": ("study_convex",),
     "studies.mesh": ("study_mesh",),

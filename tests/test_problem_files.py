@@ -65,7 +65,7 @@ def test_the_arrival_epoch_follows_from_the_departure(load):
     text = MARS.replace(POSITION, f'{POSITION}\nepoch = "2028-03-01 TDB"').replace(
         "348.795", "30.5"
     )
-    assert load(text).epochs() == ("2028-03-01 TDB", "2028-03-31T12:00:00 TDB")
+    assert load(text).epochs(0, 30.5) == ("2028-03-01 TDB", "2028-03-31T12:00:00 TDB")
 
 
 def test_a_problem_can_go_to_another_process(mars):

@@ -53,7 +53,7 @@ def solve(
 
     loaded = load_problem(problem)
 
-    from lowthrust_cmp.hybrid import chain
+    from lowthrust_cmp.hybrid import solving
     from lowthrust_cmp.hybrid.method_names import method_named
     from lowthrust_cmp.output.folder import check_folder
     from lowthrust_cmp.output.result import result_json
@@ -71,7 +71,7 @@ def solve(
         check_folder(out)
     show_progress(["hybrid"], json, quiet)
     choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
-    solution = chain.solve(loaded, revolutions=revolutions, polish=not no_polish, **choice)
+    solution = solving.solve(loaded, revolutions=revolutions, polish=not no_polish, **choice)
     # Printed first, so that a full disk does not lose it.
     print(result_json(solution).rstrip() if json else summary(solution), flush=True)
     if out is not None:

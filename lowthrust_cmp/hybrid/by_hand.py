@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_count
-from lowthrust_cmp.hybrid.candidates import rank
+from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.direct import (
     DirectRun,
-    Start,
-    fly_direct,
     run_direct,
     run_smooth,
     start_on,
@@ -20,14 +18,19 @@ from lowthrust_cmp.hybrid.direct import (
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, coordinates_for
 from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.hybrid.unpolished import fly_direct
 from lowthrust_cmp.hybrid.verdict import finished, judge_costate
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
+from lowthrust_cmp.models.coasts import leg_of
+from lowthrust_cmp.models.leg import whole_leg
+from lowthrust_cmp.models.model import SMOOTHING
 from lowthrust_cmp.models.trajectory import Trajectory
-from lowthrust_cmp.models.transfer import SMOOTHING
-from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, require_problem
+from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
+from lowthrust_cmp.problem.schema import Problem, require_problem
 
 
 def solve_direct(
@@ -51,21 +54,21 @@ def solve_direct(
         raise InputError(f"refinement: got {refinement!r}. Use an object such as Refinement().")
     if sum(given is not None for given in (revolutions, guess, warm_start)) > 1:
         raise InputError("revolutions, guess and warm_start each set the start. Give one of them.")
-    stages = Stages()
+    stages, leg = Stages(), leg_of(problem)
     if guess is not None:
-        start = start_on(problem, replace(_trajectory(guess), costates=None))
+        start = start_on(leg.mission, replace(_trajectory(guess), costates=None))
     elif warm_start is not None:
-        start = start_on(problem, _with_costates("warm_start", warm_start))
+        start = start_on(leg.mission, _with_costates("warm_start", warm_start))
     else:
         if revolutions is not None:
             require_count("revolutions", revolutions, 0, MAX_REVOLUTIONS)
-        start = rank(problem, revolutions, stages)[0].start_for(problem, method)
+        start = _likeliest(rank(leg, revolutions, stages)).start_for(method)
     nodes = method.nodes or min(UNPOLISHED_FINENESS * method._default_nodes(start.turns), MAX_NODES)
     cold = warm_start is None and (guess is None or not start.guess.thrust_n.any())
     if cold and method._smooths_first and problem.objective == "fuel":
-        smooth = run_smooth(problem, method, start, stages, nodes)
-        start = Start(smooth.revolutions, smooth.trajectory) if smooth.result.converged else start
-    run = run_direct(problem, method, start, stages, method._grid(nodes))
+        smooth = run_smooth(method, start, stages, nodes)
+        start = smooth.onward if smooth.result.converged else start
+    run = run_direct(method, start, stages, method._grid(nodes))
     if refinement is not None:
         run = refine(run, refinement, stages)
     return finished(fly_direct(run, stages), stages)
@@ -89,7 +92,7 @@ def costates_from(
         scale_factor = fitted_scale_factor(run.result, reference)
     elif scale_factor is not None and not 0 < scale_factor < math.inf:
         raise InputError(f"scale_factor: got {scale_factor!r}. Use a positive number.")
-    return run.transfer.to_trajectory(mapped_path(run.result, scale_factor))
+    return run.transfer.to_trajectory(mapped_path(run.result, scale_factor), run.choice)
 
 
 def shoot(
@@ -100,20 +103,32 @@ def shoot(
 ) -> Solution:
     """Shoot to the exact extremal from mapped costates, a solution or seven initial costates."""
     require_problem(problem)
-    coordinates, stages = coordinates_for(problem, coordinates), Stages()
+    stages, leg = Stages(), leg_of(problem)
+    mission = leg.mission
     if isinstance(costates, Solution | Trajectory):
         seed = _with_costates("costates", costates)
     elif np.shape(costates) == (7,) and np.isfinite(costates).all():
-        seed = fly_costate(problem, costates).trajectory
+        if mission.freedoms:
+            feature = next(iter(mission.freedoms.values()))
+            raise InputError(f"costates: seven numbers do not settle {feature}. Pass a solution.")
+        seed = fly_costate(whole_leg(mission, leg.choice), costates).trajectory
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
-    polisher = Polisher(problem, coordinates, start_on(problem, seed).revolutions, stages)
-    polished = polisher.polish(seed, SMOOTHING[problem.objective])
-    solution = judge_costate(problem, polished.costate, stages)
+    start = start_on(mission, seed)
+    polisher = Polisher(start, coordinates_for(start.leg, coordinates), stages)
+    found = polisher.polish(SMOOTHING[problem.objective]).extremal
+    solution = judge_costate(mission, found.choice, found.costate, stages)
     if not solution.solved:
         advice = " Start from a finer direct solution, or call solve."
         solution = replace(solution, message=solution.message + advice)
     return finished(solution, stages)
+
+
+def _likeliest(candidates: list[Candidate]) -> Candidate:
+    """For least time they are in order of time, and the first few may be too short to fly."""
+    if candidates[0].leg.problem.objective != "time":
+        return candidates[0]
+    return min(candidates, key=lambda candidate: max(candidate.strain, 1))
 
 
 def _trajectory(source: Solution | Trajectory) -> Trajectory:

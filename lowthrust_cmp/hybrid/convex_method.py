@@ -7,11 +7,11 @@ from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.hybrid.methods import Method, coordinates_for
 from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.log_mass import LogMassTransfer
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units
-from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.transcriptions import radau
 from lowthrust_cmp.transcriptions.convex import paper, stationary
 from lowthrust_cmp.transcriptions.convex.cones import default_solver, require_solver
@@ -84,19 +84,30 @@ class Convex(Method):
             return 1
         return self.order or (7 if self.preset == "paper" else 3)
 
-    def _transfer(self, problem: Problem) -> Transfer:
+    @staticmethod
+    def _cannot_handle(leg: Leg) -> str | None:
+        """The loop's trust region and bounds do not reach the ends."""
+        if leg.problem.spacecraft.dry_mass_kg and leg.problem.objective != "fuel":
+            return "a dry mass that binds"
+        return next(iter(leg.mission.freedoms.values()), None)
+
+    def _transfer(self, leg: Leg) -> Transfer:
+        if feature := self._cannot_handle(leg):
+            raise InputError(f"direct: {self.name} cannot handle {feature}. Use auto, hs or lgr.")
         if self.preset == "default":
-            coordinates = coordinates_for(problem, self.coordinates)
-            return Transfer(
-                problem, Formulation(coordinates, by_angle=coordinates == "equinoctial")
+            coordinates = coordinates_for(leg, self.coordinates)
+            return Transfer(leg, Formulation(coordinates, by_angle=coordinates == "equinoctial"))
+        problem = leg.problem
+        if problem.objective != "fuel" or problem.forces.any or problem.spacecraft.thruster:
+            raise InputError(
+                "preset: the paper's is for least fuel, two bodies and constant thrust. "
+                "Use the default."
             )
-        if problem.objective != "fuel":
-            raise InputError("preset: the paper's is for the fuel objective. Use the default.")
         # Table 2 has the au, which suits only a flight among the planets.
-        radius = math.hypot(*problem.departure.position_km)
-        units = Units.canonical(problem, AU_KM if 0.1 < radius / AU_KM < 10 else radius)
-        coordinates = coordinates_for(problem, self.coordinates or "cartesian")
-        return LogMassTransfer(problem, coordinates, units)
+        radius = leg.radius_km
+        units = Units.canonical(leg, AU_KM if 0.1 < radius / AU_KM < 10 else radius)
+        coordinates = coordinates_for(leg, self.coordinates or "cartesian")
+        return LogMassTransfer(leg, coordinates, units)
 
     def _grid(self, nodes: int) -> Grid:
         if self.scheme == "foh":

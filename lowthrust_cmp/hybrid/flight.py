@@ -1,203 +1,161 @@
-"""The flight that checks an answer: SciPy's DOP853, in Cartesian coordinates.
+"""The flight that checks an answer, from departure to arrival, in Cartesian coordinates.
 
 It shares the model with the solvers, but neither their integrator nor their search for switches.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import DOP853, DenseOutput, OdeSolution
-from scipy.optimize import brentq
 
+from lowthrust_cmp.hybrid.pilot import Pilot
 from lowthrust_cmp.hybrid.steering import (
-    Equations,
+    COST,
+    DELTA_V,
+    THRUST_WORTH,
     ThrustTable,
     extremal_equations,
     table_equations,
 )
-from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.dynamics import TIME, Formulation
 from lowthrust_cmp.models.hamiltonian import hamiltonian_system
 from lowthrust_cmp.models.kernels import Call, for_each_row
+from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.model import Model
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
-from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.problem.schema import Problem
-
-_TOLERANCE = 1e-13
-_MAX_STEP = 0.01
-_MAX_ROWS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Flight:
     """A row for each step. A flight that meets a singularity ends there, not `complete`."""
 
+    model: Model
     trajectory: Trajectory
     complete: bool
-    cost_kg: float
+    cost: float
+    delta_v_km_s: float
     switch_times_days: tuple[float, ...]
-    # The range of H, which should be constant, relative to its size.
-    hamiltonian_drift: float | None
+    # At each row: full thrust in N, the exhaust speed in km/s, and a thruster's au from the Sun.
+    engine: Array
     # The state at a time in days, if asked for with `dense`.
     state_at: Callable[[float | Array], Array] | None
+    # The rest is for an extremal, in the cost's unit: kg, or s.
+    # The range of H, which should be constant, relative to its size.
+    hamiltonian_drift: float | None = None
+    # H per second at each end, with its jump where that end's forced coast meets the engine.
+    end_hamiltonians: tuple[float, float] = (0.0, 0.0)
+    # The cost's derivative by the logarithm of the thrust.
+    thrust_slope: float = 0.0
 
     @property
     def revolutions(self) -> int:
         return math.floor(swept_angles(self.trajectory.position_km)[-1] / math.tau + 1e-7)
 
+    @property
+    def throttle(self) -> Array:
+        return np.linalg.norm(self.trajectory.thrust_n, axis=1) / self.engine[:, 0]
+
 
 def fly_costate(
-    problem: Problem, costate: Sequence[float], smoothing: float | None = None, dense: bool = False
+    leg: Leg, costate: Sequence[float], smoothing: float | None = None, dense: bool = False
 ) -> Flight:
-    """Fly Pontryagin's control from an initial costate in the user's units."""
-    transfer = Transfer(problem, Formulation("cartesian"))
-    if smoothing is not None:
-        transfer.parameters = transfer.parameters._replace(smoothing=smoothing)
-    flow = hamiltonian_system(transfer.system)
-    start = np.r_[transfer.start, np.divide(costate, transfer.units.costate), 0]
-    pilot = _Pilot(transfer, extremal_equations(), start, dense)
-    mode, point = pilot.setting, np.zeros(flow.size)
-    call = Call(flow.switching, point, pilot.parameters, mode)
+    """Fly Pontryagin's control over a whole leg, from an initial costate in the user's units."""
+    model = Model(leg, Formulation("cartesian"))
+    system, flow, n = model.system, hamiltonian_system(model.system), model.system.state_count
+    start = np.r_[_start(model), np.divide(costate, model.costate_units), np.zeros(n - 7 + 3)]
+    pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start, dense)
+    switch_times, lit_rows = _fly_arcs(pilot, model)
+
+    vectors, modes = np.array(pilot.vectors)[:, : 2 * n], np.array(pilot.settings)
+    values = for_each_row(system.scheduled(flow.details), vectors, pilot.parameters, modes)[2][:, 0]
+    duration, powered = model.parameters.duration, values[lit_rows]
+    # Where the forces depend on time, what stays constant is H with time's costate added.
+    own = values / duration - (vectors[:, n + TIME] if model.formulation.timed else 0)
+    size = max(abs(own).max(), model.flow) * duration
+    jumps = (powered[[0, -1]] - values[[0, -1]]) / duration if len(powered) else np.zeros(2)
+    first, last = (own[[0, -1]] + jumps) * model.cost_unit / model.units.time_s
+    return replace(
+        _flown(pilot, model, switch_times, vectors[:, n : n + 7] * model.costate_units),
+        hamiltonian_drift=float(np.ptp(powered) / size) if len(powered) else 0.0,
+        end_hamiltonians=(float(first), float(last)),
+        thrust_slope=float(pilot.vector[THRUST_WORTH] * model.cost_unit),
+    )
+
+
+def _fly_arcs(pilot: Pilot, model: Model) -> tuple[list[float], slice]:
+    """Gives the times at which the engine switches, and the rows between the forced coasts."""
+    flow, mode = hamiltonian_system(model.system), pilot.setting
+    call = Call(model.system.scheduled(flow.switching), np.zeros(flow.size), pilot.parameters, mode)
 
     def margins(vector: Array) -> Array:
         """How far inside its arc each switching function is, and then the rates of that."""
-        point[:] = vector[:-1]
-        call.run()
-        return call.outputs[0].reshape(2, -1) * (2 * mode - 1)
+        return call.rates(0, vector[: flow.size]).reshape(2, -1) * (2 * mode - 1)
 
-    mode[:] = margins(start)[0] < 0
-    switch_times = []
-    while (index := pilot.fly_to_switch(margins)) is not None:
+    lead, tail = np.divide(model.problem.coast_days, model.leg.days)
+    if lead:
+        pilot.fly_to(lead)
+    if pilot.time < lead:
+        return [], slice(0)
+    mode[:] = margins(pilot.vector)[0] < 0
+    first, switch_times = len(pilot.times), [lead] * bool(lead and mode[0])
+    while (index := pilot.fly_to_switch(margins, 1 - tail)) is not None:
         mode[index] = 1 - mode[index]
         if index == 0:
-            switch_times.append(pilot.times[-1])
-    vectors = np.array(pilot.vectors)[:, :-1]
-    values = for_each_row(flow.details, vectors, pilot.parameters, np.array(pilot.settings))[2]
-    _, thrust, exhaust_speed, duration, _ = transfer.parameters
-    drift = np.ptp(values) / max(abs(values).max(), thrust / exhaust_speed * duration)
-    return pilot.flight(switch_times, vectors[:, 7:] * transfer.units.costate, float(drift))
+            switch_times.append(pilot.time)
+    rows = slice(first, len(pilot.times))
+    if tail and pilot.time == 1 - tail:
+        switch_times += [pilot.time] * bool(mode[0])
+        mode[:] = 0
+        pilot.fly_to(1.0)
+    return switch_times, rows
 
 
-def fly_table(problem: Problem, table: ThrustTable, dense: bool = False) -> Flight:
-    transfer = Transfer(problem, Formulation("cartesian"))
-    pilot = _Pilot(transfer, table_equations(table.axes), np.r_[transfer.start, 0, 0], dense)
-    times = np.divide(table.time_days, problem.time_of_flight_days)
+def fly_table(leg: Leg, table: ThrustTable, dense: bool = False) -> Flight:
+    model = Model(leg, Formulation("cartesian", "plain"))
+    equations = table_equations(model.formulation, table.axes)
+    pilot = Pilot(equations, model.numbers(), np.r_[_start(model), np.zeros(4)], dense)
+    times, jumped = np.divide(table.time_days, table.time_days[-1]), True
     for first, last in pairwise(np.column_stack([times, table.shares])):
-        pilot.setting[:] = np.r_[first, last]
-        for stepper in pilot.steps(last[0], log_start=not pilot.times):
-            pilot.log(stepper.t, stepper.y, stepper)
-        if pilot.times[-1] < last[0]:
+        if first[0] < last[0]:
+            pilot.setting[:] = np.r_[first, last]
+            pilot.fly_to(last[0], log_start=jumped)
+        jumped = first[0] == last[0]
+        if pilot.time < last[0]:
             break
     # A table ramps where an extremal jumps, so its switch is where the throttle passes a half.
     above = np.linalg.norm(table.shares, axis=1) - 0.5
-    rows = np.flatnonzero(((above[:-1] > 0) != (above[1:] > 0)) & (problem.objective == "fuel"))
+    passing = (above[:-1] > 0) != (above[1:] > 0)
+    rows = np.flatnonzero(passing & (leg.problem.objective != "energy"))
     crossings = times[rows] - above[rows] * np.diff(times)[rows] / np.diff(above)[rows]
-    return pilot.flight(crossings.tolist(), None, None)
+    return _flown(pilot, model, crossings.tolist(), None)
 
 
-class _Pilot:
-    """Flies arc after arc over τ in [0, 1], and keeps the log."""
-
-    def __init__(self, transfer: Transfer, equations: Equations, start: Array, dense: bool) -> None:
-        self._transfer, self._equations, self._dense = transfer, equations, dense
-        self._time, self._vector, self._step = 0.0, start, 1e-3
-        self.parameters = np.array(transfer.parameters)
-        self.setting = np.zeros(equations.rates.numel_in(2))
-        self._call = Call(equations.rates, start.copy(), self.parameters, self.setting)
-        self.times: list[float] = []
-        self.vectors: list[Array] = []
-        self.settings: list[Array] = []
-        self._pieces: dict[float, DenseOutput] = {}
-
-    def _rates(self, _: float, vector: Array) -> Array:
-        self._call.inputs[0][:] = vector
-        self._call.run()
-        return self._call.outputs[0].copy()
-
-    def log(self, time: float, vector: Array, stepper: DOP853 | None = None) -> None:
-        if self._dense and stepper is not None and time > self._time:
-            self._pieces[time] = stepper.dense_output()
-        self._time, self._vector = time, vector
-        self.times.append(time)
-        self.vectors.append(vector)
-        self.settings.append(self.setting.copy())
-
-    def steps(self, end: float, log_start: bool = True) -> Iterator[DOP853]:
-        if log_start:
-            self.log(self._time, self._vector)
-        if end <= self._time:
-            return
-        stepper = DOP853(
-            self._rates,
-            self._time,
-            self._vector,
-            end,
-            max_step=_MAX_STEP,
-            rtol=_TOLERANCE,
-            atol=_TOLERANCE / 10,
-            first_step=min(self._step, end - self._time),
-        )
-        while stepper.status == "running" and len(self.times) < _MAX_ROWS:
-            with np.errstate(all="ignore"):
-                stepper.step()
-            if stepper.status == "failed" or not stepper.y[6] > 1e-6:
-                return
-            self._step = 2 * stepper.step_size
-            yield stepper
-
-    def fly_to_switch(self, margins: Callable[[Array], Array]) -> int | None:
-        """Fly until a switching function leaves its arc, and give its index."""
-        before = margins(self._vector).tolist()
-        for stepper in self.steps(1.0):
-            after = margins(stepper.y).tolist()
-            # An arc shorter than a step shows only as a turning point.
-            suspects = [
-                i for i, end in enumerate(after[0]) if end < 0 or before[1][i] < 0 < after[1][i]
-            ]
-            if suspects:
-                piece = stepper.dense_output()
-                time, index = min((_crossing(margins, piece, i), i) for i in suspects)
-                if time <= stepper.t:
-                    self.log(time, piece(time), stepper)
-                    return index
-            self.log(stepper.t, stepper.y, stepper)
-            before = after
-        return None
-
-    def flight(self, switches: list[float], costates: Array | None, drift: float | None) -> Flight:
-        problem, units = self._transfer.problem, self._transfer.units
-        days, vectors = problem.time_of_flight_days, np.array(self.vectors)
-        settings = np.array(self.settings)
-        (shares,) = for_each_row(self._equations.thrust, vectors, self.parameters, settings)
-        thrust = shares * problem.spacecraft.thrust_n
-        dense = self._pieces and OdeSolution([0, *self._pieces], list(self._pieces.values()))
-        return Flight(
-            Trajectory(np.array(self.times) * days, vectors[:, :7] * units.state, thrust, costates),
-            complete=bool(self._time == 1),
-            cost_kg=float(vectors[-1, -1] * units.mass_kg),
-            switch_times_days=tuple(float(time * days) for time in switches),
-            hamiltonian_drift=drift,
-            state_at=(lambda at: dense(at / days)[:7].T * units.state) if dense else None,
-        )
+def _start(model: Model) -> Array:
+    state = np.r_[model.leg.start, model.problem.spacecraft.mass_kg]
+    return np.r_[state / model.units.state, model.clock]
 
 
-def _crossing(margins: Callable[[Array], Array], piece: DenseOutput, index: int) -> float:
-    """When in the step the margin turns negative, or infinity."""
-
-    def value(time: float) -> float:
-        return margins(piece(time))[0, index]
-
-    def rate(time: float) -> float:
-        return margins(piece(time))[1, index]
-
-    start, end = piece.t_old, piece.t
-    if rate(start) * rate(end) < 0:
-        turn = brentq(rate, start, end, xtol=1e-6 * (end - start))
-        # Keep the side of the turning point on which the margin falls.
-        start, end = (start, turn) if rate(start) < 0 else (turn, end)
-    if value(end) >= 0:
-        return math.inf
-    return brentq(value, start, end, xtol=1e-16) if value(start) > 0 else start
+def _flown(pilot: Pilot, model: Model, switches: list[float], costates: Array | None) -> Flight:
+    days, units, vectors = model.leg.days, model.units, np.array(pilot.vectors)
+    settings, dense = np.array(pilot.settings), pilot.between_steps
+    (shares,) = for_each_row(pilot.equations.thrust, vectors, pilot.parameters, settings)
+    engine, states = model.engine(vectors[:, : model.system.state_count]), vectors[:, :7]
+    return Flight(
+        model,
+        Trajectory(
+            np.array(pilot.times) * days,
+            states * units.state,
+            shares * engine[:, :1],
+            costates,
+            model.leg.choice,
+        ),
+        complete=bool(pilot.time == 1),
+        cost=float(model.cost(pilot.vector[COST])),
+        delta_v_km_s=float(pilot.vector[DELTA_V] * units.speed_km_s),
+        switch_times_days=tuple(float(time * days) for time in switches),
+        engine=engine,
+        state_at=(lambda at: dense(at / days)[:7].T * units.state) if dense else None,
+    )

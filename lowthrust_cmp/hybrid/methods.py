@@ -11,9 +11,9 @@ from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import has_elements
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import default_scaling, solve_nlp
@@ -25,14 +25,14 @@ MAX_NODES = 20_000
 MAX_DEGREE = 200
 
 
-def coordinates_for(problem: Problem, chosen: str | None = None) -> str:
+def coordinates_for(leg: Leg, chosen: str | None = None) -> str:
     if chosen is not None:
         require_choice("coordinates", chosen, COORDINATES)
-    if chosen == "equinoctial" and not has_elements(problem):
+    if chosen == "equinoctial" and not has_elements(leg):
         raise InputError(
             "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."
         )
-    return chosen or ("equinoctial" if has_elements(problem) else "cartesian")
+    return chosen or ("equinoctial" if has_elements(leg) else "cartesian")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class Method(ABC):
         return int(np.count_nonzero(grid.weights))
 
     @abstractmethod
-    def _transfer(self, problem: Problem) -> Transfer: ...
+    def _transfer(self, leg: Leg) -> Transfer: ...
 
     @abstractmethod
     def _grid(self, nodes: int) -> Grid: ...
@@ -90,10 +90,10 @@ class _Collocation(Method):
         super().__post_init__()
         require_choice("control", self.control, ("vector", "angles"))
 
-    def _transfer(self, problem: Problem) -> Transfer:
-        coordinates = coordinates_for(problem, self.coordinates)
+    def _transfer(self, leg: Leg) -> Transfer:
+        coordinates = coordinates_for(leg, self.coordinates)
         by_angle = coordinates == "equinoctial"
-        return Transfer(problem, Formulation(coordinates, self.control, by_angle))
+        return Transfer(leg, Formulation(coordinates, self.control, by_angle))
 
     def _solve(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool

@@ -1,99 +1,162 @@
 """From approximate costates to the exact extremal."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.hybrid.solution import Costate
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
-from lowthrust_cmp.models.dynamics import MASS, Formulation
-from lowthrust_cmp.models.ocp import Array, Path
-from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
+from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.mission import TIMES, Choice
 from lowthrust_cmp.shooting.continuation import follow
-from lowthrust_cmp.shooting.single import EXACT, ROUGH, Shooter, Shot
+from lowthrust_cmp.shooting.descent import descend
+from lowthrust_cmp.shooting.single import EXACT, ROUGH, Effort, Shooter, Shot
 
-# The unknowns are the costate and then the final mass.
-_FINAL_MASS = 7
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
+# The ends are exact to first order where they were built, so this move from there costs 1e-10.
+_SETTLED, _MAX_REBUILDS = 1e-5, 10
+
+
+@dataclass(frozen=True)
+class Extremal:
+    """A choice, and the costate at departure."""
+
+    choice: Choice
+    costate: Costate
 
 
 @dataclass(frozen=True)
 class Polished:
     """The last extremal reached. It answers the problem only if `converged`."""
 
-    costate: Costate
+    extremal: Extremal
     converged: bool
     # Its cost passed the limit, and would only have grown.
     outdone: bool = False
     # The extremal for the cost that the seed was for.
-    seed_costate: Costate | None = None
+    seed: Extremal | None = None
 
 
 class Polisher:
-    def __init__(
-        self, problem: Problem, coordinates: str, revolutions: int, stages: Stages
-    ) -> None:
-        self._transfer = Transfer(problem, Formulation(coordinates))
-        self._revolutions, self._stages = revolutions, stages
+    """The guess of `start` has costates."""
 
-    def polish(
-        self, seed: Trajectory, smoothing: float, cost_limit_kg: float = math.inf
-    ) -> Polished:
-        """Shoot for the cost that `seed` has costates of, and then sharpen it to the problem's."""
-        shooter, shot, place = self._first_extremal(seed, smoothing)
+    def __init__(self, start: Start, coordinates: str, stages: Stages) -> None:
+        self._transfer = Transfer(start.leg, Formulation(coordinates))
+        self._start, self._stages, self._n = start, stages, self._transfer.system.state_count
+        self._objective = start.leg.problem.objective
+
+    def polish(self, smoothing: float, cost_limit: float = math.inf) -> Polished:
+        """Shoot for the cost of the seed's costates, and then sharpen it to the problem's."""
+        shot, place = self._first_extremal(smoothing)
         if not shot.converged:
-            return Polished(self._costate(shot), converged=False)
-        seed_costate = self._costate(shot) if place == smoothing else None
-        limit = cost_limit_kg / self._transfer.units.mass_kg
+            return Polished(self._extremal(shot), converged=False)
+        seed = self._extremal(shot) if place == smoothing else None
+        # A cost with the dates held says little of the cost with them free.
+        limit = math.inf if self._shooter.held.any() else self._transfer.scaled_cost(cost_limit)
         if place > self._transfer.parameters.smoothing:
-            with self._stages.run("continuation") as stage:
-                first_step = 0.3 if place == 1 else place
-                progress = follow(shooter, self._smoothed, shot, place, first_step, _is_next, limit)
-                shot, place, stage.iterations = progress.shot, progress.place, progress.iterations
-                ending = "dearer than the best so far" if shot.cost > limit else "stalled"
-                stage.note = f"{ending} at smoothing {place:.2g}" if place else "reached bang-bang"
+            shot, place = self._sharpened(shot, place, limit)
         if shot.cost > limit or place > self._transfer.parameters.smoothing:
-            return Polished(self._costate(shot), converged=False, outdone=shot.cost > limit)
-        with self._stages.run("shoot-exact") as stage:
-            shot = shooter.solve(shot.unknowns, EXACT)
-            stage.iterations, stage.note = shot.iterations, _residuals(shot)
-        return Polished(self._costate(shot), shot.converged, seed_costate=seed_costate)
+            return Polished(self._extremal(shot), converged=False, outdone=shot.cost > limit)
+        shot = self._freed(shot, ROUGH)
+        for _ in range(_MAX_REBUILDS):
+            if not self._settled(shot):
+                self._rebuild_at(shot)
+            with self._stages.run("shoot-exact") as stage:
+                shot = self._shooter.solve(shot.unknowns, EXACT)
+                stage.iterations, stage.note = shot.iterations, _residuals(shot)
+            shot = self._freed(shot, EXACT)
+            if not shot.converged or self._settled(shot):
+                break
+        return Polished(self._extremal(shot), shot.converged, seed=seed)
 
-    def _first_extremal(self, seed: Trajectory, smoothing: float) -> tuple[Shooter, Shot, float]:
+    def _first_extremal(self, smoothing: float) -> tuple[Shot, float]:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""
-        places = [smoothing, *(start for start in _SMOOTHER_STARTS if start > smoothing)]
-        shooter = None
-        for place in places:
+        most = 0.1 if self._objective == "time" else 1
+        unknowns = None
+        for place in [smoothing, *(each for each in _SMOOTHER_STARTS if smoothing < each <= most)]:
             with self._stages.run("shoot") as stage:
-                shooter = shooter or Shooter(self._transfer.ocp(self._revolutions))
-                path = self._transfer.to_path(seed)
-                assert path.costates is not None
-                shooter.propagator.parameters[:] = self._smoothed(place)
-                shot = shooter.solve(np.r_[path.costates[0], path.states[-1, MASS]], ROUGH)
+                unknowns = self._set_up() if unknowns is None else unknowns
+                self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
+                shot = self._shooter.solve(unknowns, ROUGH)
                 stage.iterations, stage.note = shot.iterations, _residuals(shot)
                 stage.note += f", at smoothing {place:g}" * (place != smoothing)
             if shot.converged:
                 break
-        assert shooter is not None
-        return shooter, shot, place
+        return shot, place
 
-    def _smoothed(self, smoothing: float) -> Array:
-        return np.array(self._transfer.parameters._replace(smoothing=smoothing))
+    def _set_up(self) -> Array:
+        """Newton's method gets every freedom but the dates, and the mass if it is the dry mass.
 
-    def _costate(self, shot: Shot) -> Costate:
-        at_rest = Path(np.zeros(1), self._transfer.start[None], np.zeros((1, 4)))
-        path = replace(at_rest, costates=shot.unknowns[None, :_FINAL_MASS])
-        return plain(self._transfer.to_trajectory(path).costates)[0]
+        Least time has no transfer at a flight time that is a little too short.
+        """
+        self._ocp = self._transfer.ocp(self._start.revolutions)
+        self._shooter, path = Shooter(self._ocp), self._transfer.to_path(self._start.guess)
+        assert path.costates is not None
+        values = self._ocp.ends.nearest_freedoms(path.states[0], path.states[-1])
+        freedoms, held = self._transfer.freedoms, self._shooter.held[self._n :]
+        for name in freedoms.places.keys() & (TIMES[:1] if self._objective == "time" else TIMES):
+            held[freedoms.places[name]] = True
+        if values[0] < freedoms.lower[0] + 1e-3 * (self._transfer.start[-1] - values[0]):
+            held[0], values[0] = True, freedoms.lower[0]
+        return np.r_[path.costates[0], values]
 
+    def _sharpened(self, shot: Shot, place: float, limit: float) -> tuple[Shot, float]:
+        with self._stages.run("continuation") as stage:
+            first_step, numbers = 0.3 if place == 1 else place, self._transfer.numbers
+            progress = follow(self._shooter, numbers, shot, place, first_step, self._is_next, limit)
+            shot, place, stage.iterations = progress.shot, progress.place, progress.iterations
+            ending = "dearer than the best so far" if shot.cost > limit else "stalled"
+            stage.note = f"{ending} at smoothing {place:.2g}" if place else "reached bang-bang"
+        return shot, place
 
-def _is_next(before: Shot, after: Shot) -> bool:
-    """Along a branch of minima, less smoothing never costs mass."""
-    kept_mass = after.unknowns[_FINAL_MASS] > before.unknowns[_FINAL_MASS] - 1e-6
-    return bool(kept_mass and after.orientation == before.orientation)
+    def _is_next(self, before: Shot, after: Shot) -> bool:
+        """Along a branch of minima, less smoothing never costs mass."""
+        kept_mass = after.unknowns[self._n] > before.unknowns[self._n] - 1e-6
+        return (kept_mass or self._objective == "time") and after.orientation == before.orientation
+
+    def _freed(self, shot: Shot, effort: Effort) -> Shot:
+        if not self._shooter.held.any():
+            return shot
+        with self._stages.run("descent") as stage:
+            size = self._transfer.flow + abs(shot.unknowns[:7]).max()
+            shot, stage.iterations = descend(
+                self._shooter, shot, effort, size * max(effort.residual, 5e-9)
+            )
+            choice = self._choice(shot)
+            stage.note = f"leaves on day {choice.delay_days:.6g}, flies {choice.days:.7g} days"
+        return shot
+
+    def _choice(self, shot: Shot) -> Choice:
+        return self._transfer.freedoms.choice(shot.unknowns[self._n :])
+
+    def _settled(self, shot: Shot) -> bool:
+        return self._transfer.freedoms.distance(shot.unknowns[self._n :]) < _SETTLED
+
+    def _end_states(self, shot: Shot) -> list[Array]:
+        return [each.full().ravel() for each in self._ocp.ends.function(shot.unknowns[self._n :])]
+
+    def _rebuild_at(self, shot: Shot) -> None:
+        """The units and the frame stay, so the unknowns keep their meaning."""
+        before, (start, end, _), held = self._transfer, self._end_states(shot), self._shooter.held
+        leg = powered_leg(before.leg.mission, self._choice(shot))
+        self._transfer = Transfer(leg, before.formulation, before.units, before.axes)
+        turns = self._transfer.count_nearest(end - start) if before.in_elements else None
+        self._ocp = self._transfer.ocp(self._start.revolutions if turns is None else turns)
+        self._shooter = Shooter(self._ocp)
+        self._shooter.held[:] = held
+
+    def _extremal(self, shot: Shot) -> Extremal:
+        costate = self._transfer.costate_at(self._end_states(shot)[0], shot.unknowns[: self._n])
+        leg, choice = self._transfer.leg, self._choice(shot)
+        if leg.lead_days:
+            costate = costate_at_departure(powered_leg(leg.mission, choice), costate)
+        return Extremal(choice, plain(costate))
 
 
 def _residuals(shot: Shot) -> str:

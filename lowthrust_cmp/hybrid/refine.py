@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from lowthrust_cmp.errors import require_count, require_number
-from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
+from lowthrust_cmp.hybrid.direct import DirectRun, run_direct
 from lowthrust_cmp.hybrid.methods import MAX_NODES
 from lowthrust_cmp.hybrid.solution import MeshPass
 from lowthrust_cmp.hybrid.stages import Stages, counted
@@ -43,13 +43,13 @@ class Refinement:
 
 def refine(run: DirectRun, settings: Refinement, stages: Stages) -> DirectRun:
     """The last run, with its passes, and with a `shortfall` if the budget ran out."""
-    problem, gauge, step, passes = run.transfer.problem, run.transfer.separation, 1, []
-    units = Units.canonical(problem)
+    step, passes = 1, []
+    units = Units.canonical(run.transfer.leg)
     share = (settings.tolerance_km or FEASIBLE_MISS * units.length_km) / units.length_km
     allowed = share * np.array([units.length_km, _VELOCITY_ALLOWANCE * units.speed_km_s])
     for done in count():
         with stages.run("refine") as stage, np.errstate(all="ignore"):
-            result, mesh = run.result, run.result.grid.mesh
+            result, mesh, gauge = run.result, run.result.grid.mesh, run.transfer.separation
             errors = _bounded(refinement.propagation_errors(result, gauge))
             if step == 1 and settings.method == 1:
                 excess = _bounded(refinement.constraint_excess(result))
@@ -72,7 +72,7 @@ def refine(run: DirectRun, settings: Refinement, stages: Stages) -> DirectRun:
             stage.note += f"worst miss {worst_km:.3g} km" + f"; {shortfall}" * bool(shortfall)
         if shortfall or not stage.iterations:
             break
-        run = run_direct(problem, run.method, Start(run.revolutions, run.trajectory), stages, finer)
+        run = run_direct(run.method, run.onward, stages, finer)
     return replace(run, passes=tuple(passes), shortfall=shortfall)
 
 

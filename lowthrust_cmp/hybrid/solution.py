@@ -14,8 +14,10 @@ from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.hybrid.flight import Flight, fly_costate, fly_table
 from lowthrust_cmp.hybrid.stages import Stage
 from lowthrust_cmp.hybrid.steering import ThrustTable
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.schema import Problem
 
 if TYPE_CHECKING:
@@ -30,6 +32,20 @@ class FlownState:
     position_km: tuple[float, float, float]
     velocity_km_s: tuple[float, float, float]
     epoch: str | None = None
+    body: str | None = None
+    # The launch velocity, or a flyby's: the spacecraft's less the body's.
+    relative_velocity_km_s: tuple[float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Gains:
+    """By how many of `unit` the cost falls for a little more of each thing, from the costates."""
+
+    unit: Literal["kg", "days"]
+    per_day_of_flight: float | None
+    per_day_of_delay: float | None
+    per_mn_of_thrust: float
+    per_km_s_of_launch_speed: float
 
 
 @dataclass(frozen=True)
@@ -40,7 +56,7 @@ class MappedCostates:
     smoothing: float
     time_days: tuple[float, ...]
     costates: tuple[Costate, ...]
-    # What shooting made of them for the same cost.
+    # What shooting made of them for the same cost, if it had the same ends.
     exact_initial_costate: Costate | None = None
 
 
@@ -65,6 +81,7 @@ class Solution:
     message: str
     final_mass_kg: float | None = None
     time_of_flight_days: float
+    departure_delay_days: float = 0.0
     revolutions: int | None = None
     cost_kg: float | None = None
     delta_v_km_s: float | None = None
@@ -76,14 +93,17 @@ class Solution:
     miss_km_s: float | None = None
     hamiltonian_drift: float | None = None
     transversality_residual: float | None = None
+    gains: Gains | None = None
     least_thrust_n: float | None = None
+    left_out_bodies: tuple[str, ...] = ()
     stages: tuple[Stage, ...] = ()
     solve_seconds: float = 0.0
     problem: Problem = field(repr=False)
     thrust_table: ThrustTable | None = field(default=None, repr=False)
     mapped: MappedCostates | None = field(default=None, repr=False)
     mesh_passes: tuple[MeshPass, ...] = field(default=(), repr=False)
-    # The direct solver's own result, for `costates_from`. It is not saved.
+    # The solvers' own records, for a later solve to start from. They are not saved.
+    _choice: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
     _direct: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
 
     @property
@@ -114,13 +134,31 @@ class Solution:
 
         return save_solution(self, Path(folder))
 
+    @property
+    def _cost(self) -> float:
+        """The objective's value, in kg or days."""
+        return self.time_of_flight_days if self.cost_kg is None else self.cost_kg
+
+    @property
+    def _leg(self) -> Leg:
+        """From the result alone: the files of its bodies may be gone."""
+        first, last = self.departure, self.arrival or self.departure
+        choice = self._choice or Choice(
+            self.departure_delay_days,
+            self.time_of_flight_days,
+            excess_km_s=first.relative_velocity_km_s or (0.0, 0.0, 0.0),
+            flyby_km_s=last.velocity_km_s,
+        )
+        ends = (np.r_[end.position_km, end.velocity_km_s] for end in (first, last))
+        return Leg(Mission(self.problem, self.left_out_bodies), choice, next(ends), next(ends))
+
     @cached_property
     def _flight(self) -> Flight:
         if self.thrust_table is not None:
-            return fly_table(self.problem, self.thrust_table, dense=True)
+            return fly_table(self._leg, self.thrust_table, dense=True)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        return fly_costate(self.problem, self.initial_costate, dense=True)
+        return fly_costate(self._leg, self.initial_costate, dense=True)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

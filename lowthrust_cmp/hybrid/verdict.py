@@ -11,21 +11,26 @@ from lowthrust_cmp.hybrid.flight import Flight, fly_costate, fly_table
 from lowthrust_cmp.hybrid.solution import FlownState, Solution, Status
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.steering import ThrustTable
-from lowthrust_cmp.models.units import Units
-from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.hybrid.transversality import AT_DRY_MASS, Transversality
+from lowthrust_cmp.models.leg import Leg, whole_leg
+from lowthrust_cmp.problem.mission import Choice, Mission
 
 # Misses are relative to the departure radius and its circular speed.
 OPTIMAL_MISS, FEASIBLE_MISS = 1e-8, 1e-5
 _TRANSVERSALITY, _DRIFT = 1e-7, 1e-6
+_LIT = 1e-3
 
 
-def judge_costate(problem: Problem, costate: Sequence[float], stages: Stages) -> Solution:
+def judge_costate(
+    mission: Mission, choice: Choice, costate: Sequence[float], stages: Stages
+) -> Solution:
     with stages.run("verify") as stage:
-        flight = fly_costate(problem, costate)
-        assert flight.trajectory.costates is not None and flight.hamiltonian_drift is not None
-        residual = float(abs(flight.trajectory.costates[-1, 6]) / max(1, abs(costate[6])))
+        flight = fly_costate(whole_leg(mission, choice), costate)
+        assert flight.hamiltonian_drift is not None
+        conditions = Transversality(flight)
+        residual = conditions.residual()
         flown = replace(
-            _as_flown(problem, flight),
+            _as_flown(flight),
             initial_costate=plain(costate),
             hamiltonian_drift=flight.hamiltonian_drift,
             transversality_residual=residual,
@@ -33,35 +38,66 @@ def judge_costate(problem: Problem, costate: Sequence[float], stages: Stages) ->
         stage.iterations, stage.note = len(flight.trajectory.time_days), _outcome(flown)
     if not flight.complete or relative_miss(flown) > OPTIMAL_MISS:
         return flown
-    if residual > _TRANSVERSALITY or flight.hamiltonian_drift > _DRIFT:
-        return replace(
-            flown, message="The flight arrives, but Pontryagin's conditions do not hold."
-        )
+    if not (residual <= _TRANSVERSALITY and flight.hamiltonian_drift <= _DRIFT):
+        return _arrives_but(flown, "Pontryagin's conditions do not hold")
+    if broken := _broken_limit(flight):
+        return _arrives_but(flown, broken)
     message = "Pontryagin's conditions hold, and the control arrives when it is flown again."
-    return replace(flown, status="optimal", message=message)
+    return replace(flown, status="optimal", message=message, gains=conditions.gains())
 
 
-def judge_table(problem: Problem, table: ThrustTable, stages: Stages) -> Solution:
+def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: Stages) -> Solution:
     with stages.run("verify") as stage:
-        flight = fly_table(problem, table)
-        flown = replace(_as_flown(problem, flight), thrust_table=table)
+        flight = fly_table(whole_leg(mission, choice), table)
+        flown = replace(_as_flown(flight), thrust_table=table)
         stage.iterations, stage.note = len(flight.trajectory.time_days), _outcome(flown)
     if not flight.complete or relative_miss(flown) > FEASIBLE_MISS:
         return flown
     if np.linalg.norm(table.shares, axis=1).max() > 1 + 1e-12:
-        return replace(flown, message="The flight arrives, but it breaks the thrust limit.")
+        return _arrives_but(flown, "it breaks the thrust limit")
+    if broken := _broken_limit(flight):
+        return _arrives_but(flown, broken)
     message = "The control keeps the thrust limit and arrives when flown, but it is not polished."
     return replace(flown, status="feasible", message=message)
 
 
-def unflown(problem: Problem, status: Status, message: str) -> Solution:
-    start = problem.departure
+def _arrives_but(flown: Solution, fault: str) -> Solution:
+    return replace(flown, message=f"The flight arrives, but {fault}.")
+
+
+def _broken_limit(flight: Flight) -> str | None:
+    craft = flight.model.problem.spacecraft
+    if flight.trajectory.mass_kg[-1] < (craft.dry_mass_kg or 0) * (1 - AT_DRY_MASS):
+        return "it ends below the dry mass"
+    distances = flight.engine[flight.throttle > _LIT, 2]
+    if craft.thruster and len(distances):
+        nearest, farthest = craft.thruster.range_au
+        if (worst := distances.min()) < nearest or (worst := distances.max()) > farthest:
+            return (
+                f"it thrusts at {worst:.3g} au, outside the thruster's range_au of "
+                f"{nearest:g} to {farthest:g}"
+            )
+    return None
+
+
+def unflown(leg: Leg, status: Status, message: str) -> Solution:
+    mission, choice = leg.mission, leg.choice
+    start, body = mission.ends(choice)[0], mission.departure
     return Solution(
         status=status,
         message=message,
-        time_of_flight_days=problem.time_of_flight_days,
-        departure=FlownState(start.position_km, start.velocity_km_s, problem.epochs()[0]),
-        problem=problem,
+        time_of_flight_days=choice.days,
+        departure_delay_days=choice.delay_days,
+        departure=FlownState(
+            plain(start[:3]),
+            plain(start[3:]),
+            leg.problem.epochs(choice.delay_days, choice.days)[0],
+            body.name,
+            plain(choice.excess_km_s) if mission.max_excess_km_s else None,
+        ),
+        left_out_bodies=mission.left_out,
+        problem=leg.problem,
+        _choice=choice,
     )
 
 
@@ -72,8 +108,9 @@ def finished(solution: Solution, stages: Stages) -> Solution:
 def relative_miss(solution: Solution) -> float:
     if solution.miss_km is None or solution.miss_km_s is None:
         return math.inf
-    units = Units.canonical(solution.problem)
-    return max(solution.miss_km / units.length_km, solution.miss_km_s / units.speed_km_s)
+    radius = math.hypot(*solution.departure.position_km)
+    speed = math.sqrt(solution.problem.central_body.mu_km3_s2 / radius)
+    return max(solution.miss_km / radius, solution.miss_km_s / speed)
 
 
 def plain(values: Any) -> Any:
@@ -83,22 +120,30 @@ def plain(values: Any) -> Any:
     return tuple(np.asarray(values, float).tolist())
 
 
-def _as_flown(problem: Problem, flight: Flight) -> Solution:
+def _as_flown(flight: Flight) -> Solution:
     """A failure, until it is shown to be better."""
-    end, craft = flight.trajectory.states[-1], problem.spacecraft
-    miss_km = math.dist(end[:3], problem.arrival.position_km)
-    miss_km_s = math.dist(end[3:6], problem.arrival.velocity_km_s)
+    leg, end = flight.model.leg, flight.trajectory.states[-1]
+    mission, choice, flyby = leg.mission, leg.choice, leg.mission.match == "flyby"
+    miss_km, miss_km_s = math.dist(end[:3], leg.end[:3]), math.dist(end[3:6], leg.end[3:])
+    miss_km_s *= not flyby
     message = f"The control misses by {miss_km:.3g} km and {miss_km_s:.3g} km/s when flown."
     if not flight.complete:
         days = flight.trajectory.time_days[-1]
         message = f"The flight meets the centre or runs out of mass on day {days:.4g}."
+    passing = end[3:6] - mission.arrival.at(mission.arrival_day(choice))[3:] if flyby else None
     return replace(
-        unflown(problem, "failed", message),
+        unflown(leg, "failed", message),
         final_mass_kg=float(end[6]),
         revolutions=flight.revolutions,
-        cost_kg=flight.cost_kg,
-        delta_v_km_s=craft.exhaust_speed_km_s * math.log(craft.mass_kg / end[6]),
-        arrival=FlownState(plain(end[:3]), plain(end[3:6]), problem.epochs()[1]),
+        cost_kg=None if leg.problem.objective == "time" else flight.cost,
+        delta_v_km_s=flight.delta_v_km_s,
+        arrival=FlownState(
+            plain(end[:3]),
+            plain(end[3:6]),
+            leg.problem.epochs(choice.delay_days, choice.days)[1],
+            mission.arrival.name,
+            None if passing is None else plain(passing),
+        ),
         switch_times_days=flight.switch_times_days,
         miss_km=miss_km,
         miss_km_s=miss_km_s,

@@ -2,33 +2,31 @@
 
 import numpy as np
 
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
-from lowthrust_cmp.problem.schema import Problem, State
 
 # Ends that are aligned to rounding are a whole turn apart, not just short of one.
 TURN_TOLERANCE = 1e-8
 
 
-def orbit_normal(end: State) -> Array:
+def orbit_normal(end: Array) -> Array:
     """The unit normal, or zeros if the motion is too nearly radial to have a plane."""
-    momentum = np.cross(end.position_km, end.velocity_km_s)
+    momentum = np.cross(end[:3], end[3:])
     size = np.linalg.norm(momentum)
-    radial = size <= 1e-4 * np.linalg.norm(end.position_km) * np.linalg.norm(end.velocity_km_s)
+    radial = size <= 1e-4 * np.linalg.norm(end[:3]) * np.linalg.norm(end[3:])
     return np.zeros(3) if radial else momentum / size
 
 
-def has_elements(problem: Problem) -> bool:
+def has_elements(leg: Leg) -> bool:
     """Whether both ends have orbit planes, and those are not opposed."""
-    first, last = orbit_normal(problem.departure), orbit_normal(problem.arrival)
+    first, last = orbit_normal(leg.start), orbit_normal(leg.end)
     return bool(first.any() and last.any() and first @ last > -0.99)
 
 
-def transfer_frame(problem: Problem) -> Array:
+def transfer_frame(leg: Leg) -> Array:
     """Axes as rows: z midway between the two orbit normals, and x under the departure."""
-    first, last = orbit_normal(problem.departure), orbit_normal(problem.arrival)
-    outward = np.array(problem.departure.position_km) / np.linalg.norm(
-        problem.departure.position_km
-    )
+    first, last = orbit_normal(leg.start), orbit_normal(leg.end)
+    outward = leg.start[:3] / leg.radius_km
     any_side = np.cross(outward, np.eye(3)[np.argmin(abs(outward))])
     pole = next(
         z for z in (first + last, first, any_side) if np.linalg.norm(np.cross(z, outward)) > 0.05

@@ -9,21 +9,24 @@ from scipy.interpolate import CubicHermiteSpline
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.errors import InputError, require_number
+from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.models.kernels import Call
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array, Path
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.problem.schema import MAX_REVOLUTIONS, Problem, State, require_problem
+from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
+from lowthrust_cmp.problem.schema import Problem, require_problem
 
 _ROWS_PER_TURN = 60
 
 
-def turns_between_ends(problem: Problem) -> float:
+def turns_between_ends(leg: Leg) -> float:
     """The part of a turn by which the arrival leads the departure."""
-    axes = transfer_frame(problem)
-    first, last = (_cylindrical(end, axes)[0, 1] for end in (problem.departure, problem.arrival))
+    axes = transfer_frame(leg)
+    first, last = (_cylindrical(end, axes)[0, 1] for end in (leg.start, leg.end))
     return max((last - first + TURN_TOLERANCE) % math.tau - TURN_TOLERANCE, 0) / math.tau
 
 
@@ -34,10 +37,12 @@ def cubic_guess(problem: Problem, revolutions: float) -> Trajectory:
     """
     require_problem(problem)
     require_number("revolutions", revolutions, 0, MAX_REVOLUTIONS + 1)
-    axes, seconds = transfer_frame(problem), problem.time_of_flight_days * DAY_S
-    values, rates = np.stack(
-        [_cylindrical(end, axes) for end in (problem.departure, problem.arrival)], axis=1
-    )
+    return cubic_shape(leg_of(problem), revolutions)
+
+
+def cubic_shape(leg: Leg, revolutions: float) -> Trajectory:
+    axes, seconds = transfer_frame(leg), leg.days * DAY_S
+    values, rates = np.stack([_cylindrical(end, axes) for end in (leg.start, leg.end)], axis=1)
     values[1, 1] = values[0, 1] + math.tau * revolutions
     times = np.linspace(0, seconds, _ROWS_PER_TURN * (2 + math.ceil(revolutions)))
     shape = CubicHermiteSpline([0, seconds], values, rates)
@@ -47,9 +52,11 @@ def cubic_guess(problem: Problem, revolutions: float) -> Trajectory:
     cos, sin, along = np.cos(angle), np.sin(angle), radius * turning
     position = np.column_stack([radius * cos, radius * sin, height])
     velocity = np.column_stack([outward * cos - along * sin, outward * sin + along * cos, climbing])
-    mass = np.full_like(times, problem.spacecraft.mass_kg)
+    mass = np.full_like(times, leg.problem.spacecraft.mass_kg)
     states = np.column_stack([position @ axes, velocity @ axes, mass])
-    return Trajectory(times / DAY_S, states, np.zeros_like(position))
+    return Trajectory(
+        leg.lead_days + times / DAY_S, states, np.zeros_like(position), None, leg.choice
+    )
 
 
 def tangential_guess(problem: Problem, throttle: float) -> Trajectory:
@@ -65,23 +72,18 @@ def tangential_guess(problem: Problem, throttle: float) -> Trajectory:
         system.dynamics, system.control, throttle * velocity / ca.norm_2(velocity)
     )
     rates = ca.Function("tangential", [system.state, system.parameters], [ca.densify(steered)])
-    call = Call(rates, transfer.start.copy(), np.array(transfer.parameters))
-
-    def slope(_: float, state: Array) -> Array:
-        call.inputs[0][:] = state
-        call.run()
-        return call.outputs[0].copy()
-
+    start = np.r_[transfer.start, transfer.clock]
+    call = Call(system.scheduled(rates), start.copy(), transfer.numbers())
     times = np.linspace(0, 1, _ROWS_PER_TURN * (2 + math.ceil(transfer.parameters.duration / 3)))
-    flown = solve_ivp(slope, (0, 1), transfer.start, "DOP853", times, rtol=1e-8, atol=1e-10)
+    flown = solve_ivp(call.rates, (0, 1), start, "DOP853", times, rtol=1e-8, atol=1e-10)
     if not flown.success or not flown.y[6, -1] > 0:
         raise InputError("throttle: this flight meets the centre or runs out of mass. Use less.")
     return transfer.to_trajectory(Path(times, flown.y.T, np.zeros((len(times), 3))))
 
 
-def _cylindrical(end: State, axes: Array) -> Array:
+def _cylindrical(end: Array, axes: Array) -> Array:
     """Radius, angle and height, and then their rates."""
-    (x, y, z), (vx, vy, vz) = axes @ end.position_km, axes @ end.velocity_km_s
+    (x, y, z), (vx, vy, vz) = axes @ end[:3], axes @ end[3:]
     radius = max(math.hypot(x, y), 1e-3 * abs(z))
     rates = [(x * vx + y * vy) / radius, (x * vy - y * vx) / radius**2, vz]
     return np.array([[radius, math.atan2(y, x), z], rates])

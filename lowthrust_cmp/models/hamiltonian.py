@@ -32,12 +32,11 @@ def hamiltonian_system(system: System) -> HamiltonianSystem:
     law = system.law
     if law is None:
         raise ValueError(f"the {system.name} system has no control law to shoot with")
-    hamiltonian = system.cost + ca.dot(law.costate, system.dynamics)
+    dynamics, cost = law.motion or (system.dynamics, system.cost)
+    hamiltonian = cost + ca.dot(law.costate, dynamics)
     # The control is held while differentiating: it minimises H, so its own change adds nothing.
-    held = ca.vertcat(system.dynamics, -ca.gradient(hamiltonian, system.state))
-    rates, cost, value = ca.substitute(
-        [held, system.cost, hamiltonian], [system.control], [law.control]
-    )
+    held = ca.vertcat(dynamics, -ca.gradient(hamiltonian, system.state))
+    rates, cost, value = ca.substitute([held, cost, hamiltonian], [system.control], [law.control])
     y, rates = ca.vertcat(system.state, law.costate), ca.densify(ca.cse(rates))
     inputs = [y, system.parameters, law.mode]
     switching = ca.vertcat(law.switching, ca.jtimes(law.switching, y, rates))

@@ -83,6 +83,7 @@ def _step(system: System) -> ca.Function:
         [ca.densify(ca.cse(ca.vertcat(rates, ca.vec(variations))))],
     )
 
+    variational = system.scheduled(variational, 3)
     vector, _, ramp, parameters = variational.mx_in()
     length, part = ca.MX.sym("length"), ca.MX.sym("part", 2)
 

@@ -56,11 +56,17 @@ class Call:
         for index, array in enumerate(self.outputs):
             self._buffer.set_res(index, array.data)
 
+    def rates(self, _: float, vector: Array) -> Array:
+        """The first output for this first input, as SciPy's integrators ask for it."""
+        self.inputs[0][:] = vector
+        self.run()
+        return self.outputs[0].copy()
+
 
 def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:
     """Each output's nonzeros for each row of the inputs. A flat input serves every row."""
     rows = len(inputs[0])
-    shaped = [np.broadcast_to(array, (rows, array.shape[-1])) for array in inputs]
-    call = Call(function.map(rows), *(np.array(array, float, order="C") for array in shaped))
+    mapped = function.map(rows, [array.ndim == 1 for array in inputs], [])
+    call = Call(mapped, *(np.array(array, float, order="C") for array in inputs))
     call.run()
     return [output.reshape(rows, -1) for output in call.outputs]

@@ -12,11 +12,12 @@ import numpy as np
 
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
-from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units
-from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.mission import Choice
 
 
 @cache
@@ -24,7 +25,7 @@ def log_mass_system(name: str) -> System:
     """The controls are τ and Γ, as shares of the acceleration at departure."""
     coordinates, state, control = COORDINATES[name], ca.SX.sym("x", 7), ca.SX.sym("u", 4)
     parameters = ca.SX.sym("p", len(Parameters._fields))
-    mu, force, exhaust_speed, duration, _ = ca.vertsplit(parameters)
+    mu, force, exhaust_speed, duration, *_ = ca.vertsplit(parameters)
     orbit, burn = state[:MASS], force * control[3] / exhaust_speed
     motion = coordinates.drift(orbit, mu) + coordinates.gain(orbit, mu) @ (force * control[:3])
     return System(
@@ -43,28 +44,29 @@ def log_mass_system(name: str) -> System:
 class LogMassTransfer(Transfer):
     """The unit of mass must be the mass at departure."""
 
-    def __init__(self, problem: Problem, coordinates: str, units: Units) -> None:
-        super().__init__(problem, Formulation(coordinates), units)
-        self._by_mass = Transfer(problem, self.formulation, units)
+    def __init__(self, leg: Leg, coordinates: str, units: Units) -> None:
+        super().__init__(leg, Formulation(coordinates), units)
+        self._by_mass = Transfer(leg, self.formulation, units)
         self.system = log_mass_system(coordinates)
 
-    def ocp(self, revolutions: int) -> OptimalControlProblem:
-        ocp = self._by_mass.ocp(revolutions)
+    def ocp(self, revolutions: int, smoothing: float | None = None) -> OptimalControlProblem:
+        ocp = self._by_mass.ocp(revolutions, smoothing)
         lower, upper = ocp.state_bounds
         lower[MASS] = np.log(lower[MASS])
         start = ca.vertcat(ocp.ends.start[:MASS], 0)
-        ends = Ends(ocp.ends.freedoms, start, ocp.ends.end, ocp.ends.cost)
+        ends = replace(ocp.ends, start=start)
         return replace(ocp, system=self.system, ends=ends, state_bounds=(lower, upper))
 
-    def cost_kg(self, cost: float) -> float:
-        return -np.expm1(-cost) * self.units.mass_kg
+    def cost(self, scaled: float) -> float:
+        return -np.expm1(-scaled) * self.units.mass_kg
 
     def to_path(self, trajectory: Trajectory) -> Path:
         path = self._by_mass.to_path(trajectory)
         mass = path.states[:, MASS:]
         return Path(path.times, np.c_[path.states[:, :MASS], np.log(mass)], path.controls / mass)
 
-    def to_trajectory(self, path: Path) -> Trajectory:
+    def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
+        """The only freedom here is the final mass's logarithm, so `choice` has nothing to add."""
         return self._by_mass.to_trajectory(_by_mass(path))
 
     def shares(self, path: Path) -> Array:

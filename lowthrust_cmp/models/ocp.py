@@ -7,6 +7,7 @@ The numbers of a problem are the parameters p, so one compiled kernel serves all
 kind. Whatever is free at an end, such as the final mass, is one of the freedoms q.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,16 @@ class ControlLaw:
     mode: ca.SX
     switching: ca.SX
     control: ca.SX
+    # The dynamics and the running cost, if they have corners that the mode keeps apart.
+    motion: tuple[ca.SX, ca.SX] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Picks the parameters that are in force at a state from a longer vector of this size."""
+
+    size: int
+    in_force: Callable[[ca.MX, ca.MX], ca.MX]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,16 @@ class System:
     # path constraints only restate that for IPOPT.
     cone: tuple[int, ...] = ()
     cone_rows: int = 0
+    schedule: Schedule | None = None
+
+    def scheduled(self, function: ca.Function, index: int = 1) -> ca.Function:
+        """The function with a problem's parameters as this input. Its first starts with a state."""
+        if self.schedule is None:
+            return function
+        inputs = function.mx_in()
+        inputs[index] = ca.MX.sym("p", self.schedule.size)
+        picked = [*inputs[:index], self.schedule.in_force(inputs[0], inputs[index])]
+        return ca.Function(function.name(), inputs, function.call(picked + inputs[index + 1 :]))
 
     @property
     def state_count(self) -> int:
@@ -66,17 +87,25 @@ class Ends:
     start: ca.SX
     end: ca.SX
     cost: ca.SX
+    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
+    # Where to start each freedom. One that is NaN enters linearly, and follows from the states.
+    guess: Array | float = np.nan
 
     @cached_property
     def function(self) -> ca.Function:
         return ca.Function("ends", [self.freedoms], [self.start, self.end, self.cost])
 
     def nearest_freedoms(self, start: Array, end: Array) -> Array:
-        """The freedoms whose end states are nearest to these. Exact where they enter linearly."""
+        """The guess, filled in so that the end states are nearest to these."""
+        values = np.broadcast_to(self.guess, self.freedoms.numel())
+        unknown, values = np.flatnonzero(np.isnan(values)).tolist(), np.nan_to_num(values)
         both = ca.vertcat(self.start, self.end)
-        linear = ca.Function("linear", [self.freedoms], [both, ca.jacobian(both, self.freedoms)])
-        offset, slope = (part.full() for part in linear(0))
-        return np.linalg.lstsq(slope, np.r_[start, end] - offset.ravel())[0]
+        slope = ca.jacobian(both, self.freedoms[unknown]) if unknown else ca.SX(both.numel(), 0)
+        offset, slope = ca.Function("linear", [self.freedoms], [both, slope])(values)
+        values[unknown] = np.linalg.lstsq(slope.full(), np.r_[start, end] - offset.full().ravel())[
+            0
+        ]
+        return values
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,5 +49,6 @@ def point_kernels(system: System) -> PointKernels:
         ca.Function("point_jacobian", inputs, [jacobian.nz[:]]),
         ca.Function("point_hessian", [*inputs, weights], [hessian.nz[:]]),
     ]
+    functions = [system.scheduled(function) for function in functions]
     value, first, second = compiled(f"{system.name}-collocation", functions)
     return PointKernels(value, first, second, jacobian.sparsity(), hessian.sparsity())

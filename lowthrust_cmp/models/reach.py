@@ -6,33 +6,43 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.units import Units
-from lowthrust_cmp.problem.schema import Problem, State
 
 # Far more than the error of integrating the bounds.
 _MARGIN = 1.001
 
 
-def least_mass_share(problem: Problem) -> float:
+def least_mass_share(leg: Leg) -> float:
     """The share of the mass that is left after a flight at full thrust."""
-    craft = problem.spacecraft
-    flow_kg_s = 1e-3 * craft.thrust_n / craft.exhaust_speed_km_s
-    return max(1 - flow_kg_s * problem.time_of_flight_days * DAY_S / craft.mass_kg, 0.0)
+    craft = leg.problem.spacecraft
+    flow_kg_s = 1e-3 * leg.thrust_n / craft.exhaust_speed_km_s
+    return max(1 - flow_kg_s * leg.days * DAY_S / craft.mass_kg, 0.0)
 
 
-def available_delta_v_km_s(problem: Problem) -> float:
-    share = least_mass_share(problem)
-    return -problem.spacecraft.exhaust_speed_km_s * math.log(share) if share else math.inf
+def available_delta_v_km_s(leg: Leg) -> float:
+    share = least_mass_share(leg)
+    return -leg.problem.spacecraft.exhaust_speed_km_s * math.log(share) if share else math.inf
 
 
-def out_of_reach(problem: Problem) -> str | None:
+def out_of_reach(leg: Leg) -> str | None:
     """A proof that no steering joins the two orbits, if this simple one exists.
 
-    Any transfer passes an orbit that is within half of the available Δv of both ends.
+    Any transfer passes an orbit that is within half of the available Δv of both ends. That holds
+    only in two-body motion between given orbits, for the longest flight and no launch speed chosen.
     """
-    units, available = Units.canonical(problem), available_delta_v_km_s(problem)
-    orbits = [_orbit_vectors(end, units) for end in (problem.departure, problem.arrival)]
+    mission = leg.mission
+    orbits_change = {"delay_days", "days"} & set(mission.freedoms) and any(
+        track.body and getattr(track.body, "mu", None) != leg.mu
+        for track in (mission.departure, mission.arrival)
+    )
+    unbounded = math.isinf(leg.problem.flight_days[1])
+    if leg.problem.forces.any or mission.match == "flyby" or orbits_change or unbounded:
+        return None
+    units = Units.canonical(leg)
+    available = available_delta_v_km_s(leg) + mission.max_excess_km_s
+    orbits = [_orbit_vectors(end, units) for end in (leg.start, leg.end)]
     gaps = np.linalg.norm(orbits[1] - orbits[0], axis=1)
     first, last = (_reach(orbit, available / units.speed_km_s / 2) for orbit in orbits)
     reach = _MARGIN * (first + last)
@@ -40,22 +50,23 @@ def out_of_reach(problem: Problem) -> str | None:
     if gaps[worst] <= reach[worst]:
         return None
     return (
-        f"full thrust for the whole flight gives {available:.3g} km/s, which makes at most "
+        f"full thrust for the whole flight{' and the launch' * bool(mission.max_excess_km_s)} "
+        f"gives {available:.3g} km/s, which makes at most "
         f"{100 * reach[worst] / gaps[worst]:.3g} % of the change in the orbit's "
         f"{('angular momentum', 'eccentricity')[worst]}"
     )
 
 
-def ends_share_an_orbit(problem: Problem) -> bool:
-    units = Units.canonical(problem)
-    first, last = (_orbit_vectors(end, units) for end in (problem.departure, problem.arrival))
+def ends_share_an_orbit(leg: Leg) -> bool:
+    units = Units.canonical(leg)
+    first, last = (_orbit_vectors(end, units) for end in (leg.start, leg.end))
     return np.allclose(first, last, rtol=1e-6, atol=1e-6)
 
 
-def _orbit_vectors(end: State, units: Units) -> Array:
+def _orbit_vectors(end: Array, units: Units) -> Array:
     """Angular momentum and the eccentricity vector, with μ = 1."""
-    position = np.array(end.position_km) / units.length_km
-    velocity = np.array(end.velocity_km_s) / units.speed_km_s
+    position = end[:3] / units.length_km
+    velocity = end[3:] / units.speed_km_s
     momentum = np.cross(position, velocity)
     return np.array([momentum, np.cross(velocity, momentum) - position / np.linalg.norm(position)])
 

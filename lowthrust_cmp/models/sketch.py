@@ -15,10 +15,11 @@ import numpy as np
 from lowthrust_cmp.models.coordinates import equinoctial
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
 from lowthrust_cmp.models.kernels import for_each_row
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array, Path
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.mission import Choice
 
 _STEPS_PER_TURN = 20
 _ITERATIONS = 12
@@ -32,6 +33,8 @@ class Sketch:
     elements: Array
     durations: Array
     accelerations: Array
+    # What the launcher gives, along the thrust axes.
+    launch: Array
 
     @property
     def delta_v(self) -> float:
@@ -43,55 +46,100 @@ class Sketch:
 
 
 class Sketcher:
-    def __init__(self, problem: Problem) -> None:
-        self.transfer = Transfer(problem, Formulation())
+    """With `free_ends` it chooses the launch and flyby velocities, if the problem has them."""
 
-    def sketch(self, revolutions: int) -> Sketch:
+    def __init__(self, leg: Leg, free_ends: bool = False) -> None:
+        self.transfer = Transfer(leg, Formulation())
+        self._launch = free_ends * leg.mission.max_excess_km_s / self.transfer.units.speed_km_s
+        self._flyby = free_ends and leg.mission.match == "flyby"
+
+    def natural_days(self, revolutions: int) -> float:
+        """How long the cheapest transfer takes if its time is free."""
+        sketch = self.sketch(revolutions, on_time=False)
+        return float(sketch.durations.sum() * self.transfer.units.time_days)
+
+    def sketch(self, revolutions: int, on_time: bool = True) -> Sketch:
         start, target = self.transfer.start[:MASS], self.transfer.target(revolutions)
         sweep = max(self.transfer.sweep(revolutions), 1e-6)
         steps = _STEPS_PER_TURN * (1 + math.ceil(sweep / math.tau))
         elements = np.linspace(start, target, steps + 1)
         _keep_bound(elements)
+        conditions = self._conditions(target)[: None if on_time else -1]
         for _ in range(_ITERATIONS):
-            slow, durations, accelerations = self._step(elements, sweep / steps)
+            slow, *rest = self._step(elements, sweep / steps, target, conditions)
             change = slow - elements[:, :LONGITUDE]
             size = max(abs(change[:, 0] / elements[:, 0]).max(), abs(change[:, 1:]).max())
             elements[:, :LONGITUDE] += change * min(1, 0.25 / (size + 1e-12))
             _keep_bound(elements)
             if size < 5e-3:
                 break
-        return Sketch(revolutions, elements, durations, accelerations)
+        return Sketch(revolutions, elements, *rest)
 
-    def _step(self, elements: Array, angle: float) -> tuple[Array, Array, Array]:
-        """The five slow elements of the linearised optimum, its steps' times and accelerations."""
+    def _conditions(self, target: Array) -> Array:
+        """Rows that combine the five slow elements and the time. A flyby fixes only the place."""
+        if not self._flyby:
+            return np.eye(6)
+        cos, sin = math.cos(target[LONGITUDE]), math.sin(target[LONGITUDE])
+        radius = target[0] / (1 + target[1] * cos + target[2] * sin)
+        in_radius, in_height = [1, -radius * cos, -radius * sin, 0, 0, 0], [0, 0, 0, sin, -cos, 0]
+        return np.array([in_radius, in_height, np.eye(6)[-1]])
+
+    def _step(
+        self, elements: Array, angle: float, target: Array, conditions: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """The five slow elements of the linearised optimum, and the rest of its sketch."""
         middles = (elements[1:] + elements[:-1]) / 2
         gains, paces, pace_slopes = for_each_row(_linearisation(), middles)
         gains, durations = gains.reshape(-1, 3, 5).mT, angle * paces[:, 0]
         # How the flight time answers to a change of the elements from each step on.
         slopes = angle * pace_slopes
         leverage = np.cumsum(slopes[::-1], axis=0)[::-1] - slopes / 2
-        effects = np.concatenate([gains, leverage[:, None] @ gains], axis=1)
+        effects = conditions @ np.concatenate([gains, leverage[:, None] @ gains], axis=1)
         coasting = durations.sum() + np.vdot(slopes, (elements[0] - middles)[:, :LONGITUDE])
-        needed = np.append(
-            (elements[-1] - elements[0])[:5], self.transfer.parameters.duration - coasting
+        needed = conditions @ np.append(
+            (target - elements[0])[:5], self.transfer.parameters.duration - coasting
         )
         gramian = np.einsum("n,nik,njk->ij", durations, effects, effects)
-        accelerations = np.linalg.lstsq(gramian, needed)[0] @ effects
+        accelerations, boost = np.linalg.lstsq(gramian, needed)[0] @ effects, 0.0
+        # The launch is a first step that lasts `boost` longer and costs nothing.
+        for _ in range(6 * bool(self._launch)):
+            boost = self._launch / max(math.hypot(*accelerations[0]), 1e-3 * self._launch)
+            boosted = gramian + boost * effects[0] @ effects[0].T
+            accelerations = np.linalg.lstsq(boosted, needed)[0] @ effects
         changes = np.einsum("n,nik,nk->ni", durations, gains, accelerations)
+        changes[0] += boost * gains[0] @ accelerations[0]
         slow = elements[0, :LONGITUDE] + np.vstack([np.zeros(5), np.cumsum(changes, axis=0)])
-        slow[-1] = elements[-1, :LONGITUDE]
-        return slow, durations, accelerations
+        if not self._flyby:
+            slow[-1] = elements[-1, :LONGITUDE]
+        return slow, durations, accelerations, boost * accelerations[0]
+
+    def choice(self, sketch: Sketch) -> Choice:
+        """The leg's own, with the velocities that the sketch chose."""
+        leg = self.transfer.leg
+        if not (self._launch or self._flyby):
+            return leg.choice
+        # The launch is along the same radial, transverse and normal axes before a forced coast.
+        position, velocity = np.split(leg.mission.departure.at(leg.choice.delay_days), 2)
+        radial, normal = (v / np.linalg.norm(v) for v in (position, np.cross(position, velocity)))
+        launch = sketch.launch @ [radial, np.cross(normal, radial), normal]
+        excess = tuple((launch * self.transfer.units.speed_km_s).tolist())
+        # Likewise, the flyby differs from the first guess as the sketch's end does.
+        passing = leg.mission.ends(leg.choice)[1] + self.trajectory(sketch).states[-1, :6] - leg.end
+        flyby = tuple(passing[3:].tolist())
+        return leg.mission.allowed(leg.choice.replace(excess_km_s=excess, flyby_km_s=flyby))
 
     def trajectory(self, sketch: Sketch) -> Trajectory:
         """The sketch as a guess, with its thrust cut to what the engine has."""
-        _, thrust, exhaust_speed, _, _ = self.transfer.parameters
+        _, thrust, exhaust_speed, *_ = self.transfer.parameters
         times = np.r_[0, np.cumsum(sketch.durations)]
         gained = np.linalg.norm(sketch.accelerations, axis=1) * sketch.durations
         mass = np.maximum(np.exp(-np.r_[0, np.cumsum(gained)] / exhaust_speed), 0.1)
         padded = np.pad(sketch.accelerations, ((1, 1), (0, 0)), mode="edge")
         controls = self.transfer.encode((padded[1:] + padded[:-1]) / 2 * mass[:, None] / thrust)
-        path = Path(times / times[-1], np.column_stack([sketch.elements, mass]), controls)
-        return self.transfer.to_trajectory(path)
+        times, clock = times / times[-1], self.transfer.clock
+        added = [clock[0] + times * clock[1], np.full_like(times, clock[1])] if clock else []
+        states = np.column_stack([sketch.elements, mass, *added])
+        return self.transfer.to_trajectory(Path(times, states, controls))
 
 
 def _keep_bound(elements: Array) -> None:

@@ -1,10 +1,11 @@
 """A flight in the user's units and frame: what solvers exchange, and what users read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.problem.mission import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,13 +13,14 @@ class Trajectory:
     """A row for each time. A jump in thrust is two rows at one time.
 
     `states` holds position (km), velocity (km/s) and mass (kg). `costates`, if known, are in kg
-    per unit of each of those.
+    (or s, for least time) per unit of each of those.
     """
 
     time_days: Array
     states: Array
     thrust_n: Array
     costates: Array | None = None
+    _choice: Choice | None = field(default=None, repr=False)
 
     @property
     def position_km(self) -> Array:
@@ -31,6 +33,26 @@ class Trajectory:
     @property
     def mass_kg(self) -> Array:
         return self.states[:, 6]
+
+    def _between_coasts(self, lead_days: float, tail_days: float) -> "Trajectory":
+        if self._choice is None or not (lead_days or tail_days):
+            return self
+        last, rounding = self._choice.days - tail_days, 1e-9 * self._choice.days
+        rows = np.flatnonzero(
+            (lead_days - rounding < self.time_days) & (self.time_days < last + rounding)
+        )
+        if len(rows) < 4:
+            return self
+        # Of the two rows at a jump in thrust, one belongs to the coast.
+        jumps = np.diff(self.time_days[rows])[[0, -1]] == 0
+        rows = rows[int(jumps[0]) : len(rows) - int(jumps[1])]
+        return replace(
+            self,
+            time_days=self.time_days[rows],
+            states=self.states[rows],
+            thrust_n=self.thrust_n[rows],
+            costates=None if self.costates is None else self.costates[rows],
+        )
 
 
 def swept_angles(positions: Array) -> Array:

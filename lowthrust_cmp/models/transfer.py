@@ -2,157 +2,178 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.models.coordinates import COORDINATES
-from lowthrust_cmp.models.dynamics import (
-    LONGITUDE,
-    MASS,
-    THRUST_FACTOR,
-    TIME,
-    Formulation,
-    Parameters,
-    two_body_system,
-)
+from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, THRUST_FACTOR, TIME, Formulation
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
+from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.kernels import for_each_row
-from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path
-from lowthrust_cmp.models.pointwise import point_kernels
+from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.model import Model
+from lowthrust_cmp.models.moving_ends import MovingEnds
+from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.problem.mission import Choice
 from lowthrust_cmp.problem.schema import Problem
 
-SMOOTHING = {"fuel": 0.0, "energy": 1.0}
 
+class Transfer(Model):
+    """A leg in one formulation, with exact conversions to and from the user's terms."""
 
-def cost_name(smoothing: float) -> str:
-    names = {value: f"{objective} cost" for objective, value in SMOOTHING.items()}
-    return names.get(smoothing, f"smoothing {smoothing:g}")
-
-
-class Transfer:
-    """A problem in one formulation, with exact conversions to and from the user's terms."""
-
-    def __init__(self, problem: Problem, formulation: Formulation, units: Units | None = None):
-        self.problem, self.formulation = problem, formulation
-        self.units = units = units or Units.canonical(problem)
-        self.system = two_body_system(formulation)
-        self.parameters = Parameters(
-            mu=problem.central_body.mu_km3_s2 / units.mu_km3_s2,
-            thrust=problem.spacecraft.thrust_n / units.force_n,
-            exhaust_speed=problem.spacecraft.exhaust_speed_km_s / units.speed_km_s,
-            duration=problem.time_of_flight_days / units.time_days,
-            smoothing=SMOOTHING[problem.objective],
-        )
+    def __init__(
+        self,
+        source: Problem | Leg,
+        formulation: Formulation,
+        units: Units | None = None,
+        axes: Array | None = None,
+    ) -> None:
+        leg = leg_of(source)
         self.in_elements = formulation.coordinates == "equinoctial"
-        self._axes = transfer_frame(problem) if self.in_elements else np.eye(3)
+        if axes is None and self.in_elements:
+            axes = transfer_frame(leg)
+        widths = [b - a for name, (a, b) in time_ranges(leg).items() if name != "phase_days"]
+        super().__init__(
+            leg,
+            replace(formulation, timed=formulation.timed or bool(widths)),
+            units,
+            axes,
+            sum(widths),
+        )
         self._rotation = np.eye(7)
-        self._rotation[:3, :3] = self._rotation[3:6, 3:6] = self._axes
-        ends = [
-            [*end.position_km, *end.velocity_km_s, problem.spacecraft.mass_kg]
-            for end in (problem.departure, problem.arrival)
-        ]
-        self.start, self._arrival = self._model_states(np.array(ends))
+        self._rotation[:3, :3] = self._rotation[3:6, 3:6] = self.axes
+        first, self._arrival = self._orbits_of(leg)
+        mass = self.problem.spacecraft.mass_kg / self.units.mass_kg
+        self.start = np.r_[first, mass]
+
+    @cached_property
+    def _moving(self) -> MovingEnds:
+        return MovingEnds(self, self._orbits_of)
+
+    @property
+    def freedoms(self) -> Freedoms:
+        return self._moving.freedoms
 
     def sweep(self, revolutions: int) -> float:
         """The true longitude to be covered, in elements."""
         return float(self.target(revolutions)[LONGITUDE] - self.start[LONGITUDE])
 
+    def count_nearest(self, change: Array) -> int:
+        """The revolution count whose sweep is nearest to that of this change of the elements."""
+        return max(round((change[LONGITUDE] - self.sweep(0)) / math.tau), 0)
+
     def target(self, revolutions: int) -> Array:
         """The arrival's coordinates. Only elements tell one revolution count from another."""
-        target = self._arrival[:MASS].copy()
+        target = self._arrival.copy()
         if self.in_elements:
             lead = target[LONGITUDE] - self.start[LONGITUDE] + TURN_TOLERANCE
             target[LONGITUDE] += math.tau * (revolutions - math.floor(lead / math.tau))
         return target
 
-    def ocp(self, revolutions: int) -> OptimalControlProblem:
-        _, thrust, exhaust_speed, duration, _ = self.parameters
+    def ocp(self, revolutions: int, smoothing: float | None = None) -> OptimalControlProblem:
         lower = np.full(self.system.state_count, -np.inf)
-        propellant = min(thrust / exhaust_speed * duration, self.start[MASS])
+        propellant = min(self.flow * self.parameters.duration, self.start[MASS])
         lower[MASS] = max(0.8 * (self.start[MASS] - propellant), 1e-3 * self.start[MASS])
         if self.in_elements:
             lower[0] = 0.02 * min(self.start[0], self._arrival[0])
+        if self.formulation.least_thrust or "days" in self.leg.mission.freedoms:
+            lower[MASS] = 1e-3 * self.start[MASS]
         if self.formulation.least_thrust:
-            lower[MASS], lower[THRUST_FACTOR] = 1e-3 * self.start[MASS], 0
+            lower[THRUST_FACTOR] = 0
         return OptimalControlProblem(
             system=self.system,
-            parameters=np.array(self.parameters),
+            parameters=self.numbers(smoothing),
             ends=self._ends(revolutions),
             state_bounds=(lower, np.full_like(lower, np.inf)),
             cost_unit=1.0 if self.formulation.least_thrust else propellant,
             max_step=1 / (12 * (revolutions + 1)),
         )
 
-    def cost_kg(self, cost: float) -> float:
-        return cost * self.units.mass_kg
-
-    def smoothed(self, ocp: OptimalControlProblem, smoothing: float) -> OptimalControlProblem:
-        return replace(ocp, parameters=np.array(self.parameters._replace(smoothing=smoothing)))
-
     def _ends(self, revolutions: int) -> Ends:
-        freedoms: list[ca.SX] = []
+        freedoms, more = self.freedoms, []
 
         def free() -> ca.SX:
-            freedoms.append(ca.SX.sym("q"))
-            return freedoms[-1]
+            more.append(ca.SX.sym("q"))
+            return more[-1]
 
-        # A constant state is free at both ends: tying them would repeat what the dynamics say.
-        start, end, cost = [*self.start], [*self.target(revolutions), free()], ca.SX(0)
-        if self.formulation.by_angle:
-            start += [0, free()]
-            end += [self.parameters.duration, free()]
+        first, last = self._moving.shifts()
+        start = [self.start[:MASS] + first, self.start[MASS]]
+        end, cost = [self.target(revolutions) + last, freedoms.symbols[0]], ca.SX(0)
+        if self.formulation.timed:
+            delay, days = (freedoms.value(name, freedoms.scaled) for name in ("delay_days", "days"))
+            # A constant state is free at both ends: tying them would repeat what the dynamics say.
+            start += [(delay + self.leg.lead_days) / self.units.time_days, free()]
+            end += [(delay + days - self.leg.tail_days) / self.units.time_days, free()]
         if self.formulation.least_thrust:
             cost = free()
             start, end = [*start, cost], [*end, free()]
-        return Ends(ca.vertcat(*freedoms), ca.SX(ca.vertcat(*start)), ca.vertcat(*end), cost)
-
-    def to_trajectory(self, path: Path) -> Trajectory:
-        cartesian, jacobian, axes, _ = self._geometry(path.states)
-        thrust = np.einsum("nij,nj->ni", axes, self.shares(path)) @ self._axes
-        costates = None
-        if path.costates is not None:
-            # A costate is a gradient, so it goes by the inverse transpose of the Jacobian.
-            solved = np.linalg.solve(jacobian.mT, path.costates[:, :7, None])[..., 0]
-            costates = solved @ self._rotation * self.units.costate
-        return Trajectory(
-            time_days=self.elapsed(path) * self.problem.time_of_flight_days,
-            states=cartesian @ self._rotation * self.units.state,
-            thrust_n=thrust * self.problem.spacecraft.thrust_n,
-            costates=costates,
+        unbounded = np.full(len(more), np.inf)
+        return Ends(
+            ca.vertcat(freedoms.symbols, *more),
+            ca.vcat(start),
+            ca.vcat(end),
+            cost,
+            bounds=(np.r_[freedoms.lower, -unbounded], np.r_[freedoms.upper, unbounded]),
+            guess=np.r_[np.nan, freedoms.guess[1:], unbounded * np.nan],
         )
 
+    def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
+        """`choice` is where the path's solver moved the leg's own."""
+        leg = replace(self.leg, choice=choice or self.leg.choice)
+        cartesian, jacobian, axes, _ = self._geometry(path.states)
+        shares = np.einsum("nij,nj->ni", axes, self.shares(path)) @ self.axes
+        return Trajectory(
+            time_days=leg.lead_days + self.elapsed(path) * leg.days,
+            states=cartesian @ self._rotation * self.units.state,
+            thrust_n=shares * self.engine(path.states)[:, :1],
+            costates=None if path.costates is None else self._costates(jacobian, path.costates),
+            _choice=leg.choice,
+        )
+
+    def costate_at(self, state: Array, costate: Array) -> Array:
+        """In the user's units and frame."""
+        return self._costates(self._geometry(state[None])[1], costate[None])[0]
+
+    def _costates(self, jacobian: Array, costates: Array) -> Array:
+        """A costate is a gradient, so it goes by the inverse transpose of the Jacobian."""
+        solved = np.linalg.solve(jacobian.mT, costates[:, :7, None])[..., 0]
+        return solved @ self._rotation * self.costate_units
+
     def to_path(self, trajectory: Trajectory) -> Path:
-        """The flight in this formulation, stretched in time to this problem's duration."""
+        """The flight in this formulation, stretched in time to this leg's duration."""
+        trajectory = trajectory._between_coasts(self.leg.lead_days, self.leg.tail_days)
         states = self._model_states(trajectory.states)
         _, jacobian, axes, drift = self._geometry(states)
-        shares = trajectory.thrust_n @ self._axes.T / self.problem.spacecraft.thrust_n
-        controls = self.encode(np.einsum("nji,nj->ni", axes, shares))
-        times = trajectory.time_days / trajectory.time_days[-1]
-        if self.formulation.by_angle:
-            clock = times * self.parameters.duration
-            angle = cumulative_trapezoid(drift[:, LONGITUDE], clock, initial=0)
-            times = angle / angle[-1]
-            states = np.column_stack([states, clock, np.full_like(times, angle[-1])])
+        days = trajectory.time_days - trajectory.time_days[0]
+        times = days / days[-1]
+        if self.formulation.timed:
+            clock, span = self.clock[0] + times * self.parameters.duration, self.parameters.duration
+            if self.formulation.by_angle:
+                angle = cumulative_trapezoid(drift[:, LONGITUDE], clock, initial=0)
+                times, span = angle / angle[-1], angle[-1]
+            states = np.column_stack([states, clock, np.full_like(times, span)])
         if self.formulation.least_thrust:
             states = np.column_stack([states, np.ones_like(times)])
+        shares = trajectory.thrust_n @ self.axes.T / self.engine(states)[:, :1]
+        controls = self.encode(np.einsum("nji,nj->ni", axes, shares))
         if trajectory.costates is None:
             return Path(times, states, controls)
         costates = np.zeros_like(states)
-        cartesian = trajectory.costates / self.units.costate @ self._rotation.T
+        cartesian = trajectory.costates / self.costate_units @ self._rotation.T
         costates[:, :7] = np.einsum("nji,nj->ni", jacobian, cartesian)
-        if self.formulation.by_angle:
-            # The angle flown is free, so the Hamiltonian in τ is zero. That fixes time's costate.
-            points, n = np.hstack([states, controls]), self.system.state_count
-            kernel = point_kernels(self.system).values
-            (values,) = for_each_row(kernel, points, np.array(self.parameters))
-            hamiltonian = values[:, n] + np.vecdot(costates, values[:, :n])
-            costates[:, TIME] = -hamiltonian / values[:, TIME]
+        if self.formulation.timed:
+            # The span is free, so the Hamiltonian in τ is zero. That fixes time's costate.
+            rates, cost = for_each_row(
+                _rates_function(self.system), states, self.numbers(), controls
+            )
+            costates[:, TIME] = -(cost[:, 0] + np.vecdot(costates, rates)) / rates[:, TIME]
         return Path(times, states, controls, costates)
 
     def separation(self, states: Array, others: Array) -> Array:
@@ -166,10 +187,11 @@ class Transfer:
         return np.linalg.norm(gap, axis=2) * [self.units.length_km, self.units.speed_km_s]
 
     def elapsed(self, path: Path) -> Array:
-        """The share of the flight time that has passed at each row."""
-        if self.formulation.by_angle:
-            return path.states[:, TIME] / self.parameters.duration
-        return path.times
+        """The share of the leg's time that has passed at each row."""
+        if not self.formulation.by_angle:
+            return path.times
+        clock = path.states[:, TIME] - path.states[0, TIME]
+        return clock / (clock[-1] or 1)
 
     def shares(self, path: Path) -> Array:
         """The thrust vectors as shares of full thrust, along the thrust axes."""
@@ -181,6 +203,9 @@ class Transfer:
         if self.formulation.control == "angles":
             controls[:, 1] = np.unwrap(controls[:, 1])
         return controls
+
+    def _orbits_of(self, leg: Leg) -> Array:
+        return self._model_states(np.array([np.r_[leg.start, 1], np.r_[leg.end, 1]]))[:, :MASS]
 
     def _model_states(self, physical: Array) -> Array:
         scaled = physical / self.units.state @ self._rotation.T
@@ -194,6 +219,13 @@ class Transfer:
         mu = np.array([self.parameters.mu])
         cartesian, jacobian, axes, drift = for_each_row(function, states[:, :7], mu)
         return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, drift
+
+
+@cache
+def _rates_function(system: System) -> ca.Function:
+    inputs = [system.state, system.parameters, system.control]
+    outputs = [ca.densify(system.dynamics), ca.densify(system.cost)]
+    return system.scheduled(ca.Function("rates", inputs, outputs))
 
 
 @cache

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
-from lowthrust_cmp.problem.schema import Problem
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,11 @@ class Units:
     mass_kg: float
 
     @classmethod
-    def canonical(cls, problem: Problem, radius_km: float | None = None) -> "Units":
+    def canonical(cls, leg: Leg, radius_km: float | None = None) -> "Units":
         """The departure radius, or another, its circular speed and the departure mass are all 1."""
-        radius = radius_km or math.hypot(*problem.departure.position_km)
-        time = math.sqrt(radius**3 / problem.central_body.mu_km3_s2)
-        return cls(radius, time, problem.spacecraft.mass_kg)
+        radius = radius_km or leg.radius_km
+        time = math.sqrt(radius**3 / leg.mu)
+        return cls(radius, time, leg.problem.spacecraft.mass_kg)
 
     @property
     def time_days(self) -> float:
@@ -43,8 +43,3 @@ class Units:
     def state(self) -> Array:
         """The unit of each of position, velocity and mass."""
         return np.array([*[self.length_km] * 3, *[self.speed_km_s] * 3, self.mass_kg])
-
-    @property
-    def costate(self) -> Array:
-        """A costate is cost, which is a mass, per unit of state."""
-        return self.mass_kg / self.state

@@ -40,6 +40,8 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 
 def legend_above(axes: Axes, columns: int = 4) -> None:
-    axes.legend(
+    legend = axes.legend(
         loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize="small"
     )
+    for text in legend.get_texts():
+        text.set_parse_math(False)

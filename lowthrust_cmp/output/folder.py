@@ -6,11 +6,13 @@ from pathlib import Path
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.output.files import require_writable, write_files
+from lowthrust_cmp.output.oem import oem_text
 from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
 from lowthrust_cmp.output.trajectory_table import trajectory_csv
 
 _FLIGHT_FILES = (
     "trajectory.csv",
+    "trajectory.oem",
     "orbit.png",
     "throttle.png",
     "mass.png",
@@ -31,8 +33,13 @@ def save_solution(solution: Solution, folder: Path) -> Path:
         folder /= "unsolved"
     files = {}
     if solution.arrival is not None:
-        files = {"trajectory.csv": trajectory_csv(solution.trajectory).encode()}
+        flight, problem = solution.trajectory, solution.problem
+        files = {"trajectory.csv": trajectory_csv(flight, problem.objective).encode()}
         files |= pictures(solution)
+        if solution.solved and (epoch := problem.start_epoch):
+            centre = problem.central_body.known_as or problem.central_body.name or "unknown"
+            start = epoch.after(solution.departure_delay_days)
+            files["trajectory.oem"] = oem_text(problem.name, centre, start, flight).encode()
     # With no result there, files of these names are the user's own.
     outdated = _FLIGHT_FILES if (folder / RESULT_FILE).exists() else ()
     write_files(folder, files | {RESULT_FILE: result_json(solution).encode()}, outdated)

@@ -8,32 +8,34 @@ from matplotlib.axes import Axes
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.models.frames import orbit_normal, transfer_frame
+from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.output.figures import BLUE, GREEN, GREY, ORANGE, RED, label, legend_above
-from lowthrust_cmp.problem.schema import Problem, State
+from lowthrust_cmp.text import printable
 
 _LIT = 0.01
 
 
 def draw_orbit(axes: Axes, solution: Solution) -> None:
-    problem, flight = solution.problem, solution.trajectory
+    leg, flight = solution._leg, solution.trajectory
     reach_km = np.linalg.norm(flight.position_km, axis=1).max()
     unit, unit_km = ("au", AU_KM) if reach_km > 0.1 * AU_KM else ("km", 1.0)
-    view, names = _view(problem)
+    view, names = _view(leg)
     # Between the integrator's steps, so that the curve is smooth.
     rows = np.arange(len(flight.time_days))
     fine = np.linspace(0, rows[-1], 4 * rows[-1] + 1)
     states = solution.state_at(days=np.interp(fine, rows, flight.time_days))
     path = states[:, :3] @ view.T / unit_km
-    shares = flight.thrust_n / problem.spacecraft.thrust_n
+    shares = flight.thrust_n / leg.thrust_n
     throttle = np.interp(fine, rows, np.linalg.norm(shares, axis=1))
     thrust = np.column_stack([np.interp(fine, rows, part) for part in view @ shares.T])
 
-    ends = (problem.departure, "departure", BLUE, "o"), (problem.arrival, "arrival", GREEN, "s")
-    for end, name, colour, marker in ends:
-        orbit = _conic(end, problem.central_body.mu_km3_s2, 1.6 * reach_km) @ view.T / unit_km
-        axes.plot(*orbit.T, ":", color=colour, linewidth=1)
-        axes.plot(*view @ end.position_km / unit_km, marker, color=colour, label=name, zorder=5)
+    for name, colour, marker in ("departure", BLUE, "o"), ("arrival", GREEN, "s"):
+        body, words = _body_at(solution, name)
+        if body[3:].any():
+            orbit = _conic(body, leg.mu, 1.6 * reach_km) @ view.T / unit_km
+            axes.plot(*orbit.T, ":", color=colour, linewidth=1)
+        axes.plot(*view @ body[:3] / unit_km, marker, color=colour, label=words, zorder=5)
     axes.plot(*path.T, color=GREY, linewidth=1, label="coast")
     burning = np.where(throttle[:, None] > _LIT, path, np.nan)
     axes.plot(*burning.T, color=RED, linewidth=2, label="thrust")
@@ -44,9 +46,19 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     legend_above(axes)
 
 
-def _view(problem: Problem) -> tuple[Array, tuple[str, str]]:
+def _body_at(solution: Solution, name: str) -> tuple[Array, str]:
+    """The state of what is at an end, and its label."""
+    flown, stated = getattr(solution, name), getattr(solution.problem, name)
+    velocity = np.subtract(flown.velocity_km_s, flown.relative_velocity_km_s or 0)
+    state = np.r_[flown.position_km, velocity]
+    if stated.position_km and stated.match != "orbit":  # which a failed flight has missed
+        state = np.r_[stated.position_km, stated.velocity_km_s or (0, 0, 0)]
+    return state, f"{name}: {printable(flown.body[:24])}" if flown.body else name
+
+
+def _view(leg: Leg) -> tuple[Array, tuple[str, str]]:
     """The user's x and y axes, unless the orbits would be seen from the side."""
-    frame = transfer_frame(problem)
+    frame = transfer_frame(leg)
     if abs(frame[2, 2]) > 0.7:
         return np.eye(2, 3), ("x", "y")
     return frame[:2], ("towards the departure", "across, in the mean orbit plane")
@@ -66,13 +78,13 @@ def _draw_arrows(axes: Axes, path: Array, thrust: Array, throttle: Array, length
         axes.update_datalim(path[rows] + length * thrust[rows])
 
 
-def _conic(end: State, mu: float, reach_km: float) -> Array:
+def _conic(end: Array, mu: float, reach_km: float) -> Array:
     """The Kepler orbit through an end, as far as it stays within reach."""
-    radius = math.hypot(*end.position_km)
-    outward = np.array(end.position_km) / radius
+    radius = math.hypot(*end[:3])
+    outward = end[:3] / radius
     ahead = np.cross(orbit_normal(end), outward)
-    momentum = np.cross(end.position_km, end.velocity_km_s)
-    eccentricity = np.cross(end.velocity_km_s, momentum) / mu - outward
+    momentum = np.cross(end[:3], end[3:])
+    eccentricity = np.cross(end[3:], momentum) / mu - outward
     angles = np.linspace(0, math.tau, 720)[:, None]
     directions = np.cos(angles) * outward + np.sin(angles) * ahead
     latus, nearness = momentum @ momentum / mu, 1 + directions @ eccentricity

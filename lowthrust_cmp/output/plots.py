@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
+from lowthrust_cmp.models.model import cost_name
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
-from lowthrust_cmp.models.transfer import cost_name
 from lowthrust_cmp.output.figures import (
     BLUE,
     GREEN,
@@ -20,12 +20,13 @@ from lowthrust_cmp.output.figures import (
 )
 from lowthrust_cmp.output.history_plot import history_picture
 from lowthrust_cmp.output.orbit_plot import draw_orbit
+from lowthrust_cmp.output.trajectory_table import cost_unit
 
 _DAYS = "days after departure"
 _COSTATE_PANELS = (
-    ("position (kg per km)", slice(0, 3)),
-    ("velocity (kg per km/s)", slice(3, 6)),
-    ("mass (kg per kg)", slice(6, 7)),
+    ("position ({} per km)", slice(0, 3)),
+    ("velocity ({} per km/s)", slice(3, 6)),
+    ("mass ({} per kg)", slice(6, 7)),
 )
 
 
@@ -58,20 +59,27 @@ def _title(solution: Solution) -> str:
 
 
 def _draw_throttle(axes: Axes, solution: Solution) -> None:
-    flight, craft = solution.trajectory, solution.problem.spacecraft
-    throttle = np.linalg.norm(flight.thrust_n, axis=1) / craft.thrust_n
+    flight, throttle, engine = (
+        solution.trajectory,
+        solution._flight.throttle,
+        solution._flight.engine,
+    )
     axes.fill_between(flight.time_days, throttle, color=RED, alpha=0.15, linewidth=0)
     axes.plot(flight.time_days, throttle, color=RED, label="throttle")
     axes.set_ylim(-0.05, 1.05)
     label(axes, _DAYS, "throttle")
+    if solution.problem.spacecraft.thruster:
+        share = engine[:, 0] / solution._leg.thrust_n
+        axes.plot(flight.time_days, share, "--", color=GREY, label="full thrust, over its peak")
+        legend_above(axes)
     if flight.costates is None:
         return
     primer = np.linalg.norm(flight.costates[:, 3:6], axis=1)
-    switching = craft.exhaust_speed_km_s * primer / flight.mass_kg + flight.costates[:, 6]
-    fuel = solution.problem.objective == "fuel"
+    switching = engine[:, 1] * primer / flight.mass_kg + flight.costates[:, 6]
+    full = {"fuel": 1, "energy": 2, "time": 0}[solution.problem.objective]
     twin = axes.twinx()
     twin.plot(flight.time_days, switching, color=BLUE, linewidth=1)
-    twin.axhline(1 if fuel else 2, color=BLUE, linestyle=":", linewidth=1)
+    twin.axhline(full, color=BLUE, linestyle=":", linewidth=1)
     twin.set_ylabel("switching function s", color=BLUE)
     twin.spines["top"].set_visible(False)
     axes.plot([], color=BLUE, linewidth=1, label="s")
@@ -89,7 +97,8 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     """Multipliers lie on the costates of their own cost, which may be a smoother one."""
     picture = new_picture(f"{solution.problem.name[:40]}: multipliers and costates", 8, 8)
     panels = picture.subplots(3, sharex=True)
-    cost = cost_name(mapped.smoothing)
+    objective = solution.problem.objective
+    cost = cost_name(objective, mapped.smoothing)
 
     def draw(days: Array, costates: Array, name: str, **style: object) -> None:
         for axes, (_, columns) in zip(panels, _COSTATE_PANELS, strict=True):
@@ -104,14 +113,14 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     dots = {"marker": "o", "markersize": 3.5, "linestyle": "", "fillstyle": "none"}
     name = f"{mapped.method} multipliers, {cost}"
     draw(np.array(mapped.time_days), np.array(mapped.costates), name, **dots)
-    other_cost = solution.problem.objective == "fuel" and mapped.smoothing > 0
+    other_cost = objective != "energy" and mapped.smoothing > 0
     if other_cost and mapped.exact_initial_costate is not None:
-        exact = fly_costate(solution.problem, mapped.exact_initial_costate, mapped.smoothing)
+        exact = fly_costate(solution._leg, mapped.exact_initial_costate, mapped.smoothing)
         draw_flight(exact.trajectory, f"costates, {cost}")
-    name = f"costates, {solution.problem.objective} cost"
+    name = f"costates, {objective} cost"
     draw_flight(solution.trajectory, name, linestyle="--" if other_cost else "-")
     for axes, (quantity, _) in zip(panels, _COSTATE_PANELS, strict=True):
-        label(axes, _DAYS * (axes is panels[-1]), quantity)
+        label(axes, _DAYS * (axes is panels[-1]), quantity.format(cost_unit(objective)))
     for component, colour in zip("xyz", (BLUE, RED, GREEN), strict=True):
         panels[1].plot([], color=colour, label=component)
     legend_above(panels[0])

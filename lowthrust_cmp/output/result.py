@@ -21,12 +21,15 @@ _MAX_BYTES = 2**27
 def result_json(solution: Solution) -> str:
     """One key a line, so that the answer shows above the long tables. A NaN becomes null."""
     data = {"format_version": FORMAT_VERSION} | json.loads(_adapter().dump_json(solution))
-    problem = data["problem"]
-    for end in data["departure"], data["arrival"], problem["departure"], problem["arrival"]:
-        if end is not None and end["epoch"] is None:
-            del end["epoch"]
+    data |= {key: _without_nulls(data[key]) for key in ("departure", "arrival", "problem")}
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _without_nulls(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    return {key: _without_nulls(value) for key, value in table.items() if value is not None}
 
 
 def load_solution(source: str | os.PathLike[str]) -> Solution:
@@ -36,7 +39,7 @@ def load_solution(source: str | os.PathLike[str]) -> Solution:
         path /= RESULT_FILE
     data = _parse(path)
     try:
-        return _adapter().validate_python(data | {"_direct": None})
+        return _adapter().validate_python(data | {"_direct": None, "_choice": None})
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

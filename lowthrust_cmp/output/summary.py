@@ -1,16 +1,31 @@
 """A solution in a few lines of plain text."""
 
-from lowthrust_cmp.hybrid.solution import Solution
+import math
+
+import numpy as np
+
+from lowthrust_cmp.hybrid.solution import FlownState, Gains, Solution
 from lowthrust_cmp.hybrid.stages import counted
+from lowthrust_cmp.output.tables import terminal_table
 from lowthrust_cmp.text import printable
+
+_MAX_BURNS = 12
 
 
 def summary(solution: Solution) -> str:
     rows = _flight_rows(solution) | {"time to solve": f"{solution.solve_seconds:.2f} s"}
-    heading = [f"{printable(solution.problem.name)}: {solution.status}", solution.message]
+    lines = [f"{solution.problem.name}: {solution.status}", solution.message]
     if solution.status == "failed" and solution.arrival is not None:
-        heading.append("The best attempt, which is not a solution:")
-    return "\n".join([*heading, *(f"  {name:<15}{text}" for name, text in rows.items())])
+        lines.append("The best attempt, which is not a solution:")
+    lines += [f"  {name:<15}{text}" for name, text in rows.items()]
+    if solution.gains is not None:
+        lines += ["", "What a little more would save, from the costates:", *_gains(solution.gains)]
+    lines = [printable(line) for line in lines]
+    if solution.solved and (burns := _burns(solution)):
+        lines += ["", terminal_table(burns[:_MAX_BURNS])]
+        if len(burns) > _MAX_BURNS:
+            lines.append(f"and {len(burns) - _MAX_BURNS} more; see switch_times_days in the result")
+    return "\n".join(lines)
 
 
 def _flight_rows(solution: Solution) -> dict[str, str]:
@@ -23,12 +38,14 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
         "propellant": f"{propellant:.7g} kg, for a delta-v of {solution.delta_v_km_s:.5g} km/s",
         "flight": f"{solution.time_of_flight_days:.7g} days, {turns}",
     }
-    if solution.problem.objective == "fuel":
-        rows["flight"] += f", {counted(len(solution.switch_times_days), 'switch')} of the engine"
-    else:
+    if solution.problem.objective == "energy":
         rows["energy cost"] = f"{solution.cost_kg:.7g} kg"
-    if solution.departure.epoch and solution.arrival.epoch:
-        rows["dates"] = printable(f"{solution.departure.epoch} to {solution.arrival.epoch}")
+    for name, end in ("departure", solution.departure), ("arrival", solution.arrival):
+        if words := _end(end):
+            rows[name] = words
+    if solution.left_out_bodies:
+        names = ", ".join(solution.left_out_bodies)
+        rows["left out"] = f"{names}: no pull from where the flight starts or ends"
     rows["miss"] = f"{solution.miss_km:.2g} km, {solution.miss_km_s:.2g} km/s"
     if solution.hamiltonian_drift is not None:
         rows["optimality"] = (
@@ -36,3 +53,48 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
             f"transversality residual {solution.transversality_residual:.1e}"
         )
     return rows
+
+
+def _end(end: FlownState) -> str:
+    relative = end.relative_velocity_km_s
+    speed = relative and f"at a relative speed of {math.hypot(*relative):.5g} km/s"
+    return ", ".join(filter(None, [end.body, end.epoch, speed]))
+
+
+def _gains(gains: Gains) -> list[str]:
+    worth = {
+        "day of flight": gains.per_day_of_flight,
+        "day of later departure": gains.per_day_of_delay,
+        "mN of thrust": gains.per_mn_of_thrust,
+        "km/s of launch speed": gains.per_km_s_of_launch_speed,
+    }
+    return [
+        f"  {round(gain, 12) + 0.0:>10.4g} {gains.unit} per {thing}"
+        for thing, gain in worth.items()
+        if gain is not None
+    ]
+
+
+def _burns(solution: Solution) -> list[dict[str, object]]:
+    flight, start = solution._flight, solution.problem.start_epoch
+    days, mass = flight.trajectory.time_days, flight.trajectory.mass_kg
+    gains = -flight.engine[1:, 1] * np.diff(np.log(mass))
+    edges = np.array([0, *solution.switch_times_days, solution.time_of_flight_days])
+    spent, gained = (
+        np.diff(np.interp(edges, days, each)) for each in (-mass, np.r_[0, np.cumsum(gains)])
+    )
+    lit = np.interp((edges[1:] + edges[:-1]) / 2, days, flight.throttle)
+    burns: list[dict[str, object]] = []
+    for arc in np.flatnonzero(lit > (1e-9 if solution.problem.objective == "energy" else 0.5)):
+        date = start and str(start.after(solution.departure_delay_days + edges[arc]))
+        burns.append(
+            {"burn": len(burns) + 1}
+            | ({"starts": date[:16]} if date else {})
+            | {
+                "from_day": float(edges[arc]),
+                "to_day": float(edges[arc + 1]),
+                "propellant_kg": float(spent[arc]),
+                "delta-v_km/s": float(gained[arc]),
+            }
+        )
+    return burns

@@ -4,11 +4,13 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import shown
 from lowthrust_cmp.text import read_text
@@ -22,12 +24,24 @@ def example_files() -> dict[str, Path]:
 
 def load_problem(source: str | os.PathLike[str]) -> Problem:
     """Read a problem file. If there is no such file, `source` may name a bundled example."""
+    with tables_of(source) as data:
+        problem = Problem(**data)
+        Mission(problem).check()
+        return problem
+
+
+@contextmanager
+def tables_of(source: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """A file's tables, with the files that they name found. Errors get the file's name."""
     path = _locate(source)
     text = read_text(path, MAX_FILE_BYTES)
     try:
         data = _parse(text)
         data.setdefault("name", path.stem)
-        return Problem(**data)
+        for end in data.get("departure"), data.get("arrival"):
+            if isinstance(end, dict) and isinstance(end.get("file"), str):
+                end["file"] = str(path.absolute().parent / os.path.expanduser(end["file"]))  # noqa: PTH111
+        yield data
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,21 +1,20 @@
-"""The tables of a problem file."""
+"""A problem, and the checks of its tables against each other."""
 
-import math
-from datetime import date
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
-from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, G0_KM_S2, MU_KM3_S2
+from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
-from lowthrust_cmp.problem.table import KeyedError, Positive, Table, Vector, shown
+from lowthrust_cmp.problem.ends import State
+from lowthrust_cmp.problem.forces import Forces
+from lowthrust_cmp.problem.scales import check_flight_time, check_radius
+from lowthrust_cmp.problem.spacecraft import Spacecraft
+from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
 
 FORMAT_VERSION = 1
-MAX_REVOLUTIONS = 500
-_LIGHT_KM_S = 299_792.458
-_SUN_RADIUS_KM = 695_700.0
-_NO_BODIES = "named bodies are not supported. Give position_km and velocity_km_s."
+_OWN_KEYS = {"departure": ("window_days", "max_excess_speed_km_s"), "arrival": ("match",)}
 
 
 class CentralBody(Table):
@@ -35,75 +34,74 @@ class CentralBody(Table):
             raise KeyedError("name", f"unknown body {shown(data['name'])}. {fix}")
         return data | {"name": name, "mu_km3_s2": MU_KM3_S2[name]}
 
-
-class Spacecraft(Table):
-    """The mass at departure, and an engine of constant thrust and specific impulse."""
-
-    other_units: ClassVar = {"thrust_mn": ("thrust_n", 1e-3)}
-
-    mass_kg: Positive
-    thrust_n: Positive
-    isp_s: Positive
-
     @property
-    def exhaust_speed_km_s(self) -> float:
-        return self.isp_s * G0_KM_S2
+    def known_as(self) -> str | None:
+        """The built-in body that this is. Nothing else that is orbited has the Sun's mass."""
+        if self.name is None and abs(self.mu_km3_s2 / MU_KM3_S2["sun"] - 1) < 0.01:
+            return "sun"
+        name = (self.name or "").strip().lower()
+        return name if name in MU_KM3_S2 else None
 
 
-class State(Table):
-    """A fixed end of the transfer, relative to the central body."""
-
-    other_units: ClassVar = {
-        "position_au": ("position_km", AU_KM),
-        "velocity_au_day": ("velocity_km_s", AU_KM / DAY_S),
-    }
-    refused_keys: ClassVar = {
-        "body": _NO_BODIES,
-        "file": _NO_BODIES,
-        "max_excess_speed_km_s": "a launch speed is not supported. Add it to velocity_km_s.",
-    }
-
-    position_km: Vector
-    velocity_km_s: Vector
-    epoch: str | None = None
-
-    @field_validator("epoch", mode="before")
-    @classmethod
-    def _check_epoch(cls, value: Any) -> Any:
-        if isinstance(value, date):
-            return str(Epoch.parse(value.isoformat()))
-        if value is not None:
-            Epoch.parse(str(value))
-        return value
-
-    @field_validator("position_km")
-    @classmethod
-    def _check_position(cls, position: Vector) -> Vector:
-        if math.hypot(*position) < 1e-6:
-            raise InputError("this is the centre of the central body. Give a point outside it.")
-        return position
-
-    @field_validator("velocity_km_s")
-    @classmethod
-    def _check_velocity(cls, velocity: Vector) -> Vector:
-        if math.hypot(*velocity) >= _LIGHT_KM_S:
-            raise InputError("this is faster than light. Check that it is in km/s.")
-        return velocity
+def _flight_time(value: Any) -> Any:
+    return positive_range(value) if isinstance(value, list | tuple) else positive(value)
 
 
 class Problem(Table):
-    """A transfer between two states in a given time."""
+    """A transfer. `docs/problem-file.md` explains each key."""
 
     refused_keys: ClassVar = {"sweep": "sweeps are not supported. Remove the [sweep] table."}
 
     format_version: int = FORMAT_VERSION
     name: str = "transfer"
-    objective: Literal["fuel", "energy"] = "fuel"
-    time_of_flight_days: Positive
+    objective: Literal["fuel", "energy", "time"] = "fuel"
+    time_of_flight_days: (
+        Annotated[float | tuple[float, float], BeforeValidator(_flight_time)] | None
+    ) = None
     central_body: CentralBody = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
     spacecraft: Spacecraft
     departure: State
     arrival: State
+    forces: Forces = Forces()
+
+    @property
+    def flight_days(self) -> tuple[float, float]:
+        """The shortest and longest flight. For least time, a lone number is the longest."""
+        days = self.time_of_flight_days or self._days_between_epochs() or float("inf")
+        if isinstance(days, tuple):
+            return days
+        return (0.0 if self.objective == "time" else days), days
+
+    @property
+    def coast_days(self) -> tuple[float, float]:
+        return self.departure.coast_days or 0.0, self.arrival.coast_days or 0.0
+
+    @property
+    def needs_moving_sun(self) -> bool:
+        sunlit = self.spacecraft.thruster or self.forces.radiation_pressure
+        return bool(sunlit) and self.central_body.known_as != "sun"
+
+    @property
+    def start_epoch(self) -> Epoch | None:
+        """The departure's epoch, from which a window counts."""
+        if self.departure.epoch:
+            return Epoch.parse(self.departure.epoch)
+        if self.arrival.epoch:
+            return Epoch.parse(self.arrival.epoch).after(-self.flight_days[1])
+        return None
+
+    def epochs(self, delay_days: float, days: float) -> tuple[str | None, str | None]:
+        """The epochs of a flight that leaves so late and lasts so long: as given, if they are."""
+        if (start := self.start_epoch) is None:
+            return None, None
+        first = self.departure.epoch if delay_days == 0 else None
+        last = self.arrival.epoch or str(start.after(delay_days + days))
+        return first or str(start.after(delay_days)), last
+
+    def _days_between_epochs(self) -> float | None:
+        if self.departure.epoch and self.arrival.epoch:
+            return Epoch.parse(self.arrival.epoch).days - Epoch.parse(self.departure.epoch).days
+        return None
 
     @field_validator("format_version")
     @classmethod
@@ -113,51 +111,75 @@ class Problem(Table):
         return version
 
     @model_validator(mode="after")
-    def _check_scales(self) -> Self:
-        mu = self.central_body.mu_km3_s2
-        radii = {
-            end: math.hypot(*getattr(self, end).position_km) for end in ("departure", "arrival")
-        }
-        for end, radius in radii.items():
-            # Nothing denser than 30 g/cm³ is orbited, so no body of this mass is smaller.
-            least_radius = (mu / 8.4e-6) ** (1 / 3)
-            if math.isclose(mu, MU_KM3_S2["sun"], rel_tol=0.01):
-                least_radius = _SUN_RADIUS_KM
-            if radius < least_radius:
-                fix = "If it is in au, name it position_au." if radius < 1e3 else "Check its unit."
-                raise KeyedError(
-                    f"{end}.position_km",
-                    f"{radius:.6g} km from the centre is inside the central body. {fix}",
-                )
-        period_days = math.tau * math.sqrt(max(radii.values()) ** 3 / mu) / DAY_S
-        if self.time_of_flight_days > MAX_REVOLUTIONS * period_days:
+    def _check_times(self) -> Self:
+        shortest, longest = self.flight_days
+        if longest == float("inf") and self.objective != "time":
+            raise KeyedError("time_of_flight_days", "missing. Add time_of_flight_days = ...")
+        if self.arrival.epoch and (shortest < longest or self.departure.window_days):
             raise KeyedError(
-                "time_of_flight_days",
-                f"this is {self.time_of_flight_days / period_days:.4g} orbits, past the limit of "
-                f"{MAX_REVOLUTIONS}. Shorten the flight, or check the units and the central body.",
+                "arrival.epoch", "the date of arrival is free here. Give only departure.epoch."
+            )
+        days = self._days_between_epochs()
+        if days is not None and (days <= 0 or abs(days - longest) > 10 / DAY_S):  # leap seconds
+            wanted = f"time_of_flight_days is {longest:g}" if days > 0 else "it must be later"
+            raise KeyedError(
+                "arrival.epoch",
+                f"this is {days:.6f} days after departure.epoch, but {wanted}. "
+                "Make them agree, or remove one epoch.",
+            )
+        if sum(self.coast_days) >= longest:
+            key = "departure" if self.departure.coast_days else "arrival"
+            raise KeyedError(f"{key}.coast_days", "the coasts fill the whole flight. Shorten them.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        for name, other in ("departure", "arrival"), ("arrival", "departure"):
+            for key in _OWN_KEYS[other]:
+                if getattr(getattr(self, name), key) is not None:
+                    raise KeyedError(f"{name}.{key}", f"this is for the {other}. Move it there.")
+        if self.departure.window_days and not self.departure.moves:
+            raise KeyedError(
+                "departure.window_days", "a fixed point has no window. Depart from a body."
+            )
+        mu, ends = self.central_body.mu_km3_s2, (self.departure, self.arrival)
+        for name, end in zip(_OWN_KEYS, ends, strict=True):
+            if end.position_km:
+                check_radius(f"{name}.position_km", end.position_km, mu)
+        if self.departure.position_km and self.arrival.position_km:
+            check_flight_time(
+                self.flight_days, mu, self.departure.position_km, self.arrival.position_km
             )
         return self
 
     @model_validator(mode="after")
-    def _check_epochs_agree(self) -> Self:
-        if self.departure.epoch and self.arrival.epoch:
-            days = Epoch.parse(self.arrival.epoch).days - Epoch.parse(self.departure.epoch).days
-            if abs(days - self.time_of_flight_days) > 10 / DAY_S:  # room for leap seconds
+    def _check_needs(self) -> Self:
+        """What needs a date, and what needs a central body that is known by name."""
+        centre, forces, ends = (
+            self.central_body.known_as,
+            self.forces,
+            (self.departure, self.arrival),
+        )
+        needs = {
+            "a body": (any(end.is_body for end in ends),) * 2,
+            "an orbit with an epoch": (any(end.moves for end in ends), False),
+            "elements.frame": (any(end.elements and end.elements.frame for end in ends), False),
+            "a third body": (bool(forces.third_bodies),) * 2,
+            "the distance to the Sun": (self.needs_moving_sun,) * 2,
+            "j2": (False, forces.j2),
+        }
+        for what, (needs_date, needs_name) in needs.items():
+            if needs_name and centre is None:
                 raise KeyedError(
-                    "arrival.epoch",
-                    f"this is {days:.6f} days after departure.epoch, but time_of_flight_days is "
-                    f"{self.time_of_flight_days:g}. Make them agree, or remove one epoch.",
+                    "central_body.name", f"{what} needs this. {suggestion('', MU_KM3_S2)}"
                 )
+            if needs_date and not any(end.epoch for end in ends):
+                raise KeyedError(
+                    "departure.epoch", f'{what} needs a date. Add epoch = "2028-03-01 UTC".'
+                )
+        if centre in forces.third_bodies:
+            raise KeyedError("forces.third_bodies", f"{centre} is the central body. Remove it.")
         return self
-
-    def epochs(self) -> tuple[str | None, str | None]:
-        """The epochs of departure and arrival: as given, or from the other one."""
-        first, last = self.departure.epoch, self.arrival.epoch
-        if first and not last:
-            last = str(Epoch.parse(first).after(self.time_of_flight_days))
-        if last and not first:
-            first = str(Epoch.parse(last).after(-self.time_of_flight_days))
-        return first, last
 
 
 def require_problem(problem: object) -> None:

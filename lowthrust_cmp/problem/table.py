@@ -17,7 +17,7 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _number(value: Any) -> float:
+def number(value: Any) -> float:
     if isinstance(value, str):
         raise InputError(f"expected a number, got the text {shown(value)}. Write it bare, as 1.5.")
     if isinstance(value, bool) or not hasattr(value, "__float__"):
@@ -27,19 +27,42 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _positive(value: Any) -> float:
-    if (number := _number(value)) < SMALLEST:
-        raise InputError(f"expected a positive number, got {number:g}. Use a value above zero.")
-    return number
+def positive(value: Any) -> float:
+    if (size := number(value)) < SMALLEST:
+        raise InputError(f"expected a positive number, got {size:g}. Use a value above zero.")
+    return size
+
+
+def _not_negative(value: Any) -> float:
+    if (size := number(value)) < 0:
+        raise InputError(f"got {size:g}, which is negative. Use zero or more.")
+    return size
+
+
+def ordered_pair(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"expected two numbers, got {shown(value)}. Write it as [least, most].")
+    least, most = map(number, value)
+    if least > most:
+        raise InputError(f"{least:g} is more than {most:g}. Write it as [least, most].")
+    return least, most
+
+
+def positive_range(value: Any) -> tuple[float, float]:
+    least, most = ordered_pair(value)
+    return _not_negative(least), positive(most)
 
 
 def _vector(value: Any) -> tuple[float, ...]:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or len(value) != 3:
         raise InputError(f"expected three numbers, got {shown(value)}. Write it as [x, y, z].")
-    return tuple(_number(part) for part in value)
+    return tuple(number(part) for part in value)
 
 
-Positive = Annotated[float, BeforeValidator(_positive)]
+Number = Annotated[float, BeforeValidator(number)]
+NotNegative = Annotated[float, BeforeValidator(_not_negative)]
+Range = Annotated[tuple[float, float], BeforeValidator(positive_range)]
+Positive = Annotated[float, BeforeValidator(positive)]
 Vector = Annotated[tuple[float, float, float], BeforeValidator(_vector)]
 
 
@@ -88,7 +111,7 @@ class Table(BaseModel):
             if key not in known:
                 raise KeyedError(key, f"unknown key. {suggestion(key, known)}")
         for key, (field, factor) in cls.other_units.items():
-            if key in data and field in data:
+            if key in data and data.get(field) is not None:
                 raise KeyedError(key, f"{field} gives this quantity too. Keep one of the two.")
             if key in data:
                 data[field] = cls._converted(key, data.pop(key), field, factor)
@@ -97,8 +120,8 @@ class Table(BaseModel):
     @classmethod
     def _converted(cls, key: str, value: Any, field: str, factor: float) -> Any:
         try:
-            if cls.model_fields[field].annotation is float:
-                return _positive(value) * factor
+            if "tuple" not in str(cls.model_fields[field].annotation):
+                return positive(value) * factor
             return [part * factor for part in _vector(value)]
         except InputError as error:
             raise KeyedError(key, str(error)) from None

@@ -1,6 +1,6 @@
 """Single shooting: damped Newton steps on the initial costate and the freedoms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -39,14 +39,30 @@ class Shot:
     converged: bool
     # The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle.
     orientation: float = 0.0
+    # The residual and its Jacobian with nothing held. A freedom's row is the cost's slope by it.
+    slopes: Array = field(default_factory=lambda: np.zeros(0))
+    jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def iterations(self) -> int:
         return len(self.residuals) - 1
 
 
+@dataclass(frozen=True, eq=False)
+class _Point:
+    unknowns: Array
+    # Without the rows and columns of what is held, and then with them.
+    residual: Array
+    jacobian: Array
+    cost: float
+    whole: tuple[Array, Array]
+
+
 class Shooter:
-    """The boundary-value problem of Pontryagin's conditions, as a function of its unknowns."""
+    """The boundary-value problem of Pontryagin's conditions, as a function of its unknowns.
+
+    A freedom that is `held` keeps its value, and its transversality condition is left out.
+    """
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
         n, ends = ocp.system.state_count, ocp.ends
@@ -64,6 +80,11 @@ class Shooter:
         self._start = Call(_dense("start", [unknowns], start), self._unknowns)
         self._end = Call(_dense("end", [unknowns, final], end), self._unknowns, self._final)
         self.propagator = Propagator(ocp, len(self._moving))
+        self.held = np.zeros(unknowns.numel(), bool)
+        self.bounds = [
+            np.r_[np.full(n, side * np.inf), np.broadcast_to(bound, ends.freedoms.numel())]
+            for side, bound in zip((-1, 1), ends.bounds, strict=True)
+        ]
 
     def evaluate(self, unknowns: Array, tolerance: float) -> tuple[Array, Array, float]:
         """The residual, its Jacobian and the cost. Raises `FlightBrokeOff`."""
@@ -82,50 +103,49 @@ class Shooter:
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         try:
-            residual, jacobian, cost = self.evaluate(unknowns, effort.integration)
+            here = self._point(unknowns, effort)
         except FlightBrokeOff:
             return Shot(unknowns, np.inf, [np.inf], converged=False)
-        norms, damping = [float(np.linalg.norm(residual))], 1.0
+        norms, damping = [float(np.linalg.norm(here.residual))], 1.0
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
-            step = self._damped_step(unknowns, residual, jacobian, damping, least, effort)
-            if step is None:
+            if (step := self._damped_step(here, damping, least, effort)) is None:
                 break
-            unknowns, (residual, jacobian, cost), used = step
-            norms.append(float(np.linalg.norm(residual)))
-            damping = min(4 * used, 1.0)
-        converged = norms[-1] < effort.acceptable
-        return Shot(unknowns, cost, norms, converged, np.linalg.slogdet(jacobian).sign)
+            here, damping = step[0], min(4 * step[1], 1.0)
+            norms.append(float(np.linalg.norm(here.residual)))
+        converged, orientation = (
+            norms[-1] < effort.acceptable,
+            np.linalg.slogdet(here.jacobian).sign,
+        )
+        return Shot(here.unknowns, here.cost, norms, converged, orientation, *here.whole)
+
+    def _point(self, unknowns: Array, effort: Effort) -> _Point:
+        residual, jacobian, cost = self.evaluate(unknowns, effort.integration)
+        free = ~self.held
+        return _Point(unknowns, residual[free], jacobian[free][:, free], cost, (residual, jacobian))
 
     def _damped_step(
-        self,
-        unknowns: Array,
-        residual: Array,
-        jacobian: Array,
-        damping: float,
-        least: float,
-        effort: Effort,
-    ) -> tuple[Array, tuple[Array, Array, float], float] | None:
+        self, here: _Point, damping: float, least: float, effort: Effort
+    ) -> tuple[_Point, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
-        inverse = np.linalg.pinv(jacobian, rcond=1e-13)
-        step = -inverse @ residual
+        inverse, step = np.linalg.pinv(here.jacobian, rcond=1e-13), np.zeros_like(here.unknowns)
+        step[~self.held] = -inverse @ here.residual
         length, damping = np.linalg.norm(step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
-        damping = min(damping, np.linalg.norm(unknowns) / (length + 1e-300))
+        damping = min(damping, np.linalg.norm(here.unknowns) / (length + 1e-300))
         while damping >= least and length > 0:
-            trial = unknowns + damping * step
             try:
-                outcome = self.evaluate(trial, effort.integration)
+                trial = self._point(here.unknowns + damping * step, effort)
             except FlightBrokeOff:
                 damping /= 4
                 continue
-            remaining = np.linalg.norm(inverse @ outcome[0])
-            same_rank = np.linalg.matrix_rank(outcome[1]) >= np.linalg.matrix_rank(jacobian)
+            remaining = np.linalg.norm(inverse @ trial.residual)
+            ranks = [np.linalg.matrix_rank(point.jacobian) for point in (trial, here)]
             # In a nearly singular problem, that test turns down steps that are plainly good.
-            plainly_good = np.linalg.norm(outcome[0]) < 0.3 * np.linalg.norm(residual)
-            if (remaining < (1 - damping / 4) * length or plainly_good) and same_rank:
-                return trial, outcome, damping
+            plainly_good = np.linalg.norm(trial.residual) < 0.3 * np.linalg.norm(here.residual)
+            if (remaining < (1 - damping / 4) * length or plainly_good) and ranks[0] >= ranks[1]:
+                return trial, damping
             damping /= 2.5
         return None
 

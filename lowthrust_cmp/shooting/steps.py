@@ -47,10 +47,11 @@ def step_kernels(system: System, columns: int) -> StepKernels:
     jumped = sensitivity + (flow.rates(y, parameters, next_mode) - rates) @ delay
     after = ca.vertcat(y, cost, ca.vec(jumped))
 
+    switching = system.scheduled(flow.switching)
     functions = [
-        _step("step", variational, flow.switching),
-        _step("probe", flow.rates, flow.switching),
-        ca.Function("jump", [vector, parameters, mode, next_mode], [after]),
+        _step("step", system.scheduled(variational), switching),
+        _step("probe", system.scheduled(flow.rates), switching),
+        system.scheduled(ca.Function("jump", [vector, parameters, mode, next_mode], [after])),
     ]
     return StepKernels(*compiled(f"{system.name}-shooting", functions))
 

@@ -9,16 +9,19 @@ import numpy as np
 
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.hybrid.candidates import rank
-from lowthrust_cmp.hybrid.chain import solve
 from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
+from lowthrust_cmp.hybrid.ranking import rank
+from lowthrust_cmp.hybrid.solving import solve
 from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.loading import load_problem
+from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.problem.schema import Problem, require_problem
+from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.runner.crew import Row
 from lowthrust_cmp.shooting.single import EXACT, Shooter, Shot
 from lowthrust_cmp.transcriptions.mesh import Grid
@@ -33,7 +36,18 @@ def posed(problem: Problem | None) -> tuple[Row, bool, list[str]]:
     theirs = load_problem("margo-energy")
     problem = theirs if problem is None else problem
     require_problem(problem)
-    notes = []
+    craft, notes = problem.spacecraft, []
+    if (
+        Mission(problem).freedoms
+        or problem.forces.any
+        or any(problem.coast_days)
+        or craft
+        != Spacecraft(mass_kg=craft.mass_kg, thrust_n=craft.peak_thrust_n, isp_s=craft.isp_s or 1)
+    ):
+        raise InputError(
+            "problem: the study is of two-body motion and a constant engine between fixed ends. "
+            "Remove the freedoms, forces, coasts and the engine's other keys."
+        )
     if problem.objective != "energy":
         notes = [f"The study is of the energy cost, which takes the place of {problem.objective}."]
     problem = problem.replace(objective="energy")
@@ -44,7 +58,7 @@ def posed(problem: Problem | None) -> tuple[Row, bool, list[str]]:
 
 def paper_units(problem: Problem) -> Units:
     """Table 3 among the planets, and elsewhere the departure's radius and period."""
-    canonical = Units.canonical(problem)
+    canonical = Units.canonical(leg_of(problem))
     mass_kg = 10.0 ** math.floor(math.log10(problem.spacecraft.mass_kg))
     if 0.1 < canonical.length_km / AU_KM < 10:
         return Units(1.49598e8, 3.15576e7, mass_kg)
@@ -90,12 +104,12 @@ class Bench:
     @cached_property
     def cold_guess(self) -> Path:
         """The paper does not give its own, so this is the sketch that `solve` starts from."""
-        likeliest = rank(self.transfer.problem, self.solution.revolutions, Stages())[0]
+        likeliest = rank(self.transfer.leg, self.solution.revolutions, Stages())[0]
         return self.transfer.to_path(likeliest.start().guess)
 
     @cached_property
     def _shooter(self) -> Shooter:
-        plain = Transfer(self.transfer.problem, Formulation("cartesian"), self.transfer.units)
+        plain = Transfer(self.transfer.leg, Formulation("cartesian"), self.transfer.units)
         return Shooter(plain.ocp(self.solution.revolutions or 0))
 
     def shoot(self, costate: Array, final_mass: float | None = None) -> Shot:

@@ -9,7 +9,7 @@ from statistics import median
 from scipy.stats import binomtest
 
 from lowthrust_cmp.errors import InputError, require_count
-from lowthrust_cmp.hybrid.chain import solve
+from lowthrust_cmp.hybrid.solving import solve
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.runner.crew import Row
 from lowthrust_cmp.runner.progress import duration

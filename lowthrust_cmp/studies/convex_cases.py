@@ -7,21 +7,22 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from lowthrust_cmp.hybrid.by_hand import solve_direct
-from lowthrust_cmp.hybrid.candidates import rank
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import (
     DirectRun,
     Start,
-    fly_direct,
     run_direct,
     run_smooth,
     start_on,
 )
 from lowthrust_cmp.hybrid.methods import Method, Radau
+from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.hybrid.unpolished import fly_direct
 from lowthrust_cmp.models.guesses import cubic_guess, tangential_guess
 from lowthrust_cmp.problem.loading import load_problem
+from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.crew import Row
 from lowthrust_cmp.transcriptions.convex.linearisation import Lineariser
@@ -37,14 +38,14 @@ def _attempt(
     problem: Problem, preset: str, guess: str, guess_value: float, nodes: int, **choices: Any
 ) -> Row:
     shape = (cubic_guess if guess == "cubic" else tangential_guess)(problem, guess_value)
-    start, stages = start_on(problem, shape), Stages()
+    start, stages = start_on(Mission(problem), shape), Stages()
     method: Method = Radau(coordinates="cartesian")
     if preset != "ipopt":
         method = Convex(preset=preset, **choices)
     if preset == "default":
-        run, solution, tries = _with_neighbours(problem, method, nodes, start, stages)
+        run, solution, tries = _with_neighbours(method, nodes, start, stages)
     else:
-        run, tries = run_direct(problem, method, start, stages, method._grid(nodes)), 1
+        run, tries = run_direct(method, start, stages, method._grid(nodes)), 1
         solution = fly_direct(run, stages)
     solves = [stage for stage in stages.done if stage.name == method.name]
     return {
@@ -65,16 +66,18 @@ def _attempt(
 
 
 def _with_neighbours(
-    problem: Problem, method: Method, nodes: int, start: Start, stages: Stages
+    method: Method, nodes: int, start: Start, stages: Stages
 ) -> tuple[DirectRun, Solution, int]:
     """After a failure, the same guess is bent to the next count towards the likeliest."""
-    likeliest = rank(problem, None, stages)[0].revolutions
+    likeliest = rank(start.leg, None, stages)[0].revolutions
     way = 1 if likeliest >= start.revolutions else -1
     for tries, count in enumerate(range(start.revolutions, likeliest + way, way), 1):  # noqa: B007
-        run = run_smooth(problem, method, Start(count, start.guess), stages, nodes)
+        run = run_smooth(method, Start(start.leg, count, start.guess), stages, nodes)
         if run.result.converged or count == likeliest:
-            onward = Start(count, run.trajectory if run.result.converged else start.guess)
-            run = run_direct(problem, method, onward, stages, method._grid(nodes))
+            onward = Start(
+                start.leg, count, run.trajectory if run.result.converged else start.guess
+            )
+            run = run_direct(method, onward, stages, method._grid(nodes))
             if (solution := fly_direct(run, stages)).solved:
                 break
     return run, solution, tries

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import norm
 
 from lowthrust_cmp.mapping.to_costates import mapped_path, read_at_left_nodes
 from lowthrust_cmp.mapping.to_multipliers import multipliers_from
+from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.schema import Problem
@@ -61,8 +62,13 @@ def run_case(problem: Row, kind: str, **case: Any) -> Row:
 
 def _factor(problem: Problem, method: str, convention: str) -> Row:
     chosen, craft = CONVENTIONS[convention], problem.spacecraft
-    craft = craft.replace(thrust_n=chosen.thrust * craft.thrust_n, isp_s=chosen.isp * craft.isp_s)
-    units = Units.canonical(problem) if chosen.units == "canonical" else paper_units(problem)
+    assert craft.isp_s is not None
+    craft = craft.replace(
+        thrust_n=chosen.thrust * craft.peak_thrust_n, isp_s=chosen.isp * craft.isp_s
+    )
+    units = (
+        Units.canonical(leg_of(problem)) if chosen.units == "canonical" else paper_units(problem)
+    )
     units = replace(units, mass_kg=units.mass_kg * (2 if chosen.units == "heavy" else 1))
     bench = bench_for(problem.replace(spacecraft=craft).model_dump(mode="json"), units)
     ocp = bench.ocp if chosen.prefactor else bench.bare_ocp
@@ -70,7 +76,7 @@ def _factor(problem: Problem, method: str, convention: str) -> Row:
     scaling = _scaling(chosen, ocp, grid, bench.exact)
 
     # Isp g0 / Tmax, in units of time per unit of mass.
-    missing = 1e3 * craft.exhaust_speed_km_s / craft.thrust_n * units.mass_kg / units.time_s
+    missing = 1e3 * craft.exhaust_speed_km_s / craft.peak_thrust_n * units.mass_kg / units.time_s
     predicted = (1 if chosen.prefactor else missing) * scaling.cost / np.asarray(scaling.defects)
     typical = float(np.exp(np.log(predicted).mean()))
 

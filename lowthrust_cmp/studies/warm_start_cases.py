@@ -51,7 +51,7 @@ def _mapped(bench: Bench, result: DirectResult) -> Path:
 
 
 def _cost_kg(bench: Bench, result: DirectResult) -> float | None:
-    return finite(bench.transfer.cost_kg(result.cost / bench.inverse_prefactor))
+    return finite(bench.transfer.cost(result.cost / bench.inverse_prefactor))
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:
@@ -136,7 +136,7 @@ def _points(bench: Bench, path: Path) -> list[Row]:
     shares = -costates[:, 3:6] * (np.clip(switching / 2, 0, 1) / primer)[:, None]
     gaps = transfer.separation(path.states, exact.states)
     columns = {
-        "days": path.times * transfer.problem.time_of_flight_days,
+        "days": path.times * transfer.leg.days,
         "throttle": path.controls[:, 0],
         "position_error_km": gaps[:, 0],
         "velocity_error_km_s": gaps[:, 1],

@@ -32,14 +32,14 @@ def nlp_callbacks(
     weights = ca.DM(scaling.cost * grid.weights)
     end_values, end_slopes, end_curvature = _end_functions(ocp, scaling.cost)
 
-    values = kernels.values.map(count)(points, parameters)
+    values = kernels.values.map(count, [False, True], [])(points, parameters)
     end_states, end_cost = end_values(freedoms)
     cost = values[n, :] @ weights + end_cost
     defects = (points[:n, :] @ state_matrix.T - values[:n, :] @ rate_matrix.T) * row_scale.T
     misses = ca.vertcat(points[:n, 0], points[:n, -1]) - end_states
     constraints = ca.vertcat(ca.vec(defects), ca.vec(values[n + 1 :, :]), misses)
 
-    slopes = kernels.jacobian.map(count)(points, parameters)
+    slopes = kernels.jacobian.map(count, [False, True], [])(points, parameters)
     rows, columns = map(np.array, kernels.jacobian_pattern.get_triplet())
     end_jacobian, end_gradient = end_slopes(freedoms)
     in_cost = np.flatnonzero(rows == n)
@@ -58,7 +58,7 @@ def nlp_callbacks(
         cost_weight * weights.T,
         ca.reshape(of_path, paths, count),
     )
-    blocks = kernels.hessian.map(count)(points, parameters, value_weights)
+    blocks = kernels.hessian.map(count, [False, True, False], [])(points, parameters, value_weights)
     pattern = ca.kron(ca.Sparsity.diag(count), kernels.hessian_pattern)
     hessian = ca.diagcat(
         ca.sparsity_cast(ca.vec(blocks), pattern), end_curvature(freedoms, cost_weight, of_ends)

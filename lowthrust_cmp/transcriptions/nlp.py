@@ -102,10 +102,11 @@ def _limits(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, 
     idle = grid.weights == 0
     lower[idle, n:] = upper[idle, n:] = points[idle, n:]
     path_limit[idle] = np.inf
-    free, defects = np.full(ocp.ends.freedoms.numel(), np.inf), np.zeros((count - 1) * n)
+    least, most = (np.broadcast_to(each, ocp.ends.freedoms.numel()) for each in ocp.ends.bounds)
+    defects = np.zeros((count - 1) * n)
     return {
-        "lbx": np.r_[lower.ravel(), -free],
-        "ubx": np.r_[upper.ravel(), free],
+        "lbx": np.r_[lower.ravel(), least],
+        "ubx": np.r_[upper.ravel(), most],
         "lbg": np.r_[defects, np.full(path_limit.size, -np.inf), np.zeros(2 * n)],
         "ubg": np.r_[defects, path_limit.ravel(), np.zeros(2 * n)],
     }

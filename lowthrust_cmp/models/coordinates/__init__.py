@@ -26,5 +26,8 @@ class Coordinates(Protocol):
     def from_cartesian(self, states: Array, mu: float) -> Array:
         """The coordinates of each row, continuous from one row to the next."""
 
+    def from_state(self, state: ca.SX, mu: float, near: ca.SX) -> ca.SX:
+        """The same as an expression. An angle is taken within half a turn of `near`."""
+
 
 COORDINATES: dict[str, Coordinates] = {"cartesian": cartesian, "equinoctial": equinoctial}

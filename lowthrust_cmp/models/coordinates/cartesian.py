@@ -24,3 +24,7 @@ def to_cartesian(orbit: ca.SX, mu: ca.SX) -> ca.SX:
 
 def from_cartesian(states: Array, mu: float) -> Array:
     return states
+
+
+def from_state(state: ca.SX, mu: float, near: ca.SX) -> ca.SX:
+    return state

@@ -64,3 +64,14 @@ def from_cartesian(states: Array, mu: float) -> Array:
     longitude = np.unwrap(np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first)))
     f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
     return np.column_stack([size**2 / mu, f, g, h, k, longitude])
+
+
+def from_state(state: ca.SX, mu: float, near: ca.SX) -> ca.SX:
+    position, velocity = state[:3], state[3:]
+    momentum = ca.cross(position, velocity)
+    size, radial = ca.norm_2(momentum), position / ca.norm_2(position)
+    h, k = -momentum[1] / (size + momentum[2]), momentum[0] / (size + momentum[2])
+    plane, turned = (thrust_axes(ca.vertcat(0, 0, 0, h, k, angle))[:, :2] for angle in (0, near))
+    lead = ca.atan2(*ca.vertsplit(turned.T @ radial)[::-1])
+    eccentricity = ca.cross(velocity, momentum) / mu - radial
+    return ca.vertcat(size**2 / mu, plane.T @ eccentricity, h, k, near + lead)

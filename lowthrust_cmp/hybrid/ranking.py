@@ -1,0 +1,137 @@
+"""Where to start the search: the dates and revolution counts that sketches favour."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from lowthrust_cmp.hybrid.candidates import Candidate, counts_of, likeliest_count, sketched
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.coasts import powered_leg
+from lowthrust_cmp.models.frames import has_elements
+from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.sketch import Sketcher
+from lowthrust_cmp.problem.mission import TIMES, Choice, Mission
+from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
+
+_STEPS_PER_ORBIT, _MAX_DELAYS, _MAX_FLIGHT_TIMES, _MAX_BASINS = 10, 24, 24, 6
+# For least time: a sketch with less strain is likely to fly, and one with less still is sure to.
+_LIKELY, _SURE, _MAX_TRIES = 0.95, 0.6, 150
+
+
+def rank(leg: Leg, revolutions: int | None, stages: Stages) -> list[Candidate]:
+    """The cheapest first, or for least time the shortest."""
+    mission = leg.mission
+    with stages.run("rank") as stage:
+        if not mission.freedoms.keys() & TIMES:
+            found = counts_of(leg, revolutions)
+            stage.note = "turns, best first: " + ", ".join(str(each.revolutions) for each in found)
+        else:
+            found = _Scan(mission, revolutions).candidates() or counts_of(leg, revolutions)
+            stage.note = "days of flight, best first: "
+            stage.note += ", ".join(f"{each.leg.choice.days:.4g}" for each in found)
+        stage.iterations = len(found)
+    return found
+
+
+def _merit(candidate: Candidate) -> float:
+    """Less is better. Nothing is known of a count that has no sketch."""
+    if candidate.leg.problem.objective == "time":
+        return candidate.strain or math.inf
+    return candidate.delta_v_km_s * max(candidate.strain, 1) ** 2 or math.inf
+
+
+class _Scan:
+    def __init__(self, mission: Mission, revolutions: int | None) -> None:
+        self._mission, self._revolutions = mission, revolutions
+        self._fastest = mission.problem.objective == "time"
+        self._delays = _spread(*mission.window_days, mission.periods_days[0], _MAX_DELAYS)
+
+    def candidates(self) -> list[Candidate]:
+        mission = self._mission
+        if "days" in mission.freedoms and not mission.arrival.moves:
+            found = [each for delay in self._delays for each in self._to_a_fixed_point(delay)]
+        else:
+            found = self._earliest() if self._fastest else self._basins()
+        if self._fastest:
+            return sorted(found, key=lambda candidate: candidate.leg.choice.days)
+        return sorted(found, key=_merit)[:_MAX_BASINS]
+
+    def _basins(self) -> list[Candidate]:
+        """The cells of a grid of dates that are better than their neighbours."""
+        mission = self._mission
+        most = _MAX_FLIGHT_TIMES // (1 + (len(self._delays) > 4))
+        shortest, longest = mission.flight_days
+        coasts = sum(mission.problem.coast_days)
+        shortest = max(shortest, coasts + (longest - coasts) / 20)
+        lengths = _spread(shortest, longest, max(mission.periods_days), most)
+        cells = [self._best(delay, days) for delay, days in product(self._delays, lengths)]
+        merits = np.reshape([_merit(cell) for cell in cells], (len(self._delays), -1))
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(merits, 1, "edge"), (3, 3))
+        is_best = (merits <= windows.min(axis=(2, 3))) & np.isfinite(merits)
+        return [cells[index] for index in np.flatnonzero(is_best)]
+
+    def _earliest(self) -> list[Candidate]:
+        """Each dip of the strain, and where it falls to likely and to sure."""
+        line: list[Candidate] = []
+        for days in self._lengthening():
+            line.append(min((self._best(delay, days) for delay in self._delays), key=_merit))
+            if _merit(line[-1]) < _SURE:
+                break
+        merits = np.array([math.inf, *map(_merit, line), math.inf])
+        before, here, after = merits[:-2], merits[1:-1], merits[2:]
+        dips = (here < before) & (here <= after) & (here >= _LIKELY)
+        falls = [(here < level) & (before >= level) for level in (_LIKELY, _SURE)]
+        chosen = dips | falls[0] | falls[1] | (here == here.min()) & np.isfinite(here)
+        return [line[index] for index in np.flatnonzero(chosen)]
+
+    def _lengthening(self) -> Iterator[float]:
+        mission, period = self._mission, max(self._mission.periods_days)
+        (shortest, longest), coasts = mission.flight_days, sum(mission.problem.coast_days)
+        days = max(shortest, coasts + min(mission.periods_days) / 30)
+        for _ in range(_MAX_TRIES):
+            yield min(days, longest)
+            if days >= longest:
+                return
+            # Over many turns the phase matters less and less.
+            days += min(0.3 * (days - coasts), max(period / _STEPS_PER_ORBIT, 0.04 * days))
+
+    def _best(self, delay: float, days: float) -> Candidate:
+        leg = powered_leg(self._mission, Choice(delay, days))
+        if self._mission.match == "orbit":
+            leg = self._at_natural_phase(leg)
+        return min(counts_of(leg, self._revolutions), key=_merit)
+
+    def _at_natural_phase(self, leg: Leg) -> Leg:
+        """Arriving a day further along the orbit makes the flight about a day longer."""
+        for _ in range(3 * has_elements(leg)):
+            sketcher = Sketcher(leg, free_ends=True)
+            count = likeliest_count(sketcher) if self._revolutions is None else self._revolutions
+            phase = leg.choice.phase_days + leg.days - sketcher.natural_days(count)
+            leg = powered_leg(self._mission, leg.choice.replace(phase_days=phase))
+        return leg
+
+    def _to_a_fixed_point(self, delay: float) -> Iterator[Candidate]:
+        """Each count has a flight time that suits it, and does poorly far from that."""
+        mission, coasts = self._mission, sum(self._mission.problem.coast_days)
+        leg = powered_leg(mission, mission.usual_choice.replace(delay_days=delay))
+        if not has_elements(leg):
+            return
+        sketcher, (shortest, longest), sure = Sketcher(leg, free_ends=True), mission.flight_days, 0
+        counts = range(MAX_REVOLUTIONS + 1) if self._revolutions is None else [self._revolutions]
+        for count in counts:
+            natural = sketcher.natural_days(count) + coasts
+            if natural + 2 * max(mission.periods_days) < shortest and self._revolutions is None:
+                continue
+            choice = mission.allowed(Choice(delay, natural))
+            candidate = sketched(Sketcher(powered_leg(mission, choice), free_ends=True), count)
+            yield candidate
+            sure += self._fastest and candidate.strain < _SURE
+            if natural > longest or sure == 2 or count > _MAX_TRIES:
+                return
+
+
+def _spread(first: float, last: float, period: float, most: int) -> list[float]:
+    steps = min(math.ceil(_STEPS_PER_ORBIT * (last - first) / period), most - 1)
+    return np.linspace(first, last, steps + 1).tolist()

@@ -1,0 +1,80 @@
+"""A direct solver's control as something that can be flown."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cmp.hybrid.direct import DirectRun
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.hybrid.steering import ThrustTable
+from lowthrust_cmp.hybrid.verdict import judge_table, plain
+from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
+from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.trajectory import swept_angles
+from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.transcriptions.trim import trim, within_limit
+
+# One RK7(8) step follows this much of a turn far more closely than a table has to arrive.
+_TABLE_ANGLE = math.tau / 30
+_NEARLY_FEASIBLE = 1e-4
+# The fastest transfer has no thrust to spare for a trim, so it is given these shares more time.
+_SPARE_TIMES = 1e-4, 1e-3, 1e-2
+
+
+def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution:
+    """The solver's control as a table, trimmed to arrive, and judged by its flight."""
+    history, leg = run.result.history, run.onward.leg
+    trimmed &= run.result.converged or bool(history and history[-1].violation < _NEARLY_FEASIBLE)
+    for spare in _SPARE_TIMES if trimmed and leg.problem.objective == "time" else [0]:
+        longer = leg.mission.allowed(leg.choice.replace(days=leg.choice.days + spare * leg.days))
+        solution = _flown(run, powered_leg(leg.mission, longer), stages, trimmed)
+        if solution.solved:
+            break
+    if run.shortfall:
+        solution = replace(solution, message=f"{solution.message[:-1]}; {run.shortfall}.")
+    mapped = run.mapped_costates()
+    costate = plain(costate_at_departure(leg, np.array(mapped.costates[0])))
+    return replace(
+        solution, initial_costate=costate, mapped=mapped, mesh_passes=run.passes, _direct=run
+    )
+
+
+def _flown(run: DirectRun, leg: Leg, stages: Stages, trimmed: bool) -> Solution:
+    times, shares = _table(run)
+    if trimmed:
+        with stages.run("trim") as stage:
+            transfer = Transfer(leg, Formulation(run.transfer.formulation.coordinates, "plain"))
+            states, count = run.result.path.states, run.onward.revolutions
+            if transfer.in_elements:
+                count = transfer.count_nearest(states[-1] - states[0])
+            ends = np.r_[transfer.start, transfer.clock], transfer.target(count)
+            moved, stage.iterations = trim(transfer.ocp(count), times, shares, *ends)
+            change = np.trapezoid(np.linalg.norm(moved - shares, axis=1), times)
+            stage.note, shares = f"thrust moved by {100 * change:.2g} % on average", moved
+    days = leg.lead_days + times * leg.days
+    before = [0, days[0]] if leg.lead_days else []
+    after = [days[-1], leg.choice.days] if leg.tail_days else []
+    table = ThrustTable(
+        "rtn" if run.transfer.in_elements else "inertial",
+        plain(np.r_[before, days, after]),
+        plain(np.pad(shares, [(len(before), len(after)), (0, 0)])),
+    )
+    return judge_table(leg.mission, leg.choice, table, stages)
+
+
+def _table(run: DirectRun) -> tuple[Array, Array]:
+    """Straight lines between the solver's controls: unlike its polynomials, they keep the limit."""
+    path = run.result.path
+    angles = np.diff(swept_angles(run.trajectory.position_km))
+    # A solver that did not converge may leave its times out of order.
+    times = np.maximum.accumulate(np.clip(run.transfer.elapsed(path), 0, 1))
+    times[[0, -1]] = 0, 1
+    parts = np.ceil(np.maximum(angles / _TABLE_ANGLE, 40 * np.diff(times)) + 1e-9)
+    places = np.r_[0, np.cumsum(parts)]
+    rows = np.unique(np.interp(np.arange(places[-1] + 1), places, times))
+    shares = within_limit(run.transfer.shares(path))
+    return rows, np.column_stack([np.interp(rows, times, column) for column in shares.T])

@@ -1,0 +1,136 @@
+"""The tables that describe one end of a transfer."""
+
+import math
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S
+from lowthrust_cmp.ephemeris.epochs import Epoch
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.table import (
+    KeyedError,
+    NotNegative,
+    Number,
+    Positive,
+    Table,
+    Vector,
+    ordered_pair,
+)
+
+_LIGHT_KM_S = 299_792.458
+
+
+def _epoch(value: Any) -> Any:
+    if isinstance(value, date):
+        return str(Epoch.parse(value.isoformat()))
+    Epoch.parse(str(value))
+    return value
+
+
+def _window(value: Any) -> tuple[float, float]:
+    return ordered_pair(value if isinstance(value, list | tuple) else (0, value))
+
+
+EpochText = Annotated[str, BeforeValidator(_epoch)]
+Window = Annotated[tuple[float, float], BeforeValidator(_window)]
+
+
+class Elements(Table):
+    """An orbit about the central body. With an `epoch` the end moves along it."""
+
+    other_units: ClassVar = {
+        "semi_major_axis_au": ("semi_major_axis_km", AU_KM),
+        "periapsis_au": ("periapsis_km", AU_KM),
+    }
+
+    semi_major_axis_km: Positive | None = None
+    periapsis_km: Positive | None = None
+    eccentricity: NotNegative
+    inclination_deg: Number
+    ascending_node_deg: Number
+    periapsis_argument_deg: Number
+    mean_anomaly_deg: Number | None = None
+    true_anomaly_deg: Number | None = None
+    epoch: EpochText | None = None
+    frame: Literal["ecliptic", "equatorial"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.semi_major_axis_km is None) == (self.periapsis_km is None):
+            sizes = "semi_major_axis_au, semi_major_axis_km, periapsis_au and periapsis_km"
+            raise KeyedError("", f"the orbit needs one size. Give one of {sizes}.")
+        if self.eccentricity >= 1 and self.periapsis_km is None:
+            raise KeyedError("eccentricity", "this orbit is open. Give its size as periapsis_km.")
+        if self.mean_anomaly_deg is not None and self.true_anomaly_deg is not None:
+            raise KeyedError("true_anomaly_deg", "mean_anomaly_deg places the body too. Keep one.")
+        if not 0 <= self.inclination_deg <= 180:
+            raise KeyedError("inclination_deg", f"got {self.inclination_deg:g}. Use 0 to 180.")
+        return self
+
+
+class State(Table):
+    """An end of the transfer: a position and velocity, a `body`, or `elements`."""
+
+    other_units: ClassVar = {
+        "position_au": ("position_km", AU_KM),
+        "velocity_au_day": ("velocity_km_s", AU_KM / DAY_S),
+    }
+
+    position_km: Vector | None = None
+    velocity_km_s: Vector | None = None
+    body: str | None = None
+    file: str | None = None
+    elements: Elements | None = None
+    epoch: EpochText | None = None
+    coast_days: NotNegative | None = None
+    # For the departure only.
+    window_days: Window | None = None
+    max_excess_speed_km_s: NotNegative | None = None
+    # For the arrival only.
+    match: Literal["rendezvous", "flyby", "orbit"] | None = None
+
+    @property
+    def is_body(self) -> bool:
+        return self.body is not None or self.file is not None
+
+    @property
+    def moves(self) -> bool:
+        return self.is_body or (self.elements is not None and self.elements.epoch is not None)
+
+    @field_validator("body", "file", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        """An asteroid's number is a name, and a path is its text."""
+        return str(value) if type(value) is int or hasattr(value, "__fspath__") else value
+
+    @field_validator("position_km")
+    @classmethod
+    def _check_position(cls, position: Vector | None) -> Vector | None:
+        if position and math.hypot(*position) < 1e-6:
+            raise InputError("this is the centre of the central body. Give a point outside it.")
+        return position
+
+    @field_validator("velocity_km_s")
+    @classmethod
+    def _check_velocity(cls, velocity: Vector | None) -> Vector | None:
+        if velocity and math.hypot(*velocity) >= _LIGHT_KM_S:
+            raise InputError("this is faster than light. Check that it is in km/s.")
+        return velocity
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        by_vectors = self.position_km is not None or self.velocity_km_s is not None
+        if by_vectors + self.is_body + (self.elements is not None) != 1:
+            kinds = "a body, or elements, or position_km and velocity_km_s"
+            raise KeyedError("", f"an end is given in exactly one way. Give {kinds}.")
+        needed = ["position_km"] + ["velocity_km_s"] * (self.match != "flyby")
+        for key in needed * by_vectors:
+            if getattr(self, key) is None:
+                raise KeyedError(key, f"missing. Add {self._spelling(key)}.")
+        orbit = self.elements
+        unplaced = orbit and orbit.mean_anomaly_deg is None and orbit.true_anomaly_deg is None
+        if unplaced and self.match != "orbit":
+            raise KeyedError("elements.mean_anomaly_deg", "missing. Add it, or true_anomaly_deg.")
+        return self

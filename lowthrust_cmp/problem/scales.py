@@ -1,0 +1,36 @@
+"""Checks that catch a wrong unit or a wrong central body."""
+
+import math
+from collections.abc import Iterable
+
+from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
+from lowthrust_cmp.problem.table import KeyedError
+
+MAX_REVOLUTIONS = 500
+
+
+def circular_period_days(position_km: Iterable[float], mu: float) -> float:
+    return math.tau * math.sqrt(math.hypot(*position_km) ** 3 / mu) / DAY_S
+
+
+def check_radius(key: str, position_km: Iterable[float], mu: float) -> None:
+    # Nothing denser than 30 g/cm³ is orbited, so no body of this mass is smaller.
+    radius, least_radius = math.hypot(*position_km), (mu / 8.4e-6) ** (1 / 3)
+    if math.isclose(mu, MU_KM3_S2["sun"], rel_tol=0.01):
+        least_radius = RADIUS_KM["sun"]
+    if not radius >= least_radius:
+        fix = "Check its unit, and the central body."
+        if radius < 1e3 and key.endswith("position_km"):
+            fix = "If it is in au, name it position_au."
+        raise KeyedError(key, f"{radius:.6g} km from the centre is inside the central body. {fix}")
+
+
+def check_flight_time(days: tuple[float, float], mu: float, *ends_km: Iterable[float]) -> None:
+    longest = days[1] if math.isfinite(days[1]) else days[0]
+    orbits = longest / max(circular_period_days(end, mu) for end in ends_km)
+    if orbits > MAX_REVOLUTIONS:
+        raise KeyedError(
+            "time_of_flight_days",
+            f"this is {orbits:.4g} orbits, past the limit of {MAX_REVOLUTIONS}. "
+            "Shorten the flight, or check the units and the central body.",
+        )

@@ -1,0 +1,88 @@
+"""Where an end of a transfer is on each day, seen from the central body."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lowthrust_cmp.ephemeris import kepler
+from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.ephemeris.epochs import Epoch
+from lowthrust_cmp.ephemeris.frames import Array, to_ecliptic
+from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.problem.ends import Elements, State
+
+# Differences for a rate reach this far past the end of a table.
+_OVERHANG_DAYS = 0.1
+
+
+@dataclass(frozen=True)
+class Track:
+    """Days count from the problem's epoch."""
+
+    states: Callable[[Array], Array]
+    name: str | None = None
+    moves: bool = True
+    # The body itself, whose span limits the dates.
+    body: Body | None = None
+
+    def at(self, days: float) -> Array:
+        return self.states(np.array([days]))[0]
+
+
+def orbit_track(state: Array, mu: float, lead_days: float = 0.0, name: str | None = None) -> Track:
+    """The two-body orbit that has this state `lead_days` before the problem's epoch."""
+    return Track(lambda days: kepler.propagate(state, (days + lead_days) * DAY_S, mu), name)
+
+
+def body_track(body: Body, centre: str, epoch_days: float) -> Track:
+    def heliocentric(of: Body, days: Array) -> Array:
+        first, last = of.span_days
+        inside = np.clip(days, first, last)
+        if isinstance(of, KeplerBody) or not 0 < abs(days - inside).max() < _OVERHANG_DAYS:
+            return of.states(days)
+        # A reflection in the span's end keeps the slope there.
+        return 2 * of.states(inside) - of.states(2 * inside - days)
+
+    def states(days: Array) -> Array:
+        own = heliocentric(body, epoch_days + days)
+        return own if centre == "sun" else own - heliocentric(find_body(centre), epoch_days + days)
+
+    return Track(states, body.name, body=body)
+
+
+def positions_from(name: str, centre: str, days: Array) -> Array:
+    """A built-in body's, on days since J2000. Past the ends of its years it stands still."""
+    body, origin = find_body(name), find_body(centre)
+    days = np.clip(np.clip(days, *body.span_days), *origin.span_days)
+    return (body.states(days) - origin.states(days))[:, :3]
+
+
+def end_track(end: State, mu: float, centre: str | None, epoch: Epoch | None) -> Track:
+    if end.is_body:
+        assert centre is not None and epoch is not None
+        body = find_body(end.body, None if end.file is None else Path(end.file))
+        return body_track(body, centre, epoch.days)
+    if end.elements is None:
+        state = np.r_[end.position_km, end.velocity_km_s or (0, 0, 0)]
+    else:
+        state = _state(end.elements, mu)
+        if end.elements.epoch and epoch:
+            return orbit_track(state, mu, epoch.days - Epoch.parse(end.elements.epoch).days)
+    return Track(lambda days: np.tile(state, (len(days), 1)), moves=False)
+
+
+def _state(orbit: Elements, mu: float) -> Array:
+    periapsis = orbit.periapsis_km or (orbit.semi_major_axis_km or 0) * (1 - orbit.eccentricity)
+    angles = np.radians([orbit.inclination_deg, orbit.ascending_node_deg])
+    shape, argument = (periapsis, orbit.eccentricity), math.radians(orbit.periapsis_argument_deg)
+    anomaly = {"true_anomaly": math.radians(orbit.true_anomaly_deg or 0)}
+    if orbit.mean_anomaly_deg is not None:
+        anomaly = {"mean_anomaly": math.radians(orbit.mean_anomaly_deg)}
+    seconds = kepler.seconds_since_periapsis(*shape, mu, **anomaly)
+    nearest = kepler.state_from_elements(*shape, angles[0], angles[1], argument, mu)
+    state = kepler.propagate(nearest, np.array([seconds]), mu)[0]
+    return to_ecliptic(state) if orbit.frame == "equatorial" else state
