@@ -32,6 +32,8 @@ class Candidate:
     # Estimates, where there is a sketch: the Δv, and the thrust needed over the thrust there is.
     delta_v_km_s: float = 0.0
     strain: float = 0.0
+    # For least time, the propellant needed over the propellant aboard.
+    thirst: float = 0.0
 
     def start_for(self, method: Method) -> Start:
         return _cubic(self.leg, self.revolutions) if method._as_published else self.start()
@@ -41,7 +43,7 @@ def _cubic(leg: Leg, revolutions: int) -> Start:
     return Start(leg, revolutions, cubic_shape(leg, turns_between_ends(leg) + revolutions))
 
 
-def counts_of(leg: Leg, revolutions: int | None) -> list[Candidate]:
+def counts_of(leg: Leg, revolutions: int | None, rival: float = RIVAL) -> list[Candidate]:
     if not has_elements(leg):
         usual = round(usual_turns(leg))
         near = sorted(range(max(usual - 2, 0), usual + 2), key=lambda count: abs(count - usual))
@@ -49,7 +51,7 @@ def counts_of(leg: Leg, revolutions: int | None) -> list[Candidate]:
         return [Candidate(leg, count, partial(_cubic, leg, count)) for count in counts]
     sketcher = Sketcher(leg, free_ends=True)
     if revolutions is None:
-        found = _climb(sketcher)
+        found = _climb(sketcher, rival)
     else:
         found = [sketched(sketcher, count) for count in _flying(sketcher, revolutions)]
     return sorted(found, key=lambda candidate: candidate.delta_v_km_s)
@@ -60,14 +62,14 @@ def likeliest_count(sketcher: Sketcher) -> int:
     return min(max(round(turns), 0), MAX_REVOLUTIONS)
 
 
-def _climb(sketcher: Sketcher) -> list[Candidate]:
+def _climb(sketcher: Sketcher, rival: float) -> list[Candidate]:
     """Go both ways from the likeliest count, until the estimates are well past their least."""
     first = likeliest_count(sketcher)
     found = [sketched(sketcher, first)]
     for counts in range(first + 1, min(2 * first + 4, MAX_REVOLUTIONS + 1)), reversed(range(first)):
         for count in counts:
             found.append(sketched(sketcher, count))
-            if found[-1].delta_v_km_s > RIVAL * min(each.delta_v_km_s for each in found):
+            if found[-1].delta_v_km_s > rival * min(each.delta_v_km_s for each in found):
                 break
     return found
 
@@ -93,10 +95,13 @@ def sketched(sketcher: Sketcher, revolutions: int) -> Candidate:
     most = transfer.parameters.thrust**2 * transfer.parameters.duration
     most /= max(least_mass_share(leg), 0.01)
     strain, delta_v = math.sqrt(sketch.energy / most), sketch.delta_v * transfer.units.speed_km_s
+    # A sketch that is far from its flight time has not converged, and its figures mean little.
+    doubt = max(10 * abs(math.log(sketch.durations.sum() / transfer.parameters.duration)), 1)
+    strain, delta_v, thirst = doubt * strain, doubt * delta_v, 0.0
     if craft.dry_mass_kg and transfer.problem.objective == "time":
         aboard = craft.exhaust_speed_km_s * math.log(craft.mass_kg / craft.dry_mass_kg)
-        strain = max(strain, delta_v / _SKETCH_WASTE / aboard)
-    return Candidate(leg, revolutions, partial(_drawn, sketcher, sketch), delta_v, strain)
+        thirst = delta_v / _SKETCH_WASTE / aboard
+    return Candidate(leg, revolutions, partial(_drawn, sketcher, sketch), delta_v, strain, thirst)
 
 
 def _drawn(sketcher: Sketcher, sketch: Sketch) -> Start:

@@ -14,11 +14,13 @@ from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau, coordinates_f
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine
+from lowthrust_cmp.hybrid.shortening import shortened
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.unpolished import fly_direct
 from lowthrust_cmp.hybrid.verdict import judge_costate, relative_miss, unflown
 from lowthrust_cmp.models.coasts import leg_of
+from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 from lowthrust_cmp.problem.schema import Problem
 
@@ -52,6 +54,7 @@ class Search:
         self._best: Solution | None = None
         self._misses: list[Solution] = []
         self._last_run: DirectRun | None = None
+        self._reached: list[Array] = []
         self._too_weak: list[LeastThrust] = []
 
     def run(self) -> Solution:
@@ -74,8 +77,20 @@ class Search:
             if solution is not None and self._keep(solution) and not self._fastest:
                 worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
         if self._best is not None:
-            return self._best
+            return self._shortened(self._best)
         return self._infeasible() if len(self._too_weak) == tried else self._failed()
+
+    def _shortened(self, best: Solution) -> Solution:
+        """Where a body does not quite follow a two-body orbit, the longer flight may be cheaper."""
+        start = shortened(self._leg.mission, best) if best.status == "optimal" else None
+        if start is None:
+            return best
+        found = Polisher(start, coordinates_for(start.leg), self.stages).polish(0.0).extremal
+        short = judge_costate(self._leg.mission, found.choice, found.costate, self.stages)
+        as_good = short._cost < best._cost + 1e-8 * self._problem.spacecraft.mass_kg
+        if short.solved and as_good and self._revolutions in (None, short.revolutions):
+            return replace(short, mapped=best.mapped, _direct=best._direct)
+        return best
 
     def _coast(self) -> Solution | None:
         """With no thrust the costates are zero, which no solver can find."""
@@ -100,7 +115,8 @@ class Search:
 
     def _solve_count(self, candidate: Candidate) -> Solution | None:
         start, unpolished, failures = candidate.start_for(self._method), None, 0
-        for plan in self._plans():
+        first, *_ = plans = list(self._plans())
+        for plan in plans:
             run = self._run_direct(plan, start)
             if not run.result.converged and self._best is None and not failures:
                 least = least_thrust(candidate, self.stages)
@@ -121,6 +137,8 @@ class Search:
             # A smoother cost is never the dearer, so this count cannot win.
             if run.cost > 1.02 * self._cost_to_beat():
                 break
+            if plan is first and self._seen_before(run):
+                break
             start = run.onward
             if self._polish:
                 solution, outdone = self._polished(run)
@@ -131,6 +149,13 @@ class Search:
                 if unpolished and not self._polish:
                     break
         return unpolished
+
+    def _seen_before(self, run: DirectRun) -> bool:
+        """Starts on different dates often slide into the same minimum."""
+        reached = np.array([run.cost, run.onward.turns, run.choice.days])
+        seen = any(np.allclose(reached, other, rtol=2e-3, atol=0) for other in self._reached)
+        self._reached.append(reached)
+        return seen and self._best is not None
 
     def _run_direct(self, plan: _Plan, start: Start) -> DirectRun:
         method, fineness = plan.method, plan.fineness

@@ -20,7 +20,7 @@ from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
-_MAX_MOVES = 8
+MAX_MOVES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def run_direct(
 
     One solve moves a date only so far, so it is repeated while a date stops short.
     """
-    for _ in range(_MAX_MOVES):
+    for _ in range(MAX_MOVES):
         with stages.run(method.name) as stage:
             transfer = method._transfer(start.leg)
             smoothing = max(smoothing, transfer.parameters.smoothing)

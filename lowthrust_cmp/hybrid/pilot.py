@@ -12,7 +12,7 @@ from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 2.3e-14  # the least that SciPy takes
 _MAX_STEP = 0.01
 _MAX_ROWS = 200_000
 

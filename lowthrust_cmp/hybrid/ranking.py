@@ -18,6 +18,8 @@ from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 _STEPS_PER_ORBIT, _MAX_DELAYS, _MAX_FLIGHT_TIMES, _MAX_BASINS = 10, 24, 24, 6
 # For least time: a sketch with less strain is likely to fly, and one with less still is sure to.
 _LIKELY, _SURE, _MAX_TRIES = 0.95, 0.6, 150
+# With this little strain, more time saves no more propellant.
+_AMPLE = 0.2
 
 
 def rank(leg: Leg, revolutions: int | None, stages: Stages) -> list[Candidate]:
@@ -38,7 +40,7 @@ def rank(leg: Leg, revolutions: int | None, stages: Stages) -> list[Candidate]:
 def _merit(candidate: Candidate) -> float:
     """Less is better. Nothing is known of a count that has no sketch."""
     if candidate.leg.problem.objective == "time":
-        return candidate.strain or math.inf
+        return max(candidate.strain, candidate.thirst) or math.inf
     return candidate.delta_v_km_s * max(candidate.strain, 1) ** 2 or math.inf
 
 
@@ -77,7 +79,7 @@ class _Scan:
         line: list[Candidate] = []
         for days in self._lengthening():
             line.append(min((self._best(delay, days) for delay in self._delays), key=_merit))
-            if _merit(line[-1]) < _SURE:
+            if _merit(line[-1]) < _SURE or 0 < line[-1].strain < _AMPLE:
                 break
         merits = np.array([math.inf, *map(_merit, line), math.inf])
         before, here, after = merits[:-2], merits[1:-1], merits[2:]
@@ -92,7 +94,7 @@ class _Scan:
         days = max(shortest, coasts + min(mission.periods_days) / 30)
         for _ in range(_MAX_TRIES):
             yield min(days, longest)
-            if days >= longest:
+            if days >= min(longest, MAX_REVOLUTIONS * period):
                 return
             # Over many turns the phase matters less and less.
             days += min(0.3 * (days - coasts), max(period / _STEPS_PER_ORBIT, 0.04 * days))
@@ -101,7 +103,7 @@ class _Scan:
         leg = powered_leg(self._mission, Choice(delay, days))
         if self._mission.match == "orbit":
             leg = self._at_natural_phase(leg)
-        return min(counts_of(leg, self._revolutions), key=_merit)
+        return min(counts_of(leg, self._revolutions, rival=1), key=_merit)
 
     def _at_natural_phase(self, leg: Leg) -> Leg:
         """Arriving a day further along the orbit makes the flight about a day longer."""
@@ -127,7 +129,7 @@ class _Scan:
             choice = mission.allowed(Choice(delay, natural))
             candidate = sketched(Sketcher(powered_leg(mission, choice), free_ends=True), count)
             yield candidate
-            sure += self._fastest and candidate.strain < _SURE
+            sure += self._fastest and (_merit(candidate) < _SURE or candidate.strain < _AMPLE)
             if natural > longest or sure == 2 or count > _MAX_TRIES:
                 return
 

@@ -8,16 +8,24 @@ from functools import lru_cache
 
 import casadi as ca
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from lowthrust_cmp.models.forces.surroundings import Setting
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.tracks import positions_from
 
-# Such pieces follow the Moon to about 1 km. A flight of over 11 years gets longer ones.
-_PIECE_DAYS, _TERMS, _PIECES, _BLOCK = 8.0, 8, 512, 8
+# Such pieces follow the Moon to a few metres. A flight of over 11 years gets longer ones.
+_PIECE_DAYS, _TERMS, _PIECES, _BLOCK = 16.0, 16, 256, 4
 # The nodes include both ends, so the pieces join.
 _NODES = -np.cos(np.linspace(0, math.pi, _TERMS))
-_TO_TERMS = np.linalg.inv(np.vander(_NODES))
+# In two steps, since the one matrix that does both would lose six digits.
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
+_TO_TERMS = np.array(
+    [
+        np.pad(chebyshev.cheb2poly(row), (0, _TERMS - 1 - n))[::-1]
+        for n, row in enumerate(np.eye(_TERMS))
+    ]
+).T
 
 
 def piece_size(bodies: int) -> int:
@@ -33,7 +41,7 @@ def positions(piece: ca.SX, time: ca.SX) -> list[ca.SX]:
     if not piece.numel():
         return []
     # A solver may try any time, and a polynomial far outside its piece is wild.
-    place = ca.fmin(ca.fmax(2 * (time - piece[0]) / piece[1], -2), 2)
+    place = ca.fmin(ca.fmax(2 * (time - piece[0]) / piece[1], -1.1), 1.1)
     values = [ca.polyval(terms, place) for terms in ca.vertsplit(piece[2:], _TERMS)]
     return ca.vertsplit(ca.vcat(values), 3)
 
@@ -72,4 +80,4 @@ def table(setting: Setting, names: list[str], first_day: float, last_day: float)
 def _block(name: str, centre: str, days: float, number: int) -> Array:
     times = days * (number * _BLOCK + np.arange(_BLOCK)[:, None] + (_NODES + 1) / 2)
     samples = positions_from(name, centre, times.ravel()).reshape(_BLOCK, _TERMS, 3)
-    return (_TO_TERMS @ samples).mT
+    return (_TO_TERMS @ (_TO_SERIES @ samples)).mT

@@ -21,11 +21,12 @@ from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
 from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.problem.mission import TIMES
 from lowthrust_cmp.problem.tracks import Track
 
 _FIT_ERROR, _DEGREES = 1e-6, (16, 48, 96)
 _COAST_STEPS_PER_TURN, _MAX_COAST_STEPS = 24, 200
-_DIFFERENCE = 1e-5
+_DIFFERENCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +84,15 @@ class MovingEnds:
             return exact - cheap(at).full().reshape(2, MASS)
 
         slopes = np.zeros((2 * MASS, len(free.centre)))
+        sizes = np.full(len(free.centre), _DIFFERENCE)
+        for name in free.places.keys() & TIMES:
+            sizes[free.places[name]] = self._mission.difference_days / self._model.units.time_days
         for index in range(not self._feels_mass, len(free.centre)):
-            step = _DIFFERENCE * np.eye(len(free.centre))[index]
+            step = np.diag(sizes)[index]
             change = error(free.centre + step) - error(free.centre - step)
             # A longitude may have passed a whole turn.
             change[:, LONGITUDE] -= math.tau * np.round(change[:, LONGITUDE] / math.tau)
-            slopes[:, index] = change.ravel() / (2 * _DIFFERENCE)
+            slopes[:, index] = change.ravel() / (2 * sizes[index])
         correction = ca.sparsify(ca.DM(slopes)) @ (free.scaled - free.centre)
         shifts = cheap(free.scaled) - cheap(free.centre) + correction
         return shifts[:MASS], shifts[MASS:]

@@ -131,11 +131,17 @@ class Mission:
         ahead = np.cross(np.cross(start[:3], start[3:]), position)
         return math.sqrt(self.mu / np.linalg.norm(position)) * ahead / (np.linalg.norm(ahead) or 1)
 
+    @property
+    def difference_days(self) -> float:
+        """The step for a rate. An ephemeris counts days from J2000, so its dates are coarser."""
+        has_bodies = self.departure.body or self.arrival.body or self.third_bodies
+        return max(5e-6 * min(self.periods_days), 1e-4 if has_bodies else 0)
+
     def rate(self, track: Track, days: float) -> Array:
         """The rate of a track's state, per second."""
         if not track.moves:
             return np.zeros(6)
-        step = 1e-6 * circular_period_days(track.at(days)[:3], self.mu)
+        step = self.difference_days
         before, after = track.states(days + np.array([-step, step]))
         return (after - before) / (2 * step * DAY_S)
 

@@ -29,7 +29,7 @@ def descend(shooter: Shooter, shot: Shot, effort: Effort, flat: float) -> tuple[
         moving |= (lower < place) & (place < upper)
         tangent, curvature = _along_extremals(shot.jacobian, held)
         step = np.zeros_like(place)
-        step[moving] = _downhill(slope[moving], curvature[np.ix_(moving, moving)], radius)
+        step[moving] = _downhill(slope[moving], curvature[np.ix_(moving, moving)], radius, flat)
         goal = np.clip(place + step, lower, upper)
         if slope @ (goal - place) >= 0:  # a bound cut off the part of the step that gained
             goal = np.clip(place - radius * slope / np.linalg.norm(slope), lower, upper)
@@ -60,8 +60,9 @@ def _along_extremals(jacobian: Array, held: NDArray[np.bool_]) -> tuple[Array, A
     return tangent, (curvature + curvature.T) / 2
 
 
-def _downhill(slope: Array, curvature: Array, radius: float) -> Array:
+def _downhill(slope: Array, curvature: Array, radius: float, flat: float) -> Array:
     """Newton's step along each axis of the curvature, or the radius where that is nearer."""
     bends, axes = np.linalg.eigh(curvature)
     along = axes.T @ slope
-    return -axes @ (along / np.maximum(bends, abs(along) / radius + 1e-8))
+    along[abs(along) < flat / 2] = 0
+    return -axes @ (along / np.maximum(bends, abs(along) / radius + 1e-300))

@@ -1,0 +1,50 @@
+"""Cutting off the coasts in which a spacecraft only flies beside a body.
+
+They cost nothing, so a free date is arbitrary within them. An analyst wants the flight without.
+"""
+
+import numpy as np
+
+from lowthrust_cmp.hybrid.direct import Start, start_on
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.models.trajectory import Trajectory
+from lowthrust_cmp.problem.mission import Mission
+
+# Of the flight time: a coast worth cutting, and what is left of it so that the burn is whole.
+_WORTH_CUTTING, _LEFT = 1e-3, 1e-7
+
+
+def shortened(mission: Mission, solution: Solution) -> Start | None:
+    """The same burns with the ends moved up to them, if there is anything to cut."""
+    can_wait = "delay_days" in mission.freedoms and not mission.max_excess_km_s
+    can_stop = mission.arrival.moves and mission.match != "flyby"
+    if mission.problem.objective != "fuel" or "days" not in mission.freedoms:
+        return None
+    choice, flown, (lead, tail) = (
+        solution._leg.choice,
+        solution.trajectory,
+        mission.problem.coast_days,
+    )
+    lit = flown.time_days[flown.thrust_n.any(axis=1)]
+    if not len(lit):
+        return None
+    spare, left = choice.days - mission.flight_days[0], _LEFT * choice.days
+    after = can_stop * np.clip(choice.days - tail - lit[-1] - left, 0, spare)
+    room = min(spare - after, mission.window_days[1] - choice.delay_days)
+    before = can_wait * np.clip(lit[0] - lead - left, 0, room)
+    if before + after < _WORTH_CUTTING * choice.days:
+        return None
+    first, last = before + lead, choice.days - after - tail
+    days = np.r_[first, flown.time_days[(first < flown.time_days) & (flown.time_days < last)], last]
+    assert flown.costates is not None
+    thrust, costates = (
+        np.column_stack([np.interp(days, flown.time_days, column) for column in values.T])
+        for values in (flown.thrust_n, flown.costates)
+    )
+    choice = choice.replace(
+        delay_days=choice.delay_days + before,
+        days=choice.days - before - after,
+        phase_days=choice.phase_days - after,
+    )
+    states = solution.state_at(days=days)
+    return start_on(mission, Trajectory(days - before, states, thrust, costates, choice))
