@@ -126,7 +126,7 @@ class Polisher:
         with self._stages.run("descent") as stage:
             size = self._transfer.flow + abs(shot.unknowns[:7]).max()
             shot, stage.iterations = descend(
-                self._shooter, shot, effort, size * max(effort.residual, 2e-8)
+                self._shooter, shot, effort, size * max(effort.residual, 1e-8)
             )
             choice = self._choice(shot)
             stage.note = f"leaves on day {choice.delay_days:.6g}, flies {choice.days:.7g} days"

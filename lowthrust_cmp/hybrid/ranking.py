@@ -12,7 +12,7 @@ from lowthrust_cmp.models.coasts import powered_leg
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.sketch import Sketcher
-from lowthrust_cmp.problem.mission import TIMES, Choice, Mission
+from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 
 _STEPS_PER_ORBIT, _MAX_DELAYS, _MAX_FLIGHT_TIMES, _MAX_BASINS = 10, 24, 24, 6
@@ -26,7 +26,7 @@ def rank(leg: Leg, revolutions: int | None, stages: Stages) -> list[Candidate]:
     """The cheapest first, or for least time the shortest."""
     mission = leg.mission
     with stages.run("rank") as stage:
-        if not mission.freedoms.keys() & TIMES:
+        if not mission.has_free_times:
             found = counts_of(leg, revolutions)
             stage.note = "turns, best first: " + ", ".join(str(each.revolutions) for each in found)
         else:

@@ -51,7 +51,10 @@ def _flown(run: DirectRun, leg: Leg, stages: Stages, trimmed: bool) -> Solution:
             states, count = run.result.path.states, run.onward.revolutions
             if transfer.in_elements:
                 count = transfer.count_nearest(states[-1] - states[0])
-            ends = np.r_[transfer.start, transfer.clock], transfer.target(count)
+            target, dry = transfer.target(count), leg.problem.spacecraft.dry_mass_kg
+            if dry and (leg.choice.final_mass_kg or 0) < (1 + _NEARLY_FEASIBLE) * dry:
+                target = np.r_[target, (1 + _NEARLY_FEASIBLE / 100) * dry / transfer.units.mass_kg]
+            ends = np.r_[transfer.start, transfer.clock], target
             moved, stage.iterations = trim(transfer.ocp(count), times, shares, *ends)
             change = np.trapezoid(np.linalg.norm(moved - shares, axis=1), times)
             stage.note, shares = f"thrust moved by {100 * change:.2g} % on average", moved

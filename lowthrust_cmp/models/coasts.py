@@ -21,9 +21,9 @@ def powered_leg(mission: Mission, choice: Choice) -> Leg:
     if lead:
         start = _coasted(mission, tuple(start), choice.delay_days, lead)
     if tail:
-        # Only radiation pressure feels the mass, which is not known here. `Choice` has its guess.
         day = choice.delay_days + choice.days
-        end = _coasted(mission, tuple(end), day, -tail, choice.final_mass_kg)
+        mass_kg = choice.final_mass_kg if mission.problem.forces.radiation_pressure else None
+        end = _coasted(mission, tuple(end), day, -tail, mass_kg)
     return Leg(mission, choice, start, end, lead, tail)
 
 

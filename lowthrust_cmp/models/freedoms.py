@@ -35,6 +35,7 @@ class Freedoms:
 
     def __init__(self, leg: Leg, units: Units, ranges: Ranges) -> None:
         self._mission, self._ranges, craft = leg.mission, ranges, leg.problem.spacecraft
+        self._first_mover = 0 if leg.end_feels_mass else 1
         known: dict[str, Any] = {"final_mass_kg": leg.choice.final_mass_kg or craft.mass_kg}
         if leg.mission.match == "flyby":
             known["flyby_km_s"] = tuple(leg.mission.ends(leg.choice)[1][3:].tolist())
@@ -78,8 +79,8 @@ class Freedoms:
         return self._mission.allowed(self.choice_at(self._scaled_at(unknowns)))
 
     def distance(self, unknowns: Array) -> float:
-        """From the leg's own choice, leaving out the final mass."""
-        return float(np.linalg.norm((self._scaled_at(unknowns) - self.centre)[1:]))
+        """From the leg's own choice, in what moves its ends."""
+        return float(np.linalg.norm((self._scaled_at(unknowns) - self.centre)[self._first_mover :]))
 
     def _scaled_at(self, unknowns: Array) -> Array:
         scaled = unknowns[: len(self.centre)].copy()

@@ -48,6 +48,11 @@ class Leg:
         craft = self.problem.spacecraft
         return self.thrust_factor * craft.duty_cycle * craft.peak_thrust_n
 
+    @property
+    def end_feels_mass(self) -> bool:
+        """Only radiation pressure makes the last coast depend on the mass."""
+        return bool(self.tail_days and self.problem.forces.radiation_pressure)
+
     def stronger(self, factor: float) -> "Leg":
         return replace(self, thrust_factor=factor * self.thrust_factor)
 

@@ -51,9 +51,7 @@ class MovingEnds:
     def __init__(self, model: Model, orbits_of: Callable[[Leg], Array]) -> None:
         self._model, self._leg, self._orbits_of = model, model.leg, orbits_of
         self._mission = mission = model.leg.mission
-        # Only radiation pressure makes the last coast depend on the mass.
-        self._feels_mass = bool(self._leg.tail_days and model.problem.forces.radiation_pressure)
-        self._still = not mission.freedoms and not self._feels_mass
+        self._still = not mission.freedoms and not self._leg.end_feels_mass
         # An eccentric orbit takes a polynomial only over a part of its period.
         for share in 0.5 ** np.arange(6):
             ranges = time_ranges(self._leg, float(share))
@@ -87,7 +85,7 @@ class MovingEnds:
         sizes = np.full(len(free.centre), _DIFFERENCE)
         for name in free.places.keys() & TIMES:
             sizes[free.places[name]] = self._mission.difference_days / self._model.units.time_days
-        for index in range(not self._feels_mass, len(free.centre)):
+        for index in range(not self._leg.end_feels_mass, len(free.centre)):
             step = np.diag(sizes)[index]
             change = error(free.centre + step) - error(free.centre - step)
             # A longitude may have passed a whole turn.

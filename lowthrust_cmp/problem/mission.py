@@ -63,6 +63,10 @@ class Mission:
         }
         return {field: words for field, (is_open, words) in kinds.items() if is_open}
 
+    @property
+    def has_free_times(self) -> bool:
+        return bool(self.freedoms.keys() & TIMES)
+
     @cached_property
     def departure(self) -> Track:
         with _under("departure"):
