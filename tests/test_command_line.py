@@ -36,7 +36,7 @@ def test_an_example_can_be_copied_edited_and_solved(lowthrust, tmp_path):
         (["earth-mars", "--direct", "hs", "--trust-region", "soft"], "--direct scp-"),
         (["earth-mars", "--direct", "scp-lgl", "--order", "4"], "Use 5"),
         (["earth-mars", "--direct", "scp-rpm-d", "--order", "9", "--nodes", "5"], "more nodes"),
-        (["margo-energy", "--direct", "scp-foh", "--preset", "paper"], "fuel objective"),
+        (["margo-energy", "--direct", "scp-foh", "--preset", "paper"], "for least fuel"),
         (["earth-mars", "--out", "taken/inside"], "not a folder"),
     ],
 )

@@ -168,4 +168,4 @@ def test_the_least_thrust_that_is_named_suffices(mars):
 def test_a_costate_that_is_slightly_wrong_is_not_called_optimal(solved, index):
     best = solved("earth-mars")
     wrong = np.array(best.initial_costate) * (1 + 1e-5 * np.eye(7)[index])
-    assert judge_costate(best.problem, wrong, Stages()).status == "failed"
+    assert judge_costate(best._leg.mission, best._leg.choice, wrong, Stages()).status == "failed"

@@ -189,9 +189,7 @@ class Search:
         polished = polisher.polish(run.smoothing, self._cost_to_beat())
         if not polished.converged:
             return None, polished.outdone
-        mapped, found = run.mapped_costates(), polished.extremal
-        if polished.seed and not mission.freedoms:
-            mapped = replace(mapped, exact_initial_costate=polished.seed.costate)
+        mapped, found = replace(run.mapped_costates(), exact=polished.seed), polished.extremal
         solution = judge_costate(mission, found.choice, found.costate, self.stages)
         if solution.solved:
             return replace(solution, mapped=mapped, _direct=run), False

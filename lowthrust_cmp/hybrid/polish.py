@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.hybrid.direct import Start
-from lowthrust_cmp.hybrid.solution import Costate
+from lowthrust_cmp.hybrid.solution import Extremal
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
@@ -21,14 +21,6 @@ from lowthrust_cmp.shooting.single import EXACT, ROUGH, Effort, Shooter, Shot
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
 _SETTLED, _MAX_REBUILDS = 1e-5, 10
-
-
-@dataclass(frozen=True)
-class Extremal:
-    """A choice, and the costate at departure."""
-
-    choice: Choice
-    costate: Costate
 
 
 @dataclass(frozen=True)
@@ -156,7 +148,7 @@ class Polisher:
         leg, choice = self._transfer.leg, self._choice(shot)
         if leg.lead_days:
             costate = costate_at_departure(powered_leg(leg.mission, choice), costate)
-        return Extremal(choice, plain(costate))
+        return Extremal(choice, plain(leg.mission.ends(choice)[0]), plain(costate))
 
 
 def _residuals(shot: Shot) -> str:

@@ -49,6 +49,16 @@ class Gains:
 
 
 @dataclass(frozen=True)
+class Extremal:
+    """All that is needed to fly Pontryagin's control."""
+
+    choice: Choice
+    # At departure: position and velocity, and the costate.
+    state: tuple[float, ...]
+    costate: Costate
+
+
+@dataclass(frozen=True)
 class MappedCostates:
     """A direct solver's multipliers as costates, for a cost blended by `smoothing`."""
 
@@ -56,8 +66,8 @@ class MappedCostates:
     smoothing: float
     time_days: tuple[float, ...]
     costates: tuple[Costate, ...]
-    # What shooting made of them for the same cost, if it had the same ends.
-    exact_initial_costate: Costate | None = None
+    # What shooting made of them for the same cost.
+    exact: Extremal | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The plots of a solution."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -114,8 +116,9 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     name = f"{mapped.method} multipliers, {cost}"
     draw(np.array(mapped.time_days), np.array(mapped.costates), name, **dots)
     other_cost = objective != "energy" and mapped.smoothing > 0
-    if other_cost and mapped.exact_initial_costate is not None:
-        exact = fly_costate(solution._leg, mapped.exact_initial_costate, mapped.smoothing)
+    if other_cost and (seed := mapped.exact):
+        leg = replace(solution._leg, choice=seed.choice, start=np.array(seed.state))
+        exact = fly_costate(leg, seed.costate, mapped.smoothing)
         draw_flight(exact.trajectory, f"costates, {cost}")
     name = f"costates, {objective} cost"
     draw_flight(solution.trajectory, name, linestyle="--" if other_cost else "-")

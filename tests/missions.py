@@ -1,0 +1,35 @@
+"""Problems that the tests of real missions vary."""
+
+import lowthrust_cmp as lt
+
+
+def to_mars(days=400, departure=(), arrival=(), craft=(), **tables):
+    engine = {} if "thruster" in dict(craft) else {"thrust_n": 0.3, "isp_s": 3000}
+    return lt.Problem(
+        time_of_flight_days=days,
+        spacecraft={"mass_kg": 1000} | engine | dict(craft),
+        departure={"body": "earth", "epoch": "2028-10-01 TDB"} | dict(departure),
+        arrival={"body": "mars"} | dict(arrival),
+        **tables,
+    )
+
+
+def optimum(problem, **options):
+    solution = lt.solve(problem, **options)
+    assert solution.status == "optimal", solution.message
+    return solution
+
+
+def fixed(flown):
+    return {"position_km": flown.position_km, "velocity_km_s": flown.velocity_km_s}
+
+
+def orbit(axis_km, eccentricity, inclination_deg, anomaly_deg=30):
+    return {
+        "semi_major_axis_km": axis_km,
+        "eccentricity": eccentricity,
+        "inclination_deg": inclination_deg,
+        "ascending_node_deg": 10,
+        "periapsis_argument_deg": 20,
+        "true_anomaly_deg": anomaly_deg,
+    }
