@@ -44,11 +44,12 @@ def test_sensitivities_across_switches_match_finite_differences(solved, coordina
     transfer = Transfer(solution.problem, Formulation(coordinates))
     path, shooter = transfer.to_path(solution.trajectory), Shooter(transfer.ocp(0))
     unknowns = np.r_[path.costates[0], path.states[-1, 6]]
-    residual, jacobian, _ = shooter.evaluate(unknowns, 1e-13)
+    here = shooter.linearised(unknowns, 1e-13)
+    residual, jacobian = here.residual, here.jacobian
     assert np.linalg.norm(residual) < 1e-8
 
     def slope(nudge):
-        ahead, behind = (shooter.evaluate(unknowns + n, 1e-13)[0] for n in (nudge, -nudge))
+        ahead, behind = (shooter.linearised(unknowns + n, 1e-13).residual for n in (nudge, -nudge))
         return (ahead - behind) / 2e-7
 
     differences = np.column_stack([slope(nudge) for nudge in 1e-7 * np.eye(8)])

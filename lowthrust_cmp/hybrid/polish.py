@@ -14,7 +14,7 @@ from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import TIMES, Choice
-from lowthrust_cmp.shooting.continuation import follow
+from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.single import EXACT, ROUGH, Effort, Shooter, Shot
 
@@ -100,8 +100,8 @@ class Polisher:
 
     def _sharpened(self, shot: Shot, place: float, limit: float) -> tuple[Shot, float]:
         with self._stages.run("continuation") as stage:
-            first_step, numbers = 0.3 if place == 1 else place, self._transfer.numbers
-            progress = follow(self._shooter, numbers, shot, place, first_step, self._is_next, limit)
+            continuation = Continuation(self._shooter, self._transfer.numbers, self._is_next)
+            progress = continuation.follow(shot, place, limit)
             shot, place, stage.iterations = progress.shot, progress.place, progress.iterations
             ending = "dearer than the best so far" if shot.cost > limit else "stalled"
             stage.note = f"{ending} at smoothing {place:.2g}" if place else "reached bang-bang"

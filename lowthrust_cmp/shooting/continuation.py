@@ -1,4 +1,4 @@
-"""Following an extremal as its parameters change, with steps that adapt."""
+"""Following an extremal as its smoothing falls to zero, with steps that adapt."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,49 +6,76 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.shooting import burns
+from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
 
 # A step that needs more than this is cheaper to halve.
 _CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
 _MAX_STEPS = 150
+# Below the first smoothing any leap will do, and below the second a step may go to zero.
+_BOLD, _NEARLY_SHARP = 0.02, 0.003
 
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """The last extremal reached, and its place on the way from `start` down to 0."""
+    """The last extremal reached, and its smoothing."""
 
     shot: Shot
     place: float
     iterations: int
 
 
-def follow(
-    shooter: Shooter,
-    parameters_at: Callable[[float], Array],
-    shot: Shot,
-    start: float,
-    first_step: float,
-    on_branch: Callable[[Shot, Shot], bool],
-    cost_limit: float = np.inf,
-) -> Progress:
-    """Carry `shot`, an extremal at `start`, towards 0. Give up once its cost passes the limit.
+class Continuation:
+    """The first switching function must be zero where the throttle starts to rise, and twice the
+    smoothing where it is full.
 
     `on_branch` says whether one extremal may follow another: Newton's method can land on any.
     """
-    place, step, iterations = start, first_step, 0
-    slope = np.zeros_like(shot.unknowns)
-    for _ in range(_MAX_STEPS):
-        if place == 0 or shot.cost > cost_limit or step < 1e-3 * min(first_step, place):
-            break
-        step = place if step > 0.9 * place else step
-        shooter.propagator.parameters[:] = parameters_at(place - step)
-        trial = shooter.solve(shot.unknowns + step * slope, _CORRECTOR)
-        iterations += trial.iterations
-        if trial.converged and on_branch(shot, trial):
-            slope = (trial.unknowns - shot.unknowns) / step
-            shot, place = trial, place - step
-            step *= 1.5 if trial.iterations <= 4 else 1.3
-        else:
-            # Missing the end says little about the way there, which is smoother.
-            step *= 0.7 if step == place else 0.4
-    return Progress(shot, place, iterations)
+
+    def __init__(
+        self,
+        shooter: Shooter,
+        parameters_at: Callable[[float], Array],
+        on_branch: Callable[[Shot, Shot], bool],
+    ) -> None:
+        self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
+        self._iterations = 0
+
+    def follow(self, shot: Shot, place: float, cost_limit: float = np.inf) -> Progress:
+        """Try now and then to leap to the end. Give up once the cost passes the limit."""
+        step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
+        for _ in range(_MAX_STEPS):
+            if place == 0 or shot.cost > cost_limit:
+                break
+            stalled = step < 1e-3 * place
+            if stalled or place <= next_leap:
+                next_leap = place / 2.5
+                if landed := self._leap(shot, place, wary=place > _BOLD and not stalled):
+                    return Progress(landed, 0.0, self._iterations)
+            if stalled:
+                break
+            if step > 0.9 * place:
+                step = place if place < _NEARLY_SHARP else 0.7 * place
+            if trial := self._corrected(shot, shot.unknowns + step * slope, place - step):
+                slope = (trial.unknowns - shot.unknowns) / step
+                shot, place = trial, place - step
+                step *= 1.5 if trial.iterations <= 4 else 1.3
+            else:
+                # Missing the end says little about the way there, which is smoother.
+                step *= 0.7 if step == place else 0.4
+        return Progress(shot, place, self._iterations)
+
+    def _leap(self, shot: Shot, place: float, wary: bool) -> Shot | None:
+        times, switching = burns.sampled(shot.trace)
+        edges = burns.burns_like(times, np.clip(switching / (2 * place), 0, 1))
+        self._shooter.propagator.parameters[:] = self._parameters_at(0.0)
+        unknowns, flights = leap(self._shooter, shot.unknowns, edges, wary)
+        self._iterations += flights
+        return None if unknowns is None else self._corrected(shot, unknowns, 0.0)
+
+    def _corrected(self, before: Shot, unknowns: Array, place: float) -> Shot | None:
+        self._shooter.propagator.parameters[:] = self._parameters_at(place)
+        trial = self._shooter.solve(unknowns, _CORRECTOR)
+        self._iterations += trial.iterations
+        return trial if trial.converged and self._on_branch(before, trial) else None

@@ -19,67 +19,110 @@ class FlightBrokeOff(Exception):
 
 
 @dataclass(frozen=True, eq=False)
+class Plan:
+    """When the first mode changes, whatever its switching function says, and how it starts."""
+
+    times: Array
+    starts_on: bool
+    # Added to the rate of the switching function, which shortens the moves of the switches.
+    stiffness: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Arrival:
-    """The end of a flight: y = [state, costate], and its derivative by the unknowns."""
+    """The end of a flight: y = [state, costate], and its derivative by the unknowns.
+
+    The last column of `sensitivity` is no derivative. It is the change of y if each planned switch
+    moved to where its switching function is zero, to first order.
+    """
 
     y: Array
     sensitivity: Array
     cost: float
     switch_times: list[float]
+    # A row for each step: τ, the first switching function, and its rate.
+    trace: list[tuple[float, float, float]]
+    # For each planned switch, how much earlier it comes for each column of `sensitivity`.
+    advances: list[Array]
 
 
 class Propagator:
     """Flies one problem. It owns its buffers, so a thread needs one of its own."""
 
     def __init__(self, ocp: OptimalControlProblem, columns: int) -> None:
-        kernels = step_kernels(ocp.system, columns)
-        self._size, self._max_step = 2 * ocp.system.state_count, ocp.max_step
+        kernels = step_kernels(ocp.system, columns + 1)
+        self._size, self.max_step = 2 * ocp.system.state_count, ocp.max_step
         self._vector, self._h = np.zeros(kernels.step.numel_in(0)), np.zeros(1)
         self._mode, self._next_mode = np.zeros((2, kernels.step.numel_in(2)))
         self.parameters = ocp.parameters.copy()
         shared = self.parameters, self._mode
         self._step = Call(kernels.step, self._vector, *shared, self._h)
         self._probe = Call(kernels.probe, self._vector[: self._size], *shared, self._h)
-        self._jump = Call(kernels.jump, self._vector, *shared, self._next_mode)
+        self._stiffness = np.zeros(2)
+        self._jump = Call(kernels.jump, self._vector, *shared, self._next_mode, self._stiffness)
 
-    def fly(self, y: Array, sensitivity: Array, tolerance: float) -> Arrival:
-        vector, (stepped, report) = self._vector, self._step.outputs
-        vector[:] = np.concatenate([y, [0], sensitivity.ravel("F")])
-        self._mode[:] = [value > 0 for value in self._switching_after(0.0)[: len(self._mode)]]
-        signs, before = (2 * self._mode - 1).tolist(), self._switching_after(0.0)
-        time, h = 0.0, self._max_step / 4
-        switch_times: list[float] = []
-        for _ in range(int(_STEP_BUDGET / self._max_step)):
-            self._h[0] = h = min(h, self._max_step, 1 - time)
+    def fly(
+        self, y: Array, sensitivity: Array, tolerance: float, plan: Plan | None = None
+    ) -> Arrival:
+        vector, (stepped, report), count = self._vector, self._step.outputs, len(self._mode)
+        vector[:] = np.concatenate([y, [0], sensitivity.ravel("F"), 0 * y])
+        self._mode[:] = [value > 0 for value in self._switching_after(0.0)[:count]]
+        stops = [1.0]
+        if plan is not None:
+            self._mode[0], stops = plan.starts_on, [1.0, *plan.times[::-1].tolist()]
+        watched, before = self._watched(plan), self._switching_after(0.0)
+        time, wanted = 0.0, self.max_step / 2
+        switch_times, advances, trace = [], [], [(0.0, before[0], before[count])]
+        for _ in range(int(_STEP_BUDGET / self.max_step)):
+            self._h[0] = h = min(wanted, self.max_step, stops[-1] - time)
             self._step.run()
             error, *after = report.tolist()
             if not error <= tolerance:
-                h *= max(0.85 * (tolerance / error) ** 0.125, 0.2) if error < np.inf else 0.2
-                if h < 1e-14:
+                wanted = h * (
+                    max(0.85 * (tolerance / error) ** 0.125, 0.2) if error < np.inf else 0.2
+                )
+                if wanted < 1e-14:
                     break
                 continue
-            switch = self._first_switch(signs, before, after, h)
-            if switch is None:
-                vector[:], before = stepped, after
-                if h == 1 - time:
-                    return self._arrival(switch_times)
-                time += h
-                h *= min(0.85 * (tolerance / (error + 1e-300)) ** 0.125, 4)
+            if switch := self._first_switch(watched, before, after, h):
+                self._h[0], time = switch[0], time + switch[0]
+                self._step.run()
+                vector[:] = stepped
+                index = switch[1]
             else:
-                self._cross(*switch)
-                time += switch[0]
-                switch_times.append(time)
-                signs, before = (2 * self._mode - 1).tolist(), self._switching_after(0.0)
+                vector[:], before = stepped, after
+                if h < stops[-1] - time:
+                    time += h
+                    wanted = h * min(0.85 * (tolerance / (error + 1e-300)) ** 0.125, 4)
+                    trace.append((time, after[0], after[count]))
+                    continue
+                time, index = stops.pop(), 0
+                if not stops:
+                    trace.append((time, after[0], after[count]))
+                    return self._arrival(switch_times, trace, advances)
+            self._stiffness[:] = (
+                0 if switch or plan is None else (plan.stiffness, 1 / self.max_step)
+            )
+            before = self._cross(index)
+            watched = self._watched(plan)
+            switch_times.append(time)
+            trace.append((time, before[0], before[count]))
+            if not switch:
+                advances.append(self._jump.outputs[1].copy())
         raise FlightBrokeOff
 
+    def _watched(self, plan: Plan | None) -> list[tuple[int, float]]:
+        """The switching functions to watch, and the sign that each has within its arc."""
+        return list(enumerate((2 * self._mode - 1).tolist()))[plan is not None :]
+
     def _first_switch(
-        self, signs: list[float], before: list[float], after: list[float], h: float
+        self, watched: list[tuple[int, float]], before: list[float], after: list[float], h: float
     ) -> tuple[float, int] | None:
-        count, first = len(signs), None
-        for i, sign in enumerate(signs):
-            start = sign * before[i], sign * before[count + i]
-            end = sign * after[i], sign * after[count + i]
-            if end[0] < 0 or start[1] < 0 < end[1]:
+        count, first = len(before) // 2, None
+        for i, sign in watched:
+            if sign * after[i] < 0 or sign * before[count + i] < 0 < sign * after[count + i]:
+                start = sign * before[i], sign * before[count + i]
+                end = sign * after[i], sign * after[count + i]
                 time = first_crossing(partial(self._margin, i, sign), start, end, h)
                 if time is not None and (first is None or time < first[0]):
                     first = time, i
@@ -94,19 +137,22 @@ class Propagator:
         self._probe.run()
         return self._probe.outputs[1][1:].tolist()
 
-    def _cross(self, h: float, index: int) -> None:
-        self._h[0] = h
-        self._step.run()
-        self._vector[:] = self._step.outputs[0]
+    def _cross(self, index: int) -> list[float]:
+        """Change one mode, and give the switching functions after that."""
         self._next_mode[:] = self._mode
         self._next_mode[index] = 1 - self._mode[index]
         self._jump.run()
         self._vector[:], self._mode[:] = self._jump.outputs[0], self._next_mode
+        return self._jump.outputs[2].tolist()
 
-    def _arrival(self, switch_times: list[float]) -> Arrival:
+    def _arrival(
+        self,
+        switch_times: list[float],
+        trace: list[tuple[float, float, float]],
+        advances: list[Array],
+    ) -> Arrival:
         vector, size = self._vector.copy(), self._size
         if not np.isfinite(vector).all():
             raise FlightBrokeOff
-        return Arrival(
-            vector[:size], vector[size + 1 :].reshape(-1, size).T, vector[size], switch_times
-        )
+        sensitivity = vector[size + 1 :].reshape(-1, size).T
+        return Arrival(vector[:size], sensitivity, vector[size], switch_times, trace, advances)

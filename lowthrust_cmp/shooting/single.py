@@ -1,5 +1,6 @@
 """Single shooting: damped Newton steps on the initial costate and the freedoms."""
 
+import math
 from dataclasses import dataclass, field
 
 import casadi as ca
@@ -7,7 +8,7 @@ import numpy as np
 
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
-from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Propagator
+from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan, Propagator
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Shot:
     # The residual and its Jacobian with nothing held. A freedom's row is the cost's slope by it.
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    trace: list[tuple[float, float, float]] = field(default_factory=list)
 
     @property
     def iterations(self) -> int:
@@ -49,13 +51,18 @@ class Shot:
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
+class Linear:
+    """What one flight tells of the residual near some unknowns."""
+
     unknowns: Array
-    # Without the rows and columns of what is held, and then with them.
     residual: Array
+    # What the residual would be if each planned switch moved to its switching function's zero.
+    aim: Array
     jacobian: Array
     cost: float
-    whole: tuple[Array, Array]
+    trace: list[tuple[float, float, float]]
+    # How much earlier each planned switch comes: by each unknown, and then with none changed.
+    advances: Array
 
 
 class Shooter:
@@ -80,74 +87,94 @@ class Shooter:
         self._start = Call(_dense("start", [unknowns], start), self._unknowns)
         self._end = Call(_dense("end", [unknowns, final], end), self._unknowns, self._final)
         self.propagator = Propagator(ocp, len(self._moving))
+        self.state_count = n
         self.held = np.zeros(unknowns.numel(), bool)
         self.bounds = [
             np.r_[np.full(n, side * np.inf), np.broadcast_to(bound, ends.freedoms.numel())]
             for side, bound in zip((-1, 1), ends.bounds, strict=True)
         ]
 
-    def evaluate(self, unknowns: Array, tolerance: float) -> tuple[Array, Array, float]:
-        """The residual, its Jacobian and the cost. Raises `FlightBrokeOff`."""
+    def linearised(self, unknowns: Array, tolerance: float, plan: Plan | None = None) -> Linear:
+        """Raises `FlightBrokeOff`."""
         self._unknowns[:] = unknowns
         self._start.run()
         initial, seeds = self._start.outputs
-        arrival = self.propagator.fly(initial, seeds.reshape(-1, len(initial)).T, tolerance)
+        arrival = self.propagator.fly(initial, seeds.reshape(-1, len(initial)).T, tolerance, plan)
         self._final[:] = arrival.y
         self._end.run()
         residual, direct, through_flight, end_cost = self._end.outputs
-        jacobian = direct.reshape(-1, len(residual)).T.copy()
-        jacobian[:, self._moving] += (
-            through_flight.reshape(-1, len(residual)).T @ arrival.sensitivity
+        count = len(residual)
+        jacobian, flown = (
+            direct.reshape(-1, count).T.copy(),
+            through_flight.reshape(-1, count).T @ arrival.sensitivity,
         )
-        return residual.copy(), jacobian, float(arrival.cost + end_cost[0])
+        jacobian[:, self._moving] += flown[:, :-1]
+        advances = np.zeros((len(arrival.advances), count + 1))
+        if arrival.advances:
+            advances[:, [*self._moving, -1]] = arrival.advances
+        cost = float(arrival.cost + end_cost[0])
+        return Linear(
+            unknowns,
+            residual.copy(),
+            residual + flown[:, -1],
+            jacobian,
+            cost,
+            arrival.trace,
+            advances,
+        )
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         try:
-            here = self._point(unknowns, effort)
+            here = self.linearised(unknowns, effort.integration)
         except FlightBrokeOff:
             return Shot(unknowns, np.inf, [np.inf], converged=False)
-        norms, damping = [float(np.linalg.norm(here.residual))], 1.0
+        free = ~self.held
+        norms, damping = [float(np.linalg.norm(here.residual[free]))], 1.0
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
             if (step := self._damped_step(here, damping, least, effort)) is None:
                 break
             here, damping = step[0], min(4 * step[1], 1.0)
-            norms.append(float(np.linalg.norm(here.residual)))
-        converged, orientation = (
-            norms[-1] < effort.acceptable,
-            np.linalg.slogdet(here.jacobian).sign,
-        )
-        return Shot(here.unknowns, here.cost, norms, converged, orientation, *here.whole)
-
-    def _point(self, unknowns: Array, effort: Effort) -> _Point:
-        residual, jacobian, cost = self.evaluate(unknowns, effort.integration)
-        free = ~self.held
-        return _Point(unknowns, residual[free], jacobian[free][:, free], cost, (residual, jacobian))
+            norms.append(float(np.linalg.norm(here.residual[free])))
+        converged = norms[-1] < effort.acceptable
+        orientation = np.linalg.slogdet(here.jacobian[free][:, free]).sign
+        details = orientation, here.residual, here.jacobian, here.trace
+        return Shot(here.unknowns, here.cost, norms, converged, *details)
 
     def _damped_step(
-        self, here: _Point, damping: float, least: float, effort: Effort
-    ) -> tuple[_Point, float] | None:
+        self, here: Linear, damping: float, least: float, effort: Effort
+    ) -> tuple[Linear, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
-        inverse, step = np.linalg.pinv(here.jacobian, rcond=1e-13), np.zeros_like(here.unknowns)
-        step[~self.held] = -inverse @ here.residual
-        length, damping = np.linalg.norm(step), max(damping, least)
+        free, step = ~self.held, np.zeros_like(here.unknowns)
+        left, sizes, right = np.linalg.svd(here.jacobian[free][:, free])
+        rank = _rank(sizes)
+        inverse = right[:rank].T / sizes[:rank] @ left[:, :rank].T
+        step[free] = -inverse @ here.residual[free]
+        length, damping = math.hypot(*step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
-        damping = min(damping, np.linalg.norm(here.unknowns) / (length + 1e-300))
+        damping = min(damping, math.hypot(*here.unknowns) / (length + 1e-300))
         while damping >= least and length > 0:
             try:
-                trial = self._point(here.unknowns + damping * step, effort)
+                trial = self.linearised(here.unknowns + damping * step, effort.integration)
             except FlightBrokeOff:
                 damping /= 4
                 continue
-            remaining = np.linalg.norm(inverse @ trial.residual)
-            ranks = [np.linalg.matrix_rank(point.jacobian) for point in (trial, here)]
+            shorter = math.hypot(*inverse @ trial.residual[free]) < (1 - damping / 4) * length
             # In a nearly singular problem, that test turns down steps that are plainly good.
-            plainly_good = np.linalg.norm(trial.residual) < 0.3 * np.linalg.norm(here.residual)
-            if (remaining < (1 - damping / 4) * length or plainly_good) and ranks[0] >= ranks[1]:
+            plainly_good = math.hypot(*trial.residual[free]) < 0.3 * math.hypot(
+                *here.residual[free]
+            )
+            if (shorter or plainly_good) and _rank(
+                np.linalg.svdvals(trial.jacobian[free][:, free])
+            ) >= rank:
                 return trial, damping
             damping /= 2.5
         return None
+
+
+def _rank(singular_values: Array) -> int:
+    return int(np.count_nonzero(singular_values > 1e-13 * singular_values[0]))
 
 
 def _dense(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:

@@ -1,6 +1,7 @@
 """The compiled pieces of a flight: an RK7(8) step with and without sensitivities, and a switch.
 
 A flight's vector is y = [state, costate], the cost so far, and then the columns of ∂y/∂unknowns.
+The last column is for a switch that is made where its function is not zero: see `Arrival`.
 """
 
 from dataclasses import dataclass
@@ -19,8 +20,9 @@ class StepKernels:
     """Functions of the flight's vector, the parameters, the mode and one more input.
 
     `step` takes the step size. It gives the new vector, and then the error, the switching
-    functions and their rates. `probe` is the same for y alone. `jump` takes the next mode, and
-    gives the vector after the switch.
+    functions and their rates. `probe` is the same for y alone. `jump` takes the next mode and a stiffness. It
+
+    gives the vector after the switch, its advance by each column, and the switching functions.
     """
 
     step: ca.Function
@@ -43,15 +45,21 @@ def step_kernels(system: System, columns: int) -> StepKernels:
     next_mode = ca.SX.sym("next", flow.mode_count)
     values, slopes = ca.vertsplit(flow.switching(y, parameters, mode), flow.mode_count)
     which = next_mode - mode
-    delay = ca.gradient(ca.dot(which, values), y).T @ sensitivity / ca.dot(which, slopes)
+    value, stiffness = ca.dot(which, values), ca.SX.sym("stiffness", 2)
+    change = ca.gradient(value, y).T @ sensitivity
+    change[-1] += value
+    # A planned switch that is far from its zero is held back, since ġ says little there.
+    delay = change / (ca.fabs(ca.dot(which, slopes)) + stiffness[0] + stiffness[1] * ca.fabs(value))
     jumped = sensitivity + (flow.rates(y, parameters, next_mode) - rates) @ delay
-    after = ca.vertcat(y, cost, ca.vec(jumped))
+    after = [ca.vertcat(y, cost, ca.vec(jumped)), delay, flow.switching(y, parameters, next_mode)]
 
     switching = system.scheduled(flow.switching)
     functions = [
         _step("step", system.scheduled(variational), switching),
         _step("probe", system.scheduled(flow.rates), switching),
-        system.scheduled(ca.Function("jump", [vector, parameters, mode, next_mode], [after])),
+        system.scheduled(
+            ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)
+        ),
     ]
     return StepKernels(*compiled(f"{system.name}-shooting", functions))
 

@@ -1,0 +1,73 @@
+"""The burns of a bang-bang control, as their edges in τ: a start, an end, a start, and so on."""
+
+import numpy as np
+
+from lowthrust_cmp.models.ocp import Array
+
+_SAMPLES_PER_STEP = 6
+# A hump with less than this share of the largest one's impulse gets no burn.
+_SLIGHT = 0.03
+_NOTHING = 1e-12
+
+
+def sampled(trace: list[tuple[float, float, float]]) -> tuple[Array, Array]:
+    """The switching function between a flight's steps, by cubic Hermite interpolation."""
+    times, values, rates = np.array(trace).T[:, :, None]
+    x = np.arange(_SAMPLES_PER_STEP) / _SAMPLES_PER_STEP
+    h, rise = np.diff(times, axis=0), np.diff(values, axis=0)
+    bend = (1 - x) * h * rates[:-1] - x * h * rates[1:] + (2 * x - 1) * rise
+    between = values[:-1] + x * rise + x * (1 - x) * bend
+    return np.append(times[:-1] + h * x, 1), np.append(between, values[-1])
+
+
+def burns_like(times: Array, throttle: Array) -> Array:
+    """Each hump of the throttle becomes a burn of the same impulse, about the same centre."""
+    inner = throttle[1:-1]
+    valleys = (inner < throttle[:-2]) & (inner <= throttle[2:]) & (inner < 0.9)
+    firsts = np.r_[0, 1 + np.flatnonzero(valleys)]
+    impulses = np.diff(times) * (throttle[1:] + throttle[:-1]) / 2
+    lengths = np.add.reduceat(impulses, firsts)
+    moments = np.add.reduceat(impulses * (times[1:] + times[:-1]) / 2, firsts)
+    kept = lengths > _SLIGHT * lengths.max()
+    centres, lengths = moments[kept] / lengths[kept], lengths[kept]
+    starts = np.clip(centres - lengths / 2, 0, 1 - lengths)
+    # A hump that is highest at an end of the flight burns up to that end.
+    if kept[-1] and throttle[-1] >= throttle[-2] > 0:
+        starts[-1] = 1 - lengths[-1]
+    if kept[0] and throttle[0] >= throttle[1] > 0:
+        starts[0] = 0
+    return _without_empty_arcs(np.column_stack([starts, starts + lengths]).ravel())
+
+
+def burning(edges: Array) -> float:
+    return float(np.diff(edges)[::2].sum())
+
+
+def disagreement(edges: Array, others: Array) -> float:
+    """For how long one control burns while the other coasts."""
+    return burning(np.sort(np.r_[edges, others]))
+
+
+def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
+    """The edges after this share of their moves, or less if an arc shrinks to nothing first."""
+    lengths, growth = np.diff(np.r_[0, edges, 1]), np.diff(np.r_[0, moves, 0])
+    share = (lengths[growth < 0] / -growth[growth < 0]).min(initial=share)
+    return _without_empty_arcs(edges + share * moves), share
+
+
+def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float) -> Array | None:
+    """With a short arc more, where the switching function has the wrong sign beyond doubt."""
+    lit = np.searchsorted(edges[edges < 1], times, side="right") % 2
+    wrong = np.where(lit, -switching, switching)
+    if wrong[worst := wrong.argmax()] <= doubt:
+        return None
+    stretches = np.r_[0, np.cumsum((wrong[1:] > 0) != (wrong[:-1] > 0))]
+    half = 0.1 * max(np.ptp(times[stretches == stretches[worst]]), 1e-4)
+    return _without_empty_arcs(np.sort(np.r_[edges, times[worst] - half, times[worst] + half]))
+
+
+def _without_empty_arcs(edges: Array) -> Array:
+    edges = np.where(edges < _NOTHING, 0, np.where(edges > 1 - _NOTHING, 1, edges))
+    while len(empty := np.flatnonzero(np.diff(edges) < _NOTHING)):
+        edges = np.delete(edges, [empty[0], empty[0] + 1])
+    return edges
