@@ -112,7 +112,10 @@ def test_the_costate_is_the_slope_of_the_cost(best):
 def test_the_thruster_follows_its_polynomials_on_both_sides_of_the_cap():
     assert m_argo(0.8) == pytest.approx((2.2519e-3, 3067.8), rel=1e-5)
     problem = lt.load_problem("margo-sg344")
-    fastest = optimum(problem.replace(time_of_flight_days=None, objective="time")).trajectory
+    inward = {"body": "venus", "match": "flyby"}
+    fastest = optimum(
+        problem.replace(time_of_flight_days=None, objective="time", arrival=inward, forces={})
+    ).trajectory
     distances = np.linalg.norm(fastest.position_km, axis=1) / AU
     expected = [m_argo(distance)[0] for distance in distances]
     np.testing.assert_allclose(np.linalg.norm(fastest.thrust_n, axis=1), expected, rtol=1e-9)

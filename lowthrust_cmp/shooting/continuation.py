@@ -14,7 +14,7 @@ from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
 _CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
 _MAX_STEPS = 150
 # Below the first smoothing any leap will do, and below the second a step may go to zero.
-_BOLD, _NEARLY_SHARP = 0.02, 0.003
+_BOLD, _NEARLY_SHARP = 0.12, 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,7 @@ class Continuation:
     def follow(self, shot: Shot, place: float, cost_limit: float = np.inf) -> Progress:
         """Try now and then to leap to the end. Give up once the cost passes the limit."""
         step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
+        bend, last = slope, 0.0
         for _ in range(_MAX_STEPS):
             if place == 0 or shot.cost > cost_limit:
                 break
@@ -57,8 +58,12 @@ class Continuation:
                 break
             if step > 0.9 * place:
                 step = place if place < _NEARLY_SHARP else 0.7 * place
-            if trial := self._corrected(shot, shot.unknowns + step * slope, place - step):
-                slope = (trial.unknowns - shot.unknowns) / step
+            # A parabola through the last three extremals.
+            predicted = shot.unknowns + step * (slope + bend * (step + last))
+            if trial := self._corrected(shot, predicted, place - step):
+                secant = (trial.unknowns - shot.unknowns) / step
+                bend = (secant - slope) / (step + last) * (last > 0)
+                slope, last = secant, step
                 shot, place = trial, place - step
                 step *= 1.5 if trial.iterations <= 4 else 1.3
             else:

@@ -20,7 +20,7 @@ _MAX_TURN, _MAX_MOVE = 0.4, 1.5
 # Shares of that, below which the burns are reviewed and below which the answer is reached.
 _NEAR, _DONE = 0.25, 1e-3
 # A leap that moves this share of the burning, or takes long, may land on a poorer extremal.
-_FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 0.9, 15, 40
+_FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 1.3, 15, 40
 
 
 def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[Array | None, int]:

@@ -20,9 +20,9 @@ class StepKernels:
     """Functions of the flight's vector, the parameters, the mode and one more input.
 
     `step` takes the step size. It gives the new vector, and then the error, the switching
-    functions and their rates. `probe` is the same for y alone. `jump` takes the next mode and a stiffness. It
-
-    gives the vector after the switch, its advance by each column, and the switching functions.
+    functions and their rates. `probe` is the same for y alone. `jump` takes the next mode and a
+    stiffness. It gives the new vector, the switch's advance by each column, and the switching
+    functions.
     """
 
     step: ca.Function
