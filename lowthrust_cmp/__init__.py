@@ -7,6 +7,7 @@ from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.version import __version__
 
 if TYPE_CHECKING:
+    from lowthrust_cmp.guidance.disturbances import Disturbances
     from lowthrust_cmp.hybrid.by_hand import costates_from, shoot, solve_direct
     from lowthrust_cmp.hybrid.convex_method import Convex
     from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.problem.schema import CentralBody, Problem
     from lowthrust_cmp.problem.spacecraft import Spacecraft, Thruster
     from lowthrust_cmp.studies.convex import study_convex
+    from lowthrust_cmp.studies.guidance import guide
     from lowthrust_cmp.studies.mesh import study_mesh
     from lowthrust_cmp.studies.scaling import study_scaling
     from lowthrust_cmp.studies.study import Study
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CentralBody",
     "Convex",
+    "Disturbances",
     "Elements",
     "Forces",
     "HermiteSimpson",
@@ -47,6 +50,7 @@ __all__ = [
     "__version__",
     "costates_from",
     "cubic_guess",
+    "guide",
     "load_problem",
     "load_solution",
     "shoot",
@@ -75,6 +79,8 @@ _HOMES = {
     "problem.ends": ("Elements", "State"),
     "problem.forces": ("Forces", "RadiationPressure"),
     "problem.spacecraft": ("Spacecraft", "Thruster"),
+    "guidance.disturbances": ("Disturbances",),
+    "studies.guidance": ("guide",),
     "studies.study": ("Study",),
     "studies.convex": ("study_convex",),
     "studies.mesh": ("study_mesh",),

@@ -2,14 +2,20 @@
 
 import logging
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
+
+from lowthrust_cmp.text import printable
 
 UNSOLVED = 3
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes. By default, one a core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
 def show_progress(of: list[str], json: bool, quiet: bool) -> None:
@@ -20,3 +26,20 @@ def show_progress(of: list[str], json: bool, quiet: bool) -> None:
     if not quiet and (sys.stderr.isatty() or not json):
         for part in of:
             log.getChild(part).setLevel(logging.INFO)
+
+
+def run_study(
+    function: Callable[..., Any], options: dict[str, Any], out: Path | None, json: bool, quiet: bool
+) -> None:
+    from lowthrust_cmp.output.files import require_writable
+    from lowthrust_cmp.output.studies.report import study_json, study_text
+
+    if out is not None:
+        require_writable(out, ["study.json", "report.md"])
+    show_progress(["runner", "studies"], json, quiet)
+    result = function(out=out, **options)
+    print(study_json(result).rstrip() if json else study_text(result))
+    if "errors" in result.tables or result.tables.get("runs") == []:
+        raise Exit(UNSOLVED)
+    if out is not None:
+        print(printable(f"The report is {out / 'report.md'}"), file=sys.stderr)

@@ -9,6 +9,7 @@ import typer
 
 from lowthrust_cmp.cli.ephemeris import ephemeris
 from lowthrust_cmp.cli.examples import examples
+from lowthrust_cmp.cli.guide import guide
 from lowthrust_cmp.cli.solve import solve
 from lowthrust_cmp.cli.study import study
 from lowthrust_cmp.errors import InputError
@@ -21,6 +22,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(study)
+app.command()(guide)
 app.command()(ephemeris)
 app.command()(examples)
 

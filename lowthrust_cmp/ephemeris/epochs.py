@@ -33,7 +33,7 @@ class Epoch:
         words = text.strip().upper()
         stated = words[-3:] if words.endswith(("UTC", "TDB")) else ""
         words = words.removesuffix(stated).strip()
-        if julian := re.fullmatch(r"(M?JD) *(\d+\.?\d*)", words):
+        if julian := re.fullmatch(r"(M?JD) *(-?\d+\.?\d*)", words):
             scale, date = stated or "TDB", (_JULIAN_ORIGINS[julian[1]], float(julian[2]))
         else:
             scale = stated or "UTC"
@@ -44,6 +44,10 @@ class Epoch:
 
     def after(self, days: float) -> "Epoch":
         return Epoch(self.days + days, self.scale)
+
+    def as_julian_date(self) -> str:
+        """Text that keeps more digits than a calendar date's milliseconds."""
+        return f"MJD {self.days + (J2000_JD - _JULIAN_ORIGINS['MJD']):.11f} TDB"
 
     def __str__(self) -> str:
         date = J2000_JD, self.days

@@ -123,6 +123,6 @@ class Convex(Method):
     ) -> DirectResult:
         choices = ocp, grid, self.cone_solver or default_solver(), self.trust_region
         if self.preset == "paper":
-            return paper.PaperLoop(*choices).run(guess, paper.MAX_ITERATIONS)
+            return paper.PaperLoop(*choices).solve(guess)
         loop = stationary.StationaryLoop(*choices, tolerance=1e-3 if rough else 1e-5)
         return loop.run(guess, 25 if rough else 100)

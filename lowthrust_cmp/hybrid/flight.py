@@ -4,6 +4,7 @@ It shares the model with the solvers, but neither their integrator nor their sea
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -40,8 +41,9 @@ class Flight:
     switch_times_days: tuple[float, ...]
     # At each row: full thrust in N, the exhaust speed in km/s, and a thruster's au from the Sun.
     engine: Array
-    # The state at a time in days, if asked for with `dense`.
+    # The state, and the thrust in N, at a time in days, if asked for with `dense`.
     state_at: Callable[[float | Array], Array] | None
+    thrust_at: Callable[[float], Array] | None
     # The rest is for an extremal, in the cost's unit: kg, or s.
     # The range of H, which should be constant, relative to its size.
     hamiltonian_drift: float | None = None
@@ -60,14 +62,18 @@ class Flight:
 
 
 def fly_costate(
-    leg: Leg, costate: Sequence[float], smoothing: float | None = None, dense: bool = False
+    leg: Leg,
+    costate: Sequence[float],
+    smoothing: float | None = None,
+    dense: bool = False,
+    until_days: float = math.inf,
 ) -> Flight:
-    """Fly Pontryagin's control over a whole leg, from an initial costate in the user's units."""
+    """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units."""
     model = Model(leg, Formulation("cartesian"))
     system, flow, n = model.system, hamiltonian_system(model.system), model.system.state_count
     start = np.r_[_start(model), np.divide(costate, model.costate_units), np.zeros(n - 7 + 3)]
     pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start, dense)
-    switch_times, lit_rows = _fly_arcs(pilot, model)
+    switch_times, lit_rows = _fly_arcs(pilot, model, min(until_days / leg.days, 1))
 
     vectors, modes = np.array(pilot.vectors)[:, : 2 * n], np.array(pilot.settings)
     values = for_each_row(system.scheduled(flow.details), vectors, pilot.parameters, modes)[2][:, 0]
@@ -85,7 +91,7 @@ def fly_costate(
     )
 
 
-def _fly_arcs(pilot: Pilot, model: Model) -> tuple[list[float], slice]:
+def _fly_arcs(pilot: Pilot, model: Model, end: float) -> tuple[list[float], slice]:
     """Gives the times at which the engine switches, and the rows between the forced coasts."""
     flow, mode = hamiltonian_system(model.system), pilot.setting
     call = Call(model.system.scheduled(flow.switching), np.zeros(flow.size), pilot.parameters, mode)
@@ -96,12 +102,12 @@ def _fly_arcs(pilot: Pilot, model: Model) -> tuple[list[float], slice]:
 
     lead, tail = np.divide(model.problem.coast_days, model.leg.days)
     if lead:
-        pilot.fly_to(lead)
+        pilot.fly_to(min(lead, end))
     if pilot.time < lead:
         return [], slice(0)
     mode[:] = margins(pilot.vector)[0] < 0
     first, switch_times = len(pilot.times), [lead] * bool(lead and mode[0])
-    while (index := pilot.fly_to_switch(margins, 1 - tail)) is not None:
+    while (index := pilot.fly_to_switch(margins, min(1 - tail, end))) is not None:
         mode[index] = 1 - mode[index]
         if index == 0:
             switch_times.append(pilot.time)
@@ -109,7 +115,7 @@ def _fly_arcs(pilot: Pilot, model: Model) -> tuple[list[float], slice]:
     if tail and pilot.time == 1 - tail:
         switch_times += [pilot.time] * bool(mode[0])
         mode[:] = 0
-        pilot.fly_to(1.0)
+        pilot.fly_to(end)
     return switch_times, rows
 
 
@@ -141,14 +147,14 @@ def _start(model: Model) -> Array:
 def _flown(pilot: Pilot, model: Model, switches: list[float], costates: Array | None) -> Flight:
     days, units, vectors = model.leg.days, model.units, np.array(pilot.vectors)
     settings, dense = np.array(pilot.settings), pilot.between_steps
-    (shares,) = for_each_row(pilot.equations.thrust, vectors, pilot.parameters, settings)
+    (thrust,) = for_each_row(pilot.equations.thrust, vectors, pilot.parameters, settings)
     engine, states = model.engine(vectors[:, : model.system.state_count]), vectors[:, :7]
     return Flight(
         model,
         Trajectory(
             np.array(pilot.times) * days,
             states * units.state,
-            shares * engine[:, :1],
+            thrust * units.force_n,
             costates,
             model.leg.choice,
         ),
@@ -158,4 +164,18 @@ def _flown(pilot: Pilot, model: Model, switches: list[float], costates: Array | 
         switch_times_days=tuple(float(time * days) for time in switches),
         engine=engine,
         state_at=(lambda at: dense(at / days)[:7].T * units.state) if dense else None,
+        thrust_at=_thrust_between_steps(pilot, model) if dense else None,
     )
+
+
+def _thrust_between_steps(pilot: Pilot, model: Model) -> Callable[[float], Array]:
+    dense, setting = pilot.between_steps, pilot.setting.copy()
+    call = Call(pilot.equations.thrust, pilot.vector.copy(), pilot.parameters, setting)
+
+    def thrust_at(days: float) -> Array:
+        assert dense is not None
+        time = days / model.leg.days
+        setting[:] = pilot.settings[min(bisect_left(pilot.times, time), len(pilot.times) - 1)]
+        return call.rates(time, dense(time)) * model.units.force_n
+
+    return thrust_at

@@ -33,6 +33,8 @@ class Polished:
     outdone: bool = False
     # The extremal for the cost that the seed was for.
     seed: Extremal | None = None
+    # The smoothing at which `extremal` arrives, if it does.
+    smoothing: float | None = None
 
 
 class Polisher:
@@ -54,7 +56,7 @@ class Polisher:
         if place > self._transfer.parameters.smoothing:
             shot, place = self._sharpened(shot, place, limit)
         if shot.cost > limit or place > self._transfer.parameters.smoothing:
-            return Polished(self._extremal(shot), converged=False, outdone=shot.cost > limit)
+            return Polished(self._extremal(shot), False, shot.cost > limit, seed, place)
         shot = self._freed(shot, ROUGH)
         for _ in range(_MAX_REBUILDS):
             if not self._settled(shot):
@@ -65,7 +67,9 @@ class Polisher:
             shot = self._freed(shot, EXACT)
             if not shot.converged or self._settled(shot):
                 break
-        return Polished(self._extremal(shot), shot.converged, seed=seed)
+        return Polished(
+            self._extremal(shot), shot.converged, False, seed, place if shot.converged else None
+        )
 
     def _first_extremal(self, smoothing: float) -> tuple[Shot, float]:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""

@@ -3,11 +3,12 @@
 They cost nothing, so a free date is arbitrary within them. An analyst wants the flight without.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lowthrust_cmp.hybrid.direct import Start, start_on
 from lowthrust_cmp.hybrid.solution import Solution
-from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.mission import Mission
 
 # Of the flight time: a coast worth cutting, and what is left of it so that the burn is whole.
@@ -36,15 +37,9 @@ def shortened(mission: Mission, solution: Solution) -> Start | None:
         return None
     first, last = before + lead, choice.days - after - tail
     days = np.r_[first, flown.time_days[(first < flown.time_days) & (flown.time_days < last)], last]
-    assert flown.costates is not None
-    thrust, costates = (
-        np.column_stack([np.interp(days, flown.time_days, column) for column in values.T])
-        for values in (flown.thrust_n, flown.costates)
-    )
     choice = choice.replace(
         delay_days=choice.delay_days + before,
         days=choice.days - before - after,
         phase_days=choice.phase_days - after,
     )
-    states = solution.state_at(days=days)
-    return start_on(mission, Trajectory(days - before, states, thrust, costates, choice))
+    return start_on(mission, replace(flown._sampled(days), time_days=days - before, _choice=choice))

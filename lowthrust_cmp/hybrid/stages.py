@@ -26,7 +26,8 @@ class Stage:
 class Stages:
     """Times the stages of one solve, and logs each as it ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
+        self._level = logging.DEBUG if quiet else logging.INFO
         self.done: list[Stage] = []
         self._started = time.perf_counter()
 
@@ -41,7 +42,7 @@ class Stages:
             yield stage
         stage.seconds = time.perf_counter() - started
         self.done.append(stage)
-        log.info("%-13s %6.3f s  %s", name, stage.seconds, stage.note)
+        log.log(self._level, "%-13s %6.3f s  %s", name, stage.seconds, stage.note)
 
 
 def counted(count: int, noun: str) -> str:

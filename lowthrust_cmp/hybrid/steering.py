@@ -31,7 +31,7 @@ class Equations:
     """Functions of a flight's vector, the parameters, and an arc's setting."""
 
     rates: ca.Function
-    # Inertial thrust as a share of full thrust.
+    # Inertial thrust.
     thrust: ca.Function
 
 
@@ -70,7 +70,8 @@ def _equations(
     thrust: ca.SX,
 ) -> Equations:
     system, (leading, parameters, setting) = transfer_system(formulation), inputs
-    exhaust_speed = engine_function(formulation)(leading[: system.state_count], parameters)[1]
+    engine = engine_function(formulation)(leading[: system.state_count], parameters)
+    thrust, exhaust_speed = engine[0] * thrust, engine[1]
     rates = ca.vertcat(rates, -exhaust_speed * rates[MASS] / leading[MASS], *integrals)
     inputs = [ca.vertcat(leading, ca.SX.sym("integrals", 3)), parameters, setting]
     return Equations(

@@ -57,7 +57,7 @@ class _Model:
         self.given = Parameters(*ca.vertsplit(self.parameters[:count]))
         orbit, mu = self.state[:MASS], self.given.mu
         self.drift, self.gain = coordinates.drift(orbit, mu), coordinates.gain(orbit, mu)
-        disturbance, self.engine = physics.expressions(
+        disturbance, self.engine, self._ceiling = physics.expressions(
             self.parameters[count:],
             coordinates.to_cartesian(orbit, mu)[:3],
             self.state[MASS],
@@ -70,7 +70,7 @@ class _Model:
         force, speed = self.engine.output(power) if self.engine else (1, 1)
         if self.formulation.least_thrust:
             force = force * self.state[THRUST_FACTOR]
-        return force * self.given.thrust, speed * self.given.exhaust_speed
+        return force * self._ceiling * self.given.thrust, speed * self.given.exhaust_speed
 
     def motion(self, power: ca.SX | None) -> tuple[ca.SX, ca.SX]:
         """The rates and the running cost, by τ."""

@@ -34,6 +34,17 @@ class Trajectory:
     def mass_kg(self) -> Array:
         return self.states[:, 6]
 
+    def _sampled(self, days: Array) -> "Trajectory":
+        """Linear between the rows, which is enough for a guess."""
+
+        def at_days(values: Array) -> Array:
+            return np.column_stack([np.interp(days, self.time_days, each) for each in values.T])
+
+        costates = None if self.costates is None else at_days(self.costates)
+        return Trajectory(
+            days, at_days(self.states), at_days(self.thrust_n), costates, self._choice
+        )
+
     def _between_coasts(self, lead_days: float, tail_days: float) -> "Trajectory":
         if self._choice is None or not (lead_days or tail_days):
             return self

@@ -38,6 +38,15 @@ class Choice:
 TIMES = "delay_days", "days", "phase_days"
 
 
+@dataclass(frozen=True)
+class Reserve:
+    """Thrust that closed-loop guidance holds back; see `models/reserve.py`."""
+
+    share: float
+    last_day: float
+    period_days: float
+
+
 class Mission:
     """Files are read on first use, so that a saved result opens without them."""
 
@@ -46,6 +55,7 @@ class Mission:
             self.left_out = left_out
         self.problem, self.mu = problem, problem.central_body.mu_km3_s2
         self.epoch, self.centre = problem.start_epoch, problem.central_body.known_as
+        self.reserve: Reserve | None = None
         self.window_days = problem.departure.window_days or (0.0, 0.0)
         self.match = problem.arrival.match or "rendezvous"
         self.max_excess_km_s = problem.departure.max_excess_speed_km_s or 0.0

@@ -72,7 +72,9 @@ class Propagator:
             self._mode[0], stops = plan.starts_on, [1.0, *plan.times[::-1].tolist()]
         watched, before = self._watched(plan), self._switching_after(0.0)
         time, wanted = 0.0, self.max_step / 2
-        switch_times, advances, trace = [], [], [(0.0, before[0], before[count])]
+        switch_times: list[float] = []
+        advances: list[Array] = []
+        trace = [(0.0, before[0], before[count])]
         for _ in range(int(_STEP_BUDGET / self.max_step)):
             self._h[0] = h = min(wanted, self.max_step, stops[-1] - time)
             self._step.run()

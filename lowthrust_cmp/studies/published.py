@@ -31,3 +31,8 @@ TYPICAL_ITERATIONS = 40
 
 # Hofmann and Topputo (2021), Table 5: passes, collocation points and the worst miss in km.
 MESH_STEP_ONE = {1: (1, 28, 2.2e6), 2: (13, 102, 1.3e5)}
+
+# Hofmann and Topputo (2021), Table 6 and section 5.2. The errors are in km and km/s.
+PERIOD_ERRORS = {"two-body": (1.7e2, 3.1e-4), "n-body": (1.1e4, 1.7e-2)}
+GUIDED_MISS_KM = {"two-body": 300, "n-body": 230}
+GUIDED_MASS_KG = 21.51

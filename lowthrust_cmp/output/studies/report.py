@@ -20,28 +20,34 @@ def study_json(study: Study) -> str:
     return json.dumps(head | {"findings": study.findings} | study.tables, allow_nan=False) + "\n"
 
 
+def _labels(study: Study) -> list[str]:
+    columns = (key for name in study.captions for row in study.tables[name] for key in row)
+    return [_LABELS] * any(key.startswith("paper") for key in columns)
+
+
 def study_text(study: Study) -> str:
     parts = [printable(study.title)]
     for name, caption in study.captions.items():
         parts += [textwrap.fill(caption, 100), terminal_table(study.tables[name])]
-    parts += [textwrap.fill(printable(text), 100) for text in (_LABELS, *study.findings)]
+    parts += [textwrap.fill(printable(text), 100) for text in (*_labels(study), *study.findings)]
     return "\n\n".join(parts)
 
 
 def save_study(study: Study, folder: Path) -> Path:
-    from lowthrust_cmp.output.studies import convex_plots, mapping_plots, mesh_plot
+    from lowthrust_cmp.output.studies import convex_plots, guidance_plots, mapping_plots, mesh_plot
 
     pictures = {
         "warm-start": mapping_plots.warm_start_pictures,
         "scaling": mapping_plots.scaling_pictures,
         "convex": convex_plots.convex_pictures,
+        "guide": guidance_plots.guidance_pictures,
         "mesh": mesh_plot.mesh_pictures,
     }[study.name](study.tables)
     parts = [
         f"# {markdown_text(study.title)}",
         *map(markdown_text, study.findings),
         "## Tables",
-        _LABELS,
+        *_labels(study),
     ]
     for name, caption in study.captions.items():
         parts += [f"{caption} ([CSV]({name}.csv))", markdown_table(study.tables[name])]

@@ -1,0 +1,1 @@
+"""The closed loop: laws that plan again and again, and a truth that they cannot see."""

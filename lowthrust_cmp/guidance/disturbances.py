@@ -1,0 +1,68 @@
+"""What goes wrong on a flight, and one seeded draw of it."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from lowthrust_cmp.errors import require_number
+from lowthrust_cmp.models.ocp import Array
+
+_MOST = {"thrust_error": 0.3, "pointing_error_deg": 30, "outage_chance": 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Disturbances:
+    """A kick is uniform on each axis, up to its size. An error is a standard deviation.
+
+    Thrust errors hold for a period. An outage starts in a period with `outage_chance`.
+    """
+
+    kick_km: float = 10_000.0
+    kick_m_s: float = 1.0
+    navigation_km: float = 0.0
+    navigation_m_s: float = 0.0
+    thrust_error: float = 0.0
+    pointing_error_deg: float = 0.0
+    outage_chance: float = 0.0
+    outage_days: float = 2.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            require_number(field.name, getattr(self, field.name), 0, _MOST.get(field.name, 1e9))
+
+    def share_to_remove(self, period_s: float, acceleration_km_s2: float) -> float:
+        """The share of the thrust that removes one period's worst error in one more period.
+
+        At best, a distance d takes 4 d / t², and a speed v takes (1 + √2) v / t. The worst is a
+        corner of the kicks' cube, or three standard deviations.
+        """
+        distance = math.sqrt(3) * self.kick_km + 3 * self.navigation_km
+        speed = (math.sqrt(3) * self.kick_m_s + 3 * self.navigation_m_s) / 1e3
+        of_state = 4 * distance / period_s**2 + (1 + math.sqrt(2)) * speed / period_s
+        # An error in the thrust leaves both a distance and a speed.
+        of_thrust = 3 * math.hypot(self.thrust_error, math.radians(self.pointing_error_deg))
+        return of_state / acceleration_km_s2 + (3 + math.sqrt(2)) * of_thrust
+
+
+class Draw:
+    """A row for each period. Turning one disturbance on does not change the others' draws."""
+
+    def __init__(self, sizes: Disturbances, days: Array, seed: int, run: int) -> None:
+        random, count = np.random.default_rng([seed, run]), len(days) - 1
+
+        def of_state(km: float, m_s: float) -> Array:
+            return np.repeat([km, m_s / 1e3], 3)
+
+        self.kicks = random.uniform(-1, 1, (count, 6)) * of_state(sizes.kick_km, sizes.kick_m_s)
+        self.kicks[-1] = 0
+        self.navigation = random.normal(size=(count, 6)) * of_state(
+            sizes.navigation_km, sizes.navigation_m_s
+        )
+        self.thrust_factors = np.maximum(1 + sizes.thrust_error * random.normal(size=count), 0)
+        self.turns = math.radians(sizes.pointing_error_deg) * random.normal(size=(count, 3))
+        happens, starts = (
+            random.random(count) < sizes.outage_chance,
+            random.uniform(days[:-1], days[1:]),
+        )
+        self.outages = [(start, start + sizes.outage_days) for start in starts[happens].tolist()]

@@ -1,0 +1,112 @@
+"""The law of Hofmann and Topputo (2021), section 4, with their Tables 2 and 4."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.guidance.command import Command, Replan
+from lowthrust_cmp.guidance.course import Course, from_day
+from lowthrust_cmp.hybrid.convex_method import SCHEMES, Convex
+from lowthrust_cmp.hybrid.direct import DirectRun, run_direct, start_on
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.guesses import cubic_guess
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.trajectory import swept_angles
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.transcriptions import refinement
+from lowthrust_cmp.transcriptions.convex import paper
+from lowthrust_cmp.transcriptions.convex.cones import default_solver
+from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
+from lowthrust_cmp.transcriptions.result import DirectResult
+
+_SEGMENTS, _POINTS, _LEAST_POINTS = 15, 10, 5
+_TOLERANCES = 1e-5, 1e-3
+_REFINEMENTS = 1
+
+
+def require_paper_problem(problem: Problem) -> None:
+    beyond = problem.forces.any or problem.spacecraft.thruster or any(problem.coast_days)
+    if beyond or problem.objective == "energy" or problem.arrival.match == "flyby":
+        raise InputError(
+            "law: the paper's is for a least-fuel rendezvous with two bodies, constant thrust and "
+            "no forced coast. Use the default law."
+        )
+
+
+@dataclass(frozen=True)
+class _Loop(Convex):
+    def _solve(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
+    ) -> DirectResult:
+        return paper.PaperLoop(ocp, grid, default_solver(), "hard", paper.GUIDANCE).solve(guess)
+
+
+class PaperLaw:
+    def __init__(self, course: Course) -> None:
+        self._course, self._day, self._whole = course, 0.0, course.days[-1]
+        turns = swept_angles(course.nominal.position_km)[-1] / (2 * np.pi)
+        self._guess = cubic_guess(course.problem, turns)
+        # Each segment's last day, its points, and whether it flew within the tolerances.
+        self._ends = np.linspace(0, self._whole, _SEGMENTS + 1)[1:]
+        self._points, self._accurate = np.full(_SEGMENTS, _POINTS), np.zeros(_SEGMENTS, bool)
+
+    def replan(self, day: float, days: float, state: Array) -> Replan:
+        mission, stages = self._course.rest(day, state), Stages(quiet=True)
+        assert mission is not None
+        method, start = (
+            _Loop("frpm-i", preset="paper"),
+            start_on(mission, from_day(self._guess, day - self._day)),
+        )
+        grid = lay_grid(SCHEMES["frpm-i"], self._mesh(day, days))
+        run = run_direct(method, start, stages, grid)
+        for _ in range(_REFINEMENTS):
+            with np.errstate(all="ignore"):
+                excess = np.fmin(refinement.constraint_excess(run.result), 1e12)
+            if not run.result.converged and excess.max() > 1:
+                finer = lay_grid(grid.scheme, refinement.refined(run.result.grid, excess))
+                run = run_direct(method, run.onward, stages, finer)
+        self._remember(run, day)
+        iterations = sum(stage.iterations for stage in stages.done)
+        nodes = method._node_count(run.result.grid)
+        return Replan(_command(run, days), "convex_loop", run.result.converged, iterations, nodes)
+
+    def _mesh(self, day: float, days: float) -> Mesh:
+        """A segment for the coming period, and the rest with the density that they began with."""
+        kept = self._ends > day + 1.5 * days
+        kept[-1] = self._whole > day + 1.001 * days
+        points, accurate = self._points[kept], self._accurate[kept]
+        surplus = points.sum() - round(_SEGMENTS * _POINTS * (1 - (day + days) / self._whole))
+        points[np.flatnonzero(accurate & (points > _LEAST_POINTS))[: max(surplus, 0)]] -= 1
+        edges = (np.r_[day, day + days, self._ends[kept]] - day) / (self._whole - day)
+        edges[-1] = 1
+        return Mesh(edges, (_LEAST_POINTS, *points.tolist()))
+
+    def _remember(self, run: DirectRun, day: float) -> None:
+        mesh, units = run.result.grid.mesh, run.transfer.units
+        with np.errstate(all="ignore"):
+            errors = refinement.propagation_errors(run.result, run.transfer.separation)
+        self._guess, self._day = replace(run.trajectory, costates=None), day
+        self._ends, self._points = (
+            day + mesh.edges[1:] * (self._whole - day),
+            np.array(mesh.degrees),
+        )
+        allowed = np.multiply(_TOLERANCES, [units.length_km, units.speed_km_s])
+        self._accurate = (errors / allowed).max(axis=1) < 1
+
+
+def _command(run: DirectRun, days: float) -> Command:
+    """The polynomial through each segment's thrust. The engine caps what exceeds its limit."""
+    plan, points = run.trajectory, run.result.grid.edge_points
+    count = np.count_nonzero(plan.time_days[points] < days * (1 - 1e-9))
+    own = [slice(points[index] + 1, points[index + 1] + 1) for index in range(count)]
+    curves = [
+        BarycentricInterpolator(plan.time_days[rows], plan.thrust_n[rows], rng=0) for rows in own
+    ]
+    breaks = plan.time_days[points[1:count]]
+
+    def thrust_at(day: float) -> Array:
+        return curves[np.searchsorted(breaks, day)](day)
+
+    return Command(thrust_at, tuple(breaks.tolist()), plan.states[points[count]])

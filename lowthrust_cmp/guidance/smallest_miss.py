@@ -1,0 +1,47 @@
+"""The nearest that the engine can bring the spacecraft, when it can no longer arrive."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.hybrid.direct import DirectRun, Start
+from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.models.dynamics import MASS
+from lowthrust_cmp.models.ocp import Ends
+
+ARRIVED_KM, ARRIVED_KM_S = 1000.0, 1e-3
+# A miss of this many times the tolerance costs about as much as burning all the way.
+_DEAR_MISS = 3
+
+
+def smallest_miss(start: Start, stages: Stages) -> DirectRun:
+    """Distance and speed are weighed by their tolerances. The energy cost settles ties."""
+    method = HermiteSimpson()
+    with stages.run("smallest-miss") as stage:
+        transfer = method._transfer(start.leg)
+        ocp, units = transfer.ocp(start.revolutions, smoothing=1.0), transfer.units
+        ends, slip = ocp.ends, ca.SX.sym("slip", MASS)
+        coordinates = COORDINATES[transfer.formulation.coordinates]
+        reached, wanted = (
+            coordinates.to_cartesian(ends.end[:MASS] + each, transfer.parameters.mu)
+            for each in (slip, 0)
+        )
+        tolerances = np.repeat([ARRIVED_KM, ARRIVED_KM_S], 3) / units.state[:MASS]
+        miss = ca.sqrt(1 + ca.sumsqr((reached - wanted) / (_DEAR_MISS * tolerances)))
+        free = np.full(MASS, np.inf)
+        slipping = Ends(
+            ca.vertcat(ends.freedoms, slip),
+            ends.start,
+            ca.vertcat(ends.end[:MASS] + slip, ends.end[MASS:]),
+            ocp.cost_unit * miss,
+            (np.r_[ends.bounds[0], -free], np.r_[ends.bounds[1], free]),
+            np.r_[ends.guess, 0 * tolerances],
+        )
+        grid = method._grid(min(3 * method._default_nodes(start.turns), MAX_NODES))
+        guess = transfer.to_path(replace(start.guess, costates=None))
+        result = method._solve(replace(ocp, ends=slipping), grid, guess, rough=True)
+        stage.iterations, stage.note = result.iterations, result.message
+    return DirectRun(method, transfer, start.revolutions, result)
