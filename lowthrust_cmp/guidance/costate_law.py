@@ -11,13 +11,14 @@ from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import Start, run_smooth, start_on
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson, coordinates_for
-from lowthrust_cmp.hybrid.polish import Polished, Polisher
+from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.leg import whole_leg
 from lowthrust_cmp.models.model import SMOOTHING
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.mission import Mission
+from lowthrust_cmp.shooting.burns import stretched
 
 FALLBACKS = "convex", "no_reserve", "smallest_miss", "old_plan"
 
@@ -29,6 +30,8 @@ class CostateLaw:
         self._reference = course.nominal
         costates = course.nominal.costates
         self._costate = None if costates is None else costates[0]
+        # The days on which the latest plan's burns start and end, from the departure.
+        self._burns: Array | None = None
 
     def replan(self, day: float, days: float, state: Array) -> Replan:
         self._reference, self._day = from_day(self._reference, day - self._day), day
@@ -76,7 +79,11 @@ class CostateLaw:
 
     def _flown(self, start: Start, smoothing: float, days: float, stages: Stages) -> Command | None:
         """An extremal that is still a little smooth arrives as well as a sharp one."""
-        polished: Polished = Polisher(start, coordinates_for(start.leg), stages).polish(smoothing)
+        first, span, known = self._day + start.leg.lead_days, start.leg.days, self._burns
+        burns = None if known is None or smoothing else stretched(known, first, first + span)
+        polisher = Polisher(start, coordinates_for(start.leg), stages)
+        polished = polisher.polish(smoothing, burns=burns)
+        self._burns = None if polished.burns is None else first + span * polished.burns
         if polished.smoothing is None:
             return None
         leg = whole_leg(start.leg.mission, polished.extremal.choice)

@@ -14,9 +14,11 @@ from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import TIMES, Choice
+from lowthrust_cmp.shooting.burns import burns_of
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
-from lowthrust_cmp.shooting.single import EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.leap import leap
+from lowthrust_cmp.shooting.single import CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
 
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
@@ -35,6 +37,8 @@ class Polished:
     seed: Extremal | None = None
     # The smoothing at which `extremal` arrives, if it does.
     smoothing: float | None = None
+    # Its burns' starts and ends, as shares of the leg's time.
+    burns: Array | None = None
 
 
 class Polisher:
@@ -45,9 +49,14 @@ class Polisher:
         self._start, self._stages, self._n = start, stages, self._transfer.system.state_count
         self._objective = start.leg.problem.objective
 
-    def polish(self, smoothing: float, cost_limit: float = math.inf) -> Polished:
-        """Shoot for the cost of the seed's costates, and then sharpen it to the problem's."""
-        shot, place = self._first_extremal(smoothing)
+    def polish(
+        self, smoothing: float, cost_limit: float = math.inf, burns: Array | None = None
+    ) -> Polished:
+        """Shoot for the cost of the seed's costates, and then sharpen it to the problem's.
+
+        `burns` are those of a bang-bang extremal nearby.
+        """
+        shot, place = self._first_extremal(smoothing, burns)
         if not shot.converged:
             return Polished(self._extremal(shot), converged=False)
         seed = self._extremal(shot) if place == smoothing else None
@@ -67,11 +76,12 @@ class Polisher:
             shot = self._freed(shot, EXACT)
             if not shot.converged or self._settled(shot):
                 break
-        return Polished(
-            self._extremal(shot), shot.converged, False, seed, place if shot.converged else None
-        )
+        if not shot.converged:
+            return Polished(self._extremal(shot), converged=False)
+        burns = None if place else burns_of(shot.trace)
+        return Polished(self._extremal(shot), True, False, seed, place, burns)
 
-    def _first_extremal(self, smoothing: float) -> tuple[Shot, float]:
+    def _first_extremal(self, smoothing: float, burns: Array | None) -> tuple[Shot, float]:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""
         most = 0.1 if self._objective == "time" else 1
         unknowns = None
@@ -79,8 +89,12 @@ class Polisher:
             with self._stages.run("shoot") as stage:
                 unknowns = self._set_up() if unknowns is None else unknowns
                 self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
-                shot = self._shooter.solve(unknowns, ROUGH)
-                stage.iterations, stage.note = shot.iterations, _residuals(shot)
+                landed = None
+                if burns is not None and place == 0:
+                    landed, stage.iterations = leap(self._shooter, unknowns, burns, wary=False)
+                effort = ROUGH if burns is None or place else CORRECTOR
+                shot = self._shooter.solve(unknowns if landed is None else landed, effort)
+                stage.iterations, stage.note = stage.iterations + shot.iterations, _residuals(shot)
                 stage.note += f", at smoothing {place:g}" * (place != smoothing)
             if shot.converged:
                 break

@@ -39,6 +39,18 @@ def burns_like(times: Array, throttle: Array) -> Array:
     return _without_empty_arcs(np.column_stack([starts, starts + lengths]).ravel())
 
 
+def burns_of(trace: list[tuple[float, float, float]]) -> Array:
+    """Those of a bang-bang flight."""
+    times, values, _ = np.array(trace).T
+    lit = np.r_[False, values[1:] + values[:-1] > 0, False]
+    return _without_empty_arcs(times[lit[1:] != lit[:-1]])
+
+
+def stretched(edges: Array, first: float, last: float) -> Array:
+    """The burns between these two times, which become 0 and 1."""
+    return _without_empty_arcs((edges - first) / (last - first))
+
+
 def burning(edges: Array) -> float:
     return float(np.diff(edges)[::2].sum())
 

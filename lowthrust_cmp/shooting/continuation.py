@@ -1,17 +1,15 @@
 """Following an extremal as its smoothing falls to zero, with steps that adapt."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.leap import leap
-from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
+from lowthrust_cmp.shooting.single import CORRECTOR, Shooter, Shot
 
-# A step that needs more than this is cheaper to halve.
-_CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
 _MAX_STEPS = 150
 # Below the first smoothing any leap will do, and below the second a step may go to zero.
 _BOLD, _NEARLY_SHARP = 0.12, 0.003
@@ -81,6 +79,6 @@ class Continuation:
 
     def _corrected(self, before: Shot, unknowns: Array, place: float) -> Shot | None:
         self._shooter.propagator.parameters[:] = self._parameters_at(place)
-        trial = self._shooter.solve(unknowns, _CORRECTOR)
+        trial = self._shooter.solve(unknowns, CORRECTOR)
         self._iterations += trial.iterations
         return trial if trial.converged and self._on_branch(before, trial) else None

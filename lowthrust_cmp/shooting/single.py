@@ -1,7 +1,7 @@
 """Single shooting: damped Newton steps on the initial costate and the freedoms."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
@@ -27,6 +27,8 @@ EXACT = Effort(
     residual=1e-11, integration=1e-13, iterations=40, least_damping=1e-3, acceptable=1e-9
 )
 ROUGH = Effort(residual=1e-6, integration=1e-8, iterations=30, least_damping=1e-2, acceptable=1e-4)
+# A start that needs more than this is cheaper to improve.
+CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
 
 
 @dataclass(frozen=True, eq=False)
