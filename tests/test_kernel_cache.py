@@ -5,10 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lowthrust_cmp.models.compiler import shared_library
+from lowthrust_cmp.models.compiler import library_for
 
 SOURCE = "double twice(double x) { return 2 * x; }"
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+
+
+def shared_library(name, source):
+    return library_for(name, f"the recipe of {source}", lambda: source)
 
 
 @pytest.fixture
@@ -33,10 +37,20 @@ def test_a_damaged_library_is_built_again(cache):
 
 
 @needs_compiler
+def test_a_known_recipe_needs_no_source_and_a_damaged_note_no_compiler(cache, caplog):
+    library = library_for("toy", "recipe", lambda: SOURCE)
+    assert library_for("toy", "recipe", pytest.fail) == library
+    (note,) = cache.glob("*.txt")
+    note.write_bytes(b"\xff damaged")
+    assert library_for("toy", "recipe", lambda: SOURCE) == library
+    assert caplog.text.count("Compiling") == 1
+
+
+@needs_compiler
 def test_builds_at_the_same_time_leave_one_whole_library(cache):
     with ThreadPoolExecutor(4) as pool:
         libraries = set(pool.map(shared_library, ["toy"] * 4, [SOURCE] * 4))
-    assert libraries == set(cache.iterdir())
+    assert libraries == set(cache.iterdir()) - set(cache.glob("*.txt"))
     assert len(libraries) == 1
 
 

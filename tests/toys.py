@@ -5,7 +5,8 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.models.ocp import ControlLaw, Ends, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.ends import Ends, EndShape
+from lowthrust_cmp.models.ocp import ControlLaw, OptimalControlProblem, Path, System
 
 FREE = np.array([-np.inf]), np.array([np.inf])
 NO_PATH = ca.SX(0, 1)
@@ -17,7 +18,7 @@ def problem_of(system, start, end):
     spare = iter(ca.vertsplit(freedoms))
     last = ca.SX(ca.vertcat(*(next(spare) if value is None else value for value in end)))
     box = np.full(len(start), np.inf)
-    ends = Ends(freedoms, ca.SX(ca.DM(start)), last, ca.SX(0))
+    ends = Ends(EndShape(freedoms, ca.SX(ca.DM(start)), last, ca.SX(0)))
     return OptimalControlProblem(system, np.zeros(1), ends, (-box, box))
 
 

@@ -10,7 +10,7 @@ from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import MASS
-from lowthrust_cmp.models.ocp import Ends
+from lowthrust_cmp.models.ends import Ends, EndShape
 
 ARRIVED_KM, ARRIVED_KM_S = 1000.0, 1e-3
 # A miss of this many times the tolerance costs about as much as burning all the way.
@@ -23,20 +23,21 @@ def smallest_miss(start: Start, stages: Stages) -> DirectRun:
     with stages.run("smallest-miss") as stage:
         transfer = method._transfer(start.leg)
         ocp, units = transfer.ocp(start.revolutions, smoothing=1.0), transfer.units
-        ends, slip = ocp.ends, ca.SX.sym("slip", MASS)
+        ends, shape, slip = ocp.ends, ocp.ends.shape, ca.SX.sym("slip", MASS)
         coordinates = COORDINATES[transfer.formulation.coordinates]
         reached, wanted = (
-            coordinates.to_cartesian(ends.end[:MASS] + each, transfer.parameters.mu)
+            coordinates.to_cartesian(
+                shape.end[:MASS] + ends.offsets[1, :MASS] + each, transfer.parameters.mu
+            )
             for each in (slip, 0)
         )
         tolerances = np.repeat([ARRIVED_KM, ARRIVED_KM_S], 3) / units.state[:MASS]
         miss = ca.sqrt(1 + ca.sumsqr((reached - wanted) / (_DEAR_MISS * tolerances)))
         free = np.full(MASS, np.inf)
+        end = ca.vertcat(shape.end[:MASS] + slip, shape.end[MASS:])
         slipping = Ends(
-            ca.vertcat(ends.freedoms, slip),
-            ends.start,
-            ca.vertcat(ends.end[:MASS] + slip, ends.end[MASS:]),
-            ocp.cost_unit * miss,
+            EndShape(ca.vertcat(shape.freedoms, slip), shape.start, end, ocp.cost_unit * miss),
+            ends.offsets,
             (np.r_[ends.bounds[0], -free], np.r_[ends.bounds[1], free]),
             np.r_[ends.guess, 0 * tolerances],
         )

@@ -16,10 +16,11 @@ from lowthrust_cmp.hybrid.direct import (
     start_on,
 )
 from lowthrust_cmp.hybrid.flight import fly_costate
-from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, coordinates_for
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine
+from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_direct
@@ -114,9 +115,8 @@ def shoot(
         seed = fly_costate(whole_leg(mission, leg.choice), costates).trajectory
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
-    start = start_on(mission, seed)
-    polisher = Polisher(start, coordinates_for(start.leg, coordinates), stages)
-    found = polisher.polish(SMOOTHING[problem.objective]).extremal
+    start = Seed.of(start_on(mission, seed), SMOOTHING[problem.objective])
+    found = Polisher(start, stages, coordinates).polish().extremal
     solution = judge_costate(mission, found.choice, found.costate, stages)
     if not solution.solved:
         advice = " Start from a finer direct solution, or call solve."

@@ -10,6 +10,7 @@ import numpy as np
 from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.models.coasts import powered_leg
+from lowthrust_cmp.models.dynamics import LONGITUDE
 from lowthrust_cmp.models.frames import has_elements, orbit_normal
 from lowthrust_cmp.models.guesses import cubic_shape, turns_between_ends
 from lowthrust_cmp.models.leg import Leg
@@ -111,7 +112,7 @@ def _drawn(sketcher: Sketcher, sketch: Sketch) -> Start:
         moved = powered_leg(leg.mission, choice)
         if has_elements(moved):
             leg, sketcher = moved, Sketcher(moved)
-            count = sketcher.transfer.count_nearest(sketch.elements[-1] - sketch.elements[0])
+            count = sketcher.transfer.count_nearest(np.ptp(sketch.elements[:, LONGITUDE]))
             sketch = sketcher.sketch(count)
     return Start(leg, count, sketcher.trajectory(sketch))
 

@@ -10,10 +10,11 @@ from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
 from lowthrust_cmp.hybrid.least_thrust import LeastThrust, least_thrust
-from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau, coordinates_for
+from lowthrust_cmp.hybrid.methods import MAX_NODES, Method, Radau
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine
+from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.shortening import shortened
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
@@ -85,7 +86,7 @@ class Search:
         start = shortened(self._leg.mission, best) if best.status == "optimal" else None
         if start is None:
             return best
-        found = Polisher(start, coordinates_for(start.leg), self.stages).polish(0.0).extremal
+        found = Polisher(Seed.of(start, 0.0), self.stages).polish().extremal
         short = judge_costate(self._leg.mission, found.choice, found.costate, self.stages)
         as_good = short._cost < best._cost + 1e-8 * self._problem.spacecraft.mass_kg
         if short.solved and as_good and self._revolutions in (None, short.revolutions):
@@ -184,12 +185,14 @@ class Search:
 
     def _polished(self, run: DirectRun) -> tuple[Solution | None, bool]:
         """The verified extremal if there is one, and whether the count is known to lose."""
-        seed, mission = replace(run.onward, guess=run.mapped), self._leg.mission
-        polisher = Polisher(seed, coordinates_for(seed.leg), self.stages)
-        polished = polisher.polish(run.smoothing, self._cost_to_beat())
+        seed, mission = (
+            Seed.of(replace(run.onward, guess=run.mapped), run.smoothing),
+            self._leg.mission,
+        )
+        polished = Polisher(seed, self.stages).polish(self._cost_to_beat())
         if not polished.converged:
             return None, polished.outdone
-        mapped, found = replace(run.mapped_costates(), exact=polished.seed), polished.extremal
+        mapped, found = replace(run.mapped_costates(), exact=polished.first), polished.extremal
         solution = judge_costate(mission, found.choice, found.costate, self.stages)
         if solution.solved:
             return replace(solution, mapped=mapped, _direct=run), False

@@ -10,7 +10,7 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.models.coasts import powered_leg
-from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
+from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation, Parameters
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import cost_name
@@ -43,8 +43,8 @@ def start_on(mission: Mission, guess: Trajectory) -> Start:
     if not has_elements(leg):
         return Start(leg, math.floor(Start(leg, 0, guess).turns), guess)
     transfer = Transfer(leg, Formulation())
-    change = transfer.to_path(guess).states[-1, :MASS] - transfer.start[:MASS]
-    return Start(leg, transfer.count_nearest(change), guess)
+    angle = transfer.to_path(guess).states[-1, LONGITUDE] - transfer.start[LONGITUDE]
+    return Start(leg, transfer.count_nearest(angle), guess)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ class Pilot:
 
     def __init__(self, equations: Equations, parameters: Array, start: Array, dense: bool) -> None:
         self.equations, self.parameters, self._dense = equations, parameters, dense
-        self.time, self.vector, self._step = 0.0, start, 1e-3
+        self.time, self.vector, self._step = 0.0, start, _MAX_STEP / 2
         self.setting = np.zeros(equations.rates.numel_in(2))
         self._call = Call(equations.rates, start.copy(), parameters, self.setting)
         self.times: list[float] = []

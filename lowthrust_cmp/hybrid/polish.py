@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowthrust_cmp.hybrid.direct import Start
+from lowthrust_cmp.hybrid.methods import coordinates_for
+from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import Extremal
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
-from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import TIMES, Choice
@@ -34,39 +35,40 @@ class Polished:
     # Its cost passed the limit, and would only have grown.
     outdone: bool = False
     # The extremal for the cost that the seed was for.
-    seed: Extremal | None = None
-    # The smoothing at which `extremal` arrives, if it does.
-    smoothing: float | None = None
-    # Its burns' starts and ends, as shares of the leg's time.
-    burns: Array | None = None
+    first: Extremal | None = None
+    # If `extremal` arrives, at whatever smoothing: the same as a seed for a leg nearby.
+    onward: Seed | None = None
 
 
 class Polisher:
-    """The guess of `start` has costates."""
+    def __init__(self, seed: Seed, stages: Stages, coordinates: str | None = None) -> None:
+        self._transfer = Transfer(seed.leg, Formulation(coordinates_for(seed.leg, coordinates)))
+        self._seed, self._stages, self._n = seed, stages, self._transfer.system.state_count
+        self._objective = seed.leg.problem.objective
 
-    def __init__(self, start: Start, coordinates: str, stages: Stages) -> None:
-        self._transfer = Transfer(start.leg, Formulation(coordinates))
-        self._start, self._stages, self._n = start, stages, self._transfer.system.state_count
-        self._objective = start.leg.problem.objective
-
-    def polish(
-        self, smoothing: float, cost_limit: float = math.inf, burns: Array | None = None
-    ) -> Polished:
+    def polish(self, cost_limit: float = math.inf, exact: bool = True) -> Polished:
         """Shoot for the cost of the seed's costates, and then sharpen it to the problem's.
 
-        `burns` are those of a bang-bang extremal nearby.
+        Without `exact`, the answer may miss by about 1e-6.
         """
-        shot, place = self._first_extremal(smoothing, burns)
+        shot, place = self._first_extremal(exact)
         if not shot.converged:
-            return Polished(self._extremal(shot), converged=False)
-        seed = self._extremal(shot) if place == smoothing else None
+            return Polished(self._reached(shot, place)[0], converged=False)
         # A cost with the dates held says little of the cost with them free.
         limit = math.inf if self._shooter.held.any() else self._transfer.scaled_cost(cost_limit)
-        if place > self._transfer.parameters.smoothing:
+        first, sharp = None, self._transfer.parameters.smoothing
+        if place > sharp:
+            first = self._reached(shot, place)[0] if place == self._seed.smoothing else None
             shot, place = self._sharpened(shot, place, limit)
-        if shot.cost > limit or place > self._transfer.parameters.smoothing:
-            return Polished(self._extremal(shot), False, shot.cost > limit, seed, place)
-        shot = self._freed(shot, ROUGH)
+        outdone = shot.cost > limit
+        if place == sharp and not outdone:
+            shot = self._freed(shot, ROUGH)
+            shot = self._exact(shot) if exact else shot
+        extremal, onward = self._reached(shot, place)
+        converged = shot.converged and place == sharp and not outdone
+        return Polished(extremal, converged, outdone, first, onward if shot.converged else None)
+
+    def _exact(self, shot: Shot) -> Shot:
         for _ in range(_MAX_REBUILDS):
             if not self._settled(shot):
                 self._rebuild_at(shot)
@@ -76,24 +78,27 @@ class Polisher:
             shot = self._freed(shot, EXACT)
             if not shot.converged or self._settled(shot):
                 break
-        if not shot.converged:
-            return Polished(self._extremal(shot), converged=False)
-        burns = None if place else burns_of(shot.trace)
-        return Polished(self._extremal(shot), True, False, seed, place, burns)
+        return shot
 
-    def _first_extremal(self, smoothing: float, burns: Array | None) -> tuple[Shot, float]:
+    def _first_extremal(self, confirmed: bool) -> tuple[Shot, float]:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""
-        most = 0.1 if self._objective == "time" else 1
+        most, smoothing = 0.1 if self._objective == "time" else 1, self._seed.smoothing
         unknowns = None
         for place in [smoothing, *(each for each in _SMOOTHER_STARTS if smoothing < each <= most)]:
             with self._stages.run("shoot") as stage:
                 unknowns = self._set_up() if unknowns is None else unknowns
                 self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
-                landed = None
-                if burns is not None and place == 0:
-                    landed, stage.iterations = leap(self._shooter, unknowns, burns, wary=False)
-                effort = ROUGH if burns is None or place else CORRECTOR
-                shot = self._shooter.solve(unknowns if landed is None else landed, effort)
+                if place or self._seed.burns is None:
+                    shot = self._shooter.solve(unknowns, ROUGH)
+                else:
+                    landed, stage.iterations = leap(
+                        self._shooter, unknowns, self._seed.burns, False
+                    )
+                    if landed is None or confirmed:
+                        landed = self._shooter.solve(
+                            landed.unknowns if landed else unknowns, CORRECTOR
+                        )
+                    shot = landed
                 stage.iterations, stage.note = stage.iterations + shot.iterations, _residuals(shot)
                 stage.note += f", at smoothing {place:g}" * (place != smoothing)
             if shot.converged:
@@ -105,16 +110,17 @@ class Polisher:
 
         Least time has no transfer at a flight time that is a little too short.
         """
-        self._ocp = self._transfer.ocp(self._start.revolutions)
-        self._shooter, path = Shooter(self._ocp), self._transfer.to_path(self._start.guess)
-        assert path.costates is not None
-        values = self._ocp.ends.nearest_freedoms(path.states[0], path.states[-1])
-        freedoms, held = self._transfer.freedoms, self._shooter.held[self._n :]
+        transfer, seed = self._transfer, self._seed
+        self._ocp = transfer.ocp(transfer.count_nearest(seed.angle))
+        self._shooter, freedoms = Shooter(self._ocp), transfer.freedoms
+        mass, held = seed.final_mass_kg / transfer.units.mass_kg, self._shooter.held[self._n :]
         for name in freedoms.places.keys() & (TIMES[:1] if self._objective == "time" else TIMES):
             held[freedoms.places[name]] = True
-        if values[0] < freedoms.lower[0] + 1e-3 * (self._transfer.start[-1] - values[0]):
-            held[0], values[0] = True, freedoms.lower[0]
-        return np.r_[path.costates[0], values]
+        if mass < freedoms.lower[0] + 1e-3 * (transfer.start[MASS] - mass):
+            held[0], mass = True, freedoms.lower[0]
+        # Time's costate enters linearly, so it needs no guess.
+        costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(self._n - 7)]
+        return np.r_[costate, mass, freedoms.guess[1:], transfer.clock[1:] * 2]
 
     def _sharpened(self, shot: Shot, place: float, limit: float) -> tuple[Shot, float]:
         with self._stages.run("continuation") as stage:
@@ -148,25 +154,38 @@ class Polisher:
     def _settled(self, shot: Shot) -> bool:
         return self._transfer.freedoms.distance(shot.unknowns[self._n :]) < _SETTLED
 
-    def _end_states(self, shot: Shot) -> list[Array]:
-        return [each.full().ravel() for each in self._ocp.ends.function(shot.unknowns[self._n :])]
+    def _end_states(self, shot: Shot) -> Array:
+        return self._ocp.ends.states(shot.unknowns[self._n :])
 
     def _rebuild_at(self, shot: Shot) -> None:
         """The units and the frame stay, so the unknowns keep their meaning."""
-        before, (start, end, _), held = self._transfer, self._end_states(shot), self._shooter.held
+        before, (start, end), held = self._transfer, self._end_states(shot), self._shooter.held
         leg = powered_leg(before.leg.mission, self._choice(shot))
         self._transfer = Transfer(leg, before.formulation, before.units, before.axes)
-        turns = self._transfer.count_nearest(end - start) if before.in_elements else None
-        self._ocp = self._transfer.ocp(self._start.revolutions if turns is None else turns)
+        self._ocp = self._transfer.ocp(self._transfer.count_nearest(self._angle(start, end)))
         self._shooter = Shooter(self._ocp)
         self._shooter.held[:] = held
 
-    def _extremal(self, shot: Shot) -> Extremal:
-        costate = self._transfer.costate_at(self._end_states(shot)[0], shot.unknowns[: self._n])
-        leg, choice = self._transfer.leg, self._choice(shot)
-        if leg.lead_days:
-            costate = costate_at_departure(powered_leg(leg.mission, choice), costate)
-        return Extremal(choice, plain(leg.mission.ends(choice)[0]), plain(costate))
+    def _angle(self, start: Array, end: Array) -> float:
+        return (end - start)[LONGITUDE] if self._transfer.in_elements else self._seed.angle
+
+    def _reached(self, shot: Shot, smoothing: float) -> tuple[Extremal, Seed]:
+        (start, end), leg, choice = self._end_states(shot), self._transfer.leg, self._choice(shot)
+        state, costate = self._transfer.in_user_terms(start, shot.unknowns[: self._n])
+        if leg.mission.freedoms:
+            leg = powered_leg(leg.mission, choice)
+        burns = burns_of(shot.trace) if shot.trace and not smoothing else None
+        onward = Seed(
+            leg,
+            self._angle(start, end),
+            state,
+            costate,
+            choice.final_mass_kg or 0,
+            smoothing,
+            burns,
+        )
+        departure = leg.mission.ends(choice)[0] if leg.lead_days else leg.start
+        return Extremal(choice, plain(departure), plain(costate_at_departure(leg, costate))), onward
 
 
 def _residuals(shot: Shot) -> str:

@@ -66,7 +66,7 @@ class MappedCostates:
     smoothing: float
     time_days: tuple[float, ...]
     costates: tuple[Costate, ...]
-    # What shooting made of them for the same cost.
+    # What shooting made of them for the same cost, if that is not the problem's own.
     exact: Extremal | None = None
 
 

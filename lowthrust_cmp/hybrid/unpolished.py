@@ -11,7 +11,7 @@ from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.steering import ThrustTable
 from lowthrust_cmp.hybrid.verdict import judge_table, plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
-from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import swept_angles
@@ -50,7 +50,7 @@ def _flown(run: DirectRun, leg: Leg, stages: Stages, trimmed: bool) -> Solution:
             transfer = Transfer(leg, Formulation(run.transfer.formulation.coordinates, "plain"))
             states, count = run.result.path.states, run.onward.revolutions
             if transfer.in_elements:
-                count = transfer.count_nearest(states[-1] - states[0])
+                count = transfer.count_nearest((states[-1] - states[0])[LONGITUDE])
             target, dry = transfer.target(count), leg.problem.spacecraft.dry_mass_kg
             if dry and (leg.choice.final_mass_kg or 0) < (1 + _NEARLY_FEASIBLE) * dry:
                 target = np.r_[target, (1 + _NEARLY_FEASIBLE / 100) * dry / transfer.units.mass_kg]

@@ -70,6 +70,10 @@ def _unpacked(system: System, vectors: Array) -> tuple[Array, Array]:
 @cache
 def _step(system: System) -> ca.Function:
     """One RK7(8) step over `part` of an interval: the share already flown, and the share to fly."""
+    return compiled("interval", ["interval"], _functions, system)[0]
+
+
+def _functions(system: System) -> list[ca.Function]:
     n, m = system.state_count, system.control_count
     share, ramp = ca.SX.sym("share"), ca.SX.sym("ramp", 2 * m)
     cost, jacobian = ca.SX.sym("cost"), ca.SX.sym("S", n + 1, n + 2 * m)
@@ -92,5 +96,4 @@ def _step(system: System) -> ca.Function:
 
     after, difference = rk78_step(with_clock, ca.vertcat(vector, part[0]), part[1])
     outputs = [after[:-1], ca.norm_2(difference[:n])]
-    step = ca.Function("interval", [vector, ramp, length, part, parameters], outputs)
-    return compiled(f"{system.name}-interval", [step])[0]
+    return [ca.Function("interval", [vector, ramp, length, part, parameters], outputs)]

@@ -1,34 +1,54 @@
 """CasADi functions as compiled C, and calls to them that copy nothing."""
 
+import inspect
 import logging
+from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.models.compiler import CompilerUnavailable, shared_library
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.compiler import CompilerUnavailable, digest, library_for
+from lowthrust_cmp.models.ocp import Array, System
 
 log = logging.getLogger(__name__)
 
 
-def compiled(name: str, functions: list[ca.Function]) -> list[ca.Function]:
-    """The functions as machine code, or unchanged if they cannot be compiled."""
-    generator = ca.CodeGenerator("kernel")
-    for function in functions:
-        generator.add(function)
+def compiled(
+    name: str, names: list[str], build: Callable[..., list[ca.Function]], system: System, *more: int
+) -> list[ca.Function]:
+    """What `build(system, *more)` gives, as machine code if that can be had.
+
+    `names` are those of its functions. They are not built if the cache knows their library.
+    """
+    functions = cache(lambda: build(system, *more))
+
+    def source() -> str:
+        generator = ca.CodeGenerator("kernel")
+        for function in functions():
+            generator.add(function)
+        return generator.dump()
+
+    recipe = repr((name, more, system.fingerprint, _code_version(inspect.getfile(build))))
     try:
-        library = shared_library(name, generator.dump())
-        return _load(str(library), functions)
+        return _load(str(library_for(f"{system.name}-{name}", recipe, source)), names)
     except CompilerUnavailable as reason:
         _warn_once(str(reason))
-        return functions
+        return functions()
 
 
-def _load(library: str, functions: list[ca.Function]) -> list[ca.Function]:
+@cache
+def _code_version(builder: str) -> str:
+    """Of all the code that turns a system into C."""
+    files = [Path(builder), *sorted(Path(__file__).parent.glob("*.py"))]
+    return digest(b"".join(file.read_bytes() for file in files))
+
+
+def _load(library: str, names: list[str]) -> list[ca.Function]:
     try:
         importer = ca.Importer(library, "dll")
-        return [ca.external(function.name(), importer) for function in functions]
+        return [ca.external(name, importer) for name in names]
     except RuntimeError as error:
         raise CompilerUnavailable(
             "libraries in the cache cannot be loaded; set LOWTHRUST_CACHE_DIR"

@@ -53,9 +53,8 @@ class LogMassTransfer(Transfer):
         ocp = self._by_mass.ocp(revolutions, smoothing)
         lower, upper = ocp.state_bounds
         lower[MASS] = np.log(lower[MASS])
-        start = ca.vertcat(ocp.ends.start[:MASS], 0)
-        ends = replace(ocp.ends, start=start)
-        return replace(ocp, system=self.system, ends=ends, state_bounds=(lower, upper))
+        ocp.ends.offsets[0, MASS] = 0
+        return replace(ocp, system=self.system, state_bounds=(lower, upper))
 
     def cost(self, scaled: float) -> float:
         return -np.expm1(-scaled) * self.units.mass_kg

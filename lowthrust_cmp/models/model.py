@@ -1,7 +1,9 @@
 """A leg's equations of motion with their numbers, in a solver's units."""
 
 from dataclasses import replace
+from functools import cache
 
+import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
@@ -89,6 +91,14 @@ class Model:
 
     def engine(self, states: Array) -> Array:
         """For each row: full thrust in N, the exhaust speed in km/s, and the Sun's distance."""
-        function = self.system.scheduled(engine_function(self.formulation))
+        if not (self.formulation.physics.parts or self.formulation.least_thrust):
+            constant = self.leg.thrust_n, self.problem.spacecraft.exhaust_speed_km_s, 0
+            return np.tile(constant, (len(states), 1))
+        function = _engine(self.formulation)
         (values,) = for_each_row(function, states, self.numbers())
         return values * [self.units.force_n, self.units.speed_km_s, 1]
+
+
+@cache
+def _engine(formulation: Formulation) -> ca.Function:
+    return transfer_system(formulation).scheduled(engine_function(formulation))

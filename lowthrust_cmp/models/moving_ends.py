@@ -51,11 +51,11 @@ class MovingEnds:
     def __init__(self, model: Model, orbits_of: Callable[[Leg], Array]) -> None:
         self._model, self._leg, self._orbits_of = model, model.leg, orbits_of
         self._mission = mission = model.leg.mission
-        self._still = not mission.freedoms and not self._leg.end_feels_mass
+        self.is_still = not mission.freedoms and not self._leg.end_feels_mass
         # An eccentric orbit takes a polynomial only over a part of its period.
         for share in 0.5 ** np.arange(6):
             ranges = time_ranges(self._leg, float(share))
-            if self._still:
+            if self.is_still:
                 break
             early, late = (
                 self._leg.choice.replace(**{name: days[side] for name, days in ranges.items()})
@@ -69,10 +69,8 @@ class MovingEnds:
                 break
         self.freedoms = Freedoms(self._leg, model.units, ranges)
 
-    def shifts(self) -> tuple[ca.SX, ca.SX]:
-        """How far each end's coordinates are from those of the leg's own."""
-        if self._still:
-            return ca.SX(MASS, 1), ca.SX(MASS, 1)
+    def shifts(self) -> ca.SX:
+        """How far the coordinates and the time are from the leg's own, as a column for each end."""
         free = self.freedoms
         scaled = ca.SX.sym("z", len(free.centre))
         cheap = ca.Function("cheap", [scaled], [self._cheap_orbits(scaled)])
@@ -93,7 +91,12 @@ class MovingEnds:
             slopes[:, index] = change.ravel() / (2 * sizes[index])
         correction = ca.sparsify(ca.DM(slopes)) @ (free.scaled - free.centre)
         shifts = cheap(free.scaled) - cheap(free.centre) + correction
-        return shifts[:MASS], shifts[MASS:]
+        delay, days = (
+            (free.value(name, free.scaled) - getattr(self._leg.choice, name))
+            / self._model.units.time_days
+            for name in ("delay_days", "days")
+        )
+        return ca.vertcat(ca.reshape(shifts, MASS, 2), ca.horzcat(delay, delay + days))
 
     def _cheap_orbits(self, scaled: ca.SX) -> ca.SX:
         model, leg, mission = self._model, self._leg, self._mission

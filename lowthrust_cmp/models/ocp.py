@@ -7,6 +7,7 @@ The numbers of a problem are the parameters p, so one compiled kernel serves all
 kind. Whatever is free at an end, such as the final mass, is one of the freedoms q.
 """
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
+
+from lowthrust_cmp.models.ends import Ends
 
 Array = NDArray[np.float64]
 
@@ -70,6 +73,19 @@ class System:
         picked = [*inputs[:index], self.schedule.in_force(inputs[0], inputs[index])]
         return ca.Function(function.name(), inputs, function.call(picked + inputs[index + 1 :]))
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for systems of the same expressions."""
+        inputs, outputs = (
+            [self.state, self.control, self.parameters],
+            [self.dynamics, self.cost, self.path],
+        )
+        if law := self.law:
+            inputs += [law.costate, law.mode]
+            outputs += [law.switching, law.control, *(law.motion or ())]
+        text = ca.Function("system", inputs, outputs).serialize()
+        return hashlib.sha256(f"{text} {self.schedule and self.schedule.size}".encode()).hexdigest()
+
     @property
     def state_count(self) -> int:
         return self.state.numel()
@@ -77,35 +93,6 @@ class System:
     @property
     def control_count(self) -> int:
         return self.control.numel()
-
-
-@dataclass(frozen=True, eq=False)
-class Ends:
-    """Both end states, and a cost, as expressions of the freedoms."""
-
-    freedoms: ca.SX
-    start: ca.SX
-    end: ca.SX
-    cost: ca.SX
-    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
-    # Where to start each freedom. One that is NaN enters linearly, and follows from the states.
-    guess: Array | float = np.nan
-
-    @cached_property
-    def function(self) -> ca.Function:
-        return ca.Function("ends", [self.freedoms], [self.start, self.end, self.cost])
-
-    def nearest_freedoms(self, start: Array, end: Array) -> Array:
-        """The guess, filled in so that the end states are nearest to these."""
-        values = np.broadcast_to(self.guess, self.freedoms.numel())
-        unknown, values = np.flatnonzero(np.isnan(values)).tolist(), np.nan_to_num(values)
-        both = ca.vertcat(self.start, self.end)
-        slope = ca.jacobian(both, self.freedoms[unknown]) if unknown else ca.SX(both.numel(), 0)
-        offset, slope = ca.Function("linear", [self.freedoms], [both, slope])(values)
-        values[unknown] = np.linalg.lstsq(slope.full(), np.r_[start, end] - offset.full().ravel())[
-            0
-        ]
-        return values
 
 
 @dataclass(frozen=True, eq=False)

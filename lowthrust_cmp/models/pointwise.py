@@ -38,6 +38,12 @@ class PointKernels:
 
 @cache
 def point_kernels(system: System) -> PointKernels:
+    names = ["point_values", "point_jacobian", "point_hessian", "patterns"]
+    values, jacobian, hessian, patterns = compiled("collocation", names, _functions, system)
+    return PointKernels(values, jacobian, hessian, *map(patterns.sparsity_out, range(2)))
+
+
+def _functions(system: System) -> list[ca.Function]:
     point = ca.vertcat(system.state, system.control)
     values = ca.cse(ca.vertcat(system.dynamics, system.cost, system.path))
     weights = ca.SX.sym("weights", values.numel())
@@ -49,6 +55,5 @@ def point_kernels(system: System) -> PointKernels:
         ca.Function("point_jacobian", inputs, [jacobian.nz[:]]),
         ca.Function("point_hessian", [*inputs, weights], [hessian.nz[:]]),
     ]
-    functions = [system.scheduled(function) for function in functions]
-    value, first, second = compiled(f"{system.name}-collocation", functions)
-    return PointKernels(value, first, second, jacobian.sparsity(), hessian.sparsity())
+    patterns = ca.Function("patterns", [], [ca.SX.ones(m.sparsity()) for m in (jacobian, hessian)])
+    return [*map(system.scheduled, functions), patterns]

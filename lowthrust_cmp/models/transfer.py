@@ -12,13 +12,14 @@ from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, THRUST_FACTOR, TIME, Formulation
+from lowthrust_cmp.models.ends import Ends, EndShape
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
 from lowthrust_cmp.models.moving_ends import MovingEnds
-from lowthrust_cmp.models.ocp import Array, Ends, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.mission import Choice
@@ -65,9 +66,10 @@ class Transfer(Model):
         """The true longitude to be covered, in elements."""
         return float(self.target(revolutions)[LONGITUDE] - self.start[LONGITUDE])
 
-    def count_nearest(self, change: Array) -> int:
-        """The revolution count whose sweep is nearest to that of this change of the elements."""
-        return max(round((change[LONGITUDE] - self.sweep(0)) / math.tau), 0)
+    def count_nearest(self, angle: float) -> int:
+        """The revolution count whose sweep is nearest to this angle."""
+        part = self.sweep(0) if self.in_elements else math.pi
+        return max(round((angle - part) / math.tau), 0)
 
     def target(self, revolutions: int) -> Array:
         """The arrival's coordinates. Only elements tell one revolution count from another."""
@@ -97,32 +99,20 @@ class Transfer(Model):
         )
 
     def _ends(self, revolutions: int) -> Ends:
-        freedoms, more = self.freedoms, []
-
-        def free() -> ca.SX:
-            more.append(ca.SX.sym("q"))
-            return more[-1]
-
-        first, last = self._moving.shifts()
-        start = [self.start[:MASS] + first, self.start[MASS]]
-        end, cost = [self.target(revolutions) + last, freedoms.symbols[0]], ca.SX(0)
-        if self.formulation.timed:
-            delay, days = (freedoms.value(name, freedoms.scaled) for name in ("delay_days", "days"))
-            # A constant state is free at both ends: tying them would repeat what the dynamics say.
-            start += [(delay + self.leg.lead_days) / self.units.time_days, free()]
-            end += [(delay + days - self.leg.tail_days) / self.units.time_days, free()]
-        if self.formulation.least_thrust:
-            cost = free()
-            start, end = [*start, cost], [*end, free()]
-        unbounded = np.full(len(more), np.inf)
-        return Ends(
-            ca.vertcat(freedoms.symbols, *more),
-            ca.vcat(start),
-            ca.vcat(end),
-            cost,
-            bounds=(np.r_[freedoms.lower, -unbounded], np.r_[freedoms.upper, unbounded]),
-            guess=np.r_[np.nan, freedoms.guess[1:], unbounded * np.nan],
-        )
+        freedoms, formulation = self.freedoms, self.formulation
+        offsets = np.zeros((2, self.system.state_count))
+        offsets[0, :7], offsets[1, :MASS] = self.start, self.target(revolutions)
+        if formulation.timed:
+            offsets[:, TIME] = self.clock[0], sum(self.clock)
+        if self._moving.is_still:
+            shape = _still_shape(formulation.timed, formulation.least_thrust)
+        else:
+            shape = _shape(
+                freedoms.symbols, self._moving.shifts(), formulation.timed, formulation.least_thrust
+            )
+        more = np.full(shape.freedoms.numel() - len(freedoms.guess), np.inf)
+        bounds = np.r_[freedoms.lower, -more], np.r_[freedoms.upper, more]
+        return Ends(shape, offsets, bounds, np.r_[np.nan, freedoms.guess[1:], more * np.nan])
 
     def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
         """`choice` is where the path's solver moved the leg's own."""
@@ -137,9 +127,15 @@ class Transfer(Model):
             _choice=leg.choice,
         )
 
-    def costate_at(self, state: Array, costate: Array) -> Array:
-        """In the user's units and frame."""
-        return self._costates(self._geometry(state[None])[1], costate[None])[0]
+    def in_user_terms(self, state: Array, costate: Array) -> tuple[Array, Array]:
+        cartesian, jacobian, *_ = self._geometry(state[None])
+        state = cartesian[0] @ self._rotation * self.units.state
+        return state, self._costates(jacobian, costate[None])[0]
+
+    def scaled_costate(self, state: Array, costate: Array) -> Array:
+        """The inverse of that, for the costate."""
+        jacobian = self._geometry(self._model_states(state[None]))[1][0]
+        return self._rotation @ (costate / self.costate_units) @ jacobian
 
     def _costates(self, jacobian: Array, costates: Array) -> Array:
         """A costate is a gradient, so it goes by the inverse transpose of the Jacobian."""
@@ -219,6 +215,23 @@ class Transfer(Model):
         mu = np.array([self.parameters.mu])
         cartesian, jacobian, axes, drift = for_each_row(function, states[:, :7], mu)
         return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, drift
+
+
+def _shape(symbols: ca.SX, shifts: ca.SX, timed: bool, least_thrust: bool) -> EndShape:
+    """The first symbol is the final mass. `shifts` has the coordinates and the time of each end."""
+    # A constant state is free at both ends: tying them would repeat what the dynamics say.
+    spans, factors = ca.SX.sym("span", timed, 2), ca.SX.sym("factor", least_thrust, 2)
+    times = shifts[MASS : MASS + timed, :]
+    ends = ca.vertcat(shifts[:MASS, :], ca.horzcat(0, symbols[0]), times, spans, factors)
+    cost = factors[0] if least_thrust else ca.SX(0)
+    return EndShape(
+        ca.vertcat(symbols, ca.vec(spans), ca.vec(factors)), ends[:, 0], ends[:, 1], cost
+    )
+
+
+@cache
+def _still_shape(timed: bool, least_thrust: bool) -> EndShape:
+    return _shape(ca.SX.sym("mass"), ca.SX(MASS + 1, 2), timed, least_thrust)
 
 
 @cache

@@ -73,9 +73,9 @@ class Continuation:
         times, switching = burns.sampled(shot.trace)
         edges = burns.burns_like(times, np.clip(switching / (2 * place), 0, 1))
         self._shooter.propagator.parameters[:] = self._parameters_at(0.0)
-        unknowns, flights = leap(self._shooter, shot.unknowns, edges, wary)
+        landed, flights = leap(self._shooter, shot.unknowns, edges, wary)
         self._iterations += flights
-        return None if unknowns is None else self._corrected(shot, unknowns, 0.0)
+        return landed and self._corrected(shot, landed.unknowns, 0.0)
 
     def _corrected(self, before: Shot, unknowns: Array, place: float) -> Shot | None:
         self._shooter.propagator.parameters[:] = self._parameters_at(place)

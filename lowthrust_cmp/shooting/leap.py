@@ -13,7 +13,7 @@ import numpy as np
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan
-from lowthrust_cmp.shooting.single import ROUGH, Shooter
+from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
 
 # The longest step: in the costate's direction, and of a switch in the integrator's longest steps.
 _MAX_TURN, _MAX_MOVE = 0.4, 1.5
@@ -23,8 +23,8 @@ _NEAR, _DONE = 0.25, 1e-3
 _FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 1.3, 15, 40
 
 
-def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[Array | None, int]:
-    """The unknowns of an extremal with burns near these, if found, and the flights taken.
+def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[Shot | None, int]:
+    """An extremal with burns near these, if found, and the flights taken. Its last step is unflown.
 
     The shooter's parameters must be those without smoothing.
     """
@@ -58,7 +58,10 @@ def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[A
         if wary and burns.disagreement(edges, first) > _FAITHFUL * burns.burning(first):
             break
         if size < _DONE and share == 1:
-            return unknowns, flights
+            slopes, residuals = here.aim + here.jacobian @ step, [math.hypot(*here.aim[free])]
+            return Shot(
+                unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace
+            ), flights
     return None, flights
 
 

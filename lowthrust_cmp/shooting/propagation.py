@@ -56,7 +56,9 @@ class Propagator:
         self._mode, self._next_mode = np.zeros((2, kernels.step.numel_in(2)))
         self.parameters = ocp.parameters.copy()
         shared = self.parameters, self._mode
-        self._step = Call(kernels.step, self._vector, *shared, self._h)
+        self._steps = [
+            Call(each, self._vector, *shared, self._h) for each in (kernels.idle_step, kernels.step)
+        ]
         self._probe = Call(kernels.probe, self._vector[: self._size], *shared, self._h)
         self._stiffness = np.zeros(2)
         self._jump = Call(kernels.jump, self._vector, *shared, self._next_mode, self._stiffness)
@@ -64,21 +66,22 @@ class Propagator:
     def fly(
         self, y: Array, sensitivity: Array, tolerance: float, plan: Plan | None = None
     ) -> Arrival:
-        vector, (stepped, report), count = self._vector, self._step.outputs, len(self._mode)
+        vector, count = self._vector, len(self._mode)
         vector[:] = np.concatenate([y, [0], sensitivity.ravel("F"), 0 * y])
         self._mode[:] = [value > 0 for value in self._switching_after(0.0)[:count]]
         stops = [1.0]
         if plan is not None:
             self._mode[0], stops = plan.starts_on, [1.0, *plan.times[::-1].tolist()]
         watched, before = self._watched(plan), self._switching_after(0.0)
+        step = self._steps[int(self._mode[0])]
         time, wanted = 0.0, self.max_step / 2
         switch_times: list[float] = []
         advances: list[Array] = []
         trace = [(0.0, before[0], before[count])]
         for _ in range(int(_STEP_BUDGET / self.max_step)):
             self._h[0] = h = min(wanted, self.max_step, stops[-1] - time)
-            self._step.run()
-            error, *after = report.tolist()
+            step.run()
+            error, *after = step.outputs[1].tolist()
             if not error <= tolerance:
                 wanted = h * (
                     max(0.85 * (tolerance / error) ** 0.125, 0.2) if error < np.inf else 0.2
@@ -88,11 +91,11 @@ class Propagator:
                 continue
             if switch := self._first_switch(watched, before, after, h):
                 self._h[0], time = switch[0], time + switch[0]
-                self._step.run()
-                vector[:] = stepped
+                step.run()
+                vector[:] = step.outputs[0]
                 index = switch[1]
             else:
-                vector[:], before = stepped, after
+                vector[:], before = step.outputs[0], after
                 if h < stops[-1] - time:
                     time += h
                     wanted = h * min(0.85 * (tolerance / (error + 1e-300)) ** 0.125, 4)
@@ -106,7 +109,7 @@ class Propagator:
                 0 if switch or plan is None else (plan.stiffness, 1 / self.max_step)
             )
             before = self._cross(index)
-            watched = self._watched(plan)
+            watched, step = self._watched(plan), self._steps[int(self._mode[0])]
             switch_times.append(time)
             trace.append((time, before[0], before[count]))
             if not switch:

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.models.ends import EndShape
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan, Propagator
@@ -74,26 +76,22 @@ class Shooter:
     """
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
-        n, ends = ocp.system.state_count, ocp.ends
-        costate, final = ca.SX.sym("lambda", n), ca.SX.sym("y", 2 * n)
-        unknowns, initial = ca.vertcat(costate, ends.freedoms), ca.vertcat(ends.start, costate)
-        # Transversality: costates are gradients of the cost, and no freedom may lower it.
-        change = ends.cost + ca.dot(costate, ends.start) - ca.dot(final[n:], ends.end)
-        residual = ca.vertcat(final[:n] - ends.end, ca.gradient(change, ends.freedoms))
-        seeds = ca.jacobian(initial, unknowns)
-        self._moving = sorted(set(seeds.sparsity().get_col()))
+        n, self._ends = ocp.system.state_count, ocp.ends
+        start, end, self._moving = _boundary_functions(ocp.ends.shape)
+        self._unknowns, self._final = np.zeros(n + ocp.ends.count), np.zeros(2 * n)
+        offsets = np.array(np.broadcast_to(ocp.ends.offsets, (2, n)), order="C")
+        self._start = Call(start, self._unknowns, offsets[0])
+        self._end = Call(end, self._unknowns, self._final, offsets[1])
+        self.propagator, self.state_count = Propagator(ocp, len(self._moving)), n
+        self.held = np.zeros(len(self._unknowns), bool)
 
-        self._unknowns, self._final = np.zeros(unknowns.numel()), np.zeros(2 * n)
-        start = [initial, seeds[:, self._moving]]
-        end = [residual, ca.jacobian(residual, unknowns), ca.jacobian(residual, final), ends.cost]
-        self._start = Call(_dense("start", [unknowns], start), self._unknowns)
-        self._end = Call(_dense("end", [unknowns, final], end), self._unknowns, self._final)
-        self.propagator = Propagator(ocp, len(self._moving))
-        self.state_count = n
-        self.held = np.zeros(unknowns.numel(), bool)
-        self.bounds = [
-            np.r_[np.full(n, side * np.inf), np.broadcast_to(bound, ends.freedoms.numel())]
-            for side, bound in zip((-1, 1), ends.bounds, strict=True)
+    @property
+    def bounds(self) -> list[Array]:
+        return [
+            np.r_[
+                np.full(self.state_count, side * np.inf), np.broadcast_to(bound, self._ends.count)
+            ]
+            for side, bound in zip((-1, 1), self._ends.bounds, strict=True)
         ]
 
     def linearised(self, unknowns: Array, tolerance: float, plan: Plan | None = None) -> Linear:
@@ -177,6 +175,25 @@ class Shooter:
 
 def _rank(singular_values: Array) -> int:
     return int(np.count_nonzero(singular_values > 1e-13 * singular_values[0]))
+
+
+@lru_cache(maxsize=16)
+def _boundary_functions(ends: EndShape) -> tuple[ca.Function, ca.Function, list[int]]:
+    """The flight's start, the residual from its end, and the unknowns that move the start."""
+    n = ends.start.numel()
+    costate, final, offset = ca.SX.sym("lambda", n), ca.SX.sym("y", 2 * n), ca.SX.sym("offset", n)
+    unknowns, initial = ca.vertcat(costate, ends.freedoms), ca.vertcat(ends.start + offset, costate)
+    # Transversality: costates are gradients of the cost, and no freedom may lower it.
+    change = ends.cost + ca.dot(costate, ends.start) - ca.dot(final[n:], ends.end)
+    residual = ca.vertcat(final[:n] - ends.end - offset, ca.gradient(change, ends.freedoms))
+    seeds = ca.jacobian(initial, unknowns)
+    moving = sorted(set(seeds.sparsity().get_col()))
+    slopes = [ca.jacobian(residual, unknowns), ca.jacobian(residual, final)]
+    return (
+        _dense("start", [unknowns, offset], [initial, seeds[:, moving]]),
+        _dense("end", [unknowns, final, offset], [residual, *slopes, ends.cost]),
+        moving,
+    )
 
 
 def _dense(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:

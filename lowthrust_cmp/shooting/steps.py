@@ -4,7 +4,7 @@ A flight's vector is y = [state, costate], the cost so far, and then the columns
 The last column is for a switch that is made where its function is not zero: see `Arrival`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 
 import casadi as ca
@@ -17,51 +17,61 @@ from lowthrust_cmp.models.runge_kutta import rk78_step
 
 @dataclass(frozen=True)
 class StepKernels:
-    """Functions of the flight's vector, the parameters, the mode and one more input.
+    """Functions of the flight's vector, the parameters, the mode and more.
 
     `step` takes the step size. It gives the new vector, and then the error, the switching
-    functions and their rates. `probe` is the same for y alone. `jump` takes the next mode and a
-    stiffness. It gives the new vector, the switch's advance by each column, and the switching
-    functions.
+    functions and their rates. `idle_step` is the same, and far cheaper, while the first mode is 0.
+    `probe` is the same for y alone. `jump` takes the next mode and a stiffness. It gives the new
+    vector, the switch's advance by each column, and the switching functions.
     """
 
     step: ca.Function
+    idle_step: ca.Function
     probe: ca.Function
     jump: ca.Function
 
 
 @cache
 def step_kernels(system: System, columns: int) -> StepKernels:
+    names = [field.name for field in fields(StepKernels)]
+    return StepKernels(*compiled("shooting", names, _functions, system, columns))
+
+
+def _functions(system: System, columns: int) -> list[ca.Function]:
     flow = hamiltonian_system(system)
     y, parameters, mode = flow.rates.sx_in()
     cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", flow.size, columns)
     vector = ca.vertcat(y, cost, ca.vec(sensitivity))
-    rates, running_cost = flow.rates(y, parameters, mode), flow.details(y, parameters, mode)[1]
-    variations = ca.vec(ca.jacobian(rates, y) @ sensitivity)
-    all_rates = ca.densify(ca.vertcat(rates, running_cost, variations))
-    variational = ca.Function("variational", [vector, parameters, mode], [all_rates])
+
+    def variational(name: str, given: ca.SX) -> ca.Function:
+        rates, running_cost = (
+            flow.rates(y, parameters, given),
+            flow.details(y, parameters, given)[1],
+        )
+        both = ca.vertcat(rates, running_cost, ca.vec(ca.jtimes(rates, y, sensitivity)))
+        return ca.Function(name, [vector, parameters, mode], [ca.densify(ca.cse(both))])
 
     # A switch at g(y) = 0 moves by −∇g·δy / ġ, and for that long y has the other arc's rates.
-    next_mode = ca.SX.sym("next", flow.mode_count)
+    next_mode, stiffness = ca.SX.sym("next", flow.mode_count), ca.SX.sym("stiffness", 2)
     values, slopes = ca.vertsplit(flow.switching(y, parameters, mode), flow.mode_count)
-    which = next_mode - mode
-    value, stiffness = ca.dot(which, values), ca.SX.sym("stiffness", 2)
+    value, slope = (ca.dot(next_mode - mode, each) for each in (values, slopes))
     change = ca.gradient(value, y).T @ sensitivity
     change[-1] += value
     # A planned switch that is far from its zero is held back, since ġ says little there.
-    delay = change / (ca.fabs(ca.dot(which, slopes)) + stiffness[0] + stiffness[1] * ca.fabs(value))
-    jumped = sensitivity + (flow.rates(y, parameters, next_mode) - rates) @ delay
-    after = [ca.vertcat(y, cost, ca.vec(jumped)), delay, flow.switching(y, parameters, next_mode)]
+    advance = change / (ca.fabs(slope) + stiffness[0] + stiffness[1] * ca.fabs(value))
+    rise = flow.rates(y, parameters, next_mode) - flow.rates(y, parameters, mode)
+    jumped = ca.vertcat(y, cost, ca.vec(sensitivity + rise @ advance))
+    after = [jumped, advance, flow.switching(y, parameters, next_mode)]
 
-    switching = system.scheduled(flow.switching)
-    functions = [
-        _step("step", system.scheduled(variational), switching),
+    switching, idle = system.scheduled(flow.switching), ca.vertcat(0, mode[1:, 0])
+    return [
+        _step("step", system.scheduled(variational("variational", mode)), switching),
+        _step("idle_step", system.scheduled(variational("idle", idle)), switching),
         _step("probe", system.scheduled(flow.rates), switching),
         system.scheduled(
             ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)
         ),
     ]
-    return StepKernels(*compiled(f"{system.name}-shooting", functions))
 
 
 def _step(name: str, rates: ca.Function, switching: ca.Function) -> ca.Function:

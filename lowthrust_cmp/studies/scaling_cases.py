@@ -113,7 +113,7 @@ def _scaling(chosen: Convention, ocp: OptimalControlProblem, grid: Grid, guess: 
     ranges = np.maximum(np.ptp(points, axis=0), 1e-2)
     if chosen.defects == "isoscaling":  # each defect is scaled as its state is
         return Scaling(defects=1 / ranges[:n])
-    here = Lineariser(ocp, grid).at(np.r_[points.ravel(), np.ones(ocp.ends.freedoms.numel())])
+    here = Lineariser(ocp, grid).at(np.r_[points.ravel(), np.ones(ocp.ends.count)])
     sizes = np.ones(len(here.iterate))
     if chosen.defects == "projected":  # slopes by the scaled variables
         sizes[: points.size] = np.tile(ranges, len(points))

@@ -23,7 +23,7 @@ def nlp_callbacks(
     """The problem for `nlpsol`, and the options that give it exact sparse derivatives."""
     kernels, count = point_kernels(ocp.system), len(grid.times)
     n, width = ocp.system.state_count, ocp.system.state_count + ocp.system.control_count
-    paths, free = ocp.system.path.numel(), ocp.ends.freedoms.numel()
+    paths, free = ocp.system.path.numel(), ocp.ends.count
     variables, unused = ca.MX.sym("x", count * width + free), ca.MX.sym("p", 0)
     flat, freedoms = ca.vertsplit(variables, [0, count * width, variables.numel()])
     points, parameters = ca.reshape(flat, width, count), ca.DM(ocp.parameters)
@@ -73,8 +73,10 @@ def nlp_callbacks(
 
 
 def _end_functions(ocp: OptimalControlProblem, cost_scale: float) -> list[ca.Function]:
-    freedoms, cost = ocp.ends.freedoms, cost_scale * ocp.ends.cost
-    states = ca.vertcat(ocp.ends.start, ocp.ends.end)
+    shape = ocp.ends.shape
+    freedoms, cost = shape.freedoms, cost_scale * shape.cost
+    offsets = np.broadcast_to(ocp.ends.offsets, (2, ocp.system.state_count))
+    states = ca.vertcat(shape.start, shape.end) + offsets.ravel()
     weight, multipliers = ca.SX.sym("sigma"), ca.SX.sym("lambda", states.numel())
     curvature = ca.triu(ca.hessian(weight * cost - ca.dot(multipliers, states), freedoms)[0])
     slopes = [ca.jacobian(states, freedoms), ca.gradient(cost, freedoms)]

@@ -102,7 +102,7 @@ def _limits(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, 
     idle = grid.weights == 0
     lower[idle, n:] = upper[idle, n:] = points[idle, n:]
     path_limit[idle] = np.inf
-    least, most = (np.broadcast_to(each, ocp.ends.freedoms.numel()) for each in ocp.ends.bounds)
+    least, most = (np.broadcast_to(each, ocp.ends.count) for each in ocp.ends.bounds)
     defects = np.zeros((count - 1) * n)
     return {
         "lbx": np.r_[lower.ravel(), least],

@@ -124,7 +124,7 @@ def _masses(runs: list[Row], summary: Row) -> Picture:
     axes, nominal = picture.subplots(), summary["nominal_final_mass_kg"]
     masses = columns(runs, "final_mass_kg")[0]
     spread = np.r_[masses, nominal * (1 - 1e-6), nominal * (1 + 1e-6)]
-    axes.hist(masses, 24, (spread.min(), spread.max()), color=BLUE)
+    axes.hist(masses, 24, range=(spread.min(), spread.max()), color=BLUE)
     axes.axvline(nominal, color=GREEN, label="nominal")
     axes.axvline(
         nominal - summary["propellant_margin_99_kg"],

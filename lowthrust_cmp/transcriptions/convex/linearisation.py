@@ -5,13 +5,12 @@ An iterate is [state, control] at each point and then the freedoms, as for IPOPT
 
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from lowthrust_cmp.models.intervals import fly_each
-from lowthrust_cmp.models.kernels import Call, for_each_row
+from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
 from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.transcriptions.convex.cones import widened
@@ -47,7 +46,7 @@ class Lineariser:
         self.ocp, self.grid, self._kernels = ocp, grid, point_kernels(ocp.system)
         n, count = ocp.system.state_count, len(grid.times)
         self.width = width = n + ocp.system.control_count
-        self.size = count * width + ocp.ends.freedoms.numel()
+        self.size = count * width + ocp.ends.count
         # Where each state and control is in an iterate.
         self.places = np.arange(count * width).reshape(count, width)
 
@@ -57,17 +56,11 @@ class Lineariser:
         self._of_ends = sparse.eye_array(count * width, format="csr")[at_ends]
         self.virtual_effect = _virtual_effect(grid)
         self._virtual_for = splu(self.virtual_effect).solve
-        ends = ocp.ends
-        both = ca.vertcat(ends.start, ends.end, ends.cost)
-        outputs = [ca.densify(both), ca.densify(ca.jacobian(both, ends.freedoms))]
-        freedoms = np.zeros(ends.freedoms.numel())
-        self._ends = Call(ca.Function("ends", [ends.freedoms], outputs), freedoms)
 
     def at(self, iterate: Array) -> Linearisation:
         n, parameters = self.ocp.system.state_count, self.ocp.parameters
-        points, self._ends.inputs[0][:] = iterate[self.places], iterate[self.places.size :]
-        self._ends.run()
-        ends, end_slopes = self._ends.outputs[0], self._ends.outputs[1].reshape(-1, 2 * n + 1).T
+        points = iterate[self.places]
+        ends, end_slopes = self.ocp.ends.at(iterate[self.places.size :])
         (values,) = for_each_row(self._kernels.values, points, parameters)
         slopes = self._kernels.dense_jacobians(points, parameters)
         with np.errstate(all="ignore"):

@@ -120,7 +120,7 @@ class ConvexLoop(ABC):
         """The guess inside its bounds and on its ends, so that a step of zero is feasible."""
         guess, ocp = guess.at(self.grid.times), self.ocp
         freedoms = ocp.ends.nearest_freedoms(guess.states[0], guess.states[-1])
-        start, end, _ = (part.full().ravel() for part in ocp.ends.function.call([freedoms]))
+        start, end = ocp.ends.states(freedoms)
         states = guess.states + np.outer(self.share_of_end_miss(), end - guess.states[-1])
         states[0] = start
         controls = np.clip(guess.controls, *ocp.system.control_bounds)

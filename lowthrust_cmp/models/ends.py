@@ -1,0 +1,58 @@
+"""The end conditions of an optimal control problem."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.ephemeris.frames import Array
+
+
+@dataclass(frozen=True, eq=False)
+class EndShape:
+    """Both end states, and a cost, as expressions of the freedoms. Problems may share one."""
+
+    freedoms: ca.SX
+    start: ca.SX
+    end: ca.SX
+    cost: ca.SX
+
+    @cached_property
+    def linearisation(self) -> ca.Function:
+        """The start, the end and the cost in one column, and its Jacobian."""
+        column = ca.vertcat(self.start, self.end, self.cost)
+        outputs = [ca.densify(column), ca.densify(ca.jacobian(column, self.freedoms))]
+        return ca.Function("ends", [self.freedoms], outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    shape: EndShape
+    # Added to the shape's start and end, as two rows.
+    offsets: Array = field(default_factory=lambda: np.zeros((2, 1)))
+    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
+    # Where to start each freedom. One that is NaN enters linearly, and follows from the states.
+    guess: Array | float = np.nan
+
+    @property
+    def count(self) -> int:
+        return self.shape.freedoms.numel()
+
+    def at(self, freedoms: Array) -> tuple[Array, Array]:
+        """What `EndShape.linearisation` gives, with the offsets added."""
+        values, slopes = (each.full() for each in self.shape.linearisation.call([freedoms]))
+        return np.append(values[:-1].reshape(2, -1) + self.offsets, values[-1]), slopes
+
+    def states(self, freedoms: Array) -> Array:
+        return self.at(freedoms)[0][:-1].reshape(2, -1)
+
+    def nearest_freedoms(self, start: Array, end: Array) -> Array:
+        """The guess, filled in so that the end states are nearest to these."""
+        unknown = np.isnan(np.broadcast_to(self.guess, self.count))
+        freedoms = np.where(unknown, 0, self.guess)
+        values, slopes = self.at(freedoms)
+        freedoms[unknown] = np.linalg.lstsq(slopes[:-1, unknown], np.r_[start, end] - values[:-1])[
+            0
+        ]
+        return freedoms
