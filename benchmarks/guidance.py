@@ -14,7 +14,9 @@ CASES = [
 
 if __name__ == "__main__":
     runs, seed = map(int, [*sys.argv[1:], *(100, 0)[len(sys.argv) - 1 :]])
-    print_header("case", "truth", "law", "arrived", "median miss", "median mass", "re-plan; worst")
+    print_header(
+        "case", "truth", "law", "arrived", "median miss", "median mass", "re-plan", "worst"
+    )
     for name, truth, law, fewer in CASES:
         count = max(runs // fewer, 1)
         tables = lt.guide(lt.load_problem(name), runs=count, seed=seed, truth=truth, law=law).tables
@@ -27,5 +29,6 @@ if __name__ == "__main__":
             f"{summary['arrived']} of {count}",
             f"{median['miss_km']:.2g} km",
             f"{median['final_mass_kg']:.5g} kg",
-            f"{1e3 * summary['median_replan_seconds']:.0f} ms; {summary['worst_replan_seconds']:.1f} s",
+            f"{1e3 * summary['median_replan_seconds']:.0f} ms",
+            f"{summary['worst_replan_seconds']:.1f} s",
         )

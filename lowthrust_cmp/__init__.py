@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from lowthrust_cmp.problem.loading import load_problem
     from lowthrust_cmp.problem.schema import CentralBody, Problem
     from lowthrust_cmp.problem.spacecraft import Spacecraft, Thruster
+    from lowthrust_cmp.problem.sweep import Sweep, load_sweep
     from lowthrust_cmp.studies.convex import study_convex
     from lowthrust_cmp.studies.guidance import guide
     from lowthrust_cmp.studies.mesh import study_mesh
     from lowthrust_cmp.studies.scaling import study_scaling
     from lowthrust_cmp.studies.study import Study
+    from lowthrust_cmp.studies.sweep import SweepResult, estimate_sweep, sweep
     from lowthrust_cmp.studies.warm_start import study_warm_start
 
 __all__ = [
@@ -45,14 +47,18 @@ __all__ = [
     "Spacecraft",
     "State",
     "Study",
+    "Sweep",
+    "SweepResult",
     "Thruster",
     "Trajectory",
     "__version__",
     "costates_from",
     "cubic_guess",
+    "estimate_sweep",
     "guide",
     "load_problem",
     "load_solution",
+    "load_sweep",
     "shoot",
     "solve",
     "solve_direct",
@@ -60,6 +66,7 @@ __all__ = [
     "study_mesh",
     "study_scaling",
     "study_warm_start",
+    "sweep",
     "tangential_guess",
 ]
 
@@ -81,6 +88,8 @@ _HOMES = {
     "problem.spacecraft": ("Spacecraft", "Thruster"),
     "guidance.disturbances": ("Disturbances",),
     "studies.guidance": ("guide",),
+    "problem.sweep": ("Sweep", "load_sweep"),
+    "studies.sweep": ("SweepResult", "estimate_sweep", "sweep"),
     "studies.study": ("Study",),
     "studies.convex": ("study_convex",),
     "studies.mesh": ("study_mesh",),

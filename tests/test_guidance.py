@@ -37,7 +37,11 @@ def test_the_reserve_is_what_makes_it_arrive():
     (held,), (spent,) = runs(problem), runs(problem, reserve=0)
     assert held["arrived"] and held["miss_km"] < 10
     assert not spent["arrived"]
-    assert spent["failed_reoptimizations"] == spent["fallback_smallest_miss"] > 0
+    assert spent["fallback_smallest_miss"] > 0
+    assert (
+        spent["failed_reoptimizations"]
+        == spent["fallback_smallest_miss"] + spent["fallback_old_plan"]
+    )
 
 
 def test_the_reserve_follows_the_sum_of_inverse_squares():
@@ -47,9 +51,9 @@ def test_the_reserve_follows_the_sum_of_inverse_squares():
 
 
 def test_the_papers_law_arrives_when_calm():
-    (run,) = runs(lt.load_problem("sel2-sg344"), law="paper", disturbances=CALM, period_days=100)
+    (run,) = runs(lt.load_problem("sel2-sg344"), law="paper", disturbances=CALM)
     assert run["final_mass_kg"] == pytest.approx(21.72, abs=0.01)
-    assert run["miss_km"] < 0.01 * 1.5e8
+    assert run["miss_km"] < 20_000
 
 
 @pytest.mark.parametrize(

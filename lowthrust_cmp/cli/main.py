@@ -12,6 +12,7 @@ from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.guide import guide
 from lowthrust_cmp.cli.solve import solve
 from lowthrust_cmp.cli.study import study
+from lowthrust_cmp.cli.sweep import sweep
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.interrupts import exit_if_ctrl_c_is_ignored, interruptible
 from lowthrust_cmp.text import printable
@@ -23,6 +24,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.command()(solve)
 app.command()(study)
 app.command()(guide)
+app.command()(sweep)
 app.command()(ephemeris)
 app.command()(examples)
 

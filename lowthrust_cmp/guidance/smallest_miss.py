@@ -43,6 +43,6 @@ def smallest_miss(start: Start, stages: Stages) -> DirectRun:
         )
         grid = method._grid(min(3 * method._default_nodes(start.turns), MAX_NODES))
         guess = transfer.to_path(replace(start.guess, costates=None))
-        result = method._solve(replace(ocp, ends=slipping), grid, guess, rough=True)
+        result = method._solve(replace(ocp, ends=slipping), grid, guess, rough=False)
         stage.iterations, stage.note = result.iterations, result.message
     return DirectRun(method, transfer, start.revolutions, result)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.hybrid.attempts import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.candidates import Candidate
-from lowthrust_cmp.hybrid.chain import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.direct import (
     DirectRun,
     run_direct,

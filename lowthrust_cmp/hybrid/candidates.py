@@ -35,6 +35,8 @@ class Candidate:
     strain: float = 0.0
     # For least time, the propellant needed over the propellant aboard.
     thirst: float = 0.0
+    # The true longitude that it sweeps.
+    angle: float | None = None
 
     def start_for(self, method: Method) -> Start:
         return _cubic(self.leg, self.revolutions) if method._as_published else self.start()
@@ -102,7 +104,15 @@ def sketched(sketcher: Sketcher, revolutions: int) -> Candidate:
     if craft.dry_mass_kg and transfer.problem.objective == "time":
         aboard = craft.exhaust_speed_km_s * math.log(craft.mass_kg / craft.dry_mass_kg)
         thirst = delta_v / _SKETCH_WASTE / aboard
-    return Candidate(leg, revolutions, partial(_drawn, sketcher, sketch), delta_v, strain, thirst)
+    return Candidate(
+        leg,
+        revolutions,
+        partial(_drawn, sketcher, sketch),
+        delta_v,
+        strain,
+        thirst,
+        transfer.sweep(revolutions),
+    )
 
 
 def _drawn(sketcher: Sketcher, sketch: Sketch) -> Start:

@@ -2,22 +2,32 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.direct import MAX_MOVES, Start, start_on
-from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson
+from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson, coordinates_for
+from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.stages import Stages, counted
-from lowthrust_cmp.models.dynamics import THRUST_FACTOR
+from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.models.dynamics import THRUST_FACTOR, Formulation, Parameters
 from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.shooting.single import CORRECTOR, Shooter
 
 # The mesh leaves the least thrust uncertain by less than this share.
 _DOUBT = 0.002
+# From one neighbour to the next, a greater change of the least thrust suggests another branch.
+_SUSPECT_CHANGE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class LeastThrust:
     # The thrust that arrives, over the thrust that there is.
     factor: float
-    start: Start
+    revolutions: int
+    # Its flight, if a direct solver found it, and its costate.
+    start: Start | None = None
+    seed: Seed | None = None
 
     @property
     def rules_out(self) -> bool:
@@ -27,35 +37,68 @@ class LeastThrust:
 def least_thrust(candidate: Candidate, stages: Stages) -> LeastThrust | None:
     """A local minimum for one revolution count, if IPOPT finds one."""
     # Start with an engine that can fly the sketch.
-    least = LeastThrust(min(max(1.3 * candidate.strain, 1), 1e6), candidate.start())
+    factor, start = min(max(1.3 * candidate.strain, 1), 1e6), candidate.start()
     for _ in range(MAX_MOVES):
-        if (outcome := lowered(least, stages)) is None:
+        if (outcome := _lowered(start, factor, stages)) is None:
             return None
         least, stopped_short = outcome
-        if not (stopped_short and least.rules_out):
+        if not (stopped_short and least.rules_out and least.start):
             break
+        factor, start = least.factor, least.start
     return least
 
 
-def lowered(guess: LeastThrust, stages: Stages) -> tuple[LeastThrust, bool] | None:
+def _lowered(start: Start, factor: float, stages: Stages) -> tuple[LeastThrust, bool] | None:
     """One solve, and whether a date stopped short in it."""
     with stages.run("least-thrust") as stage:
-        method, start = HermiteSimpson(), guess.start
+        method = HermiteSimpson()
         formulation = replace(method._transfer(start.leg).formulation, least_thrust=True)
-        transfer = Transfer(start.leg.stronger(guess.factor), formulation)
+        transfer = Transfer(start.leg.stronger(factor), formulation)
         grid = method._grid(min(3 * method._default_nodes(start.turns), MAX_NODES))
         path = transfer.to_path(start.guess)
         result = method._solve(transfer.ocp(start.revolutions), grid, path, rough=True)
-        factor = guess.factor * float(result.path.states[0, THRUST_FACTOR])
-        thrust_n = factor * transfer.problem.spacecraft.peak_thrust_n
-        outcome = f"{thrust_n:.4g} N" if result.converged else result.message
+        factor *= float(result.path.states[0, THRUST_FACTOR])
+        outcome = _newtons(transfer, factor) if result.converged else result.message
         stage.iterations = result.iterations
         stage.note = f"{counted(start.revolutions, 'turn')}: {outcome}"
         if not result.converged:
             return None
-    choice = transfer.freedoms.choice(result.freedoms)
+    choice, mission = transfer.freedoms.choice(result.freedoms), start.leg.mission
     flown = transfer.to_trajectory(result.path, choice)
-    onward = start_on(start.leg.mission, flown) if start.leg.mission.freedoms else start
-    return LeastThrust(factor, replace(onward, guess=flown)), transfer.freedoms.stopped_short(
-        choice
+    onward = start_on(mission, flown) if mission.freedoms else replace(start, guess=flown)
+    mapped = replace(onward, guess=transfer.to_trajectory(mapped_path(result), choice))
+    least = LeastThrust(factor, onward.revolutions, onward, Seed.of(mapped, 0.0))
+    return least, transfer.freedoms.stopped_short(choice)
+
+
+def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
+    """By shooting from a neighbour's, with the engine always on. The ends must not be free."""
+    seed = known.seed
+    if seed is None or seed.leg.mission.freedoms or seed.leg.end_feels_mass:
+        return None
+    with stages.run("least-thrust") as stage:
+        formulation = Formulation(coordinates_for(seed.leg), least_thrust=True)
+        transfer = Transfer(seed.leg.stronger(known.factor), formulation)
+        revolutions, n = transfer.count_nearest(seed.angle), transfer.system.state_count
+        ocp = transfer.ocp(revolutions, smoothing=0.0)
+        ocp.parameters[Parameters._fields.index("fuel_weight")] = 0
+        costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(n - 8), -1]
+        mass = seed.final_mass_kg / transfer.units.mass_kg
+        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], CORRECTOR)
+        factor = known.factor * float(shot.unknowns[-1])
+        trusted = shot.converged and abs(shot.unknowns[-1] - 1) < _SUSPECT_CHANGE
+        outcome = _newtons(transfer, factor) if trusted else "not found"
+        stage.iterations, stage.note = shot.iterations, f"from a neighbour: {outcome}"
+    if not trusted:
+        return None
+    start = ocp.ends.states(shot.unknowns[n:])[0]
+    state, costate = transfer.in_user_terms(start, shot.unknowns[:n])
+    angle = transfer.sweep(revolutions) if transfer.in_elements else seed.angle
+    mass_kg = shot.unknowns[n] * transfer.units.mass_kg
+    return LeastThrust(
+        factor, revolutions, None, Seed(seed.leg, angle, state, costate, mass_kg, 0.0)
     )
+
+
+def _newtons(transfer: Transfer, factor: float) -> str:
+    return f"{factor * transfer.problem.spacecraft.peak_thrust_n:.4g} N"

@@ -41,7 +41,12 @@ class Polished:
 
 
 class Polisher:
-    def __init__(self, seed: Seed, stages: Stages, coordinates: str | None = None) -> None:
+    """A seed `borrowed` from another problem is given up sooner, as there is a fresh start."""
+
+    def __init__(
+        self, seed: Seed, stages: Stages, coordinates: str | None = None, borrowed: bool = False
+    ) -> None:
+        self._borrowed = borrowed
         self._transfer = Transfer(seed.leg, Formulation(coordinates_for(seed.leg, coordinates)))
         self._seed, self._stages, self._n = seed, stages, self._transfer.system.state_count
         self._objective = seed.leg.problem.objective
@@ -84,15 +89,16 @@ class Polisher:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""
         most, smoothing = 0.1 if self._objective == "time" else 1, self._seed.smoothing
         unknowns = None
-        for place in [smoothing, *(each for each in _SMOOTHER_STARTS if smoothing < each <= most)]:
+        smoother = [each for each in _SMOOTHER_STARTS if smoothing < each <= most]
+        for place in [smoothing, *(smoother[-1:] if self._borrowed else smoother)]:
             with self._stages.run("shoot") as stage:
                 unknowns = self._set_up() if unknowns is None else unknowns
                 self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
                 if place or self._seed.burns is None:
-                    shot = self._shooter.solve(unknowns, ROUGH)
+                    shot = self._shooter.solve(unknowns, CORRECTOR if self._borrowed else ROUGH)
                 else:
                     landed, stage.iterations = leap(
-                        self._shooter, unknowns, self._seed.burns, False
+                        self._shooter, unknowns, self._seed.burns, self._borrowed
                     )
                     if landed is None or confirmed:
                         landed = self._shooter.solve(

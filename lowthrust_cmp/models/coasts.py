@@ -28,10 +28,11 @@ def powered_leg(mission: Mission, choice: Choice) -> Leg:
 
 
 def leg_of(source: Problem | Leg) -> Leg:
-    """For a problem, the earliest and longest flight that it allows."""
-    if isinstance(source, Leg):
-        return source
-    mission = Mission(source)
+    return source if isinstance(source, Leg) else usual_leg(Mission(source))
+
+
+def usual_leg(mission: Mission) -> Leg:
+    """The earliest and longest flight that it allows."""
     mission.check()
     return powered_leg(mission, mission.usual_choice)
 

@@ -22,7 +22,9 @@ def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
         raise _unwritable(folder, error) from None
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
+def write_files(
+    folder: Path, files: Mapping[str, bytes | Iterable[bytes]], outdated: Iterable[str] = ()
+) -> None:
     """Write every file in full before any takes the place of an old one, in the order given."""
     require_writable(folder, files)
     try:
@@ -30,7 +32,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
             for name, content in files.items():
                 with Path(scratch, name).open("wb") as file:
-                    file.write(content)
+                    file.writelines([content] if isinstance(content, bytes) else content)
                     file.flush()
                     os.fsync(file.fileno())
             for name in set(outdated) - set(files):

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from rich import box
@@ -54,11 +55,13 @@ def markdown_table(rows: Rows) -> str:
 
 
 def csv_table(rows: Rows) -> str:
-    page, columns = io.StringIO(), columns_of(rows)
-    writer = csv.writer(page, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([csv_cell(row.get(name)) for name in columns] for row in rows)
-    return page.getvalue()
+    return "".join(csv_lines(columns_of(rows), rows))
+
+
+def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    for cells in chain([columns], ([csv_cell(row.get(name)) for name in columns] for row in rows)):
+        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(cells)
+        yield line.getvalue()
 
 
 def csv_cell(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """A problem with its bodies looked up, and the choices that it leaves open."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
 from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.ephemeris.lookup import find_body
@@ -48,9 +49,18 @@ class Reserve:
 
 
 class Mission:
-    """Files are read on first use, so that a saved result opens without them."""
+    """Files are read on first use, so that a saved result opens without them.
 
-    def __init__(self, problem: Problem, left_out: tuple[str, ...] | None = None) -> None:
+    `bodies` for the `departure` or the `arrival` take the place of those that the problem names.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        left_out: tuple[str, ...] | None = None,
+        bodies: Mapping[str, Body] | None = None,
+    ) -> None:
+        self._bodies = bodies or {}
         if left_out is not None:
             self.left_out = left_out
         self.problem, self.mu = problem, problem.central_body.mu_km3_s2
@@ -80,13 +90,21 @@ class Mission:
     @cached_property
     def departure(self) -> Track:
         with _under("departure"):
-            return end_track(self.problem.departure, self.mu, self.centre, self.epoch)
+            return end_track(
+                self.problem.departure,
+                self.mu,
+                self.centre,
+                self.epoch,
+                self._bodies.get("departure"),
+            )
 
     @cached_property
     def arrival(self) -> Track:
         """For arrival in an orbit, its days are the phase."""
         with _under("arrival"):
-            track = end_track(self.problem.arrival, self.mu, self.centre, self.epoch)
+            track = end_track(
+                self.problem.arrival, self.mu, self.centre, self.epoch, self._bodies.get("arrival")
+            )
             if self.match == "orbit":
                 return orbit_track(track.at(self.window_days[0]), self.mu, name=track.name)
         return track

@@ -50,7 +50,7 @@ def _flight_time(value: Any) -> Any:
 class Problem(Table):
     """A transfer. `docs/problem-file.md` explains each key."""
 
-    refused_keys: ClassVar = {"sweep": "sweeps are not supported. Remove the [sweep] table."}
+    refused_keys: ClassVar = {"sweep": "this is a sweep. Run it with `lowthrust sweep`."}
 
     format_version: int = FORMAT_VERSION
     name: str = "transfer"

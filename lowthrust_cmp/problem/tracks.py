@@ -61,10 +61,12 @@ def positions_from(name: str, centre: str, days: Array) -> Array:
     return (body.states(days) - origin.states(days))[:, :3]
 
 
-def end_track(end: State, mu: float, centre: str | None, epoch: Epoch | None) -> Track:
+def end_track(
+    end: State, mu: float, centre: str | None, epoch: Epoch | None, body: Body | None
+) -> Track:
     if end.is_body:
         assert centre is not None and epoch is not None
-        body = find_body(end.body, None if end.file is None else Path(end.file))
+        body = body or find_body(end.body, None if end.file is None else Path(end.file))
         return body_track(body, centre, epoch.days)
     if end.elements is None:
         state = np.r_[end.position_km, end.velocity_km_s or (0, 0, 0)]

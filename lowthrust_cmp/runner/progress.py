@@ -22,10 +22,10 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress(done_before: int, total: int) -> Iterator[Callable[[], None]]:
+def progress(done_before: int, total: int, noun: str) -> Iterator[Callable[[], None]]:
     """Gives the function to call as each case ends. It is shown if this logger's INFO is."""
     if done_before:
-        log.info("Resuming: %d of %d cases are done.", done_before, total)
+        log.info("Resuming: %d of %d %s are done.", done_before, total, noun)
     drawn = log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
     columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
     done, started = done_before, time.monotonic()
@@ -42,6 +42,6 @@ def progress(done_before: int, total: int) -> Iterator[Callable[[], None]]:
             bar.update(task, completed=done, description=left)
             if not drawn and now > last_line + _SECONDS_BETWEEN_LINES:
                 last_line = now
-                log.info("%d of %d cases, %s", done, total, left)
+                log.info("%d of %d %s, %s", done, total, noun, left)
 
         yield advance

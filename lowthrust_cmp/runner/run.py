@@ -28,6 +28,8 @@ class Job:
     cases: Iterable[Row]
     count: int
     timeout_s: float = 3600.0
+    # What the progress counts.
+    noun: str = "cases"
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ class Runner:
         """Run what is left of the job, and give all its rows."""
         with open_database(None if self.out is None else Path(self.out), job.settings) as database:
             if len(database) < job.count:
-                with self._place() as place, progress(len(database), job.count) as advance:
+                with (
+                    self._place() as place,
+                    progress(len(database), job.count, job.noun) as advance,
+                ):
                     for number, row in _run(job, place, database):
                         database.add(number, row)
                         advance()

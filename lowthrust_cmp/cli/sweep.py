@@ -1,0 +1,58 @@
+"""`lowthrust sweep`."""
+
+import sys
+from json import dumps, loads
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from lowthrust_cmp.cli.common import Json, Quiet, Scheduler, Workers, show_progress
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.text import printable
+
+
+def sweep(
+    file: Annotated[str, Argument(help="A problem file with a [sweep] table.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the tables here. The same command resumes.")
+    ] = None,
+    json: Json = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Count the cases and estimate the time from a few.")
+    ] = False,
+    row: Annotated[
+        int | None, Option(metavar="N", help="Also write this row's whole solution to DIR/row-N.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Solve every combination of dates, engines and targets."""
+    import lowthrust_cmp as lt
+    from lowthrust_cmp.hybrid.stages import counted
+    from lowthrust_cmp.runner.progress import duration
+    from lowthrust_cmp.runner.run import Runner
+
+    loaded, runner = lt.load_sweep(file), Runner(out, workers, scheduler)
+    if dry_run:
+        if row is not None:
+            raise InputError("--row: a dry run solves no rows. Remove one of the two.")
+        cases, seconds = lt.estimate_sweep(loaded)
+        cores = 1 if scheduler else runner.local_workers
+        words = f"{cases:,} cases: about {duration(seconds / cores)} on {counted(cores, 'core')}."
+        print(
+            dumps({"format_version": 1, "cases": cases, "core_seconds": seconds}) if json else words
+        )
+        return
+    if out is None:
+        raise InputError("--out: missing. Name a folder for the results, or add --dry-run.")
+
+    from lowthrust_cmp.output.sweeps.folder import SUMMARY_FILE, sweep_text
+
+    show_progress(["runner", "studies"], json, quiet)
+    result = lt.sweep(loaded, out=out, workers=workers, scheduler=scheduler)
+    summary = (out / SUMMARY_FILE).read_text("utf-8")
+    print(summary if json else sweep_text(loads(summary)), flush=True)
+    folder = out if row is None else result.solution(row).save(out / f"row-{row}")
+    print(printable(f"Saved in {folder}"), file=sys.stderr)

@@ -1,0 +1,85 @@
+"""A porkchop, trade curves and a ranking of targets."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from lowthrust_cmp.output.figures import BLUE, GREY, RED, Picture, label, legend_above, new_picture
+from lowthrust_cmp.output.sweeps.digest import STATUSES, Digest, View
+from lowthrust_cmp.text import printable
+
+_LABELS = {
+    "final_mass_kg": "final mass (kg)",
+    "cost_kg": "energy cost (kg)",
+    "time_of_flight_days": "flight time (days)",
+    "departure_offset_days": "departure (days after the epoch)",
+    "mass_kg": "mass at departure (kg)",
+    "isp_s": "specific impulse (s)",
+    "thrust_n": "thrust (N)",
+    "thrust_mn": "thrust (mN)",
+    "max_excess_speed_km_s": "launch speed (km/s)",
+}
+_MOST_CURVES, _MOST_TARGETS = 8, 25
+
+
+def sweep_pictures(digest: Digest) -> dict[str, Picture]:
+    pictures, title = {}, digest.result.sweep.problem.name[:40]
+    for name, view in digest.views.items():
+        others = digest.axes.keys() - view.axes.keys() or digest.result.sweep.grid.arrival_body
+        pictures[name] = new_picture(title + ": the best over the other keys" * bool(others), 9, 6)
+        (_porkchop if name == "porkchop" else _curves)(pictures[name].subplots(), view, digest)
+    if reached := [row for row in digest.targets[:_MOST_TARGETS] if row["status"] in STATUSES[:2]]:
+        pictures["targets"] = new_picture(f"{title}: the best targets", 8, 1.6 + len(reached) / 4.5)
+        axes = pictures["targets"].subplots()
+        axes.plot([row[digest.measure] for row in reached], range(len(reached)), "o", color=BLUE)
+        names = [printable(row["arrival_body"][:32]) for row in reached]
+        axes.set_yticks(range(len(reached)), names, parse_math=False)
+        axes.invert_yaxis()
+        label(axes, _LABELS[digest.measure], "")
+    return pictures
+
+
+def _porkchop(axes: Axes, view: View, digest: Digest) -> None:
+    (x_key, x), (y_key, y), values = *view.axes.items(), view.values.T
+    if (best := digest.best) is not None:
+        colours = "viridis" if digest.measure == "final_mass_kg" else "viridis_r"
+        mesh = axes.pcolormesh(x, y, values, cmap=colours, shading="nearest")
+        axes.figure.colorbar(mesh, label=_LABELS[digest.measure])
+        name = f"best: {best[digest.measure]:.6g}"
+        axes.plot(
+            best[x_key],
+            best[y_key],
+            "*",
+            color="white",
+            markeredgecolor="black",
+            markersize=16,
+            label=name,
+            clip_on=False,
+            zorder=5,
+        )
+    for status, colour in ("infeasible", "#DDDDDD"), ("failed", RED):
+        cells = np.where(STATUSES.index(status) == view.statuses.T, 1, np.nan)
+        axes.pcolormesh(
+            x, y, cells, cmap=ListedColormap([colour]), shading="nearest", vmin=0, vmax=1
+        )
+        axes.plot([], "s", color=colour, markersize=10, label=status)
+    epoch = digest.result.sweep.problem.departure.epoch
+    label(axes, f"departure (days after {printable(epoch or '')})", _LABELS[y_key])
+    axes.grid(False)
+    legend_above(axes)
+
+
+def _curves(axes: Axes, view: View, digest: Digest) -> None:
+    (x_key, x), *others = view.axes.items()
+    values, statuses = view.values.reshape(len(x), -1), view.statuses.reshape(len(x), -1)
+    for column in np.unique(np.linspace(0, values.shape[1] - 1, _MOST_CURVES).round().astype(int)):
+        name = f"{others[0][0]} = {others[0][1][column]:g}" if others else "solved"
+        axes.plot(x, values[:, column], "o-", markersize=4, label=name)
+    for status, colour, marker in ("infeasible", GREY, "v"), ("failed", RED, "x"):
+        if len(places := np.array(x)[(statuses == STATUSES.index(status)).any(axis=1)]):
+            name, along_axis = f"{status} for a curve", axes.get_xaxis_transform()
+            axes.plot(
+                places, 0 * places + 0.02, marker, color=colour, transform=along_axis, label=name
+            )
+    label(axes, _LABELS[x_key], _LABELS[digest.measure])
+    legend_above(axes)

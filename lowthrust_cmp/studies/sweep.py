@@ -1,0 +1,113 @@
+"""`sweep`: every case of a grid, on the shared runner."""
+
+import hashlib
+import logging
+import math
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.problem.sweep import Sweep, require_within_limit
+from lowthrust_cmp.runner.crew import Row
+from lowthrust_cmp.runner.database import open_database
+from lowthrust_cmp.runner.run import Job, Runner
+from lowthrust_cmp.studies import sweep_cases
+
+log = logging.getLogger(__name__)
+
+_SAMPLED_LINES, _SAMPLE_SECONDS = 4, 2.0
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """The rows stay on disk, in `folder`."""
+
+    sweep: Sweep = field(repr=False)
+    folder: Path
+    cases: int
+    _settings: Row = field(repr=False)
+
+    def rows(self) -> Iterator[Row]:
+        """Each is a line of `results.csv`, with its number as `row`."""
+        with open_database(self.folder, self._settings) as database:
+            cells = (
+                sweep_cases.failed(cell, line["error"]) if "error" in line else cell
+                for line in database.rows()
+                for cell in line["cells"]
+            )
+            yield from ({"row": number} | cell for number, cell in enumerate(cells, 1))
+
+    def solution(self, row: int) -> Solution:
+        """The whole solution of one row, flown from its costates with no search."""
+        require_count("row", row, 1, self.cases)
+        return sweep_cases.solution_of(self.sweep, next(islice(self.rows(), row - 1, None)))
+
+
+def sweep(
+    sweep: Sweep,
+    *,
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> SweepResult:
+    """Solve every case, or those that `out` lacks, and write the tables and plots there."""
+    from lowthrust_cmp.output.sweeps.folder import check_sweep_folder, save_sweep
+
+    runner, (cases, lines) = Runner(out, workers, scheduler), _counts(sweep)
+    check_sweep_folder(Path(out))
+    problem = sweep.problem.model_dump(mode="json")
+    result = SweepResult(sweep, Path(out), cases, _settings(sweep))
+    log.info("%s cases, in %s lines of neighbours.", f"{cases:,}", f"{lines:,}")
+    job = Job(
+        sweep_cases.run_line,
+        result._settings,
+        {"problem": problem},
+        sweep_cases.lines(sweep),
+        lines,
+        noun="lines",
+    )
+    with runner.finished(job):
+        pass
+    save_sweep(result)
+    return result
+
+
+def estimate_sweep(sweep: Sweep) -> tuple[int, float]:
+    """The number of cases, and about how many seconds they take on one core, from a sample."""
+    cases, lines = _counts(sweep)
+    stride, seconds = math.ceil(lines / _SAMPLED_LINES), []
+    for index, line in enumerate(islice(sweep_cases.lines(sweep), stride // 2, None, stride)):
+        if index == 0:  # which loads or compiles the kernels
+            next(sweep_cases.solved_cells(sweep.problem, **line))
+        started, count = time.perf_counter(), 0
+        for count, _ in enumerate(sweep_cases.solved_cells(sweep.problem, **line), 1):  # noqa: B007
+            if time.perf_counter() - started > _SAMPLE_SECONDS:
+                break
+        seconds.append((time.perf_counter() - started) / count)
+    return cases, cases * sum(seconds) / len(seconds)
+
+
+def _counts(sweep: Sweep) -> tuple[int, int]:
+    """Of cases and of lines."""
+    if not isinstance(sweep, Sweep):
+        raise InputError(f"sweep: got a {type(sweep).__name__}. Read a file with load_sweep first.")
+    sweep.check()
+    bodies = sum(1 for _ in sweep.bodies())
+    require_within_limit(bodies * sweep.grid.cases_per_body)
+    return bodies * sweep.grid.cases_per_body, bodies * sweep_cases.lines_per_body(sweep)
+
+
+def _settings(sweep: Sweep) -> Row:
+    """A file counts by its content, so that it may move but not change."""
+    problem = sweep.problem.model_dump(mode="json", exclude_defaults=True)
+    for end in problem["departure"], problem["arrival"]:
+        if "file" in end:
+            with Path(end["file"]).open("rb") as file:
+                end["file"] = hashlib.file_digest(file, "sha256").hexdigest()
+    grid = sweep.grid.model_dump(mode="json", exclude_defaults=True)
+    return {"study": "sweep", "problem": problem, "sweep": grid}
