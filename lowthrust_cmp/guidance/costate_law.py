@@ -89,9 +89,8 @@ class CostateLaw:
         if (found := polished.onward) is None:
             return None
         leg = whole_leg(mission, polished.extremal.choice)
-        flight = fly_costate(leg, polished.extremal.costate, found.smoothing, True, days)
+        flight = fly_costate(leg, polished.extremal.costate, found.smoothing, days)
         flown = flight.trajectory
-        assert flight.thrust_at is not None
         self._seed = _carried(found, flown)
         breaks = flown.time_days[1:][np.diff(flown.time_days) == 0]
         return Command(flight.thrust_at, tuple(breaks.tolist()), flown.states[-1])

@@ -173,7 +173,7 @@ class Attempts:
     def _polished(self, seed: Seed, run: DirectRun | None = None) -> tuple[Solution | None, bool]:
         """The verified extremal if there is one, and whether the count is known to lose."""
         polished = Polisher(seed, self._stages, borrowed=run is None).polish(self._cost_to_beat)
-        self._remember(polished.onward)
+        self._remember(polished.origin)
         if not polished.converged:
             return None, polished.outdone
         found = polished.extremal

@@ -71,8 +71,9 @@ def _climb(sketcher: Sketcher, rival: float) -> list[Candidate]:
     found = [sketched(sketcher, first)]
     for counts in range(first + 1, min(2 * first + 4, MAX_REVOLUTIONS + 1)), reversed(range(first)):
         for count in counts:
-            found.append(sketched(sketcher, count))
-            if found[-1].delta_v_km_s > rival * min(each.delta_v_km_s for each in found):
+            worth_km_s = rival * min(each.delta_v_km_s for each in found)
+            found.append(sketched(sketcher, count, worth_km_s))
+            if found[-1].delta_v_km_s > worth_km_s:
                 break
     return found
 
@@ -91,8 +92,9 @@ def _flying(sketcher: Sketcher, revolutions: int) -> list[int]:
     return counts
 
 
-def sketched(sketcher: Sketcher, revolutions: int) -> Candidate:
-    transfer, sketch = sketcher.transfer, sketcher.sketch(revolutions)
+def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.inf) -> Candidate:
+    transfer = sketcher.transfer
+    sketch = sketcher.sketch(revolutions, hopeless=hopeless_km_s / transfer.units.speed_km_s)
     leg, craft = transfer.leg, transfer.problem.spacecraft
     # ∫ a² dt at full thrust.
     most = transfer.parameters.thrust**2 * transfer.parameters.duration

@@ -4,9 +4,9 @@ It shares the model with the solvers, but neither their integrator nor their sea
 """
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -41,9 +41,7 @@ class Flight:
     switch_times_days: tuple[float, ...]
     # At each row: full thrust in N, the exhaust speed in km/s, and a thruster's au from the Sun.
     engine: Array
-    # The state, and the thrust in N, at a time in days, if asked for with `dense`.
-    state_at: Callable[[float | Array], Array] | None
-    thrust_at: Callable[[float], Array] | None
+    _pilot: Pilot
     # The rest is for an extremal, in the cost's unit: kg, or s.
     # The range of H, which should be constant, relative to its size.
     hamiltonian_drift: float | None = None
@@ -56,6 +54,25 @@ class Flight:
     def revolutions(self) -> int:
         return math.floor(swept_angles(self.trajectory.position_km)[-1] / math.tau + 1e-7)
 
+    def state_at(self, days: Array) -> Array:
+        vectors = [self._pilot.at(time) for time in np.ravel(days / self.model.leg.days).tolist()]
+        return (
+            np.reshape([each[:7] for each in vectors], (*np.shape(days), 7))
+            * self.model.units.state
+        )
+
+    def thrust_at(self, days: float) -> Array:
+        """In N."""
+        return (
+            self._thrust.rates(0, self._pilot.at(days / self.model.leg.days))
+            * self.model.units.force_n
+        )
+
+    @cached_property
+    def _thrust(self) -> Call:
+        pilot = self._pilot
+        return Call(pilot.equations.thrust, pilot.vector.copy(), pilot.parameters, pilot.setting)
+
     @property
     def throttle(self) -> Array:
         return np.linalg.norm(self.trajectory.thrust_n, axis=1) / self.engine[:, 0]
@@ -65,14 +82,13 @@ def fly_costate(
     leg: Leg,
     costate: Sequence[float],
     smoothing: float | None = None,
-    dense: bool = False,
     until_days: float = math.inf,
 ) -> Flight:
     """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units."""
     model = Model(leg, Formulation("cartesian"))
     system, flow, n = model.system, hamiltonian_system(model.system), model.system.state_count
     start = np.r_[_start(model), np.divide(costate, model.costate_units), np.zeros(n - 7 + 3)]
-    pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start, dense)
+    pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start)
     switch_times, lit_rows = _fly_arcs(pilot, model, min(until_days / leg.days, 1))
 
     vectors, modes = np.array(pilot.vectors)[:, : 2 * n], np.array(pilot.settings)
@@ -96,19 +112,24 @@ def _fly_arcs(pilot: Pilot, model: Model, end: float) -> tuple[list[float], slic
     flow, mode = hamiltonian_system(model.system), pilot.setting
     call = Call(model.system.scheduled(flow.switching), np.zeros(flow.size), pilot.parameters, mode)
 
-    def margins(vector: Array) -> Array:
-        """How far inside its arc each switching function is, and then the rates of that."""
-        return call.rates(0, vector[: flow.size]).reshape(2, -1) * (2 * mode - 1)
+    signs = [-1.0] * 2 * len(mode)
+
+    def margins(vector: Array) -> list[float]:
+        call.inputs[0][:] = vector[: len(call.inputs[0])]
+        call.run()
+        return [sign * value for sign, value in zip(signs, call.outputs[0].tolist(), strict=True)]
 
     lead, tail = np.divide(model.problem.coast_days, model.leg.days)
     if lead:
         pilot.fly_to(min(lead, end))
     if pilot.time < lead:
         return [], slice(0)
-    mode[:] = margins(pilot.vector)[0] < 0
+    mode[:] = np.less(margins(pilot.vector)[: len(mode)], 0)
+    signs[:] = 2 * (2 * mode - 1).tolist()
     first, switch_times = len(pilot.times), [lead] * bool(lead and mode[0])
     while (index := pilot.fly_to_switch(margins, min(1 - tail, end))) is not None:
         mode[index] = 1 - mode[index]
+        signs[:] = 2 * (2 * mode - 1).tolist()
         if index == 0:
             switch_times.append(pilot.time)
     rows = slice(first, len(pilot.times))
@@ -119,10 +140,10 @@ def _fly_arcs(pilot: Pilot, model: Model, end: float) -> tuple[list[float], slic
     return switch_times, rows
 
 
-def fly_table(leg: Leg, table: ThrustTable, dense: bool = False) -> Flight:
+def fly_table(leg: Leg, table: ThrustTable) -> Flight:
     model = Model(leg, Formulation("cartesian", "plain"))
     equations = table_equations(model.formulation, table.axes)
-    pilot = Pilot(equations, model.numbers(), np.r_[_start(model), np.zeros(4)], dense)
+    pilot = Pilot(equations, model.numbers(), np.r_[_start(model), np.zeros(4)])
     times, jumped = np.divide(table.time_days, table.time_days[-1]), True
     for first, last in pairwise(np.column_stack([times, table.shares])):
         if first[0] < last[0]:
@@ -146,7 +167,7 @@ def _start(model: Model) -> Array:
 
 def _flown(pilot: Pilot, model: Model, switches: list[float], costates: Array | None) -> Flight:
     days, units, vectors = model.leg.days, model.units, np.array(pilot.vectors)
-    settings, dense = np.array(pilot.settings), pilot.between_steps
+    settings = np.array(pilot.settings)
     (thrust,) = for_each_row(pilot.equations.thrust, vectors, pilot.parameters, settings)
     engine, states = model.engine(vectors[:, : model.system.state_count]), vectors[:, :7]
     return Flight(
@@ -163,19 +184,5 @@ def _flown(pilot: Pilot, model: Model, switches: list[float], costates: Array | 
         delta_v_km_s=float(pilot.vector[DELTA_V] * units.speed_km_s),
         switch_times_days=tuple(float(time * days) for time in switches),
         engine=engine,
-        state_at=(lambda at: dense(at / days)[:7].T * units.state) if dense else None,
-        thrust_at=_thrust_between_steps(pilot, model) if dense else None,
+        _pilot=pilot,
     )
-
-
-def _thrust_between_steps(pilot: Pilot, model: Model) -> Callable[[float], Array]:
-    dense, setting = pilot.between_steps, pilot.setting.copy()
-    call = Call(pilot.equations.thrust, pilot.vector.copy(), pilot.parameters, setting)
-
-    def thrust_at(days: float) -> Array:
-        assert dense is not None
-        time = days / model.leg.days
-        setting[:] = pilot.settings[min(bisect_left(pilot.times, time), len(pilot.times) - 1)]
-        return call.rates(time, dense(time)) * model.units.force_n
-
-    return thrust_at

@@ -1,10 +1,12 @@
 """Flying arc after arc with SciPy's DOP853, and with a search for switches of its own."""
 
 import math
-from collections.abc import Callable, Iterator
+import warnings
+from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import DOP853, DenseOutput, OdeSolution
+from scipy.integrate import ode
 from scipy.optimize import brentq
 
 from lowthrust_cmp.hybrid.steering import Equations
@@ -12,97 +14,142 @@ from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array
 
-_TOLERANCE = 2.3e-14  # the least that SciPy takes
+_TOLERANCE = 1e-14
 _MAX_STEP = 0.01
 _MAX_ROWS = 200_000
+_STOP = -1
+
+# How far inside its arc each switching function is, and then the rates of that.
+Margins = Callable[[Array], list[float]]
+
+# A flight that breaks off says so by where it ends.
+warnings.filterwarnings("ignore", "dop853: ", UserWarning)
 
 
 class Pilot:
     """Flies over τ in [0, 1], and keeps the log."""
 
-    def __init__(self, equations: Equations, parameters: Array, start: Array, dense: bool) -> None:
-        self.equations, self.parameters, self._dense = equations, parameters, dense
-        self.time, self.vector, self._step = 0.0, start, _MAX_STEP / 2
+    def __init__(self, equations: Equations, parameters: Array, start: Array) -> None:
+        self.equations, self.parameters = equations, parameters
         self.setting = np.zeros(equations.rates.numel_in(2))
         self._call = Call(equations.rates, start.copy(), parameters, self.setting)
+        self.time, self.vector = 0.0, start
         self.times: list[float] = []
         self.vectors: list[Array] = []
         self.settings: list[Array] = []
-        self._pieces: dict[float, DenseOutput] = {}
+        self._flier, self._stepper = self._integrator(), self._integrator()
 
-    @property
-    def between_steps(self) -> OdeSolution | None:
-        return OdeSolution([0, *self._pieces], [*self._pieces.values()]) if self._pieces else None
+    def _integrator(self) -> ode:
+        (vector, *_), run, (rates,) = self._call.inputs, self._call.run, self._call.outputs
 
-    def log(self, time: float, vector: Array, stepper: DOP853 | None = None) -> None:
-        if self._dense and stepper is not None and time > self.time:
-            self._pieces[time] = stepper.dense_output()
+        def function(_: float, at: Array) -> Array:
+            vector[:] = at
+            run()
+            return rates
+
+        sizes = {"first_step": _MAX_STEP, "max_step": _MAX_STEP, "nsteps": _MAX_ROWS}
+        return ode(function).set_integrator(
+            "dop853", rtol=_TOLERANCE, atol=_TOLERANCE / 10, **sizes
+        )
+
+    def at(self, time: float) -> Array:
+        """The vector between two rows of the log. It leaves `setting` as it was there."""
+        row = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
+        self.setting[:] = self.settings[row]
+        return self._flown(self.times[row - 1], self.vectors[row - 1], time)
+
+    def _flown(self, time: float, vector: Array, end: float) -> Array:
+        if end - time < 1e-14:
+            return vector + (end - time) * self._call.rates(time, vector)
+        return self._stepper.set_initial_value(vector, time).integrate(end).copy()
+
+    def _log(self, time: float, vector: Array) -> None:
         self.time, self.vector = time, vector
         self.times.append(time)
         self.vectors.append(vector)
         self.settings.append(self.setting.copy())
 
     def fly_to(self, end: float, log_start: bool = True) -> None:
-        for stepper in self._steps(end, log_start):
-            self.log(stepper.t, stepper.y, stepper)
-
-    def _steps(self, end: float, log_start: bool = True) -> Iterator[DOP853]:
         if log_start:
-            self.log(self.time, self.vector)
-        if end <= self.time:
-            return
-        stepper = DOP853(
-            self._call.rates,
-            self.time,
-            self.vector,
-            end,
-            max_step=_MAX_STEP,
-            rtol=_TOLERANCE,
-            atol=_TOLERANCE / 10,
-            first_step=min(self._step, end - self.time),
-        )
-        while stepper.status == "running" and len(self.times) < _MAX_ROWS:
-            with np.errstate(all="ignore"):
-                stepper.step()
-            if stepper.status == "failed" or not stepper.y[MASS] > 1e-6:
-                return
-            self._step = 2 * stepper.step_size
-            yield stepper
+            self._log(self.time, self.vector)
+        self._fly(end, lambda _: False)
 
-    def fly_to_switch(self, margins: Callable[[Array], Array], end: float) -> int | None:
+    def _fly(self, end: float, is_suspect: Callable[[Array], bool]) -> tuple[float, Array] | None:
+        """Log each step up to the end, or give the end of the first one that is suspect."""
+        suspect = []
+
+        def after_step(time: float, vector: Array) -> int:
+            if time <= self.time:
+                return 0
+            if not vector[MASS] > 1e-6 or len(self.times) >= _MAX_ROWS:
+                return _STOP
+            time = end if end - time < 1e-15 else time
+            if is_suspect(vector):
+                suspect.append((time, vector.copy()))
+                return _STOP
+            self._log(time, vector.copy())
+            return 0
+
+        if end - self.time >= 1e-14:
+            self._flier.set_solout(after_step)
+            self._flier.set_initial_value(self.vector, self.time).integrate(end)
+        elif end > self.time:
+            self._log(end, self._flown(self.time, self.vector, end))
+        return suspect[0] if suspect else None
+
+    def fly_to_switch(self, margins: Margins, end: float) -> int | None:
         """Fly until a switching function leaves its arc, and give its index."""
-        before = margins(self.vector).tolist()
-        for stepper in self._steps(end):
-            after = margins(stepper.y).tolist()
+        self._log(self.time, self.vector)
+        before = after = margins(self.vector)
+        count, suspects = len(before) // 2, []
+
+        def is_suspect(vector: Array) -> bool:
+            nonlocal before, after
+            before, after = after, margins(vector)
             # An arc shorter than a step shows only as a turning point.
-            suspects = [
-                i for i, last in enumerate(after[0]) if last < 0 or before[1][i] < 0 < after[1][i]
+            suspects[:] = [
+                i for i in range(count) if after[i] < 0 or before[count + i] < 0 < after[count + i]
             ]
-            if suspects:
-                piece = stepper.dense_output()
-                time, index = min((_crossing(margins, piece, i), i) for i in suspects)
-                if time <= stepper.t:
-                    self.log(time, piece(time), stepper)
-                    return index
-            self.log(stepper.t, stepper.y, stepper)
-            before = after
+            return bool(suspects)
+
+        while step := self._fly(end, is_suspect):
+
+            def margin(time: float, index: int) -> list[float]:
+                return margins(self._flown(self.time, self.vector, time))[index::count]
+
+            edges = {
+                i: ((self.time, *before[i::count]), (step[0], *after[i::count])) for i in suspects
+            }
+            time, index = min((_crossing(margin, i, *edges[i]), i) for i in suspects)
+            if time <= step[0]:
+                self._log(time, self._flown(self.time, self.vector, time))
+                return index
+            self._log(*step)
         return None
 
 
-def _crossing(margins: Callable[[Array], Array], piece: DenseOutput, index: int) -> float:
-    """When in the step the margin turns negative, or infinity."""
+def _crossing(
+    margin: Callable[[float, int], list[float]],
+    index: int,
+    first: tuple[float, ...],
+    last: tuple[float, ...],
+) -> float:
+    """When in a step the margin turns negative, or infinity. An end is a time, a margin and a rate."""
+    known = {first[0]: first[1:], last[0]: last[1:]}
 
-    def value(time: float) -> float:
-        return margins(piece(time))[0, index]
+    def at(time: float, part: int) -> float:
+        if time not in known:
+            known[time] = tuple(margin(time, index))
+        return known[time][part]
 
-    def rate(time: float) -> float:
-        return margins(piece(time))[1, index]
-
-    start, end = piece.t_old, piece.t
-    if rate(start) * rate(end) < 0:
-        turn = brentq(rate, start, end, xtol=1e-6 * (end - start))
+    start, end = first[0], last[0]
+    if first[2] * last[2] < 0:
+        # A margin that is far from zero for its rates cannot dip below it.
+        if min(first[1], last[1]) > 2 * (end - start) * max(abs(first[2]), abs(last[2])):
+            return math.inf
+        turn = brentq(at, start, end, args=1, xtol=1e-6 * (end - start))
         # Keep the side of the turning point on which the margin falls.
-        start, end = (start, turn) if rate(start) < 0 else (turn, end)
-    if value(end) >= 0:
+        start, end = (start, turn) if first[2] < 0 else (turn, end)
+    if at(end, 0) >= 0:
         return math.inf
-    return brentq(value, start, end, xtol=1e-16) if value(start) > 0 else start
+    return brentq(at, start, end, args=0, xtol=1e-16) if at(start, 0) > 0 else start

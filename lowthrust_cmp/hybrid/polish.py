@@ -1,7 +1,7 @@
 """From approximate costates to the exact extremal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Polished:
     first: Extremal | None = None
     # If `extremal` arrives, at whatever smoothing: the same as a seed for a leg nearby.
     onward: Seed | None = None
+    # The seed that would lead here again, by the same way.
+    origin: Seed | None = None
 
 
 class Polisher:
@@ -61,9 +63,11 @@ class Polisher:
             return Polished(self._reached(shot, place)[0], converged=False)
         # A cost with the dates held says little of the cost with them free.
         limit = math.inf if self._shooter.held.any() else self._transfer.scaled_cost(cost_limit)
-        first, sharp = None, self._transfer.parameters.smoothing
+        first, origin, sharp = None, None, self._transfer.parameters.smoothing
         if place > sharp:
-            first = self._reached(shot, place)[0] if place == self._seed.smoothing else None
+            first, origin = (
+                self._reached(shot, place) if place == self._seed.smoothing else (None, None)
+            )
             shot, place = self._sharpened(shot, place, limit)
         outdone = shot.cost > limit
         if place == sharp and not outdone:
@@ -71,7 +75,10 @@ class Polisher:
             shot = self._exact(shot) if exact else shot
         extremal, onward = self._reached(shot, place)
         converged = shot.converged and place == sharp and not outdone
-        return Polished(extremal, converged, outdone, first, onward if shot.converged else None)
+        if not shot.converged:
+            return Polished(extremal, converged=False)
+        origin = replace(origin, sequel=onward if converged else None) if origin else onward
+        return Polished(extremal, converged, outdone, first, onward, origin)
 
     def _exact(self, shot: Shot) -> Shot:
         for _ in range(_MAX_REBUILDS):
@@ -90,7 +97,7 @@ class Polisher:
         most, smoothing = 0.1 if self._objective == "time" else 1, self._seed.smoothing
         unknowns = None
         smoother = [each for each in _SMOOTHER_STARTS if smoothing < each <= most]
-        for place in [smoothing, *(smoother[-1:] if self._borrowed else smoother)]:
+        for place in [smoothing, *smoother * (not self._borrowed)]:
             with self._stages.run("shoot") as stage:
                 unknowns = self._set_up() if unknowns is None else unknowns
                 self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
@@ -124,14 +131,21 @@ class Polisher:
             held[freedoms.places[name]] = True
         if mass < freedoms.lower[0] + 1e-3 * (transfer.start[MASS] - mass):
             held[0], mass = True, freedoms.lower[0]
-        # Time's costate enters linearly, so it needs no guess.
+        return self._unknowns(seed, mass)
+
+    def _unknowns(self, seed: Seed, mass: float) -> Array:
+        """Time's costate enters linearly, so it needs no guess."""
+        transfer = self._transfer
         costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(self._n - 7)]
-        return np.r_[costate, mass, freedoms.guess[1:], transfer.clock[1:] * 2]
+        return np.r_[costate, mass, transfer.freedoms.guess[1:], transfer.clock[1:] * 2]
 
     def _sharpened(self, shot: Shot, place: float, limit: float) -> tuple[Shot, float]:
         with self._stages.run("continuation") as stage:
             continuation = Continuation(self._shooter, self._transfer.numbers, self._is_next)
-            progress = continuation.follow(shot, place, limit)
+            hint, sequel = None, self._seed.sequel
+            if sequel and sequel.burns is not None and not self._shooter.held.any():
+                hint = self._unknowns(sequel, shot.unknowns[self._n]), sequel.burns
+            progress = continuation.follow(shot, place, limit, hint)
             shot, place, stage.iterations = progress.shot, progress.place, progress.iterations
             ending = "dearer than the best so far" if shot.cost > limit else "stalled"
             stage.note = f"{ending} at smoothing {place:.2g}" if place else "reached bang-bang"

@@ -25,6 +25,8 @@ class Seed:
     smoothing: float
     # For bang-bang control, the burns' starts and ends as shares of the leg's time.
     burns: Array | None = None
+    # The bang-bang extremal that this smooth one led to.
+    sequel: "Seed | None" = None
 
     @classmethod
     def of(cls, start: Start, smoothing: float) -> "Seed":

@@ -128,7 +128,7 @@ class Solution:
     def state_at(self, *, days: ArrayLike) -> Array:
         """Position (km), velocity (km/s) and mass (kg) at one time after departure, or several."""
         times, flown = np.asarray(days, float), self.trajectory.time_days[-1]
-        if self._flight.state_at is None or not ((times >= 0) & (times <= flown)).all():
+        if not ((times >= 0) & (times <= flown)).all():
             raise InputError(f"days: got {days!r}. Use times from 0 to {flown:g}.")
         return self._flight.state_at(times)
 
@@ -165,10 +165,10 @@ class Solution:
     @cached_property
     def _flight(self) -> Flight:
         if self.thrust_table is not None:
-            return fly_table(self._leg, self.thrust_table, dense=True)
+            return fly_table(self._leg, self.thrust_table)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        return fly_costate(self._leg, self.initial_costate, dense=True)
+        return fly_costate(self._leg, self.initial_costate)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

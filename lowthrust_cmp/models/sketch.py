@@ -7,14 +7,14 @@ step is a 6 by 6 linear solve. Its Δv ranks the counts, and its path starts the
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.models.coordinates import equinoctial
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
-from lowthrust_cmp.models.kernels import for_each_row
+from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.ocp import Array, Path
 from lowthrust_cmp.models.trajectory import Trajectory
@@ -58,22 +58,26 @@ class Sketcher:
         sketch = self.sketch(revolutions, on_time=False)
         return float(sketch.durations.sum() * self.transfer.units.time_days)
 
-    def sketch(self, revolutions: int, on_time: bool = True) -> Sketch:
+    def sketch(self, revolutions: int, on_time: bool = True, hopeless: float = math.inf) -> Sketch:
+        """It is left unfinished if its Δv looks to be above `hopeless`."""
         start, target = self.transfer.start[:MASS], self.transfer.target(revolutions)
         sweep = max(self.transfer.sweep(revolutions), 1e-6)
         steps = _STEPS_PER_TURN * (1 + math.ceil(sweep / math.tau))
         elements = np.linspace(start, target, steps + 1)
         _keep_bound(elements)
         conditions = self._conditions(target)[: None if on_time else -1]
-        for _ in range(_ITERATIONS):
-            slow, *rest = self._step(elements, sweep / steps, target, conditions)
-            change = slow - elements[:, :LONGITUDE]
+        call = Call(_linearisation(steps), np.zeros((steps, 6)))
+        for done in range(1, _ITERATIONS + 1):
+            call.inputs[0][:] = (elements[1:] + elements[:-1]) / 2
+            call.run()
+            slow, *rest = self._step(elements, call, sweep / steps, target, conditions)
+            change, sketch = slow - elements[:, :LONGITUDE], Sketch(revolutions, elements, *rest)
             size = max(abs(change[:, 0] / elements[:, 0]).max(), abs(change[:, 1:]).max())
             elements[:, :LONGITUDE] += change * min(1, 0.25 / (size + 1e-12))
             _keep_bound(elements)
-            if size < 5e-3:
+            if size < 5e-3 or (done > 1 and sketch.delta_v > hopeless * (1 + 4 / done)):
                 break
-        return Sketch(revolutions, elements, *rest)
+        return sketch
 
     def _conditions(self, target: Array) -> Array:
         """Rows that combine the five slow elements and the time. A flyby fixes only the place."""
@@ -85,28 +89,27 @@ class Sketcher:
         return np.array([in_radius, in_height, np.eye(6)[-1]])
 
     def _step(
-        self, elements: Array, angle: float, target: Array, conditions: Array
+        self, elements: Array, call: Call, angle: float, target: Array, conditions: Array
     ) -> tuple[Array, Array, Array, Array]:
         """The five slow elements of the linearised optimum, and the rest of its sketch."""
-        middles = (elements[1:] + elements[:-1]) / 2
-        gains, paces, pace_slopes = for_each_row(_linearisation(), middles)
-        gains, durations = gains.reshape(-1, 3, 5).mT, angle * paces[:, 0]
+        (middles,), (gains, paces, pace_slopes) = call.inputs, call.outputs
+        gains, durations = gains.reshape(-1, 3, 5).mT, angle * paces
         # How the flight time answers to a change of the elements from each step on.
-        slopes = angle * pace_slopes
+        slopes = angle * pace_slopes.reshape(-1, 5)
         leverage = np.cumsum(slopes[::-1], axis=0)[::-1] - slopes / 2
         effects = conditions @ np.concatenate([gains, leverage[:, None] @ gains], axis=1)
         coasting = durations.sum() + np.vdot(slopes, (elements[0] - middles)[:, :LONGITUDE])
         needed = conditions @ np.append(
             (target - elements[0])[:5], self.transfer.parameters.duration - coasting
         )
-        gramian = np.einsum("n,nik,njk->ij", durations, effects, effects)
+        gramian = (durations[:, None, None] * effects @ effects.mT).sum(axis=0)
         accelerations, boost = np.linalg.lstsq(gramian, needed)[0] @ effects, 0.0
         # The launch is a first step that lasts `boost` longer and costs nothing.
         for _ in range(6 * bool(self._launch)):
             boost = self._launch / max(math.hypot(*accelerations[0]), 1e-3 * self._launch)
             boosted = gramian + boost * effects[0] @ effects[0].T
             accelerations = np.linalg.lstsq(boosted, needed)[0] @ effects
-        changes = np.einsum("n,nik,nk->ni", durations, gains, accelerations)
+        changes = durations[:, None] * (gains @ accelerations[..., None])[..., 0]
         changes[0] += boost * gains[0] @ accelerations[0]
         slow = elements[0, :LONGITUDE] + np.vstack([np.zeros(5), np.cumsum(changes, axis=0)])
         if not self._flyby:
@@ -144,14 +147,21 @@ class Sketcher:
 
 def _keep_bound(elements: Array) -> None:
     """Round off inner orbits that would pass through infinity: w = p / r must stay positive."""
+    if abs(elements[:, 1:3]).max() < 0.6:
+        return
     cos, sin = np.cos(elements[:, LONGITUDE]), np.sin(elements[:, LONGITUDE])
     drop = -(elements[:, 1] * cos + elements[:, 2] * sin)
     limit = max(0.95, drop[0], drop[-1])
     elements[:, 1:3] *= (limit / np.maximum(drop, limit))[:, None]
 
 
+@lru_cache
+def _linearisation(steps: int) -> ca.Function:
+    return _at_one_step().map(steps)
+
+
 @cache
-def _linearisation() -> ca.Function:
+def _at_one_step() -> ca.Function:
     orbit = ca.SX.sym("orbit", 6)
     pace = 1 / equinoctial.drift(orbit, 1)[LONGITUDE]
     outputs = [equinoctial.gain(orbit, 1)[:5, :], pace, ca.gradient(pace, orbit)[:5]]

@@ -11,6 +11,7 @@ from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.single import CORRECTOR, Shooter, Shot
 
 _MAX_STEPS = 150
+_SAME_BURNS = 0.5
 # Below the first smoothing any leap will do, and below the second a step may go to zero.
 _BOLD, _NEARLY_SHARP = 0.12, 0.003
 
@@ -40,7 +41,25 @@ class Continuation:
         self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
         self._iterations = 0
 
-    def follow(self, shot: Shot, place: float, cost_limit: float = np.inf) -> Progress:
+    def follow(
+        self, shot: Shot, place: float, cost_limit: float, hint: tuple[Array, Array] | None = None
+    ) -> Progress:
+        """`hint` is the unknowns and the burns of a bang-bang extremal of a problem nearby.
+
+        It may lead to another minimum than this extremal does. Unless its burns are plainly those
+        that the smooth throttle points to, both ways are gone and the better is kept.
+        """
+        hinted = hint and shot.cost <= cost_limit and self._leap(shot, *hint, wary=True)
+        if hinted:
+            own, theirs = _burns_ahead(shot, place), burns.burns_of(hinted.trace)
+            if burns.disagreement(own, theirs) < _SAME_BURNS * burns.burning(own):
+                return Progress(hinted, 0.0, self._iterations)
+        progress = self._stepped(shot, place, cost_limit)
+        if hinted and (progress.place or hinted.cost < progress.shot.cost):
+            return Progress(hinted, 0.0, self._iterations)
+        return progress
+
+    def _stepped(self, shot: Shot, place: float, cost_limit: float) -> Progress:
         """Try now and then to leap to the end. Give up once the cost passes the limit."""
         step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
         bend, last = slope, 0.0
@@ -50,7 +69,8 @@ class Continuation:
             stalled = step < 1e-3 * place
             if stalled or place <= next_leap:
                 next_leap = place / 2.5
-                if landed := self._leap(shot, place, wary=place > _BOLD and not stalled):
+                wary = place > _BOLD and not stalled
+                if landed := self._leap(shot, shot.unknowns, _burns_ahead(shot, place), wary):
                     return Progress(landed, 0.0, self._iterations)
             if stalled:
                 break
@@ -69,11 +89,9 @@ class Continuation:
                 step *= 0.7 if step == place else 0.4
         return Progress(shot, place, self._iterations)
 
-    def _leap(self, shot: Shot, place: float, wary: bool) -> Shot | None:
-        times, switching = burns.sampled(shot.trace)
-        edges = burns.burns_like(times, np.clip(switching / (2 * place), 0, 1))
+    def _leap(self, shot: Shot, unknowns: Array, edges: Array, wary: bool) -> Shot | None:
         self._shooter.propagator.parameters[:] = self._parameters_at(0.0)
-        landed, flights = leap(self._shooter, shot.unknowns, edges, wary)
+        landed, flights = leap(self._shooter, unknowns, edges, wary)
         self._iterations += flights
         return landed and self._corrected(shot, landed.unknowns, 0.0)
 
@@ -82,3 +100,8 @@ class Continuation:
         trial = self._shooter.solve(unknowns, CORRECTOR)
         self._iterations += trial.iterations
         return trial if trial.converged and self._on_branch(before, trial) else None
+
+
+def _burns_ahead(shot: Shot, smoothing: float) -> Array:
+    times, switching = burns.sampled(shot.trace)
+    return burns.burns_like(times, np.clip(switching / (2 * smoothing), 0, 1))
