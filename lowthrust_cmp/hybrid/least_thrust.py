@@ -12,12 +12,13 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.models.dynamics import THRUST_FACTOR, Formulation, Parameters
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.shooting.single import CORRECTOR, Shooter
+from lowthrust_cmp.shooting.single import ROUGH, Shooter
 
 # The mesh leaves the least thrust uncertain by less than this share.
 _DOUBT = 0.002
 # From one neighbour to the next, a greater change of the least thrust suggests another branch.
-_SUSPECT_CHANGE = 0.35
+_SUSPECT_CHANGE = 0.5
+_EFFORT = replace(ROUGH, iterations=15, least_damping=0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,10 @@ def least_thrust(candidate: Candidate, stages: Stages) -> LeastThrust | None:
     # Start with an engine that can fly the sketch.
     factor, start = min(max(1.3 * candidate.strain, 1), 1e6), candidate.start()
     for _ in range(MAX_MOVES):
-        if (outcome := _lowered(start, factor, stages)) is None:
+        # A sketch that is far from any flight may need a far stronger engine to set out with.
+        if (
+            outcome := _lowered(start, factor, stages) or _lowered(start, 3 * factor, stages)
+        ) is None:
             return None
         least, stopped_short = outcome
         if not (stopped_short and least.rules_out and least.start):
@@ -54,7 +58,7 @@ def _lowered(start: Start, factor: float, stages: Stages) -> tuple[LeastThrust, 
         method = HermiteSimpson()
         formulation = replace(method._transfer(start.leg).formulation, least_thrust=True)
         transfer = Transfer(start.leg.stronger(factor), formulation)
-        grid = method._grid(min(3 * method._default_nodes(start.turns), MAX_NODES))
+        grid = method._grid(min(2 * method._default_nodes(start.turns), MAX_NODES))
         path = transfer.to_path(start.guess)
         result = method._solve(transfer.ocp(start.revolutions), grid, path, rough=True)
         factor *= float(result.path.states[0, THRUST_FACTOR])
@@ -84,7 +88,7 @@ def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
         ocp.parameters[Parameters._fields.index("fuel_weight")] = 0
         costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(n - 8), -1]
         mass = seed.final_mass_kg / transfer.units.mass_kg
-        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], CORRECTOR)
+        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], _EFFORT)
         factor = known.factor * float(shot.unknowns[-1])
         trusted = shot.converged and abs(shot.unknowns[-1] - 1) < _SUSPECT_CHANGE
         outcome = _newtons(transfer, factor) if trusted else "not found"

@@ -101,7 +101,7 @@ class Pilot:
         """Fly until a switching function leaves its arc, and give its index."""
         self._log(self.time, self.vector)
         before = after = margins(self.vector)
-        count, suspects = len(before) // 2, []
+        count, suspects = len(before) // 2, list[int]()
 
         def is_suspect(vector: Array) -> bool:
             nonlocal before, after
@@ -134,7 +134,7 @@ def _crossing(
     first: tuple[float, ...],
     last: tuple[float, ...],
 ) -> float:
-    """When in a step the margin turns negative, or infinity. An end is a time, a margin and a rate."""
+    """When in a step the margin turns negative, or infinity. An end is (time, margin, rate)."""
     known = {first[0]: first[1:], last[0]: last[1:]}
 
     def at(time: float, part: int) -> float:

@@ -24,7 +24,8 @@ from platformdirs import user_cache_path
 
 log = logging.getLogger(__name__)
 
-_FLAGS = ("-O3", "-fno-math-errno", "-fPIC", "-shared")
+# Packing straight-line code into vectors takes the compiler minutes, and gains nothing.
+_FLAGS = ("-O3", "-fno-tree-slp-vectorize", "-fno-math-errno", "-fPIC", "-shared")
 _SUFFIX = ".dll" if os.name == "nt" else ".so"
 
 

@@ -48,8 +48,11 @@ def _functions(system: System, columns: int) -> list[ca.Function]:
             flow.rates(y, parameters, given),
             flow.details(y, parameters, given)[1],
         )
-        both = ca.vertcat(rates, running_cost, ca.vec(ca.jtimes(rates, y, sensitivity)))
-        return ca.Function(name, [vector, parameters, mode], [ca.densify(ca.cse(both))])
+        ways = ca.jtimes(rates, y, sensitivity), ca.jacobian(rates, y) @ sensitivity
+        both = [ca.cse(ca.vertcat(rates, running_cost, ca.vec(way))) for way in ways]
+        return ca.Function(
+            name, [vector, parameters, mode], [ca.densify(min(both, key=ca.n_nodes))]
+        )
 
     # A switch at g(y) = 0 moves by −∇g·δy / ġ, and for that long y has the other arc's rates.
     next_mode, stiffness = ca.SX.sym("next", flow.mode_count), ca.SX.sym("stiffness", 2)
@@ -63,10 +66,13 @@ def _functions(system: System, columns: int) -> list[ca.Function]:
     jumped = ca.vertcat(y, cost, ca.vec(sensitivity + rise @ advance))
     after = [jumped, advance, flow.switching(y, parameters, next_mode)]
 
-    switching, idle = system.scheduled(flow.switching), ca.vertcat(0, mode[1:, 0])
+    full, idle = variational("variational", mode), variational("idle", ca.vertcat(0, mode[1:, 0]))
+    # With other forces a coast is little cheaper, and not worth the time to compile it.
+    saves = idle.n_instructions() < 0.4 * full.n_instructions()
+    switching, full, idle = map(system.scheduled, (flow.switching, full, idle))
     return [
-        _step("step", system.scheduled(variational("variational", mode)), switching),
-        _step("idle_step", system.scheduled(variational("idle", idle)), switching),
+        _step("step", full, switching),
+        _step("idle_step", idle if saves else full, switching),
         _step("probe", system.scheduled(flow.rates), switching),
         system.scheduled(
             ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)

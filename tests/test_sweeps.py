@@ -1,0 +1,129 @@
+import csv
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lowthrust_cmp as lt
+from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.ephemeris.portable import packed, unpacked
+from lowthrust_cmp.problem.sweep import problem_at
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+MARS = (EXAMPLES / "mars-porkchop.toml").read_text("utf-8").partition("[sweep]")[0]
+DATES = (
+    "departure_offset_days = [230, 260]\ntime_of_flight_days = {start = 300, stop = 420, step = 30}"
+)
+
+
+def write(folder, sweep, problem=MARS):
+    (path := folder / "sweep.toml").write_text(f"{problem}[sweep]\n{sweep}", "utf-8")
+    return path
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+@pytest.fixture(scope="module")
+def porkchop(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("porkchop")
+    return lt.sweep(lt.load_sweep(write(folder, DATES)), out=folder / "out", workers=1)
+
+
+def test_each_cell_is_what_a_lone_solve_finds(porkchop):
+    rows = list(porkchop.rows())
+    assert len(rows) == 10
+    assert {row["status"] for row in rows} == {"optimal", "infeasible"}
+    for row in rows:
+        lone = lt.solve(problem_at(porkchop.sweep.problem, row))
+        assert row["status"] == lone.status
+        assert row.get("final_mass_kg") == pytest.approx(lone.final_mass_kg, rel=1e-8)
+        assert row["least_thrust_n"] == pytest.approx(lone.least_thrust_n, rel=2e-3)
+
+
+def test_the_thrust_that_a_cell_names_is_enough(porkchop):
+    row = [row for row in porkchop.rows() if row["least_thrust_n"]][-1]
+    stronger = problem_at(porkchop.sweep.problem, row | {"thrust_n": 1.02 * row["least_thrust_n"]})
+    assert lt.solve(stronger).status == "optimal"
+
+
+def test_a_row_becomes_a_solution_with_no_search(porkchop):
+    solution, row = porkchop.solution(10), table(porkchop.folder / "results.csv")[-1]
+    assert [stage.name for stage in solution.stages] == ["verify"]
+    assert (solution.status, solution.final_mass_kg) == ("optimal", float(row["final_mass_kg"]))
+    assert solution.initial_costate[3] == float(row["costate_vx"])
+
+
+def test_two_workers_give_the_same_table(porkchop, tmp_path):
+    lt.sweep(porkchop.sweep, out=tmp_path, workers=2)
+    assert (tmp_path / "results.csv").read_bytes() == (porkchop.folder / "results.csv").read_bytes()
+    assert (tmp_path / "porkchop.png").exists()
+
+
+def test_a_folder_with_another_sweep_is_left_alone(porkchop, tmp_path):
+    before = (porkchop.folder / "results.csv").read_bytes()
+    other = lt.load_sweep(write(tmp_path, "time_of_flight_days = [400]"))
+    with pytest.raises(lt.InputError, match="holds a run with another"):
+        lt.sweep(other, out=porkchop.folder)
+    assert (porkchop.folder / "results.csv").read_bytes() == before
+    (tmp_path / "results.csv").write_text("mine", "utf-8")
+    with pytest.raises(lt.InputError, match="not of this sweep"):
+        lt.sweep(other, out=tmp_path)
+
+
+def test_a_catalogue_is_filtered_and_ranked_and_its_names_stay_text(lowthrust, tmp_path):
+    shutil.copy(EXAMPLES / "asteroids.csv", tmp_path)
+    with (tmp_path / "asteroids.csv").open("a", encoding="utf-8") as file:
+        file.write("=1+1,2461000.5,1.1,0.05,1,0,0,90\nsteep,2461000.5,1.1,0.05,40,0,0,90\n")
+    problem = "time_of_flight_days = 700\n" + MARS.replace(
+        'body = "mars"', 'file = "asteroids.csv"'
+    )
+    path = write(tmp_path, 'arrival_body = "all"\nfilter.inclination_deg = [0, 5]', problem)
+    assert json.loads(lowthrust("sweep", path, "--dry-run", "--json").stdout)["cases"] == 3
+    done = lowthrust("sweep", path, "--out", "out", "--json", "--row", 2)
+    assert json.loads(done.stdout)["counts"]["optimal"] == 3
+    targets = table(tmp_path / "out/targets.csv")
+    assert {row["arrival_body"] for row in targets} == {"99942 Apophis", "(2000 SG344)", "'=1+1"}
+    masses = [float(row["final_mass_kg"]) for row in targets]
+    assert masses == sorted(masses, reverse=True)
+    assert lt.load_solution(tmp_path / "out/row-2").arrival.body == "(2000 SG344)"
+
+
+def test_a_body_that_is_sent_to_a_worker_is_the_same_body():
+    earth, days = find_body("earth"), np.linspace(10_000, 10_100, 37)
+    sent = unpacked(json.loads(json.dumps(packed(earth, days[0], days[-1]))))
+    np.testing.assert_allclose(
+        sent.states(days)[:, :3], earth.states(days)[:, :3], atol=1e-3, rtol=0
+    )
+
+
+@pytest.mark.parametrize("name", ["mars-porkchop", "engine-trade", "screening"])
+def test_the_examples_load(name):
+    assert lt.load_sweep(EXAMPLES / f"{name}.toml").grid.cases_per_body > 1
+
+
+@pytest.mark.parametrize(
+    ("sweep", "said"),
+    [
+        ("time_of_flight_days = {start = 400, stop = 300, step = 10}", "this range is empty"),
+        ("time_of_flight_days = {start = 300, stop = 400, step = 0}", "a step of zero"),
+        ("time_of_flight_days = []", "this list is empty"),
+        ("time_of_flight = [300]", "Did you mean time_of_flight_days?"),
+        ("time_of_flight_days = [300, -1]", "at time_of_flight_days = -1"),
+        ("time_of_flight_days = [300]\ndeparture_offset_days = [0, 1e5]", "known only from"),
+        ('time_of_flight_days = [300]\narrival_body = "all"', "these need a file"),
+        ("", "nothing is swept"),
+        (
+            DATES
+            + "\nisp_s = {start = 1, stop = 9e4, step = 1}\nmass_kg = {start = 1, stop = 99, step = 1}",
+            "past the limit",
+        ),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(tmp_path, sweep, said):
+    with pytest.raises(lt.InputError, match=f"sweep.toml: .*{re.escape(said)}"):
+        lt.load_sweep(write(tmp_path, sweep))
