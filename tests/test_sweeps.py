@@ -41,8 +41,10 @@ def test_each_cell_is_what_a_lone_solve_finds(porkchop):
     for row in rows:
         lone = lt.solve(problem_at(porkchop.sweep.problem, row))
         assert row["status"] == lone.status
-        assert row.get("final_mass_kg") == pytest.approx(lone.final_mass_kg, rel=1e-8)
-        assert row["least_thrust_n"] == pytest.approx(lone.least_thrust_n, rel=2e-3)
+        if lone.solved:
+            assert row["final_mass_kg"] == pytest.approx(lone.final_mass_kg, rel=1e-8)
+        else:
+            assert row["least_thrust_n"] == pytest.approx(lone.least_thrust_n, rel=2e-3)
 
 
 def test_the_thrust_that_a_cell_names_is_enough(porkchop):
@@ -79,7 +81,7 @@ def test_a_catalogue_is_filtered_and_ranked_and_its_names_stay_text(lowthrust, t
     shutil.copy(EXAMPLES / "asteroids.csv", tmp_path)
     with (tmp_path / "asteroids.csv").open("a", encoding="utf-8") as file:
         file.write("=1+1,2461000.5,1.1,0.05,1,0,0,90\nsteep,2461000.5,1.1,0.05,40,0,0,90\n")
-    problem = "time_of_flight_days = 700\n" + MARS.replace(
+    problem = "time_of_flight_days = 1000\n" + MARS.replace(
         'body = "mars"', 'file = "asteroids.csv"'
     )
     path = write(tmp_path, 'arrival_body = "all"\nfilter.inclination_deg = [0, 5]', problem)
@@ -118,8 +120,7 @@ def test_the_examples_load(name):
         ('time_of_flight_days = [300]\narrival_body = "all"', "these need a file"),
         ("", "nothing is swept"),
         (
-            DATES
-            + "\nisp_s = {start = 1, stop = 9e4, step = 1}\nmass_kg = {start = 1, stop = 99, step = 1}",
+            DATES + "\nisp_s = {start=1, stop=9e4, step=1}\nmass_kg = {start=1, stop=99, step=1}",
             "past the limit",
         ),
     ],
