@@ -43,6 +43,9 @@ def solve(
         str | None,
         Option(metavar="NAME", help="Convex only: ecos (default if installed) or clarabel."),
     ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop then, and report the best attempt.")
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Find the optimal transfer, and fly it again to check it.
@@ -71,7 +74,9 @@ def solve(
         check_folder(out)
     show_progress(["hybrid"], json, quiet)
     choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
-    solution = solving.solve(loaded, revolutions=revolutions, polish=not no_polish, **choice)
+    solution = solving.solve(
+        loaded, revolutions=revolutions, polish=not no_polish, time_limit_s=time_limit, **choice
+    )
     # Printed first, so that a full disk does not lose it.
     print(result_json(solution).rstrip() if json else summary(solution), flush=True)
     if out is not None:

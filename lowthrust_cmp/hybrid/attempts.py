@@ -55,6 +55,8 @@ class Attempts:
         self._problem, self._options, self._stages = problem, options, stages
         self.misses: list[Solution] = []
         self.too_weak: list[LeastThrust] = []
+        # The candidates that were solved, or shown to be too dear or out of reach.
+        self.settled: list[Candidate] = []
         self.last_run: DirectRun | None = None
         self._reached: list[Array] = []
 
@@ -71,7 +73,7 @@ class Attempts:
         if isinstance(near, LeastThrust) and self._rules_out(least_thrust_near(near, self._stages)):
             return None
         # The sketch spends less effort than any real flight, so this one is likely to fail.
-        if candidate.strain > 1 and self._rules_out(self._least_thrust()):
+        if candidate.strain > 1 and best is None and self._rules_out(self._least_thrust()):
             return None
         return self._solve_directly()
 
@@ -87,7 +89,8 @@ class Attempts:
         self._remember(least)
         return True
 
-    def _remember(self, found: Seed | LeastThrust | None) -> None:
+    def _remember(self, found: Seed | LeastThrust | None, settled: bool = True) -> None:
+        self.settled += [self._candidate] * settled
         if self._options.neighbours and found:
             self._options.neighbours.remember(self._candidate, found)
 
@@ -173,7 +176,7 @@ class Attempts:
     def _polished(self, seed: Seed, run: DirectRun | None = None) -> tuple[Solution | None, bool]:
         """The verified extremal if there is one, and whether the count is known to lose."""
         polished = Polisher(seed, self._stages, borrowed=run is None).polish(self._cost_to_beat)
-        self._remember(polished.origin)
+        self._remember(polished.origin, polished.converged or polished.outdone)
         if not polished.converged:
             return None, polished.outdone
         found = polished.extremal

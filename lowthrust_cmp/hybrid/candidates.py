@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.models.coasts import powered_leg
@@ -37,6 +38,8 @@ class Candidate:
     thirst: float = 0.0
     # The true longitude that it sweeps.
     angle: float | None = None
+    # About the least Δv with the thrust that there is. It is infinite if that is far too little.
+    floor_km_s: float = 0.0
 
     def start_for(self, method: Method) -> Start:
         return _cubic(self.leg, self.revolutions) if method._as_published else self.start()
@@ -94,6 +97,7 @@ def _flying(sketcher: Sketcher, revolutions: int) -> list[int]:
 
 def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.inf) -> Candidate:
     transfer = sketcher.transfer
+    seconds_left()
     sketch = sketcher.sketch(revolutions, hopeless=hopeless_km_s / transfer.units.speed_km_s)
     leg, craft = transfer.leg, transfer.problem.spacecraft
     # ∫ a² dt at full thrust.
@@ -106,6 +110,7 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
     if craft.dry_mass_kg and transfer.problem.objective == "time":
         aboard = craft.exhaust_speed_km_s * math.log(craft.mass_kg / craft.dry_mass_kg)
         thirst = delta_v / _SKETCH_WASTE / aboard
+    floor = sketch.least_delta_v(transfer.parameters.thrust, transfer.parameters.exhaust_speed)
     return Candidate(
         leg,
         revolutions,
@@ -114,6 +119,7 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
         strain,
         thirst,
         transfer.sweep(revolutions),
+        floor * transfer.units.speed_km_s if doubt == 1 else 0,
     )
 
 

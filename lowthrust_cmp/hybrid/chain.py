@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cmp.deadline import OutOfTime, time_limit
 from lowthrust_cmp.hybrid.attempts import Attempts, Options, merit
-from lowthrust_cmp.hybrid.candidates import RIVAL
+from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.seed import Seed
@@ -20,6 +21,8 @@ from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 
 # A sketch that needs this many times the thrust there is cannot be flown.
 _HOPELESS_STRAIN = 1.6
+# A sketch's floor on the Δv is exact only for small transfers, and is seldom too high by this.
+_FLOOR_DOUBT = 1.12
 
 
 class Search:
@@ -37,25 +40,56 @@ class Search:
         if proof := out_of_reach(self._leg):
             message = f"The engine is too weak, and this is proof: {proof}; add thrust or time."
             return unflown(self._leg, "infeasible", message)
-        candidates, worth_km_s, tried = (
-            rank(self._leg, self._revolutions, self._stages),
-            math.inf,
-            0,
-        )
-        least_strain = min(candidate.strain for candidate in candidates)
-        hopeless = max(_HOPELESS_STRAIN, RIVAL * least_strain)
+        try:
+            return self._searched()
+        except OutOfTime:
+            with time_limit(math.inf):
+                return self._cut_short()
+
+    def _searched(self) -> Solution:
+        candidates, worth_km_s = rank(self._leg, self._revolutions, self._stages), math.inf
+        hopeless = max(_HOPELESS_STRAIN, RIVAL * min(each.strain for each in candidates))
+        tried: list[Candidate] = []
         for candidate in candidates:
             if candidate.delta_v_km_s > worth_km_s or candidate.strain > hopeless:
                 continue
-            if self._fastest and self._best and candidate.leg.choice.days > self._best._cost:
-                break
-            tried += 1
+            if self._best and self._cannot_win(candidate, self._best, tried):
+                continue
             solution = self._attempts.solve(candidate, self._best)
-            if solution is not None and self._keep(solution) and not self._fastest:
-                worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
+            if solution is not None and self._keep(solution):
+                self._winner = candidate
+                if not self._fastest:
+                    worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
+            tried.append(candidate)
         if self._best is not None:
             return self._shortened(self._best)
-        return self._infeasible() if len(self._attempts.too_weak) == tried else self._failed()
+        return self._infeasible() if len(self._attempts.too_weak) == len(tried) else self._failed()
+
+    def _cannot_win(self, candidate: Candidate, best: Solution, tried: list[Candidate]) -> bool:
+        if self._fastest:
+            return candidate.leg.choice.days > best._cost
+        if self._problem.objective == "fuel" and candidate.floor_km_s > _FLOOR_DOUBT * (
+            best.delta_v_km_s or 0
+        ):
+            return True
+        # The cost rises on both sides of the best count, so one that lost hides those beyond it.
+        low, high = sorted([self._winner.revolutions, candidate.revolutions])
+        return not self._leg.mission.has_free_times and any(
+            low < other.revolutions < high and other in self._attempts.settled for other in tried
+        )
+
+    def _cut_short(self) -> Solution:
+        if self._best is not None:
+            message = (
+                f"{self._best.message[:-1]}; the time limit ended the search for a better one."
+            )
+            return replace(self._best, message=message)
+        nearest = self._failed()
+        if nearest.solved:
+            return replace(nearest, message=f"{nearest.message[:-1]}; the time limit ran out.")
+        return replace(
+            nearest, message="The time limit ran out before a transfer was found; raise it."
+        )
 
     def _shortened(self, best: Solution) -> Solution:
         """Where a body does not quite follow a two-body orbit, the longer flight may be cheaper."""

@@ -1,10 +1,12 @@
 """`solve`, and the limits that turn a problem into another when they bind."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from lowthrust_cmp.deadline import time_limit
 from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.errors import InputError, require_count
+from lowthrust_cmp.errors import InputError, require_count, require_number
 from lowthrust_cmp.hybrid.attempts import Options
 from lowthrust_cmp.hybrid.chain import Search
 from lowthrust_cmp.hybrid.method_names import method_named
@@ -26,11 +28,13 @@ def solve(
     nodes: int | None = None,
     revolutions: int | None = None,
     polish: bool = True,
+    time_limit_s: float | None = None,
 ) -> Solution:
     """Find the best transfer with no guess, and fly it again to give it a status.
 
     `direct` names the method whose multipliers start the shooting, and `nodes` its first mesh.
     `revolutions` fixes the whole turns flown. Without `polish`, the answer is the direct one.
+    After `time_limit_s` the search stops, and its best attempt is flown and reported.
     """
     require_problem(problem)
     if revolutions is not None:
@@ -38,9 +42,11 @@ def solve(
     if isinstance(direct, Method) and nodes is not None:
         raise InputError("nodes: a method object has its own. Give them to the object.")
     method = direct if isinstance(direct, Method) else method_named(direct, nodes)
-    return Solver(Options(method, direct == "auto", revolutions, polish), {}, Stages()).solve(
-        problem
-    )
+    if time_limit_s is not None:
+        require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+    solver = Solver(Options(method, direct == "auto", revolutions, polish), {}, Stages())
+    with time_limit(time_limit_s or math.inf):
+        return solver.solve(problem)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,17 @@ class Sketch:
     def energy(self) -> float:
         return float((self.accelerations**2).sum(axis=1) @ self.durations)
 
+    def least_delta_v(self, thrust: float, exhaust_speed: float) -> float:
+        """A dual bound: full thrust where the primer is longest, until it has done as much."""
+        primer = np.linalg.norm(self.accelerations, axis=1)
+        masses = np.maximum(np.exp(-np.cumsum(primer * self.durations) / exhaust_speed), 0.01)
+        order = np.argsort(-primer)
+        gains = (thrust / masses * self.durations)[order]
+        done = np.cumsum(gains * primer[order])
+        if self.energy > 1.1 * done[-1]:
+            return math.inf
+        return float(np.interp(self.energy, np.r_[0, done], np.r_[0, np.cumsum(gains)]))
+
 
 class Sketcher:
     """With `free_ends` it chooses the launch and flyby velocities, if the problem has them."""

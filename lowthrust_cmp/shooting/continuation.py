@@ -1,14 +1,14 @@
 """Following an extremal as its smoothing falls to zero, with steps that adapt."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.leap import leap
-from lowthrust_cmp.shooting.single import CORRECTOR, Shooter, Shot
+from lowthrust_cmp.shooting.single import CORRECTOR, EXACT, Effort, Shooter, Shot
 
 _MAX_STEPS = 150
 _SAME_BURNS = 0.5
@@ -93,11 +93,19 @@ class Continuation:
         self._shooter.propagator.parameters[:] = self._parameters_at(0.0)
         landed, flights = leap(self._shooter, unknowns, edges, wary)
         self._iterations += flights
-        return landed and self._corrected(shot, landed.unknowns, 0.0)
+        confirmed = landed and self._corrected(shot, landed.unknowns, 0.0)
+        if landed is None or confirmed or wary:
+            return confirmed
+        # Where the switching function barely leaves zero, only a precise costate flies its burns.
+        landed, flights = leap(self._shooter, landed.unknowns, landed.planned, False, EXACT)
+        self._iterations += flights
+        return landed and self._corrected(shot, landed.unknowns, 0.0, replace(EXACT, iterations=6))
 
-    def _corrected(self, before: Shot, unknowns: Array, place: float) -> Shot | None:
+    def _corrected(
+        self, before: Shot, unknowns: Array, place: float, effort: Effort = CORRECTOR
+    ) -> Shot | None:
         self._shooter.propagator.parameters[:] = self._parameters_at(place)
-        trial = self._shooter.solve(unknowns, CORRECTOR)
+        trial = self._shooter.solve(unknowns, effort)
         self._iterations += trial.iterations
         return trial if trial.converged and self._on_branch(before, trial) else None
 

@@ -13,17 +13,19 @@ import numpy as np
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan
-from lowthrust_cmp.shooting.single import ROUGH, Shooter, Shot
+from lowthrust_cmp.shooting.single import ROUGH, Effort, Shooter, Shot
 
 # The longest step: in the costate's direction, and of a switch in the integrator's longest steps.
 _MAX_TURN, _MAX_MOVE = 0.4, 1.5
-# Shares of that, below which the burns are reviewed and below which the answer is reached.
-_NEAR, _DONE = 0.25, 1e-3
+# Below this share of that, the burns are reviewed.
+_NEAR = 0.25
 # A leap that moves this share of the burning, or takes long, may land on a poorer extremal.
 _FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 1.3, 15, 40
 
 
-def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[Shot | None, int]:
+def leap(
+    shooter: Shooter, unknowns: Array, edges: Array, wary: bool, effort: Effort = ROUGH
+) -> tuple[Shot | None, int]:
     """An extremal with burns near these, if found, and the flights taken. Its last step is unflown.
 
     The shooter's parameters must be those without smoothing.
@@ -34,7 +36,7 @@ def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[S
         inner = (edges > 0) & (edges < 1)
         plan = Plan(edges[inner], bool(len(edges) and edges[0] == 0), 0.2 * scatter / span)
         try:
-            here = shooter.linearised(unknowns, ROUGH.integration, plan)
+            here = shooter.linearised(unknowns, effort.integration, plan)
         except FlightBrokeOff:
             break
         step, moves = np.zeros_like(unknowns), np.zeros_like(edges)
@@ -48,7 +50,7 @@ def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[S
         sizes.append(size)
         times, switching = burns.sampled(here.trace)
         at_switches = np.interp(plan.times, times, switching) if inner.any() else np.zeros(1)
-        scatter, doubt = np.ptp(at_switches), 3 * abs(at_switches).max() + 1e-7
+        scatter, doubt = np.ptp(at_switches), 3 * abs(at_switches).max() + effort.residual / 10
         mended = burns.with_missing_arc(edges, times, switching, doubt) if size < _NEAR else None
         if mended is not None:
             edges, sizes = mended, [math.inf]
@@ -57,10 +59,10 @@ def leap(shooter: Shooter, unknowns: Array, edges: Array, wary: bool) -> tuple[S
         unknowns = unknowns + share * step
         if wary and burns.disagreement(edges, first) > _FAITHFUL * burns.burning(first):
             break
-        if size < _DONE and share == 1:
+        if size**2 < effort.residual and share == 1:
             slopes, residuals = here.aim + here.jacobian @ step, [math.hypot(*here.aim[free])]
             return Shot(
-                unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace
+                unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace, edges
             ), flights
     return None, flights
 

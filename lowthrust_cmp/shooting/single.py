@@ -7,6 +7,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.models.ends import EndShape
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
@@ -48,6 +49,8 @@ class Shot:
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
     trace: list[tuple[float, float, float]] = field(default_factory=list)
+    # The edges of the burns, if they were unknowns too.
+    planned: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def iterations(self) -> int:
@@ -96,6 +99,7 @@ class Shooter:
 
     def linearised(self, unknowns: Array, tolerance: float, plan: Plan | None = None) -> Linear:
         """Raises `FlightBrokeOff`."""
+        seconds_left()
         self._unknowns[:] = unknowns
         self._start.run()
         initial, seeds = self._start.outputs

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
 from lowthrust_cmp.transcriptions.mesh import Grid
@@ -55,7 +56,7 @@ def solve_nlp(
     points = np.hstack([guess.states, guess.controls])
     freedoms = ocp.ends.nearest_freedoms(guess.states[0], guess.states[-1])
     start = {"x0": np.r_[points.ravel(), freedoms]} | _limits(ocp, grid, points)
-    settings: dict[str, object] = dict(_IPOPT)
+    settings: dict[str, object] = _IPOPT | {"max_wall_time": min(seconds_left(), 1e20)}
     if multipliers is not None:
         settings |= WARM_START | {"warm_start_init_point": "yes"}
         rows = (multipliers.defects, multipliers.path, multipliers.start, multipliers.end)

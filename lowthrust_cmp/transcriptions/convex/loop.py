@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.convex.cones import SOLVERS
 from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation, Lineariser
@@ -90,6 +91,7 @@ class ConvexLoop(ABC):
         return step, there, self.ratio(here, step, there)
 
     def solve_subproblem(self, here: Linearisation) -> Step:
+        seconds_left()
         program = self._subproblem.program(here, self.region, self.penalty)
         started = time.perf_counter()
         answer = self._solver(program, self.gap)
