@@ -1,8 +1,10 @@
 """A direct solve of a transfer."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.hybrid.solution import MappedCostates, MeshPass
@@ -112,6 +114,8 @@ def run_direct(
             smoothing = max(smoothing, transfer.parameters.smoothing)
             ocp = transfer.ocp(start.revolutions, smoothing)
             result = method._solve(ocp, grid, transfer.to_path(start.guess), rough)
+            if result.converged and not (np.diff(transfer.elapsed(result.path)) > 0).all():
+                result = replace(result, converged=False, message="time runs backwards")
             cost = cost_name(transfer.problem.objective, smoothing)
             stage.iterations, stage.history = result.iterations, result.history
             stage.note = f"{counted(start.revolutions, 'turn')}, {method._node_count(grid)} nodes, "

@@ -14,7 +14,7 @@ from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array
 
-_TOLERANCE = 1e-14
+_TOLERANCE = 2e-15
 _MAX_STEP = 0.01
 _MAX_ROWS = 200_000
 _STOP = -1

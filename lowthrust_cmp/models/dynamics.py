@@ -9,6 +9,7 @@ import casadi as ca
 from lowthrust_cmp.models import body_table
 from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE, Thrust
 from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.models.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.models.ocp import ControlLaw, Schedule, System
 from lowthrust_cmp.models.physics import Physics
 
@@ -83,7 +84,9 @@ class _Model:
         cost = (1 - given.smoothing) * sharp + given.smoothing * flow * throttle**2
         pace = given.duration
         if self.formulation.timed:
-            pace = self.state[SPAN] / (self.drift[LONGITUDE] if self.formulation.by_angle else 1)
+            pace = self.state[SPAN] / (
+                mesh_rate(self.state[:MASS], given.mu) if self.formulation.by_angle else 1
+            )
             rates += [1, 0]
         if self.formulation.least_thrust:
             rates, cost = [*rates, 0], ca.SX(0)

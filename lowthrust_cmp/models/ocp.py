@@ -121,7 +121,7 @@ class Path:
         """Cubic in states and costates; linear in controls, which keeps their bounds."""
 
         def smooth(values: Array) -> Array:
-            distinct = np.r_[True, np.diff(self.times) > 1e-9]
+            distinct = np.r_[True, np.diff(np.maximum.accumulate(self.times)) > 1e-9]
             return CubicSpline(self.times[distinct], values[distinct])(times)
 
         controls = np.column_stack([np.interp(times, self.times, u) for u in self.controls.T])

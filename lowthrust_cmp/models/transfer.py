@@ -11,6 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.models.coordinates import COORDINATES
+from lowthrust_cmp.models.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, THRUST_FACTOR, TIME, Formulation
 from lowthrust_cmp.models.ends import Ends, EndShape
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
@@ -146,13 +147,13 @@ class Transfer(Model):
         """The flight in this formulation, stretched in time to this leg's duration."""
         trajectory = trajectory._between_coasts(self.leg.lead_days, self.leg.tail_days)
         states = self._model_states(trajectory.states)
-        _, jacobian, axes, drift = self._geometry(states)
+        _, jacobian, axes, rates = self._geometry(states)
         days = trajectory.time_days - trajectory.time_days[0]
         times = days / days[-1]
         if self.formulation.timed:
             clock, span = self.clock[0] + times * self.parameters.duration, self.parameters.duration
             if self.formulation.by_angle:
-                angle = cumulative_trapezoid(drift[:, LONGITUDE], clock, initial=0)
+                angle = cumulative_trapezoid(rates[:, 0], clock, initial=0)
                 times, span = angle / angle[-1], angle[-1]
             states = np.column_stack([states, clock, np.full_like(times, span)])
         if self.formulation.least_thrust:
@@ -210,11 +211,11 @@ class Transfer(Model):
         return np.column_stack([orbit, scaled[:, MASS]])
 
     def _geometry(self, states: Array) -> tuple[Array, Array, Array, Array]:
-        """For each row: the Cartesian state, its Jacobian, the thrust axes and the drift."""
+        """For each row: the Cartesian state, its Jacobian, the thrust axes and the mesh rate."""
         function = _geometry_function(self.formulation.coordinates)
         mu = np.array([self.parameters.mu])
-        cartesian, jacobian, axes, drift = for_each_row(function, states[:, :7], mu)
-        return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, drift
+        cartesian, jacobian, axes, rates = for_each_row(function, states[:, :7], mu)
+        return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, rates
 
 
 def _shape(symbols: ca.SX, shifts: ca.SX, timed: bool, least_thrust: bool) -> EndShape:
@@ -250,7 +251,7 @@ def _geometry_function(name: str) -> ca.Function:
         cartesian,
         ca.jacobian(cartesian, state),
         coordinates.thrust_axes(orbit),
-        coordinates.drift(orbit, mu),
+        mesh_rate(orbit, mu),
     ]
     return ca.Function("geometry", [state, mu], [ca.densify(output) for output in outputs])
 

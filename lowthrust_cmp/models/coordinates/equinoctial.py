@@ -16,6 +16,16 @@ def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
     return ca.vertcat(ca.SX(5, 1), ca.sqrt(mu * p) * (w / p) ** 2)
 
 
+def mesh_rate(orbit: ca.SX, mu: ca.SX) -> ca.SX:
+    """That of an angle between the true and the eccentric anomaly.
+
+    Steps of true longitude last too long at a high apoapsis, where the thrust does most. The
+    power is 2 for those and 1 for the eccentric anomaly. This one gave the best multipliers.
+    """
+    p, f, g, _, _, longitude = ca.vertsplit(orbit)
+    return ca.sqrt(mu / p**3) * (1 + f * ca.cos(longitude) + g * ca.sin(longitude)) ** 1.25
+
+
 def gain(orbit: ca.SX, mu: ca.SX) -> ca.SX:
     p, f, g, h, k, longitude = ca.vertsplit(orbit)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
