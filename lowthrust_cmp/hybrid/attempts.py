@@ -14,11 +14,12 @@ from lowthrust_cmp.hybrid.neighbours import Neighbours
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.seed import Seed
-from lowthrust_cmp.hybrid.solution import Solution
+from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_direct
-from lowthrust_cmp.hybrid.verdict import judge_costate
+from lowthrust_cmp.hybrid.verdict import judge_costate, plain
 from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.schema import Problem
 
 # A control that is flown as it is needs a finer mesh than one that only seeds the shooting.
@@ -34,6 +35,10 @@ class Options:
     revolutions: int | None = None
     polish: bool = True
     neighbours: Neighbours | None = None
+
+    @property
+    def may_skip_nlp(self) -> bool:
+        return self.auto and self.polish and self.method.nodes is None
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,21 @@ class Attempts:
                 return solution
         if isinstance(near, LeastThrust) and self._rules_out(least_thrust_near(near, self._stages)):
             return None
+        if candidate.mapped and candidate.angle and self._options.may_skip_nlp:
+            solution, outdone = self._from_sketch(candidate.mapped(), candidate.angle)
+            if solution is not None or outdone:
+                return solution
         # The sketch spends less effort than any real flight, so this one is likely to fail.
         if candidate.strain > 1 and best is None and self._rules_out(self._least_thrust()):
             return None
         return self._solve_directly()
+
+    def _from_sketch(self, sketch: Trajectory, angle: float) -> tuple[Solution | None, bool]:
+        """The sketch is a direct method too, and its multipliers often save the NLP."""
+        assert sketch.costates is not None
+        ends = sketch.states[0], sketch.costates[0], sketch.mass_kg[-1]
+        mapped = MappedCostates("sketch", 1.0, plain(sketch.time_days), plain(sketch.costates))
+        return self._polished(Seed(self._candidate.leg, angle, *ends, 1.0), mapped)
 
     def _least_thrust(self) -> LeastThrust | None:
         self._least_known = True
@@ -134,7 +150,7 @@ class Attempts:
                 break
             start = run.onward
             if seed:
-                solution, outdone = self._polished(seed, run)
+                solution, outdone = self._polished(seed, run.mapped_costates(), run)
                 if solution is not None or outdone:
                     return solution
             if plan.smoothing == 0 and plan.fineness >= UNPOLISHED_FINENESS:
@@ -173,7 +189,9 @@ class Attempts:
         self.misses += [flight for flight in flights if not flight.solved]
         return min((flight for flight in flights if flight.solved), key=merit, default=None)
 
-    def _polished(self, seed: Seed, run: DirectRun | None = None) -> tuple[Solution | None, bool]:
+    def _polished(
+        self, seed: Seed, mapped: MappedCostates | None = None, run: DirectRun | None = None
+    ) -> tuple[Solution | None, bool]:
         """The verified extremal if there is one, and whether the count is known to lose."""
         polished = Polisher(seed, self._stages, borrowed=run is None).polish(self._cost_to_beat)
         self._remember(polished.origin, polished.converged or polished.outdone)
@@ -184,5 +202,5 @@ class Attempts:
         if not solution.solved:
             self.misses.append(solution)
             return None, False
-        mapped = replace(run.mapped_costates(), exact=polished.first) if run else None
+        mapped = mapped and replace(mapped, exact=polished.first)
         return replace(solution, mapped=mapped, _direct=run), False

@@ -17,11 +17,14 @@ from lowthrust_cmp.models.guesses import cubic_shape, turns_between_ends
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import least_mass_share
 from lowthrust_cmp.models.sketch import Sketch, Sketcher
+from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 
 # A count whose estimate is this many times the best one's has not been seen to win.
 RIVAL = 1.35
+# Up to this strain, and this Δv in circular speeds, shooting mostly converges from a sketch.
+_MILD_STRAIN, _MILD_DELTA_V = 0.8, 0.35
 # A sketch spends about this many times the Δv of the cheapest transfer.
 _SKETCH_WASTE = 1.2
 
@@ -40,6 +43,8 @@ class Candidate:
     angle: float | None = None
     # About the least Δv with the thrust that there is. It is infinite if that is far too little.
     floor_km_s: float = 0.0
+    # The sketch with its multipliers as costates, if they are likely to be near enough to shoot.
+    mapped: Callable[[], Trajectory] | None = None
 
     def start_for(self, method: Method) -> Start:
         return _cubic(self.leg, self.revolutions) if method._as_published else self.start()
@@ -110,6 +115,8 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
     if craft.dry_mass_kg and transfer.problem.objective == "time":
         aboard = craft.exhaust_speed_km_s * math.log(craft.mass_kg / craft.dry_mass_kg)
         thirst = delta_v / _SKETCH_WASTE / aboard
+    is_mild = doubt == 1 and strain < _MILD_STRAIN and sketch.delta_v < _MILD_DELTA_V
+    is_plain = not (leg.mission.freedoms or leg.mission.third_bodies)
     floor = sketch.least_delta_v(transfer.parameters.thrust, transfer.parameters.exhaust_speed)
     return Candidate(
         leg,
@@ -120,6 +127,7 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
         thirst,
         transfer.sweep(revolutions),
         floor * transfer.units.speed_km_s if doubt == 1 else 0,
+        partial(sketcher.trajectory, sketch, True) if is_mild and is_plain else None,
     )
 
 

@@ -58,13 +58,15 @@ class _Model:
         self.given = Parameters(*ca.vertsplit(self.parameters[:count]))
         orbit, mu = self.state[:MASS], self.given.mu
         self.drift, self.gain = coordinates.drift(orbit, mu), coordinates.gain(orbit, mu)
-        disturbance, self.engine, self._ceiling = physics.expressions(
-            self.parameters[count:],
-            coordinates.to_cartesian(orbit, mu)[:3],
-            self.state[MASS],
-            self.state[TIME] if formulation.timed else ca.SX(0),
-        )
-        self.disturbance = coordinates.thrust_axes(orbit).T @ disturbance
+        self.disturbance, self.engine, self._ceiling = ca.SX(3, 1), None, 1
+        if physics.parts:
+            disturbance, self.engine, self._ceiling = physics.expressions(
+                self.parameters[count:],
+                coordinates.to_cartesian(orbit, mu)[:3],
+                self.state[MASS],
+                self.state[TIME] if formulation.timed else ca.SX(0),
+            )
+            self.disturbance = coordinates.thrust_axes(orbit).T @ disturbance
 
     def output(self, power: ca.SX | None) -> tuple[ca.SX, ca.SX]:
         """Full thrust and the exhaust speed."""
@@ -104,9 +106,8 @@ class _Model:
         drive = self.output(power)[1] / self.state[MASS] * length + costate[MASS]
         throttle, switching = _throttle(drive, mode, self.given)
         control = self.thrust.encode(throttle, primer / length)
-        return ControlLaw(
-            costate, mode, ca.vertcat(switching, *capping), control, self.motion(power)
-        )
+        motion = self.motion(power) if self.engine else None
+        return ControlLaw(costate, mode, ca.vertcat(switching, *capping), control, motion)
 
     def schedule(self) -> Schedule | None:
         physics = self.formulation.physics
@@ -131,9 +132,12 @@ def _throttle(drive: ca.SX, mode: ca.SX, given: Parameters) -> tuple[ca.SX, ca.S
     return lit * (saturated + (1 - saturated) * ramp), switching
 
 
+_model = cache(_Model)
+
+
 @cache
 def transfer_system(formulation: Formulation) -> System:
-    model = _Model(formulation)
+    model = _model(formulation)
     thrust: Thrust = model.thrust
     # Only a control that is known can be flown over the corner of the cap.
     power = model.engine.power(rounded=formulation.control != "plain") if model.engine else None
@@ -157,7 +161,7 @@ def transfer_system(formulation: Formulation) -> System:
 @cache
 def engine_function(formulation: Formulation) -> ca.Function:
     """Full thrust, the exhaust speed and, for a thruster, the distance to the Sun in au."""
-    model = _Model(formulation)
+    model = _model(formulation)
     power = model.engine.power(rounded=False) if model.engine else None
     distance = model.engine.distance_au if model.engine else 0
     outputs = ca.densify(ca.vertcat(*model.output(power), distance))

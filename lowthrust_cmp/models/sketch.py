@@ -35,6 +35,8 @@ class Sketch:
     accelerations: Array
     # What the launcher gives, along the thrust axes.
     launch: Array
+    # The multipliers as the acceleration's levers: of the five slow elements, and of the time.
+    levers: Array
 
     @property
     def delta_v(self) -> float:
@@ -101,7 +103,7 @@ class Sketcher:
 
     def _step(
         self, elements: Array, call: Call, angle: float, target: Array, conditions: Array
-    ) -> tuple[Array, Array, Array, Array]:
+    ) -> tuple[Array, Array, Array, Array, Array]:
         """The five slow elements of the linearised optimum, and the rest of its sketch."""
         (middles,), (gains, paces, pace_slopes) = call.inputs, call.outputs
         gains, durations = gains.reshape(-1, 3, 5).mT, angle * paces
@@ -114,18 +116,22 @@ class Sketcher:
             (target - elements[0])[:5], self.transfer.parameters.duration - coasting
         )
         gramian = (durations[:, None, None] * effects @ effects.mT).sum(axis=0)
-        accelerations, boost = np.linalg.lstsq(gramian, needed)[0] @ effects, 0.0
+        multipliers, boost = np.linalg.lstsq(gramian, needed)[0], 0.0
+        accelerations = multipliers @ effects
         # The launch is a first step that lasts `boost` longer and costs nothing.
         for _ in range(6 * bool(self._launch)):
             boost = self._launch / max(math.hypot(*accelerations[0]), 1e-3 * self._launch)
             boosted = gramian + boost * effects[0] @ effects[0].T
-            accelerations = np.linalg.lstsq(boosted, needed)[0] @ effects
+            multipliers = np.linalg.lstsq(boosted, needed)[0]
+            accelerations = multipliers @ effects
         changes = durations[:, None] * (gains @ accelerations[..., None])[..., 0]
         changes[0] += boost * gains[0] @ accelerations[0]
         slow = elements[0, :LONGITUDE] + np.vstack([np.zeros(5), np.cumsum(changes, axis=0)])
         if not self._flyby:
             slow[-1] = elements[-1, :LONGITUDE]
-        return slow, durations, accelerations, boost * accelerations[0]
+        levers = np.tile(multipliers @ conditions, (len(durations), 1))
+        levers[:, :LONGITUDE] += levers[0, -1] * leverage
+        return slow, durations, accelerations, boost * accelerations[0], levers
 
     def choice(self, sketch: Sketch) -> Choice:
         """The leg's own, with the velocities that the sketch chose."""
@@ -142,18 +148,43 @@ class Sketcher:
         flyby = tuple(passing[3:].tolist())
         return leg.mission.allowed(leg.choice.replace(excess_km_s=excess, flyby_km_s=flyby))
 
-    def trajectory(self, sketch: Sketch) -> Trajectory:
-        """The sketch as a guess, with its thrust cut to what the engine has."""
+    def trajectory(self, sketch: Sketch, mapped: bool = False) -> Trajectory:
+        """The sketch as a guess, with its thrust cut to what the engine has.
+
+        If `mapped`, its multipliers come along as costates of the energy problem.
+        """
         _, thrust, exhaust_speed, *_ = self.transfer.parameters
         times = np.r_[0, np.cumsum(sketch.durations)]
         gained = np.linalg.norm(sketch.accelerations, axis=1) * sketch.durations
         mass = np.maximum(np.exp(-np.r_[0, np.cumsum(gained)] / exhaust_speed), 0.1)
-        padded = np.pad(sketch.accelerations, ((1, 1), (0, 0)), mode="edge")
-        controls = self.transfer.encode((padded[1:] + padded[:-1]) / 2 * mass[:, None] / thrust)
+        controls = self.transfer.encode(_at_edges(sketch.accelerations) * mass[:, None] / thrust)
+        costates = _costates(sketch, mass, thrust * exhaust_speed) if mapped else None
         times, clock = times / times[-1], self.transfer.clock
         added = [clock[0] + times * clock[1], np.full_like(times, clock[1])] if clock else []
         states = np.column_stack([sketch.elements, mass, *added])
-        return self.transfer.to_trajectory(Path(times, states, controls))
+        return self.transfer.to_trajectory(Path(times, states, controls, costates))
+
+
+def _at_edges(values: Array) -> Array:
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    return (padded[1:] + padded[:-1]) / 2
+
+
+def _costates(sketch: Sketch, masses: Array, thrust_times_speed: float) -> Array:
+    """The energy cost is m² |a|² / (T c), so the levers are costates but for a factor.
+
+    The longitude's is minus the Hamiltonian by longitude.
+    """
+    efforts = (sketch.accelerations**2).sum(axis=1)
+    mass = np.average(masses[1:], weights=efforts * sketch.durations + 1e-300)
+    costates = -2 * mass**2 / thrust_times_speed * sketch.levers
+    running, paces = (
+        mass**2 / thrust_times_speed * efforts,
+        sketch.durations / np.diff(sketch.elements[:, LONGITUDE]),
+    )
+    costates[:, LONGITUDE] = paces * (running - costates[:, LONGITUDE])
+    to_go = np.r_[np.cumsum((running * sketch.durations)[::-1])[::-1], 0]
+    return np.column_stack([_at_edges(costates), 2 * to_go / mass])
 
 
 def _keep_bound(elements: Array) -> None:
