@@ -172,7 +172,7 @@ def test_vectors_end_with_their_table_but_elements_go_on(save):
         ("Dear diary\n", None, "format is unknown"),
         (b"PK\x03\x04", None, "Save it as CSV"),
         ("<!DOCTYPE html><html>", None, "web page"),
-        (gzip.compress(MPCORB.encode())[:-30], "other", "cut off"),
+        (gzip.compress(MPCORB.encode(), mtime=0)[:-30], "other", "cut off"),
         ('{"message": "specified object was not found"}', None, "not found"),
         ('{"list": [{"name": "1P/Halley"}, {"name": "2688 Halley"}]}', None, "ambiguous.*2688"),
         (FILES["sbdb json"][:200], None, "cut off"),

@@ -60,7 +60,6 @@ def solve(
     from lowthrust_cmp.hybrid.method_names import method_named
     from lowthrust_cmp.output.folder import check_folder
     from lowthrust_cmp.output.result import result_json
-    from lowthrust_cmp.output.summary import summary
 
     method = method_named(
         direct,
@@ -78,7 +77,12 @@ def solve(
         loaded, revolutions=revolutions, polish=not no_polish, time_limit_s=time_limit, **choice
     )
     # Printed first, so that a full disk does not lose it.
-    print(result_json(solution).rstrip() if json else summary(solution), flush=True)
+    if json:
+        print(result_json(solution), end="", flush=True)
+    else:
+        from lowthrust_cmp.output.summary import summary
+
+        print(summary(solution), flush=True)
     if out is not None:
         folder = solution.save(out)
         kept = f"The earlier result in {out} is kept. " * (folder != out)

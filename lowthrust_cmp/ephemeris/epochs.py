@@ -50,12 +50,13 @@ class Epoch:
         return f"MJD {self.days + (J2000_JD - _JULIAN_ORIGINS['MJD']):.11f} TDB"
 
     def __str__(self) -> str:
-        date = J2000_JD, self.days
+        # TDB wanders from UTC by 2 ms, which would show after a whole number of days.
+        date, digits = (J2000_JD, self.days), 2 if self.scale == "UTC" else 3
         with _leap_seconds_frozen():
             if self.scale == "UTC":
                 date = erfa.taiutc(*erfa.tttai(J2000_JD, self.days - _tdb_minus_tt_days(*date)))
-            year, month, day, (hour, minute, second, milli) = erfa.d2dtf(self.scale, 3, *date)
-        fraction = f".{milli:03}" if milli else ""
+            year, month, day, (hour, minute, second, part) = erfa.d2dtf(self.scale, digits, *date)
+        fraction = f".{part:0{digits}}" if part else ""
         return (
             f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction} {self.scale}"
         )

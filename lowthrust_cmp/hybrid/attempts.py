@@ -82,7 +82,8 @@ class Attempts:
             if solution is not None or outdone:
                 return solution
         # The sketch spends less effort than any real flight, so this one is likely to fail.
-        if candidate.strain > 1 and best is None and self._rules_out(self._least_thrust()):
+        is_strained = self._options.auto and best is None and candidate.strain > 1
+        if is_strained and self._rules_out(self._least_thrust()):
             return None
         return self._solve_directly()
 

@@ -43,7 +43,7 @@ class Polished:
 
 
 class Polisher:
-    """A seed `borrowed` from a sketch or another problem is given up sooner, as there is a fresh start."""
+    """A seed `borrowed` from a sketch or another problem is given up sooner."""
 
     def __init__(
         self, seed: Seed, stages: Stages, coordinates: str | None = None, borrowed: bool = False

@@ -1,11 +1,16 @@
 """Writing a folder's files so that a failure loses nothing."""
 
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from lowthrust_cmp.errors import InputError
+
+_SCRATCH, _ABANDONED_S = ".lowthrust-writing-", 600
 
 
 def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
@@ -29,7 +34,8 @@ def write_files(
     require_writable(folder, files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        _clear_leftovers(folder)
+        with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch:
             for name, content in files.items():
                 with Path(scratch, name).open("wb") as file:
                     file.writelines([content] if isinstance(content, bytes) else content)
@@ -41,6 +47,15 @@ def write_files(
                 Path(scratch, name).replace(folder / name)
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def _clear_leftovers(folder: Path) -> None:
+    """Those of a process that was killed while it wrote."""
+    for scratch in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError):
+            times = [each.lstat().st_mtime for each in (scratch, *scratch.iterdir())]
+            if time.time() - max(times) > _ABANDONED_S:
+                shutil.rmtree(scratch)
 
 
 def _is_there(path: Path) -> bool:

@@ -1,0 +1,49 @@
+"""Programs keep working, and stored data keeps opening. Never edit a file in `stored/` to pass."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+import lowthrust_cmp as lt
+
+STORED = Path(__file__).with_name("stored")
+
+
+def surface():
+    """A line for each public name, argument with its place and default, key and attribute."""
+    for name in lt.__all__:
+        yield name
+        thing = getattr(lt, name)
+        if inspect.isclass(thing) and issubclass(thing, BaseModel):
+            yield from (f"{name}: key {key}" for key in [*thing.model_fields, *thing.other_units])
+        elif callable(thing) and thing is not lt.InputError:
+            for place, each in enumerate(inspect.signature(thing).parameters.values()):
+                if not each.name.startswith("_"):
+                    where = "keyword" if each.kind is each.KEYWORD_ONLY else place
+                    default = "" if each.default is each.empty else f" = {each.default!r}"
+                    yield f"{name}: {where} {each.name}{default}"
+            if inspect.isclass(thing):
+                yield from (f"{name}.{key}" for key in vars(thing) if not key.startswith("_"))
+
+
+def test_the_public_names_and_signatures_stay():
+    pinned = (STORED / "surface.txt").read_text("utf-8").splitlines()
+    assert sorted(set(pinned) - set(surface())) == []
+    assert [name for name in lt.__all__ if name not in pinned] == []
+
+
+def test_a_stored_problem_and_its_result_open_and_fly():
+    result = lt.load_solution(STORED / "result.json")
+    assert result.problem == lt.load_problem(STORED / "problem.toml")
+    assert result.trajectory.mass_kg[-1] == pytest.approx(result.final_mass_kg, rel=1e-9)
+    assert result.trajectory.position_km[-1] == pytest.approx(result.arrival.position_km, abs=2)
+
+
+def test_a_stored_sweep_resumes_with_nothing_left_to_do(tmp_path):
+    shutil.copy(STORED / "runs.sqlite", tmp_path)
+    result = lt.sweep(lt.load_sweep(STORED / "sweep.toml"), out=tmp_path, scheduler="unused")
+    assert [row["status"] for row in result.rows()] == ["infeasible", "optimal"]
+    assert [stage.name for stage in result.solution(2).stages] == ["verify"]
