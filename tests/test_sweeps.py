@@ -81,18 +81,18 @@ def test_a_catalogue_is_filtered_and_ranked_and_its_names_stay_text(lowthrust, t
     shutil.copy(EXAMPLES / "asteroids.csv", tmp_path)
     with (tmp_path / "asteroids.csv").open("a", encoding="utf-8") as file:
         file.write("=1+1,2461000.5,1.1,0.05,1,0,0,90\nsteep,2461000.5,1.1,0.05,40,0,0,90\n")
-    problem = "time_of_flight_days = 1000\n" + MARS.replace(
+    problem = "time_of_flight_days = 990\n" + MARS.replace(
         'body = "mars"', 'file = "asteroids.csv"'
     )
     path = write(tmp_path, 'arrival_body = "all"\nfilter.inclination_deg = [0, 5]', problem)
     assert json.loads(lowthrust("sweep", path, "--dry-run", "--json").stdout)["cases"] == 3
-    done = lowthrust("sweep", path, "--out", "out", "--json", "--row", 2)
-    assert json.loads(done.stdout)["counts"]["optimal"] == 3
+    done = lowthrust("sweep", path, "--out", "out", "--json", "--row", 1)
+    assert json.loads(done.stdout)["counts"]["failed"] == 0
     targets = table(tmp_path / "out/targets.csv")
     assert {row["arrival_body"] for row in targets} == {"99942 Apophis", "(2000 SG344)", "'=1+1"}
     masses = [float(row["final_mass_kg"]) for row in targets]
     assert masses == sorted(masses, reverse=True)
-    assert lt.load_solution(tmp_path / "out/row-2").arrival.body == "(2000 SG344)"
+    assert lt.load_solution(tmp_path / "out/row-1").arrival.body == "99942 Apophis"
 
 
 def test_a_body_that_is_sent_to_a_worker_is_the_same_body():

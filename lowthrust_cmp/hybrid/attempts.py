@@ -11,12 +11,12 @@ from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
 from lowthrust_cmp.hybrid.least_thrust import LeastThrust, least_thrust, least_thrust_near
 from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson, Method, Radau
 from lowthrust_cmp.hybrid.neighbours import Neighbours
-from lowthrust_cmp.hybrid.polish import Polisher
+from lowthrust_cmp.hybrid.polish import Polished, Polisher
 from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
-from lowthrust_cmp.hybrid.unpolished import fly_direct
+from lowthrust_cmp.hybrid.unpolished import fly_direct, fly_smooth
 from lowthrust_cmp.hybrid.verdict import judge_costate, plain
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
@@ -24,6 +24,7 @@ from lowthrust_cmp.problem.schema import Problem
 
 # A control that is flown as it is needs a finer mesh than one that only seeds the shooting.
 UNPOLISHED_FINENESS = 4
+_ALMOST_SHARP = 0.005
 _DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 
 
@@ -58,6 +59,7 @@ class Attempts:
 
     def __init__(self, problem: Problem, options: Options, stages: Stages) -> None:
         self._problem, self._options, self._stages = problem, options, stages
+        # Flights that are not the answer, or not yet.
         self.misses: list[Solution] = []
         self.too_weak: list[LeastThrust] = []
         # The candidates that were solved, or shown to be too dear or out of reach.
@@ -68,6 +70,7 @@ class Attempts:
     def solve(self, candidate: Candidate, best: Solution | None) -> Solution | None:
         """Nothing, if it cannot be flown or cannot beat the best so far."""
         self._candidate, self._best, self._least_known = candidate, best, False
+        self._stalls: list[Polished] = []
         settled = best is not None and (best.status == "optimal" or not self._options.polish)
         self._cost_to_beat = best._cost if settled and best else np.inf
         near = self._options.neighbours and self._options.neighbours.near(candidate)
@@ -154,6 +157,11 @@ class Attempts:
                 solution, outdone = self._polished(seed, run.mapped_costates(), run)
                 if solution is not None or outdone:
                     return solution
+            if len(self._stalls) > 1 and index:
+                # The throttle is near a singular arc, which no mesh will cure.
+                almost = fly_smooth(self._stalls[-1], self._stages)
+                if almost.solved:
+                    return replace(almost, mapped=run.mapped_costates(), _direct=run)
             if plan.smoothing == 0 and plan.fineness >= UNPOLISHED_FINENESS:
                 unpolished = self._flown(run) or unpolished
                 if unpolished and not self._options.polish:
@@ -187,7 +195,7 @@ class Attempts:
             finer = refine(run, _REFINEMENT, self._stages)
             if finer.result is not run.result:
                 flights.append(fly_direct(finer, self._stages))
-        self.misses += [flight for flight in flights if not flight.solved]
+        self.misses += flights
         return min((flight for flight in flights if flight.solved), key=merit, default=None)
 
     def _polished(
@@ -196,6 +204,8 @@ class Attempts:
         """The verified extremal if there is one, and whether the count is known to lose."""
         polished = Polisher(seed, self._stages, borrowed=run is None).polish(self._cost_to_beat)
         self._remember(polished.origin, polished.converged or polished.outdone)
+        if polished.onward and not (polished.converged or polished.outdone):
+            self._stalls += [polished] * (0 < polished.onward.smoothing < _ALMOST_SHARP)
         if not polished.converged:
             return None, polished.outdone
         found = polished.extremal

@@ -96,7 +96,9 @@ class Convex(Method):
             raise InputError(f"direct: {self.name} cannot handle {feature}. Use auto, hs or lgr.")
         if self.preset == "default":
             coordinates = coordinates_for(leg, self.coordinates)
-            return Transfer(leg, Formulation(coordinates, by_angle=coordinates == "equinoctial"))
+            return Transfer(
+                leg, Formulation(coordinates, by_angle=2 * (coordinates == "equinoctial"))
+            )
         problem = leg.problem
         if problem.objective != "fuel" or problem.forces.any or problem.spacecraft.thruster:
             raise InputError(

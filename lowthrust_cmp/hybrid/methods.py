@@ -23,6 +23,8 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 MAX_NODES = 20_000
 # A segment's matrices are dense.
 MAX_DEGREE = 200
+# Steps of true longitude last too long at a high apoapsis. This gave the best multipliers.
+_MESH_POWER = 1.25
 
 
 def coordinates_for(leg: Leg, chosen: str | None = None) -> str:
@@ -92,7 +94,7 @@ class _Collocation(Method):
 
     def _transfer(self, leg: Leg) -> Transfer:
         coordinates = coordinates_for(leg, self.coordinates)
-        by_angle = coordinates == "equinoctial"
+        by_angle = _MESH_POWER * (coordinates == "equinoctial")
         return Transfer(leg, Formulation(coordinates, self.control, by_angle))
 
     def _solve(

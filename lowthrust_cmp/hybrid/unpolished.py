@@ -1,18 +1,21 @@
-"""A direct solver's control as something that can be flown."""
+"""An approximate control as something that can be flown."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cmp.hybrid.direct import DirectRun
+from lowthrust_cmp.hybrid.flight import fly_costate
+from lowthrust_cmp.hybrid.methods import coordinates_for
+from lowthrust_cmp.hybrid.polish import Polished
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.steering import ThrustTable
 from lowthrust_cmp.hybrid.verdict import judge_table, plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
-from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.leg import Leg, whole_leg
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import swept_angles
 from lowthrust_cmp.models.transfer import Transfer
@@ -25,13 +28,30 @@ _NEARLY_FEASIBLE = 1e-4
 _SPARE_TIMES = 1e-4, 1e-3, 1e-2
 
 
+@dataclass(frozen=True, eq=False)
+class _Control:
+    """Shares of full thrust along the coordinates' thrust axes, at shares of the leg's time."""
+
+    coordinates: str
+    angle: float
+    times: Array
+    shares: Array
+
+
 def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution:
     """The solver's control as a table, trimmed to arrive, and judged by its flight."""
     history, leg = run.result.history, run.onward.leg
     trimmed &= run.result.converged or bool(history and history[-1].violation < _NEARLY_FEASIBLE)
+    states = run.result.path.states
+    angle = (
+        np.ptp(states[[0, -1], LONGITUDE])
+        if run.transfer.in_elements
+        else math.tau * run.onward.turns
+    )
+    control = _Control(run.transfer.formulation.coordinates, angle, *_table(run))
     for spare in _SPARE_TIMES if trimmed and leg.problem.objective == "time" else [0]:
         longer = leg.mission.allowed(leg.choice.replace(days=leg.choice.days + spare * leg.days))
-        solution = _flown(run, powered_leg(leg.mission, longer), stages, trimmed)
+        solution = _flown(powered_leg(leg.mission, longer), control, stages, trimmed)
         if solution.solved:
             break
     if run.shortfall:
@@ -43,14 +63,28 @@ def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution
     )
 
 
-def _flown(run: DirectRun, leg: Leg, stages: Stages, trimmed: bool) -> Solution:
-    times, shares = _table(run)
+def fly_smooth(polished: Polished, stages: Stages) -> Solution:
+    """An extremal that is almost bang-bang, as a table that is trimmed and judged likewise."""
+    seed = polished.onward
+    assert seed is not None
+    leg, found = seed.leg, polished.extremal
+    flight = fly_costate(whole_leg(leg.mission, found.choice), found.costate, seed.smoothing)
+    transfer = Transfer(leg, Formulation(coordinates_for(leg), "plain"))
+    path = transfer.to_path(replace(flight.trajectory, costates=None))
+    rows = np.r_[True, np.diff(path.times) > 1e-12]
+    table = path.times[rows], within_limit(path.controls[rows])
+    solution = _flown(
+        leg, _Control(transfer.formulation.coordinates, seed.angle, *table), stages, True
+    )
+    return replace(solution, initial_costate=found.costate)
+
+
+def _flown(leg: Leg, control: _Control, stages: Stages, trimmed: bool) -> Solution:
+    times, shares = control.times, control.shares
     if trimmed:
         with stages.run("trim") as stage:
-            transfer = Transfer(leg, Formulation(run.transfer.formulation.coordinates, "plain"))
-            states, count = run.result.path.states, run.onward.revolutions
-            if transfer.in_elements:
-                count = transfer.count_nearest((states[-1] - states[0])[LONGITUDE])
+            transfer = Transfer(leg, Formulation(control.coordinates, "plain"))
+            count = transfer.count_nearest(control.angle)
             target, dry = transfer.target(count), leg.problem.spacecraft.dry_mass_kg
             if dry and (leg.choice.final_mass_kg or 0) < (1 + _NEARLY_FEASIBLE) * dry:
                 target = np.r_[target, (1 + _NEARLY_FEASIBLE / 100) * dry / transfer.units.mass_kg]
@@ -62,7 +96,7 @@ def _flown(run: DirectRun, leg: Leg, stages: Stages, trimmed: bool) -> Solution:
     before = [0, days[0]] if leg.lead_days else []
     after = [days[-1], leg.choice.days] if leg.tail_days else []
     table = ThrustTable(
-        "rtn" if run.transfer.in_elements else "inertial",
+        "rtn" if control.coordinates == "equinoctial" else "inertial",
         plain(np.r_[before, days, after]),
         plain(np.pad(shares, [(len(before), len(after)), (0, 0)])),
     )

@@ -23,9 +23,8 @@ class Formulation:
 
     coordinates: str = "equinoctial"
     control: str = "vector"
-    # Let τ advance with the angle swept, not with time. A uniform mesh is then finest where the
-    # motion is fastest.
-    by_angle: bool = False
+    # If not 0, τ advances with an angle and not with time: the power of `mesh_rate`.
+    by_angle: float = 0
     # Minimise a factor on the thrust, which becomes a state, in place of the propellant.
     least_thrust: bool = False
     # Time is a state, and so is the whole angle or duration that τ spans.
@@ -86,9 +85,9 @@ class _Model:
         cost = (1 - given.smoothing) * sharp + given.smoothing * flow * throttle**2
         pace = given.duration
         if self.formulation.timed:
-            pace = self.state[SPAN] / (
-                mesh_rate(self.state[:MASS], given.mu) if self.formulation.by_angle else 1
-            )
+            pace = self.state[SPAN]
+            if self.formulation.by_angle:
+                pace /= mesh_rate(self.state[:MASS], given.mu, self.formulation.by_angle)
             rates += [1, 0]
         if self.formulation.least_thrust:
             rates, cost = [*rates, 0], ca.SX(0)

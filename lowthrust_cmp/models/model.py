@@ -44,7 +44,7 @@ class Model:
         self.axes = np.eye(3) if axes is None else axes
         days = leg.first_day - reach_days, leg.first_day + leg.days + reach_days
         physics, self._physics = physics_of(Setting(leg.mission, units, self.axes), *days)
-        timed = formulation.timed or formulation.by_angle or physics.varies_with_time
+        timed = formulation.timed or formulation.by_angle > 0 or physics.varies_with_time
         self.formulation = replace(formulation, timed=timed, physics=physics)
         self.system = transfer_system(self.formulation)
         self.parameters = Parameters(

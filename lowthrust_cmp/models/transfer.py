@@ -212,7 +212,7 @@ class Transfer(Model):
 
     def _geometry(self, states: Array) -> tuple[Array, Array, Array, Array]:
         """For each row: the Cartesian state, its Jacobian, the thrust axes and the mesh rate."""
-        function = _geometry_function(self.formulation.coordinates)
+        function = _geometry_function(self.formulation.coordinates, self.formulation.by_angle)
         mu = np.array([self.parameters.mu])
         cartesian, jacobian, axes, rates = for_each_row(function, states[:, :7], mu)
         return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, rates
@@ -243,7 +243,7 @@ def _rates_function(system: System) -> ca.Function:
 
 
 @cache
-def _geometry_function(name: str) -> ca.Function:
+def _geometry_function(name: str, by_angle: float) -> ca.Function:
     coordinates, state, mu = COORDINATES[name], ca.SX.sym("x", 7), ca.SX.sym("mu")
     orbit = state[:MASS]
     cartesian = ca.vertcat(coordinates.to_cartesian(orbit, mu), state[MASS])
@@ -251,7 +251,7 @@ def _geometry_function(name: str) -> ca.Function:
         cartesian,
         ca.jacobian(cartesian, state),
         coordinates.thrust_axes(orbit),
-        mesh_rate(orbit, mu),
+        mesh_rate(orbit, mu, by_angle) if by_angle else ca.SX(1),
     ]
     return ca.Function("geometry", [state, mu], [ca.densify(output) for output in outputs])
 

@@ -16,14 +16,10 @@ def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
     return ca.vertcat(ca.SX(5, 1), ca.sqrt(mu * p) * (w / p) ** 2)
 
 
-def mesh_rate(orbit: ca.SX, mu: ca.SX) -> ca.SX:
-    """That of an angle between the true and the eccentric anomaly.
-
-    Steps of true longitude last too long at a high apoapsis, where the thrust does most. The
-    power is 2 for those and 1 for the eccentric anomaly. This one gave the best multipliers.
-    """
+def mesh_rate(orbit: ca.SX, mu: ca.SX, power: float) -> ca.SX:
+    """That of the true longitude for a power of 2, and like the eccentric anomaly's for 1."""
     p, f, g, _, _, longitude = ca.vertsplit(orbit)
-    return ca.sqrt(mu / p**3) * (1 + f * ca.cos(longitude) + g * ca.sin(longitude)) ** 1.25
+    return ca.sqrt(mu / p**3) * (1 + f * ca.cos(longitude) + g * ca.sin(longitude)) ** power
 
 
 def gain(orbit: ca.SX, mu: ca.SX) -> ca.SX:
