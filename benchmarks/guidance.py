@@ -1,4 +1,7 @@
-"""Both guidance laws on the same seeds. Give the number of runs, and perhaps a seed."""
+"""Both guidance laws on the same seeds. Give the number of runs, and perhaps a seed.
+
+The slow law and the other transfers fly the first fifth of the runs.
+"""
 
 import sys
 
@@ -7,7 +10,7 @@ from measuring import print_header, print_row
 import lowthrust_cmp as lt
 
 CASES = [
-    ("sel2-sg344", truth, law, 1)
+    ("sel2-sg344", truth, law, 1 if law == "default" else 5)
     for truth in ("two-body", "n-body")
     for law in ("default", "paper")
 ] + [(name, "two-body", "default", 5) for name in ("earth-venus", "earth-mars")]
