@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import erfa
 import numpy as np
@@ -39,7 +39,13 @@ def _planet(number: int, days: Array) -> Array:
 
 
 def _earth(days: Array) -> Array:
-    return _from_erfa(erfa.epv00(J2000_JD, days)[0])
+    return _earth_on(np.ascontiguousarray(days, float).tobytes()).copy()
+
+
+@lru_cache(maxsize=256)
+def _earth_on(days: bytes) -> Array:
+    """Its series is slow, and the Moon asks for it again on the same days."""
+    return _from_erfa(erfa.epv00(J2000_JD, np.frombuffer(days))[0])
 
 
 def _towards_moon(share: float, days: Array) -> Array:

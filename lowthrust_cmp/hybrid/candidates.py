@@ -23,8 +23,10 @@ from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 
 # A count whose estimate is this many times the best one's has not been seen to win.
 RIVAL = 1.35
+# Nor has one that is more than this many counts from the best.
+_FARTHEST = 5
 # Up to this strain, and this Δv in circular speeds, shooting mostly converges from a sketch.
-_MILD_STRAIN, _MILD_DELTA_V = 0.8, 0.35
+_MILD_STRAIN, _MILD_DELTA_V = 0.95, 0.42
 # A sketch spends about this many times the Δv of the cheapest transfer.
 _SKETCH_WASTE = 1.2
 
@@ -81,7 +83,8 @@ def _climb(sketcher: Sketcher, rival: float) -> list[Candidate]:
         for count in counts:
             worth_km_s = rival * min(each.delta_v_km_s for each in found)
             found.append(sketched(sketcher, count, worth_km_s))
-            if found[-1].delta_v_km_s > worth_km_s:
+            best = min(found, key=lambda each: each.delta_v_km_s)
+            if found[-1].delta_v_km_s > worth_km_s or abs(count - best.revolutions) >= _FARTHEST:
                 break
     return found
 

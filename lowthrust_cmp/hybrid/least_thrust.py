@@ -12,13 +12,12 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.models.dynamics import THRUST_FACTOR, Formulation, Parameters
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.shooting.single import ROUGH, Shooter
+from lowthrust_cmp.shooting.single import BRIEF, Shooter
 
 # The mesh leaves the least thrust uncertain by less than this share.
 _DOUBT = 0.002
 # From one neighbour to the next, a greater change of the least thrust suggests another branch.
 _SUSPECT_CHANGE = 0.5
-_EFFORT = replace(ROUGH, iterations=15, least_damping=0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +87,7 @@ def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
         ocp.parameters[Parameters._fields.index("fuel_weight")] = 0
         costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(n - 8), -1]
         mass = seed.final_mass_kg / transfer.units.mass_kg
-        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], _EFFORT)
+        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], BRIEF)
         factor = known.factor * float(shot.unknowns[-1])
         trusted = shot.converged and abs(shot.unknowns[-1] - 1) < _SUSPECT_CHANGE
         outcome = _newtons(transfer, factor) if trusted else "not found"

@@ -19,7 +19,7 @@ from lowthrust_cmp.shooting.burns import burns_of
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.leap import leap
-from lowthrust_cmp.shooting.single import CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.single import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
 
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
@@ -102,7 +102,7 @@ class Polisher:
                 unknowns = self._set_up() if unknowns is None else unknowns
                 self._shooter.propagator.parameters[:] = self._transfer.numbers(place)
                 if place or self._seed.burns is None:
-                    shot = self._shooter.solve(unknowns, CORRECTOR if self._borrowed else ROUGH)
+                    shot = self._shooter.solve(unknowns, BRIEF if self._borrowed else ROUGH)
                 else:
                     landed, stage.iterations = leap(
                         self._shooter, unknowns, self._seed.burns, self._borrowed

@@ -113,6 +113,7 @@ class Solution:
     mapped: MappedCostates | None = field(default=None, repr=False)
     mesh_passes: tuple[MeshPass, ...] = field(default=(), repr=False)
     # The solvers' own records, for a later solve to start from. They are not saved.
+    _verified: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
     _choice: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
     _direct: Annotated[Any, Field(exclude=True)] = field(default=None, repr=False, compare=False)
 
@@ -164,6 +165,8 @@ class Solution:
 
     @cached_property
     def _flight(self) -> Flight:
+        if self._verified is not None:
+            return self._verified
         if self.thrust_table is not None:
             return fly_table(self._leg, self.thrust_table)
         if self.initial_costate is None:

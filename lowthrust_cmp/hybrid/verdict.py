@@ -43,7 +43,8 @@ def judge_costate(
     if broken := _broken_limit(flight):
         return _arrives_but(flown, broken)
     message = "Pontryagin's conditions hold, and the control arrives when it is flown again."
-    return replace(flown, status="optimal", message=message, gains=conditions.gains())
+    optimal = replace(flown, status="optimal", message=message, gains=conditions.gains())
+    return replace(optimal, _verified=flight)
 
 
 def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: Stages) -> Solution:

@@ -29,7 +29,7 @@ def cost_name(objective: str, smoothing: float) -> str:
 
 
 class Model:
-    """`axes` are the solver's, as rows. A flight may stray `reach_days` from the leg's dates."""
+    """`axes` are the solver's, as rows. A flight may reach so many days before and after."""
 
     def __init__(
         self,
@@ -37,12 +37,12 @@ class Model:
         formulation: Formulation,
         units: Units | None = None,
         axes: Array | None = None,
-        reach_days: float = 0.0,
+        reach_days: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self.leg, self.problem = leg, leg.problem
         self.units = units = units or Units.canonical(leg)
         self.axes = np.eye(3) if axes is None else axes
-        days = leg.first_day - reach_days, leg.first_day + leg.days + reach_days
+        days = leg.first_day - reach_days[0], leg.first_day + leg.days + reach_days[1]
         physics, self._physics = physics_of(Setting(leg.mission, units, self.axes), *days)
         timed = formulation.timed or formulation.by_angle > 0 or physics.varies_with_time
         self.formulation = replace(formulation, timed=timed, physics=physics)

@@ -41,13 +41,15 @@ class Transfer(Model):
         self.in_elements = formulation.coordinates == "equinoctial"
         if axes is None and self.in_elements:
             axes = transfer_frame(leg)
-        widths = [b - a for name, (a, b) in time_ranges(leg).items() if name != "phase_days"]
+        ranges, choice = time_ranges(leg), leg.choice
+        earliest, latest = ranges.get("delay_days", (choice.delay_days,) * 2)
+        longest = ranges.get("days", (choice.days,) * 2)[1]
         super().__init__(
             leg,
-            replace(formulation, timed=formulation.timed or bool(widths)),
+            replace(formulation, timed=formulation.timed or bool(ranges.keys() - {"phase_days"})),
             units,
             axes,
-            sum(widths),
+            (choice.delay_days - earliest, latest - choice.delay_days + longest - choice.days),
         )
         self._rotation = np.eye(7)
         self._rotation[:3, :3] = self._rotation[3:6, 3:6] = self.axes

@@ -39,7 +39,7 @@ def load_solution(source: str | os.PathLike[str]) -> Solution:
         path /= RESULT_FILE
     data = _parse(path)
     try:
-        return _adapter().validate_python(data | {"_direct": None, "_choice": None})
+        return _adapter().validate_python(data | dict.fromkeys(("_direct", "_choice", "_verified")))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

@@ -17,8 +17,8 @@ from lowthrust_cmp.shooting.single import ROUGH, Effort, Shooter, Shot
 
 # The longest step: in the costate's direction, and of a switch in the integrator's longest steps.
 _MAX_TURN, _MAX_MOVE = 0.4, 1.5
-# Below this share of that, the burns are reviewed.
-_NEAR = 0.25
+# Below this share of that, the burns are reviewed. Above the other, a wary leap is given up.
+_NEAR, _FAR = 0.25, 6
 # A leap that moves this share of the burning, or takes long, may land on a poorer extremal.
 _FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 1.3, 15, 40
 
@@ -46,6 +46,8 @@ def leap(
             _costate_step(shooter, unknowns, step), abs(moves).max(initial=0) / _MAX_MOVE / span
         )
         if not math.isfinite(size) or (len(sizes) > 4 and size > max(sizes[-3:]) > 1):
+            break
+        if wary and flights > 2 and size > _FAR:
             break
         sizes.append(size)
         times, switching = burns.sampled(here.trace)

@@ -32,6 +32,7 @@ EXACT = Effort(
 ROUGH = Effort(residual=1e-6, integration=1e-8, iterations=30, least_damping=1e-2, acceptable=1e-4)
 # A start that needs more than this is cheaper to improve.
 CORRECTOR = replace(ROUGH, iterations=8, least_damping=0.15)
+BRIEF = replace(ROUGH, iterations=15, least_damping=0.05)
 
 
 @dataclass(frozen=True, eq=False)
