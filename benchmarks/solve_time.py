@@ -47,4 +47,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for turns in 5, 50:
             (path := Path(folder, "spiral.toml")).write_text(spiral(turns), "utf-8")
-            print(f"A spiral of {turns} revolutions: {measure(path)}")
+            told = measure(path, "--revolutions", turns)
+            print(f"A spiral of {turns} revolutions: {told} if told so, and {measure(path)} if not")

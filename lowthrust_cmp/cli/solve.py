@@ -1,5 +1,6 @@
 """`lowthrust solve`."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -72,6 +73,7 @@ def solve(
     if out is not None:
         check_folder(out)
     show_progress(["hybrid"], json, quiet)
+    gc.freeze()  # or a collection would walk through all the libraries, in the middle of the solve
     choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
     solution = solving.solve(
         loaded, revolutions=revolutions, polish=not no_polish, time_limit_s=time_limit, **choice
