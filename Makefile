@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint wheel benchmark
 
 demo: .venv/installed
 	$(BIN)/lowthrust solve earth-dionysus --out demo
@@ -15,9 +15,20 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The core alone, from its wheel, in an empty folder, with a compiler and without.
+wheel: | $(BIN)/python
+	rm -rf dist
+	$(BIN)/python -m pip wheel -q --disable-pip-version-check --no-deps -w dist .
+	$(PYTHON) -m venv dist/env
+	dist/env/bin/python -m pip install -q --disable-pip-version-check dist/*.whl
+	mkdir dist/empty
+	cd dist/empty && ../env/bin/lowthrust solve earth-mars --quiet --out mars
+	cd dist/empty && CC=no-compiler ../env/bin/lowthrust solve earth-mars --quiet
+
 benchmark: .venv/installed
-	$(BIN)/python benchmarks/solve_time.py
-	$(BIN)/python benchmarks/convex.py
+	for name in solve_time start_up convex generated guidance sweep; do \
+		$(BIN)/python benchmarks/$$name.py || exit; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
