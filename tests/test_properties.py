@@ -12,8 +12,10 @@ from missions import optimum
 from scipy.spatial.transform import Rotation
 
 import lowthrust_cmp as lt
+from lowthrust_cmp import deadline
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.mapping.to_multipliers import multipliers_from
+from lowthrust_cmp.shooting import continuation
 
 SEED, NUMBERS = 7, range(4)
 each_case = pytest.mark.parametrize("number", NUMBERS)
@@ -110,7 +112,19 @@ def test_threads_and_processes_give_the_same_answers(how):
         assert list(pool.map(answer, problems)) == alone
 
 
-def test_a_time_limit_reports_the_best_attempt():
+def test_a_time_limit_that_leaves_no_attempt_says_so():
     solution = lt.solve(lt.load_problem("earth-dionysus"), time_limit_s=1e-3)
     assert solution.status == "failed"
     assert "time limit" in solution.message
+
+
+def test_a_time_limit_in_the_continuation_still_gives_a_flight(monkeypatch, solved):
+    def out_of_time(*_):
+        deadline._DEADLINE.set(0)
+        deadline.seconds_left()
+
+    monkeypatch.setattr(continuation, "leap", out_of_time)
+    solution = lt.solve(lt.load_problem("earth-venus"))
+    assert (solution.status, "time limit" in solution.message) == ("feasible", True)
+    monkeypatch.undo()
+    assert solution.final_mass_kg < solved("earth-venus").final_mass_kg

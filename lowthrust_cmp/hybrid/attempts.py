@@ -65,6 +65,7 @@ class Attempts:
         # The candidates that were solved, or shown to be too dear or out of reach.
         self.settled: list[Candidate] = []
         self.last_run: DirectRun | None = None
+        self.last_smooth: Polished | None = None
         self._reached: list[Array] = []
 
     def solve(self, candidate: Candidate, best: Solution | None) -> Solution | None:
@@ -205,6 +206,7 @@ class Attempts:
         polished = Polisher(seed, self._stages, borrowed=run is None).polish(self._cost_to_beat)
         self._remember(polished.origin, polished.converged or polished.outdone)
         if polished.onward and not (polished.converged or polished.outdone):
+            self.last_smooth = polished
             self._stalls += [polished] * (0 < polished.onward.smoothing < _ALMOST_SHARP)
         if not polished.converged:
             return None, polished.outdone

@@ -14,7 +14,7 @@ from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.shortening import shortened
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
-from lowthrust_cmp.hybrid.unpolished import fly_direct
+from lowthrust_cmp.hybrid.unpolished import fly_direct, fly_smooth
 from lowthrust_cmp.hybrid.verdict import judge_costate, relative_miss, unflown
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
@@ -84,6 +84,8 @@ class Search:
                 f"{self._best.message[:-1]}; the time limit ended the search for a better one."
             )
             return replace(self._best, message=message)
+        if self._attempts.last_smooth:
+            self._attempts.misses.append(fly_smooth(self._attempts.last_smooth, self._stages))
         nearest = self._failed()
         if nearest.solved:
             return replace(nearest, message=f"{nearest.message[:-1]}; the time limit ran out.")

@@ -10,6 +10,7 @@ from scipy.integrate import ode
 from scipy.optimize import brentq
 
 from lowthrust_cmp.hybrid.steering import Equations
+from lowthrust_cmp.interrupts import deferred
 from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.ocp import Array
@@ -61,7 +62,8 @@ class Pilot:
     def _flown(self, time: float, vector: Array, end: float) -> Array:
         if end - time < 1e-14:
             return vector + (end - time) * self._call.rates(time, vector)
-        return self._stepper.set_initial_value(vector, time).integrate(end).copy()
+        with deferred():
+            return self._stepper.set_initial_value(vector, time).integrate(end).copy()
 
     def _log(self, time: float, vector: Array) -> None:
         self.time, self.vector = time, vector
@@ -81,7 +83,7 @@ class Pilot:
         def after_step(time: float, vector: Array) -> int:
             if time <= self.time:
                 return 0
-            if not vector[MASS] > 1e-6 or len(self.times) >= _MAX_ROWS:
+            if interrupted or not vector[MASS] > 1e-6 or len(self.times) >= _MAX_ROWS:
                 return _STOP
             time = end if end - time < 1e-15 else time
             if is_suspect(vector):
@@ -92,7 +94,8 @@ class Pilot:
 
         if end - self.time >= 1e-14:
             self._flier.set_solout(after_step)
-            self._flier.set_initial_value(self.vector, self.time).integrate(end)
+            with deferred() as interrupted:
+                self._flier.set_initial_value(self.vector, self.time).integrate(end)
         elif end > self.time:
             self._log(end, self._flown(self.time, self.vector, end))
         return suspect[0] if suspect else None

@@ -64,7 +64,7 @@ def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution
 
 
 def fly_smooth(polished: Polished, stages: Stages) -> Solution:
-    """An extremal that is almost bang-bang, as a table that is trimmed and judged likewise."""
+    """An extremal of a smoother cost, as a table that is trimmed and judged likewise."""
     seed = polished.onward
     assert seed is not None
     leg, found = seed.leg, polished.extremal

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 from lowthrust_cmp.hybrid.flight import Flight, fly_costate, fly_table
 from lowthrust_cmp.hybrid.solution import FlownState, Solution, Status
 from lowthrust_cmp.hybrid.stages import Stages
@@ -19,6 +20,7 @@ from lowthrust_cmp.problem.mission import Choice, Mission
 OPTIMAL_MISS, FEASIBLE_MISS = 1e-8, 1e-5
 _TRANSVERSALITY, _DRIFT = 1e-7, 1e-6
 _LIT = 1e-3
+OPTIMAL_MESSAGE = "Pontryagin's conditions hold, and the control arrives when it is flown again."
 
 
 def judge_costate(
@@ -42,8 +44,9 @@ def judge_costate(
         return _arrives_but(flown, "Pontryagin's conditions do not hold")
     if broken := _broken_limit(flight):
         return _arrives_but(flown, broken)
-    message = "Pontryagin's conditions hold, and the control arrives when it is flown again."
-    optimal = replace(flown, status="optimal", message=message, gains=conditions.gains())
+    optimal = replace(
+        flown, status="optimal", message=_warned(OPTIMAL_MESSAGE, flight), gains=conditions.gains()
+    )
     return replace(optimal, _verified=flight)
 
 
@@ -59,7 +62,18 @@ def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: St
     if broken := _broken_limit(flight):
         return _arrives_but(flown, broken)
     message = "The control keeps the thrust limit and arrives when flown, but it is not polished."
-    return replace(flown, status="feasible", message=message)
+    return replace(flown, status="feasible", message=_warned(message, flight))
+
+
+def _warned(message: str, flight: Flight) -> str:
+    """The model's central body is a point, so nothing else keeps a flight out of it."""
+    centre = flight.model.leg.mission.centre
+    lowest_km = np.linalg.norm(flight.trajectory.position_km, axis=1).min()
+    if centre is None or lowest_km >= RADIUS_KM[centre]:
+        return message
+    return (
+        f"{message[:-1]}; but it passes {RADIUS_KM[centre] - lowest_km:.0f} km below the surface."
+    )
 
 
 def _arrives_but(flown: Solution, fault: str) -> Solution:

@@ -1,10 +1,12 @@
 """Following an extremal as its smoothing falls to zero, with steps that adapt."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.leap import leap
@@ -54,12 +56,16 @@ class Continuation:
             own, theirs = _burns_ahead(shot, place), burns.burns_of(hinted.trace)
             if burns.disagreement(own, theirs) < _SAME_BURNS * burns.burning(own):
                 return Progress(hinted, 0.0, self._iterations)
-        progress = self._stepped(shot, place, cost_limit)
+        # When time runs out, the last extremal is still a flight that arrives.
+        self._reached = shot, place
+        with suppress(OutOfTime):
+            self._step_down(shot, place, cost_limit)
+        progress = Progress(*self._reached, self._iterations)
         if hinted and (progress.place or hinted.cost < progress.shot.cost):
             return Progress(hinted, 0.0, self._iterations)
         return progress
 
-    def _stepped(self, shot: Shot, place: float, cost_limit: float) -> Progress:
+    def _step_down(self, shot: Shot, place: float, cost_limit: float) -> None:
         """Try now and then to leap to the end. Give up once the cost passes the limit."""
         step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
         bend, last = slope, 0.0
@@ -71,7 +77,8 @@ class Continuation:
                 next_leap = place / 2.5
                 wary = place > _BOLD and not stalled
                 if landed := self._leap(shot, shot.unknowns, _burns_ahead(shot, place), wary):
-                    return Progress(landed, 0.0, self._iterations)
+                    self._reached = landed, 0.0
+                    return
             if stalled:
                 break
             if step > 0.9 * place:
@@ -82,12 +89,11 @@ class Continuation:
                 secant = (trial.unknowns - shot.unknowns) / step
                 bend = (secant - slope) / (step + last) * (last > 0)
                 slope, last = secant, step
-                shot, place = trial, place - step
+                self._reached = shot, place = trial, place - step
                 step *= 1.5 if trial.iterations <= 4 else 1.3
             else:
                 # Missing the end says little about the way there, which is smoother.
                 step *= 0.7 if step == place else 0.4
-        return Progress(shot, place, self._iterations)
 
     def _leap(self, shot: Shot, unknowns: Array, edges: Array, wary: bool) -> Shot | None:
         self._shooter.propagator.parameters[:] = self._parameters_at(0.0)

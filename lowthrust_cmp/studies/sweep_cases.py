@@ -16,7 +16,7 @@ from lowthrust_cmp.hybrid.neighbours import Neighbours
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.solving import Solver
 from lowthrust_cmp.hybrid.stages import Stages
-from lowthrust_cmp.hybrid.verdict import finished, judge_costate
+from lowthrust_cmp.hybrid.verdict import OPTIMAL_MESSAGE, finished, judge_costate
 from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.sweep import Sweep, problem_at
@@ -103,7 +103,7 @@ def _posed(problem: Problem, cell: Row) -> Problem:
 
 def _row(solution: Solution) -> Row:
     row: Row = {"status": solution.status, "least_thrust_n": solution.least_thrust_n}
-    row["message"] = "" if solution.status == "optimal" else solution.message
+    row["message"] = "" if solution.message == OPTIMAL_MESSAGE else solution.message
     if not solution.solved:
         return row
     keys = (
