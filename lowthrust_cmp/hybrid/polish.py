@@ -22,6 +22,7 @@ from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.single import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
 
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
+_LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
 _SETTLED, _MAX_REBUILDS = 1e-5, 10
 
@@ -56,7 +57,7 @@ class Polisher:
     def polish(self, cost_limit: float = math.inf, exact: bool = True) -> Polished:
         """Shoot for the cost of the seed's costates, and then sharpen it to the problem's.
 
-        Without `exact`, the answer may miss by about 1e-6.
+        Without `exact`, the answer is not flown to confirm it, and may miss a little.
         """
         shot, place = self._first_extremal(exact)
         if not shot.converged:
@@ -105,7 +106,11 @@ class Polisher:
                     shot = self._shooter.solve(unknowns, BRIEF if self._borrowed else ROUGH)
                 else:
                     landed, stage.iterations = leap(
-                        self._shooter, unknowns, self._seed.burns, self._borrowed
+                        self._shooter,
+                        unknowns,
+                        self._seed.burns,
+                        self._borrowed,
+                        ROUGH if confirmed else _LOOSE,
                     )
                     if landed is None or confirmed:
                         landed = self._shooter.solve(

@@ -52,7 +52,10 @@ def leap(
         sizes.append(size)
         times, switching = burns.sampled(here.trace)
         at_switches = np.interp(plan.times, times, switching) if inner.any() else np.zeros(1)
-        scatter, doubt = np.ptp(at_switches), 3 * abs(at_switches).max() + effort.residual / 10
+        scatter, doubt = (
+            np.ptp(at_switches),
+            3 * abs(at_switches).max() + min(effort.residual / 10, 1e-7),
+        )
         mended = burns.with_missing_arc(edges, times, switching, doubt) if size < _NEAR else None
         if mended is not None:
             edges, sizes = mended, [math.inf]
@@ -63,6 +66,9 @@ def leap(
             break
         if size**2 < effort.residual and share == 1:
             slopes, residuals = here.aim + here.jacobian @ step, [math.hypot(*here.aim[free])]
+            # Too few burns leave no step to take, and the target still missed.
+            if math.hypot(*slopes[free]) > effort.acceptable:
+                break
             return Shot(
                 unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace, edges
             ), flights
