@@ -23,6 +23,7 @@ from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.shooting.burns import stretched
 
 FALLBACKS = "convex", "no_reserve", "smallest_miss", "old_plan"
+_LATE_PERIODS = 16
 
 
 class CostateLaw:
@@ -80,12 +81,12 @@ class CostateLaw:
     def _shot(self, seed: Seed, days: float, stages: Stages) -> Command | None:
         """An extremal that is still a little smooth arrives as well as a sharp one.
 
-        While there is a reserve, a small miss is cheaply mended later.
+        While there is a reserve and time, a small miss is cheaply mended later.
         """
         mission = seed.leg.mission
-        polished = Polisher(seed, stages).polish(
-            exact=not (mission.reserve and mission.reserve.share)
-        )
+        reserve = mission.reserve
+        is_early = reserve and reserve.share and seed.leg.days > _LATE_PERIODS * reserve.period_days
+        polished = Polisher(seed, stages).polish(exact=not is_early)
         if (found := polished.onward) is None:
             return None
         leg = whole_leg(mission, polished.extremal.choice)
