@@ -78,7 +78,7 @@ class Pilot:
 
     def _fly(self, end: float, is_suspect: Callable[[Array], bool]) -> tuple[float, Array] | None:
         """Log each step up to the end, or give the end of the first one that is suspect."""
-        suspect = []
+        suspect: list[tuple[float, Array]] = []
 
         def after_step(time: float, vector: Array) -> int:
             if time <= self.time:
