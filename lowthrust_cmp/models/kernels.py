@@ -14,19 +14,26 @@ from lowthrust_cmp.models.ocp import Array, System
 
 log = logging.getLogger(__name__)
 
+Builder = Callable[..., list[ca.Function]]
+
 
 def compiled(
-    name: str, names: list[str], build: Callable[..., list[ca.Function]], system: System, *more: int
+    name: str,
+    names: list[str],
+    build: Builder,
+    system: System,
+    *more: int,
+    interpreted: Builder | None = None,
 ) -> list[ca.Function]:
     """What `build(system, *more)` gives, as machine code if that can be had.
 
     `names` are those of its functions. They are not built if the cache knows their library.
+    `interpreted` builds the same in a form that suits CasADi's virtual machine better.
     """
-    functions = cache(lambda: build(system, *more))
 
     def source() -> str:
         generator = ca.CodeGenerator("kernel")
-        for function in functions():
+        for function in build(system, *more):
             generator.add(function)
         return generator.dump()
 
@@ -35,7 +42,7 @@ def compiled(
         return _load(str(library_for(f"{system.name}-{name}", recipe, source)), names)
     except CompilerUnavailable as reason:
         _warn_once(str(reason))
-        return functions()
+        return (interpreted or build)(system, *more)
 
 
 @cache

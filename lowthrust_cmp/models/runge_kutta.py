@@ -45,9 +45,9 @@ def rk78_step(rates: Callable[[ca.MX], ca.MX], y: ca.MX, h: ca.MX) -> tuple[ca.M
     """The eighth-order solution of y' = rates(y) after h, and its lead over the seventh."""
     slopes = [rates(y)]
 
+    # The C of a matrix product does not vectorise, and takes twice as long as this sum.
     def combined(weights: tuple[float, ...]) -> ca.MX:
-        used = [index for index, weight in enumerate(weights) if weight]
-        return ca.hcat([slopes[i] for i in used]) @ (h * ca.DM([weights[i] for i in used]))
+        return sum(h * each * slope for each, slope in zip(weights, slopes, strict=True) if each)
 
     for weights in _STAGES:
         slopes.append(rates(y + combined(weights)))

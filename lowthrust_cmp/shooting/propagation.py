@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from lowthrust_cmp.models.kernels import Call
+from lowthrust_cmp.models.lanes import LANES
 from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
 from lowthrust_cmp.shooting.steps import step_kernels
 from lowthrust_cmp.shooting.switches import Margin, first_crossing
@@ -50,7 +51,8 @@ class Propagator:
     """Flies one problem. It owns its buffers, so a thread needs one of its own."""
 
     def __init__(self, ocp: OptimalControlProblem, columns: int) -> None:
-        kernels = step_kernels(ocp.system, columns + 1)
+        self._columns, self._lanes = columns, LANES * (columns // LANES + 1)
+        kernels = step_kernels(ocp.system, self._lanes)
         self._size, self.max_step = 2 * ocp.system.state_count, ocp.max_step
         self._vector, self._h = np.zeros(kernels.step.numel_in(0)), np.zeros(1)
         self._mode, self._next_mode = np.zeros((2, kernels.step.numel_in(2)))
@@ -67,7 +69,8 @@ class Propagator:
         self, y: Array, sensitivity: Array, tolerance: float, plan: Plan | None = None
     ) -> Arrival:
         vector, count = self._vector, len(self._mode)
-        vector[:] = np.concatenate([y, [0], sensitivity.ravel("F"), 0 * y])
+        vector[: self._size], vector[self._size :] = y, 0
+        self._sensitivity(vector)[:, :-1] = sensitivity
         self._mode[:] = [value > 0 for value in self._switching_after(0.0)[:count]]
         stops = [1.0]
         if plan is not None:
@@ -113,7 +116,7 @@ class Propagator:
             switch_times.append(time)
             trace.append((time, before[0], before[count]))
             if not switch:
-                advances.append(self._jump.outputs[1].copy())
+                advances.append(self._jump.outputs[1][-1 - self._columns :].copy())
         raise FlightBrokeOff
 
     def _watched(self, plan: Plan | None) -> list[tuple[int, float]]:
@@ -159,5 +162,9 @@ class Propagator:
         vector, size = self._vector.copy(), self._size
         if not np.isfinite(vector).all():
             raise FlightBrokeOff
-        sensitivity = vector[size + 1 :].reshape(-1, size).T
+        sensitivity = self._sensitivity(vector)
         return Arrival(vector[:size], sensitivity, vector[size], switch_times, trace, advances)
+
+    def _sensitivity(self, vector: Array) -> Array:
+        """A view of the lanes that are in use."""
+        return vector[self._size + 1 :].reshape(-1, self._lanes)[:, -1 - self._columns :]

@@ -1,16 +1,17 @@
 """The compiled pieces of a flight: an RK7(8) step with and without sensitivities, and a switch.
 
-A flight's vector is y = [state, costate], the cost so far, and then the columns of ∂y/∂unknowns.
+A flight's vector is y = [state, costate], the cost so far, and then the rows of ∂y/∂unknowns.
 The last column is for a switch that is made where its function is not zero: see `Arrival`.
 """
 
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, partial
 
 import casadi as ca
 
-from lowthrust_cmp.models.hamiltonian import hamiltonian_system
+from lowthrust_cmp.models.hamiltonian import HamiltonianSystem, hamiltonian_system
 from lowthrust_cmp.models.kernels import compiled
+from lowthrust_cmp.models.lanes import across_lanes
 from lowthrust_cmp.models.ocp import System
 from lowthrust_cmp.models.runge_kutta import rk78_step
 
@@ -34,26 +35,57 @@ class StepKernels:
 @cache
 def step_kernels(system: System, columns: int) -> StepKernels:
     names = [field.name for field in fields(StepKernels)]
-    return StepKernels(*compiled("shooting", names, _functions, system, columns))
+    expanded = partial(_functions, expand=True)
+    return StepKernels(
+        *compiled("shooting", names, _functions, system, columns, interpreted=expanded)
+    )
 
 
-def _functions(system: System, columns: int) -> list[ca.Function]:
+def _functions(system: System, columns: int, expand: bool = False) -> list[ca.Function]:
     flow = hamiltonian_system(system)
+    mode = flow.rates.sx_in(2)
+    full, idle = (_tangent(flow, mode, each) for each in (mode, ca.vertcat(0, mode[1:, 0])))
+    # With other forces a coast is little cheaper, and not worth the time to compile it.
+    saves = idle.n_instructions() < 0.4 * full.n_instructions()
+    variational = [_variational(each, columns) for each in [full, idle][: 1 + saves]]
+    rates = [system.scheduled(each.expand() if expand else each) for each in variational]
+    switching = system.scheduled(flow.switching)
+    return [
+        _step("step", rates[0], switching),
+        _step("idle_step", rates[-1], switching),
+        _step("probe", system.scheduled(flow.rates), switching),
+        system.scheduled(_jump(flow, columns)),
+    ]
+
+
+def _tangent(flow: HamiltonianSystem, mode: ca.SX, given: ca.SX) -> ca.Function:
+    """The rates of y and of the cost, and those of one column."""
+    y, parameters, _ = flow.rates.sx_in()
+    rates, column = flow.rates(y, parameters, given), ca.SX.sym("column", flow.size)
+    outputs = [
+        ca.vertcat(rates, flow.details(y, parameters, given)[1]),
+        ca.jtimes(rates, y, column),
+    ]
+    return ca.Function("tangent", [y, parameters, mode, column], [*map(ca.densify, ca.cse(outputs))])
+
+
+def _variational(tangent: ca.Function, columns: int) -> ca.Function:
+    size = tangent.numel_in(0)
+    vector = ca.MX.sym("vector", size + 1 + size * columns)
+    _, parameters, mode, _ = tangent.mx_in()
+    parts = ca.vertsplit(vector, [*range(size + 1), *range(size + 1, vector.numel() + 1, columns)])
+    entries = parts[:size], ca.vertsplit(parameters), ca.vertsplit(mode), parts[size + 1 :]
+    rates, rows = across_lanes(tangent, *entries)
+    rows = [ca.repmat(row, columns // row.numel()) for row in rows]
+    return ca.Function(
+        "variational", [vector, parameters, mode], [ca.densify(ca.vertcat(*rates, *rows))]
+    )
+
+
+def _jump(flow: HamiltonianSystem, columns: int) -> ca.Function:
     y, parameters, mode = flow.rates.sx_in()
-    cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", flow.size, columns)
-    vector = ca.vertcat(y, cost, ca.vec(sensitivity))
-
-    def variational(name: str, given: ca.SX) -> ca.Function:
-        rates, running_cost = (
-            flow.rates(y, parameters, given),
-            flow.details(y, parameters, given)[1],
-        )
-        ways = ca.jtimes(rates, y, sensitivity), ca.jacobian(rates, y) @ sensitivity
-        both = [ca.cse(ca.vertcat(rates, running_cost, ca.vec(way))) for way in ways]
-        return ca.Function(
-            name, [vector, parameters, mode], [ca.densify(min(both, key=ca.n_nodes))]
-        )
-
+    cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", columns, flow.size).T
+    vector = ca.vertcat(y, cost, ca.vec(sensitivity.T))
     # A switch at g(y) = 0 moves by −∇g·δy / ġ, and for that long y has the other arc's rates.
     next_mode, stiffness = ca.SX.sym("next", flow.mode_count), ca.SX.sym("stiffness", 2)
     values, slopes = ca.vertsplit(flow.switching(y, parameters, mode), flow.mode_count)
@@ -63,21 +95,9 @@ def _functions(system: System, columns: int) -> list[ca.Function]:
     # A planned switch that is far from its zero is held back, since ġ says little there.
     advance = change / (ca.fabs(slope) + stiffness[0] + stiffness[1] * ca.fabs(value))
     rise = flow.rates(y, parameters, next_mode) - flow.rates(y, parameters, mode)
-    jumped = ca.vertcat(y, cost, ca.vec(sensitivity + rise @ advance))
+    jumped = ca.vertcat(y, cost, ca.vec((sensitivity + rise @ advance).T))
     after = [jumped, advance, flow.switching(y, parameters, next_mode)]
-
-    full, idle = variational("variational", mode), variational("idle", ca.vertcat(0, mode[1:, 0]))
-    # With other forces a coast is little cheaper, and not worth the time to compile it.
-    saves = idle.n_instructions() < 0.4 * full.n_instructions()
-    switching, full, idle = map(system.scheduled, (flow.switching, full, idle))
-    return [
-        _step("step", full, switching),
-        _step("idle_step", idle if saves else full, switching),
-        _step("probe", system.scheduled(flow.rates), switching),
-        system.scheduled(
-            ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)
-        ),
-    ]
+    return ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)
 
 
 def _step(name: str, rates: ca.Function, switching: ca.Function) -> ca.Function:
