@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, Epoch
-from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.ephemeris.kepler import propagate
 from lowthrust_cmp.errors import InputError
 
@@ -58,8 +58,8 @@ class KeplerBody(Body):
     def elements(self) -> dict[str, float]:
         """The orbit's size and shape. A hyperbola has a negative axis and an infinite aphelion."""
         position, velocity = np.reshape(self.state, (2, 3))
-        momentum = np.cross(position, velocity)
-        apse = np.cross(velocity, momentum) / self.mu - position / np.linalg.norm(position)
+        momentum = cross(position, velocity)
+        apse = cross(velocity, momentum) / self.mu - position / np.linalg.norm(position)
         eccentricity = float(np.linalg.norm(apse))
         perihelion = float(momentum @ momentum) / self.mu / (1 + eccentricity) / AU_KM
         axis = perihelion / (1 - eccentricity) if eccentricity != 1 else np.inf

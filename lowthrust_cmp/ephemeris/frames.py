@@ -1,9 +1,8 @@
 """The equator and the ecliptic of J2000, as JPL relates them: one turn about the x axis."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from lowthrust_cmp.arrays import Array
 
 _OBLIQUITY = np.radians(84_381.448 / 3600)
 _COS, _SIN = np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowthrust_cmp.ephemeris.frames import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 
 _C2_SERIES = [(-1) ** k / math.factorial(2 * k + 2) for k in reversed(range(10))]

@@ -7,10 +7,11 @@ from functools import lru_cache, partial
 import erfa
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, J2000_JD
-from lowthrust_cmp.ephemeris.frames import Array, to_ecliptic
+from lowthrust_cmp.ephemeris.frames import to_ecliptic
 
 _1900_TO_2100 = -36_524.5, 36_524.5
 _EARTH_AND_MOON_MU = MU_KM3_S2["earth"] + MU_KM3_S2["moon"]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
-from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.ephemeris.kepler import propagate
 
 _ROWS_USED = 4

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guidance.command import COAST, Command, Replan
 from lowthrust_cmp.guidance.course import Course, from_day
 from lowthrust_cmp.guidance.smallest_miss import smallest_miss
@@ -17,7 +18,6 @@ from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.coasts import powered_leg
 from lowthrust_cmp.models.leg import whole_leg
 from lowthrust_cmp.models.model import SMOOTHING
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.shooting.burns import stretched

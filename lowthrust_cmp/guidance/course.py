@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.guidance.disturbances import Disturbances
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.solving import solve
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.reserve import ALL_PERIODS, needed
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.mission import Choice, Mission, Reserve

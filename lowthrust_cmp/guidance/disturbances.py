@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import require_number
-from lowthrust_cmp.models.ocp import Array
 
 _MOST = {"thrust_error": 0.3, "pointing_error_deg": 30, "outage_chance": 1}
 

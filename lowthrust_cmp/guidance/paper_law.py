@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guidance.command import Command, Replan
 from lowthrust_cmp.guidance.course import Course, from_day
@@ -13,7 +14,7 @@ from lowthrust_cmp.hybrid.direct import DirectRun, run_direct, start_on
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.dynamics import Parameters
 from lowthrust_cmp.models.guesses import cubic_guess
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.trajectory import swept_angles
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.transcriptions import refinement

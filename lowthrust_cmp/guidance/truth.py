@@ -9,6 +9,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2
 from lowthrust_cmp.guidance.command import Command
 from lowthrust_cmp.models.coasts import leg_of
@@ -17,7 +18,6 @@ from lowthrust_cmp.models.dynamics import MASS, Formulation, engine_function, tr
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.leg import whole_leg
 from lowthrust_cmp.models.model import Model
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.schema import Problem
 
 TRUTHS = "two-body", "n-body"

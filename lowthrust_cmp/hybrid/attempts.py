@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
@@ -18,7 +19,6 @@ from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_direct, fly_smooth
 from lowthrust_cmp.hybrid.verdict import judge_costate, plain
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.schema import Problem
 

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.pilot import Pilot
 from lowthrust_cmp.hybrid.steering import (
     COST,
@@ -25,7 +26,6 @@ from lowthrust_cmp.models.hamiltonian import hamiltonian_system
 from lowthrust_cmp.models.kernels import Call, for_each_row
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.integrate import ode
 from scipy.optimize import brentq
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.steering import Equations
 from lowthrust_cmp.interrupts import deferred
 from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
-from lowthrust_cmp.models.ocp import Array
 
 _TOLERANCE = 2e-15
 _MAX_STEP = 0.01

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.methods import coordinates_for
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import Extremal
@@ -12,7 +13,6 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import TIMES, Choice
 from lowthrust_cmp.shooting.burns import burns_of

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.transfer import Transfer
 
 

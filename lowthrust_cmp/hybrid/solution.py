@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.hybrid.flight import Flight, fly_costate, fly_table
 from lowthrust_cmp.hybrid.stages import Stage
 from lowthrust_cmp.hybrid.steering import ThrustTable
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.schema import Problem

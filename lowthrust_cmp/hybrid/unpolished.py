@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.direct import DirectRun
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import coordinates_for
@@ -16,7 +17,6 @@ from lowthrust_cmp.hybrid.verdict import judge_table, plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
 from lowthrust_cmp.models.leg import Leg, whole_leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import swept_angles
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.transcriptions.trim import trim, within_limit

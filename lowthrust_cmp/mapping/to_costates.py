@@ -16,7 +16,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array, Path
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.models.ocp import Path
 from lowthrust_cmp.transcriptions.hold import hold
 from lowthrust_cmp.transcriptions.result import DirectResult, Scaling
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mapping.to_costates import computed_scale_factor
 from lowthrust_cmp.models.kernels import for_each_row
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid

@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.forces.surroundings import Setting
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.tracks import positions_from
 
 # Such pieces follow the Moon to a few metres. A flight of over 11 years gets longer ones.

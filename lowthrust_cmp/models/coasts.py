@@ -5,13 +5,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.hamiltonian import hamiltonian_system
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.schema import Problem
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 
 # Keeps the direction of a zero vector, and its derivatives, finite.
 TINY_SQUARE = 1e-60

@@ -6,7 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.ephemeris.frames import Array
+from lowthrust_cmp.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

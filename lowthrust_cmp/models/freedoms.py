@@ -7,8 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.mission import TIMES, Choice
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.errors import InputError, require_number
 from lowthrust_cmp.models.coasts import leg_of
@@ -14,7 +15,7 @@ from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array, Path
+from lowthrust_cmp.models.ocp import Path
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS

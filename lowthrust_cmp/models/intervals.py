@@ -5,8 +5,9 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.kernels import Call, compiled, for_each_row
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, System
+from lowthrust_cmp.models.ocp import OptimalControlProblem, System
 from lowthrust_cmp.models.runge_kutta import rk78_step
 
 _TOLERANCE, _LEAST_PART = 1e-12, 2**-8

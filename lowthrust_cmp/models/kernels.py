@@ -9,8 +9,9 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.compiler import CompilerUnavailable, digest, library_for
-from lowthrust_cmp.models.ocp import Array, System
+from lowthrust_cmp.models.ocp import System
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ class Call:
 def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:
     """Each output's nonzeros for each row of the inputs. A flat input serves every row."""
     rows = len(inputs[0])
-    mapped = function.map(rows, [array.ndim == 1 for array in inputs], [])
+    mapped = function.map(rows, [array.ndim == 1 for array in inputs], []) if rows > 1 else function
     call = Call(mapped, *(np.array(array, float, order="C") for array in inputs))
     call.run()
     return [output.reshape(rows, -1) for output in call.outputs]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.problem.mission import Choice, Mission
 from lowthrust_cmp.problem.schema import Problem
 

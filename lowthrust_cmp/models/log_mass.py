@@ -10,10 +10,11 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units

@@ -6,6 +6,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.models.dynamics import (
     Formulation,
@@ -16,7 +17,6 @@ from lowthrust_cmp.models.dynamics import (
 from lowthrust_cmp.models.forces.surroundings import Setting
 from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.physics import physics_of
 from lowthrust_cmp.models.units import Units
 

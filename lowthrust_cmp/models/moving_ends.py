@@ -14,13 +14,13 @@ import casadi as ca
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.coasts import powered_leg
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS
 from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.problem.mission import TIMES
 from lowthrust_cmp.problem.tracks import Track
 

@@ -14,12 +14,10 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.ends import Ends
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

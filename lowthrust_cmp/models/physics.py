@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models import body_table, reserve, thruster
 from lowthrust_cmp.models.forces import FORCES
 from lowthrust_cmp.models.forces.surroundings import Setting, Surroundings
-from lowthrust_cmp.models.ocp import Array
 
 
 @dataclass(frozen=True)

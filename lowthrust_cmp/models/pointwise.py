@@ -10,8 +10,9 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.kernels import compiled, for_each_row
-from lowthrust_cmp.models.ocp import Array, System
+from lowthrust_cmp.models.ocp import System
 
 
 @dataclass(frozen=True)

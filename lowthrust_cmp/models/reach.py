@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.units import Units
 
 # Far more than the error of integrating the bounds.
@@ -44,7 +44,11 @@ def out_of_reach(leg: Leg) -> str | None:
     available = available_delta_v_km_s(leg) + mission.max_excess_km_s
     orbits = [_orbit_vectors(end, units) for end in (leg.start, leg.end)]
     gaps = np.linalg.norm(orbits[1] - orbits[0], axis=1)
-    first, last = (_reach(orbit, available / units.speed_km_s / 2) for orbit in orbits)
+    half = available / units.speed_km_s / 2
+    # The rates only grow, so most transfers are seen to be within reach with no integration.
+    if (gaps <= half * sum(_rates(np.linalg.norm(orbit, axis=1)) for orbit in orbits)).all():
+        return None
+    first, last = (_reach(orbit, half) for orbit in orbits)
     reach = _MARGIN * (first + last)
     worst = np.argmax(gaps / reach)
     if gaps[worst] <= reach[worst]:
@@ -67,20 +71,21 @@ def _orbit_vectors(end: Array, units: Units) -> Array:
     """Angular momentum and the eccentricity vector, with μ = 1."""
     position = end[:3] / units.length_km
     velocity = end[3:] / units.speed_km_s
-    momentum = np.cross(position, velocity)
-    return np.array([momentum, np.cross(velocity, momentum) - position / np.linalg.norm(position)])
+    momentum = cross(position, velocity)
+    return np.array([momentum, cross(velocity, momentum) - position / np.linalg.norm(position)])
 
 
-def _reach(orbit: Array, delta_v: float) -> Array:
-    """How far the two vectors can move.
+def _rates(sizes: Array) -> Array:
+    """How fast Δv can move the two vectors.
 
     |dh| ≤ r dv and |de| ≤ (h + r v) dv, and on an ellipse r ≤ h² / (1 − e), r v ≤ h / √(1 − e²).
     """
-    sizes, unbounded = np.linalg.norm(orbit, axis=1), np.full(2, 1e300)
+    h, e = sizes[0], min(sizes[1], 0.999)
+    return np.array([h**2 / (1 - e), h * (1 + 1 / math.sqrt(1 - e**2))])
 
-    def rates(_: float, grown: Array) -> list[float]:
-        h, e = grown[0], min(grown[1], 0.999)
-        return [h**2 / (1 - e), h * (1 + 1 / math.sqrt(1 - e**2))]
+
+def _reach(orbit: Array, delta_v: float) -> Array:
+    sizes, unbounded = np.linalg.norm(orbit, axis=1), np.full(2, 1e300)
 
     def nearly_open(_: float, grown: Array) -> float:
         return 0.99 - grown[1]
@@ -88,5 +93,12 @@ def _reach(orbit: Array, delta_v: float) -> Array:
     if sizes[1] + 2 * sizes[0] * min(delta_v, 1e300) >= 0.99:
         return unbounded
     nearly_open.terminal = True  # type: ignore[attr-defined]
-    growth = solve_ivp(rates, (0, delta_v), sizes, events=nearly_open, rtol=1e-6, atol=1e-12)
+    growth = solve_ivp(
+        lambda _, grown: _rates(grown),
+        (0, delta_v),
+        sizes,
+        events=nearly_open,
+        rtol=1e-6,
+        atol=1e-12,
+    )
     return growth.y[:, -1] - sizes + 1e-12 if growth.status == 0 else unbounded

@@ -12,11 +12,12 @@ from functools import cache, lru_cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.models.coordinates import equinoctial
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
 from lowthrust_cmp.models.kernels import Call
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array, Path
+from lowthrust_cmp.models.ocp import Path
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import Choice
@@ -140,8 +141,8 @@ class Sketcher:
             return leg.choice
         # The launch is along the same radial, transverse and normal axes before a forced coast.
         position, velocity = np.split(leg.mission.departure.at(leg.choice.delay_days), 2)
-        radial, normal = (v / np.linalg.norm(v) for v in (position, np.cross(position, velocity)))
-        launch = sketch.launch @ [radial, np.cross(normal, radial), normal]
+        radial, normal = (v / np.linalg.norm(v) for v in (position, cross(position, velocity)))
+        launch = sketch.launch @ [radial, cross(normal, radial), normal]
         excess = tuple((launch * self.transfer.units.speed_km_s).tolist())
         # Likewise, the flyby differs from the first guess as the sketch's end does.
         passing = leg.mission.ends(leg.choice)[1] + self.trajectory(sketch).states[-1, :6] - leg.end

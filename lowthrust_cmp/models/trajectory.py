@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.problem.mission import Choice
 
 
@@ -69,5 +69,5 @@ class Trajectory:
 def swept_angles(positions: Array) -> Array:
     """The angle flown up to each row. Rows must be less than half a turn apart."""
     before, after = positions[:-1], positions[1:]
-    sines = np.linalg.norm(np.cross(before, after), axis=1)
+    sines = np.linalg.norm(cross(before, after), axis=1)
     return np.r_[0, np.cumsum(np.arctan2(sines, np.vecdot(before, after)))]

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.models.coordinates import COORDINATES
@@ -20,7 +21,7 @@ from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
 from lowthrust_cmp.models.moving_ends import MovingEnds
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.mission import Choice

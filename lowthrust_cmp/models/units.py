@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.models.frames import orbit_normal, transfer_frame
 from lowthrust_cmp.models.leg import Leg
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.output.figures import BLUE, GREEN, GREY, ORANGE, RED, label, legend_above
 from lowthrust_cmp.text import printable
 
@@ -82,9 +82,9 @@ def _conic(end: Array, mu: float, reach_km: float) -> Array:
     """The Kepler orbit through an end, as far as it stays within reach."""
     radius = math.hypot(*end[:3])
     outward = end[:3] / radius
-    ahead = np.cross(orbit_normal(end), outward)
-    momentum = np.cross(end[:3], end[3:])
-    eccentricity = np.cross(end[3:], momentum) / mu - outward
+    ahead = cross(orbit_normal(end), outward)
+    momentum = cross(end[:3], end[3:])
+    eccentricity = cross(end[3:], momentum) / mu - outward
     angles = np.linspace(0, math.tau, 720)[:, None]
     directions = np.cos(angles) * outward + np.sin(angles) * ahead
     latus, nearness = momentum @ momentum / mu, 1 + directions @ eccentricity

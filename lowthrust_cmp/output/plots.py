@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.models.model import cost_name
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.output.figures import (
     BLUE,

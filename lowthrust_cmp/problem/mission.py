@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
-from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius, circular_period_days
@@ -160,7 +160,7 @@ class Mission:
 
     def _circling(self, start: Array, position: Array) -> Array:
         """A first guess of a flyby's velocity: a circular orbit's, in the departure's sense."""
-        ahead = np.cross(np.cross(start[:3], start[3:]), position)
+        ahead = cross(cross(start[:3], start[3:]), position)
         return math.sqrt(self.mu / np.linalg.norm(position)) * ahead / (np.linalg.norm(ahead) or 1)
 
     @property

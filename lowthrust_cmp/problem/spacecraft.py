@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from pydantic import BeforeValidator, field_validator, model_validator
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import G0_KM_S2
-from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.errors import InputError, suggestion
 from lowthrust_cmp.problem.table import KeyedError, Positive, Range, Table, number, shown
 

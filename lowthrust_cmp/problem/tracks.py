@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris import kepler
 from lowthrust_cmp.ephemeris.body import Body, KeplerBody
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.epochs import Epoch
-from lowthrust_cmp.ephemeris.frames import Array, to_ecliptic
+from lowthrust_cmp.ephemeris.frames import to_ecliptic
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.problem.ends import Elements, State
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 
 _SAMPLES_PER_STEP = 6
 # A hump with less than this share of the largest one's impulse gets no burn.

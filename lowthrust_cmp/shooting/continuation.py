@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.single import CORRECTOR, EXACT, Effort, Shooter, Shot
 
 _MAX_STEPS = 150
-_SAME_BURNS = 0.5
+# Rival extremals have been seen only where the burns differ from the smooth throttle's by over 0.95
+# of their length, and the switching function peaks below 0.02, so that they slide freely.
+_SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # Below the first smoothing any leap will do, and below the second a step may go to zero.
 _BOLD, _NEARLY_SHARP = 0.12, 0.003
 
@@ -48,13 +50,14 @@ class Continuation:
     ) -> Progress:
         """`hint` is the unknowns and the burns of a bang-bang extremal of a problem nearby.
 
-        It may lead to another minimum than this extremal does. Unless its burns are plainly those
-        that the smooth throttle points to, both ways are gone and the better is kept.
+        It may lead to another minimum than this extremal does. Unless its burns are firm, or
+        those that the smooth throttle points to, both ways are gone and the better is kept.
         """
         hinted = hint and shot.cost <= cost_limit and self._leap(shot, *hint, wary=True)
         if hinted:
             own, theirs = _burns_ahead(shot, place), burns.burns_of(hinted.trace)
-            if burns.disagreement(own, theirs) < _SAME_BURNS * burns.burning(own):
+            firm = max(value for _, value, _ in hinted.trace) > _FIRM_BURNS
+            if firm or burns.disagreement(own, theirs) < _SAME_BURNS * burns.burning(own):
                 return Progress(hinted, 0.0, self._iterations)
         # When time runs out, the last extremal is still a flight that arrives.
         self._reached = shot, place

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting.single import Effort, Shooter, Shot
 
 _MAX_STEPS, _FIRST_RADIUS = 60, 0.3

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan
 from lowthrust_cmp.shooting.single import ROUGH, Effort, Shooter, Shot

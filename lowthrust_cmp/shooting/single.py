@@ -7,10 +7,11 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.models.ends import EndShape
 from lowthrust_cmp.models.kernels import Call
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.models.ocp import OptimalControlProblem
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan, Propagator
 
 

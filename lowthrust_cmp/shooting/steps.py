@@ -66,7 +66,9 @@ def _tangent(flow: HamiltonianSystem, mode: ca.SX, given: ca.SX) -> ca.Function:
         ca.vertcat(rates, flow.details(y, parameters, given)[1]),
         ca.jtimes(rates, y, column),
     ]
-    return ca.Function("tangent", [y, parameters, mode, column], [*map(ca.densify, ca.cse(outputs))])
+    return ca.Function(
+        "tangent", [y, parameters, mode, column], [*map(ca.densify, ca.cse(outputs))]
+    )
 
 
 def _variational(tangent: ca.Function, columns: int) -> ca.Function:

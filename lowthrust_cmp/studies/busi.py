@@ -7,6 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.hybrid.methods import HermiteSimpson, Radau
@@ -15,7 +16,7 @@ from lowthrust_cmp.hybrid.solving import solve
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path, System
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path, System
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.loading import load_problem

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guidance.costate_law import FALLBACKS
 from lowthrust_cmp.guidance.course import Course
 from lowthrust_cmp.guidance.disturbances import Disturbances, Draw
 from lowthrust_cmp.guidance.loop import LAWS, Period, fly_closed_loop, misses
 from lowthrust_cmp.guidance.smallest_miss import ARRIVED_KM, ARRIVED_KM_S
 from lowthrust_cmp.guidance.truth import TRUTHS, Truth
-from lowthrust_cmp.models.ocp import Array
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.crew import Row

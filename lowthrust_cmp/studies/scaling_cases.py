@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import norm
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mapping.to_costates import mapped_path, read_at_left_nodes
 from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.models.coasts import leg_of
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.crew import Row

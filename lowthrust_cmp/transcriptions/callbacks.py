@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.models.ocp import OptimalControlProblem
 from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import Scaling

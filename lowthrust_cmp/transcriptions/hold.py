@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.models.ocp import OptimalControlProblem
 from lowthrust_cmp.transcriptions.mesh import Rule
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import eval_legendre, roots_jacobi
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.transcriptions.mesh import Rule
 
 

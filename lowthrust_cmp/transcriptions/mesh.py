@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

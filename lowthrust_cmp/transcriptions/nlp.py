@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult, Multipliers, Scaling

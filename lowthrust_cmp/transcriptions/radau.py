@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import roots_jacobi
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.transcriptions.mesh import Rule
 
 

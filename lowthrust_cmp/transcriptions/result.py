@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.mesh import Grid
 
 # The mean gap between the throttle and the thrust's length that still counts as none.

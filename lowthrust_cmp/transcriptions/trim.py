@@ -5,8 +5,9 @@ A direct solution obeys the dynamics only at its points, so its control misses w
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.intervals import fly_through
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.models.ocp import OptimalControlProblem
 
 _ITERATIONS = 25
 _ARRIVED = 1e-10

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body, KeplerBody
 from lowthrust_cmp.ephemeris.constants import AU_KM, RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, J2000_JD, tdb_days
@@ -14,7 +15,7 @@ from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.horizons_page import Page, parse_page
 from lowthrust_cmp.ephemeris.formats.horizons_settings import Settings, read_settings
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
-from lowthrust_cmp.ephemeris.frames import Array, to_ecliptic
+from lowthrust_cmp.ephemeris.frames import to_ecliptic
 from lowthrust_cmp.ephemeris.kepler import propagate, seconds_since_periapsis, state_from_elements
 from lowthrust_cmp.ephemeris.planets import CENTRES
 from lowthrust_cmp.ephemeris.tabulated import TabulatedBody

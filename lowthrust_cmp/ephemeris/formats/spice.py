@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS
 from lowthrust_cmp.ephemeris.formats.entry import Entry
-from lowthrust_cmp.ephemeris.frames import Array
 from lowthrust_cmp.ephemeris.planets import CENTRES
 from lowthrust_cmp.errors import InputError
 

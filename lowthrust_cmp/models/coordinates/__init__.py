@@ -4,8 +4,8 @@ from typing import Protocol
 
 import casadi as ca
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.coordinates import cartesian, equinoctial
-from lowthrust_cmp.models.ocp import Array
 
 
 class Coordinates(Protocol):

@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 
 
 def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:

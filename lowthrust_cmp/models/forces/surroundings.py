@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.mission import Mission
 

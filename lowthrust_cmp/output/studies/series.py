@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.runner.crew import Row
 
 Tables = dict[str, list[Row]]

@@ -9,8 +9,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError, require_choice
-from lowthrust_cmp.models.ocp import Array
 
 Quality = Literal["solved", "inaccurate", "failed"]
 

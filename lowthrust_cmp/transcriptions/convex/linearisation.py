@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.models.intervals import fly_each
 from lowthrust_cmp.models.kernels import for_each_row
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem
+from lowthrust_cmp.models.ocp import OptimalControlProblem
 from lowthrust_cmp.models.pointwise import point_kernels
 from lowthrust_cmp.transcriptions.convex.cones import widened
 from lowthrust_cmp.transcriptions.hold import hold, steps_for

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.convex.cones import SOLVERS
 from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation, Lineariser
 from lowthrust_cmp.transcriptions.convex.subproblem import Step, Subproblem

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowthrust_cmp.models.ocp import Array, OptimalControlProblem, Path
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation
 from lowthrust_cmp.transcriptions.convex.loop import ConvexLoop, Ending
 from lowthrust_cmp.transcriptions.convex.subproblem import Step

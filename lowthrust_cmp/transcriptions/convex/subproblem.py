@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lowthrust_cmp.models.ocp import Array
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.transcriptions.convex.cones import ConeAnswer, ConeProgram, Quality, widened
 from lowthrust_cmp.transcriptions.convex.linearisation import Linearisation, Lineariser
 from lowthrust_cmp.transcriptions.convex.trust_regions import HardRegion
