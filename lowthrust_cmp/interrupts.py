@@ -1,4 +1,4 @@
-"""Ctrl-C inside CasADi and SciPy, which would turn it into a failed solve."""
+"""Ctrl-C inside CasADi, which would turn it into a failed solve."""
 
 import io
 import os
@@ -37,25 +37,6 @@ def interruptible() -> Iterator[None]:
         if raised:
             sys.stderr = stderr
             raise raised[0] from None
-
-
-@contextmanager
-def deferred() -> Iterator[list[int]]:
-    """Ctrl-C takes effect after this block, for C code that ignores a callback's exception.
-
-    The list is no longer empty once it has been pressed.
-    """
-    handler, pressed = signal.getsignal(signal.SIGINT), list[int]()
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield pressed
-        return
-    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            handler(signal.SIGINT, None)
 
 
 def exit_if_ctrl_c_is_ignored(code: int, patience_s: float = 0.6) -> None:

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 """What is written to a folder, and what comes back from it."""
 
 import json
@@ -68,3 +71,11 @@ def test_a_name_stays_text_in_a_plot(mars):
     picture = lt.solve(mars.replace(name="$\\bad{$ \x1b[2J")).plot()
     assert picture.png().startswith(b"\x89PNG")
     assert picture.get_suptitle().startswith("$\\bad{$ \\x1b[2J")
+
+
+def test_a_solution_that_is_dropped_frees_its_flight():
+    solution = lt.solve(lt.load_problem("earth-mars"))
+    log = weakref.ref(solution._verified._pilot)
+    del solution
+    gc.collect()
+    assert log() is None

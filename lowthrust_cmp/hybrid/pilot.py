@@ -1,69 +1,67 @@
-"""Flying arc after arc with SciPy's DOP853, and with a search for switches of its own."""
+"""Flying arc after arc by the method DOP853, and with a search for switches of its own.
+
+The coefficients are SciPy's. Its `ode` keeps every callback alive for ever (in 1.17), and its
+`solve_ivp` takes longer than the solve that is checked.
+"""
 
 import math
-import warnings
 from bisect import bisect_left
 from collections.abc import Callable
+from functools import cache
 
+import casadi as ca
 import numpy as np
-from scipy.integrate import ode
+from scipy.integrate import DOP853
 from scipy.optimize import brentq
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.steering import Equations
-from lowthrust_cmp.interrupts import deferred
 from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 
 _TOLERANCE = 2e-15
-_MAX_STEP = 0.01
+_LEAST_STEP, _MAX_STEP = 1e-15, 0.01
 _MAX_ROWS = 200_000
-_STOP = -1
 
 # How far inside its arc each switching function is, and then the rates of that.
 Margins = Callable[[Array], list[float]]
 
-# A flight that breaks off says so by where it ends.
-warnings.filterwarnings("ignore", "dop853: ", UserWarning)
-
 
 class Pilot:
-    """Flies over τ in [0, 1], and keeps the log."""
+    """Flies over τ in [0, 1], and keeps the log. A flight that breaks off ends early."""
 
     def __init__(self, equations: Equations, parameters: Array, start: Array) -> None:
         self.equations, self.parameters = equations, parameters
-        self.setting = np.zeros(equations.rates.numel_in(2))
-        self._call = Call(equations.rates, start.copy(), parameters, self.setting)
+        self.setting, self._wanted = np.zeros(equations.rates.numel_in(2)), _MAX_STEP
+        self._step = Call(_step(equations), start.copy(), parameters, self.setting, np.zeros(1))
         self.time, self.vector = 0.0, start
         self.times: list[float] = []
         self.vectors: list[Array] = []
         self.settings: list[Array] = []
-        self._flier, self._stepper = self._integrator(), self._integrator()
-
-    def _integrator(self) -> ode:
-        (vector, *_), run, (rates,) = self._call.inputs, self._call.run, self._call.outputs
-
-        def function(_: float, at: Array) -> Array:
-            vector[:] = at
-            run()
-            return rates
-
-        sizes = {"first_step": _MAX_STEP, "max_step": _MAX_STEP, "nsteps": _MAX_ROWS}
-        return ode(function).set_integrator(
-            "dop853", rtol=_TOLERANCE, atol=_TOLERANCE / 10, **sizes
-        )
 
     def at(self, time: float) -> Array:
         """The vector between two rows of the log. It leaves `setting` as it was there."""
         row = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
         self.setting[:] = self.settings[row]
-        return self._flown(self.times[row - 1], self.vectors[row - 1], time)
+        return self._stepped(self.vectors[row - 1], time - self.times[row - 1])
 
-    def _flown(self, time: float, vector: Array, end: float) -> Array:
-        if end - time < 1e-14:
-            return vector + (end - time) * self._call.rates(time, vector)
-        with deferred():
-            return self._stepper.set_initial_value(vector, time).integrate(end).copy()
+    def _stepped(self, vector: Array, length: float) -> Array:
+        self._step.inputs[0][:], self._step.inputs[3][0] = vector, length
+        self._step.run()
+        return self._step.outputs[0].copy()
+
+    def _next_step(self, end: float) -> tuple[float, Array] | None:
+        """The end of the next step that is accurate enough, unless the flight is over."""
+        while self.time < end and self._wanted > _LEAST_STEP and len(self.times) < _MAX_ROWS:
+            time = min(self.time + self._wanted, end)
+            vector = self._stepped(self.vector, time - self.time)
+            error = self._step.outputs[1].item()
+            factor = min(max(0.9 * (error + 1e-30) ** -0.125, 0.3), 6) if error >= 0 else 0.3
+            if time < end or not error <= 1:
+                self._wanted = min(factor * (time - self.time), _MAX_STEP)
+            if error <= 1:
+                return (time, vector) if vector[MASS] > 1e-6 else None
+        return None
 
     def _log(self, time: float, vector: Array) -> None:
         self.time, self.vector = time, vector
@@ -74,61 +72,51 @@ class Pilot:
     def fly_to(self, end: float, log_start: bool = True) -> None:
         if log_start:
             self._log(self.time, self.vector)
-        self._fly(end, lambda _: False)
-
-    def _fly(self, end: float, is_suspect: Callable[[Array], bool]) -> tuple[float, Array] | None:
-        """Log each step up to the end, or give the end of the first one that is suspect."""
-        suspect: list[tuple[float, Array]] = []
-
-        def after_step(time: float, vector: Array) -> int:
-            if time <= self.time:
-                return 0
-            if interrupted or not vector[MASS] > 1e-6 or len(self.times) >= _MAX_ROWS:
-                return _STOP
-            time = end if end - time < 1e-15 else time
-            if is_suspect(vector):
-                suspect.append((time, vector.copy()))
-                return _STOP
-            self._log(time, vector.copy())
-            return 0
-
-        if end - self.time >= 1e-14:
-            self._flier.set_solout(after_step)
-            with deferred() as interrupted:
-                self._flier.set_initial_value(self.vector, self.time).integrate(end)
-        elif end > self.time:
-            self._log(end, self._flown(self.time, self.vector, end))
-        return suspect[0] if suspect else None
+        while step := self._next_step(end):
+            self._log(*step)
 
     def fly_to_switch(self, margins: Margins, end: float) -> int | None:
         """Fly until a switching function leaves its arc, and give its index."""
         self._log(self.time, self.vector)
-        before = after = margins(self.vector)
-        count, suspects = len(before) // 2, list[int]()
+        after = margins(self.vector)
+        count = len(after) // 2
 
-        def is_suspect(vector: Array) -> bool:
-            nonlocal before, after
-            before, after = after, margins(vector)
-            # An arc shorter than a step shows only as a turning point.
-            suspects[:] = [
-                i for i in range(count) if after[i] < 0 or before[count + i] < 0 < after[count + i]
+        def margin(time: float, index: int) -> list[float]:
+            return margins(self._stepped(self.vector, time - self.time))[index::count]
+
+        while step := self._next_step(end):
+            before, after = after, margins(step[1])
+            ends = (self.time, before), (step[0], after)
+            crossings = [
+                (_crossing(margin, i, *((time, *each[i::count]) for time, each in ends)), i)
+                for i in range(count)
+                # An arc shorter than a step shows only as a turning point.
+                if after[i] < 0 or before[count + i] < 0 < after[count + i]
             ]
-            return bool(suspects)
-
-        while step := self._fly(end, is_suspect):
-
-            def margin(time: float, index: int) -> list[float]:
-                return margins(self._flown(self.time, self.vector, time))[index::count]
-
-            edges = {
-                i: ((self.time, *before[i::count]), (step[0], *after[i::count])) for i in suspects
-            }
-            time, index = min((_crossing(margin, i, *edges[i]), i) for i in suspects)
+            time, index = min(crossings, default=(math.inf, 0))
             if time <= step[0]:
-                self._log(time, self._flown(self.time, self.vector, time))
+                self._log(time, self._stepped(self.vector, time - self.time))
                 return index
             self._log(*step)
         return None
+
+
+@cache
+def _step(equations: Equations) -> ca.Function:
+    """The vector after a step, and its error over the tolerance (Hairer et al. 1993, II.10)."""
+    vector, *given = equations.rates.mx_in()
+    h = ca.MX.sym("h")
+    changes = h * equations.rates(vector, *given)
+    for weights in DOP853.A[1:]:
+        stage = vector + changes @ ca.DM(weights[: changes.shape[1]])
+        changes = ca.horzcat(changes, h * equations.rates(stage, *given))
+    change, fifth, third = ca.horzsplit(
+        changes @ ca.DM(np.column_stack([DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
+    )
+    scale = _TOLERANCE * (0.1 + ca.fmax(ca.fabs(vector), ca.fabs(vector + change)))
+    fifth, third = ca.sumsqr(fifth / scale), ca.sumsqr(third / scale)
+    error = fifth / ca.sqrt((fifth + 0.01 * third + 1e-300) * vector.numel())
+    return ca.Function("step", [vector, *given, h], [vector + change, error])
 
 
 def _crossing(

@@ -26,7 +26,7 @@ class ThrustTable:
     shares: tuple[tuple[float, float, float], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Equations:
     """Functions of a flight's vector, the parameters, and an arc's setting."""
 
