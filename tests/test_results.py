@@ -1,9 +1,8 @@
-import gc
-import weakref
-
 """What is written to a folder, and what comes back from it."""
 
+import gc
 import json
+import weakref
 
 import numpy as np
 import pytest
