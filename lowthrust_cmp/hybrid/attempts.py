@@ -96,7 +96,7 @@ class Attempts:
         assert sketch.costates is not None
         ends = sketch.states[0], sketch.costates[0], sketch.mass_kg[-1]
         mapped = MappedCostates("sketch", 1.0, plain(sketch.time_days), plain(sketch.costates))
-        return self._polished(Seed(self._candidate.leg, angle, *ends, 1.0), mapped)
+        return self._polished(Seed(self._candidate.leg, angle, *ends, 1.0, flight=sketch), mapped)
 
     def _least_thrust(self) -> LeastThrust | None:
         self._least_known = True

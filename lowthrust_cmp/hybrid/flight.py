@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.hybrid.pilot import Pilot
+from lowthrust_cmp.hybrid.pilot import TOLERANCE, Pilot
 from lowthrust_cmp.hybrid.steering import (
     COST,
     DELTA_V,
@@ -83,12 +83,13 @@ def fly_costate(
     costate: Sequence[float],
     smoothing: float | None = None,
     until_days: float = math.inf,
+    tolerance: float = TOLERANCE,
 ) -> Flight:
     """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units."""
     model = Model(leg, Formulation("cartesian"))
     system, flow, n = model.system, hamiltonian_system(model.system), model.system.state_count
     start = np.r_[_start(model), np.divide(costate, model.costate_units), np.zeros(n - 7 + 3)]
-    pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start)
+    pilot = Pilot(extremal_equations(model.formulation), model.numbers(smoothing), start, tolerance)
     switch_times, lit_rows = _fly_arcs(pilot, model, min(until_days / leg.days, 1))
 
     vectors, modes = np.array(pilot.vectors)[:, : 2 * n], np.array(pilot.settings)

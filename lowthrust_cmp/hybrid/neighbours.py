@@ -35,7 +35,7 @@ class Neighbours:
                 leg = powered_leg(mission, choice) if mission.freedoms else candidate.leg
                 masses = [each.problem.spacecraft.mass_kg for each in (seed.leg, leg)]
                 mass_kg = seed.final_mass_kg * masses[1] / masses[0]
-                moved = replace(seed, leg=leg, final_mass_kg=mass_kg)
+                moved = replace(seed, leg=leg, final_mass_kg=mass_kg, flight=None)
                 if isinstance(found, Seed):
                     return moved
                 factor = found.factor * seed.leg.thrust_n / leg.thrust_n * masses[1] / masses[0]

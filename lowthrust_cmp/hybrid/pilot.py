@@ -19,7 +19,7 @@ from lowthrust_cmp.hybrid.steering import Equations
 from lowthrust_cmp.models.dynamics import MASS
 from lowthrust_cmp.models.kernels import Call
 
-_TOLERANCE = 2e-15
+TOLERANCE = 2e-15
 _LEAST_STEP, _MAX_STEP = 1e-15, 0.01
 _MAX_ROWS = 200_000
 
@@ -30,8 +30,10 @@ Margins = Callable[[Array], list[float]]
 class Pilot:
     """Flies over τ in [0, 1], and keeps the log. A flight that breaks off ends early."""
 
-    def __init__(self, equations: Equations, parameters: Array, start: Array) -> None:
-        self.equations, self.parameters = equations, parameters
+    def __init__(
+        self, equations: Equations, parameters: Array, start: Array, tolerance: float = TOLERANCE
+    ) -> None:
+        self.equations, self.parameters, self._tolerance = equations, parameters, tolerance
         self.setting, self._wanted = np.zeros(equations.rates.numel_in(2)), _MAX_STEP
         self._step = Call(_step(equations), start.copy(), parameters, self.setting, np.zeros(1))
         self.time, self.vector = 0.0, start
@@ -55,7 +57,7 @@ class Pilot:
         while self.time < end and self._wanted > _LEAST_STEP and len(self.times) < _MAX_ROWS:
             time = min(self.time + self._wanted, end)
             vector = self._stepped(self.vector, time - self.time)
-            error = self._step.outputs[1].item()
+            error = self._step.outputs[1].item() / self._tolerance
             factor = min(max(0.9 * (error + 1e-30) ** -0.125, 0.3), 6) if error >= 0 else 0.3
             if time < end or not error <= 1:
                 self._wanted = min(factor * (time - self.time), _MAX_STEP)
@@ -103,7 +105,7 @@ class Pilot:
 
 @cache
 def _step(equations: Equations) -> ca.Function:
-    """The vector after a step, and its error over the tolerance (Hairer et al. 1993, II.10)."""
+    """The vector after a step, and its relative error (Hairer et al. 1993, II.10)."""
     vector, *given = equations.rates.mx_in()
     h = ca.MX.sym("h")
     changes = h * equations.rates(vector, *given)
@@ -113,7 +115,7 @@ def _step(equations: Equations) -> ca.Function:
     change, fifth, third = ca.horzsplit(
         changes @ ca.DM(np.column_stack([DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
     )
-    scale = _TOLERANCE * (0.1 + ca.fmax(ca.fabs(vector), ca.fabs(vector + change)))
+    scale = 0.1 + ca.fmax(ca.fabs(vector), ca.fabs(vector + change))
     fifth, third = ca.sumsqr(fifth / scale), ca.sumsqr(third / scale)
     error = fifth / ca.sqrt((fifth + 0.01 * third + 1e-300) * vector.numel())
     return ca.Function("step", [vector, *given, h], [vector + change, error])

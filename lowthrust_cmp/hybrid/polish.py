@@ -70,6 +70,7 @@ class Polisher:
                 self._reached(shot, place) if place == self._seed.smoothing else (None, None)
             )
             shot, place = self._sharpened(shot, place, limit)
+        shot = replace(shot, unknowns=shot.unknowns[: len(self._shooter.held)])
         outdone = shot.cost > limit
         if place == sharp and not outdone:
             shot = self._freed(shot, ROUGH)
@@ -136,7 +137,8 @@ class Polisher:
             held[freedoms.places[name]] = True
         if mass < freedoms.lower[0] + 1e-3 * (transfer.start[MASS] - mass):
             held[0], mass = True, freedoms.lower[0]
-        return self._unknowns(seed, mass)
+        self._shooter.node_times, nodes = seed.nodes(transfer)
+        return np.r_[self._unknowns(seed, mass), nodes]
 
     def _unknowns(self, seed: Seed, mass: float) -> Array:
         """Time's costate enters linearly, so it needs no guess."""
@@ -173,14 +175,17 @@ class Polisher:
             stage.note = f"leaves on day {choice.delay_days:.6g}, flies {choice.days:.7g} days"
         return shot
 
+    def _freedoms(self, shot: Shot) -> Array:
+        return shot.unknowns[self._n : len(self._shooter.held)]
+
     def _choice(self, shot: Shot) -> Choice:
-        return self._transfer.freedoms.choice(shot.unknowns[self._n :])
+        return self._transfer.freedoms.choice(self._freedoms(shot))
 
     def _settled(self, shot: Shot) -> bool:
-        return self._transfer.freedoms.distance(shot.unknowns[self._n :]) < _SETTLED
+        return self._transfer.freedoms.distance(self._freedoms(shot)) < _SETTLED
 
     def _end_states(self, shot: Shot) -> Array:
-        return self._ocp.ends.states(shot.unknowns[self._n :])
+        return self._ocp.ends.states(self._freedoms(shot))
 
     def _rebuild_at(self, shot: Shot) -> None:
         """The units and the frame stay, so the unknowns keep their meaning."""

@@ -3,12 +3,18 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.models.dynamics import Formulation
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.leg import Leg
+from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.models.transfer import Transfer
+
+# A flight of fewer turns is shot as a whole.
+_LEAST_TURNS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,8 @@ class Seed:
     burns: Array | None = None
     # The bang-bang extremal that this smooth one led to.
     sequel: "Seed | None" = None
+    # States and costates along the whole of this leg, for multiple shooting.
+    flight: Trajectory | None = None
 
     @classmethod
     def of(cls, start: Start, smoothing: float) -> "Seed":
@@ -37,4 +45,17 @@ class Seed:
         angle = math.tau * (start.revolutions + 0.5)
         if has_elements(leg):
             angle = Transfer(leg, Formulation()).sweep(start.revolutions)
-        return cls(leg, angle, guess.states[0], guess.costates[0], guess.mass_kg[-1], smoothing)
+        ends = guess.states[0], guess.costates[0], guess.mass_kg[-1]
+        return cls(leg, angle, *ends, smoothing, flight=start.guess)
+
+    def nodes(self, transfer: Transfer) -> tuple[list[float], Array]:
+        """Times and values, at the top of each turn: there a flight is slow and nearly linear."""
+        if self.flight is None or self.angle < _LEAST_TURNS * math.tau:
+            return [], np.zeros(0)
+        positions = self.flight._between_coasts(self.leg.lead_days, self.leg.tail_days).position_km
+        turns, path = swept_angles(positions) // math.tau, transfer.to_path(self.flight)
+        assert path.costates is not None
+        by_height = np.argsort(-np.linalg.norm(positions, axis=1))
+        rows = by_height[np.unique(turns[by_height], return_index=True)[1]]
+        rows = rows[(path.times[rows] > 0) & (path.times[rows] < 1)]
+        return path.times[rows].tolist(), np.hstack([path.states, path.costates])[rows].ravel()

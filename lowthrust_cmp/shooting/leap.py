@@ -39,7 +39,7 @@ def leap(
             here = shooter.linearised(unknowns, effort.integration, plan)
         except FlightBrokeOff:
             break
-        step, moves = np.zeros_like(unknowns), np.zeros_like(edges)
+        step, moves = np.zeros_like(here.residual), np.zeros_like(edges)
         step[free] = -np.linalg.lstsq(here.jacobian[free][:, free], here.aim[free], rcond=1e-13)[0]
         moves[inner] = -here.advances @ np.append(step, 1)
         size = max(
@@ -61,10 +61,10 @@ def leap(
             edges, sizes = mended, [math.inf]
             continue
         edges, share = burns.moved(edges, moves, 1 / max(size, 1))
-        unknowns = unknowns + share * step
+        unknowns = unknowns + share * here.with_nodes(step)
         if wary and burns.disagreement(edges, first) > _FAITHFUL * burns.burning(first):
             break
-        if size**2 < effort.residual and share == 1:
+        if max(size, here.gap) ** 2 < effort.residual and share == 1:
             slopes, residuals = here.aim + here.jacobian @ step, [math.hypot(*here.aim[free])]
             # Too few burns leave no step to take, and the target still missed.
             if math.hypot(*slopes[free]) > effort.acceptable:

@@ -1,6 +1,7 @@
 """Adaptive RK7(8) over τ in [0, 1], arc by arc, with sensitivities."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -31,21 +32,29 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
+class Log:
+    # A row for each step: τ, the first switching function, and its rate.
+    trace: list[tuple[float, float, float]]
+    switch_times: list[float] = field(default_factory=list)
+    # For each planned switch, how much earlier it comes for each column of the sensitivity.
+    advances: list[Array] = field(default_factory=list)
+    # For each node, the flight less the node, and the sensitivity there.
+    gaps: list[Array] = field(default_factory=list)
+    at_nodes: list[Array] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
 class Arrival:
     """The end of a flight: y = [state, costate], and its derivative by the unknowns.
 
     The last column of `sensitivity` is no derivative. It is the change of y if each planned switch
-    moved to where its switching function is zero, to first order.
+    moved to where its switching function is zero and each gap at a node closed, to first order.
     """
 
     y: Array
     sensitivity: Array
     cost: float
-    switch_times: list[float]
-    # A row for each step: τ, the first switching function, and its rate.
-    trace: list[tuple[float, float, float]]
-    # For each planned switch, how much earlier it comes for each column of `sensitivity`.
-    advances: list[Array]
+    log: Log
 
 
 class Propagator:
@@ -67,62 +76,78 @@ class Propagator:
         self._jump = Call(kernels.jump, self._vector, *shared, self._next_mode, self._stiffness)
 
     def fly(
-        self, y: Array, sensitivity: Array, tolerance: float, plan: Plan | None = None
+        self,
+        y: Array,
+        sensitivity: Array,
+        tolerance: float,
+        plan: Plan | None = None,
+        nodes: Iterable[tuple[float, Array]] = (),
     ) -> Arrival:
-        vector, count = self._vector, len(self._mode)
-        vector[: self._size], vector[self._size :] = y, 0
+        """At each node's τ, the flight goes on from that node's y."""
+        vector, size, count = self._vector, self._size, len(self._mode)
+        vector[:size], vector[size:] = y, 0
         self._sensitivity(vector)[:, :-1] = sensitivity
-        self._mode[:] = [value > 0 for value in self._switching_after(0.0)[:count]]
-        stops = [1.0]
-        if plan is not None:
-            self._mode[0], stops = plan.starts_on, [1.0, *plan.times[::-1].tolist()]
-        watched, before = self._watched(plan), self._switching_after(0.0)
-        step = self._steps[int(self._mode[0])]
-        time, wanted = 0.0, self.max_step / 2
-        switch_times: list[float] = []
-        advances: list[Array] = []
-        trace = [(0.0, before[0], before[count])]
+        planned = [] if plan is None else [(time, None) for time in plan.times.tolist()]
+        stops = sorted([(1.0, None), *planned, *nodes], key=lambda stop: stop[0])[::-1]
+        self._mode[0] = plan is not None and plan.starts_on
+        before = self._find_modes(plan)
+        watched, step = self._watched(plan), self._steps[int(self._mode[0])]
+        time, wanted, log = 0.0, self.max_step / 2, Log([(0.0, before[0], before[count])])
         for _ in range(int(_STEP_BUDGET / self.max_step)):
-            self._h[0] = h = min(wanted, self.max_step, stops[-1] - time)
+            self._h[0] = h = min(wanted, self.max_step, stops[-1][0] - time)
             step.run()
             error, *after = step.outputs[1].tolist()
+            factor = 0.85 * (tolerance / (error + 1e-300)) ** 0.125
             if not error <= tolerance:
-                wanted = h * (
-                    max(0.85 * (tolerance / error) ** 0.125, 0.2) if error < np.inf else 0.2
-                )
-                if wanted < 1e-14:
+                if (wanted := h * (factor if factor > 0.2 else 0.2)) < 1e-14:
                     break
                 continue
             if switch := self._first_switch(watched, before, after, h):
                 self._h[0], time = switch[0], time + switch[0]
                 step.run()
                 vector[:] = step.outputs[0]
-                index = switch[1]
-            else:
+                before = self._cross(switch[1], (0, 0))
+                log.switch_times.append(time)
+            elif h < stops[-1][0] - time:
                 vector[:], before = step.outputs[0], after
-                if h < stops[-1] - time:
-                    time += h
-                    wanted = h * min(0.85 * (tolerance / (error + 1e-300)) ** 0.125, 4)
-                    trace.append((time, after[0], after[count]))
-                    continue
-                time, index = stops.pop(), 0
+                time, wanted = time + h, h * min(factor, 4)
+                log.trace.append((time, after[0], after[count]))
+                continue
+            else:
+                vector[:], (time, node) = step.outputs[0], stops.pop()
                 if not stops:
-                    trace.append((time, after[0], after[count]))
-                    return self._arrival(switch_times, trace, advances)
-            self._stiffness[:] = (
-                0 if switch or plan is None else (plan.stiffness, 1 / self.max_step)
-            )
-            before = self._cross(index)
+                    log.trace.append((time, after[0], after[count]))
+                    return self._arrival(log)
+                if node is not None:
+                    before = self._go_on_from(node, plan, log)
+                elif plan is not None:
+                    before = self._cross(0, (plan.stiffness, 1 / self.max_step))
+                    log.switch_times.append(time)
+                    log.advances.append(self._jump.outputs[1][-1 - self._columns :].copy())
             watched, step = self._watched(plan), self._steps[int(self._mode[0])]
-            switch_times.append(time)
-            trace.append((time, before[0], before[count]))
-            if not switch:
-                advances.append(self._jump.outputs[1][-1 - self._columns :].copy())
+            log.trace.append((time, before[0], before[count]))
         raise FlightBrokeOff
+
+    def _go_on_from(self, node: Array, plan: Plan | None, log: Log) -> list[float]:
+        y, sensitivity = self._vector[: self._size], self._sensitivity(self._vector)
+        log.gaps.append(y - node)
+        y[:] = node
+        sensitivity[:, -1] += log.gaps[-1]
+        log.at_nodes.append(sensitivity.copy())
+        return self._find_modes(plan)
+
+    def _find_modes(self, plan: Plan | None) -> list[float]:
+        """Set those that are not planned, and give the switching functions."""
+        first, values = int(plan is not None), self._switching_after(0.0)
+        modes = [value > 0 for value in values[first : len(self._mode)]]
+        if modes == self._mode[first:].tolist():
+            return values
+        self._mode[first:] = modes
+        return self._switching_after(0.0)
 
     def _watched(self, plan: Plan | None) -> list[tuple[int, float]]:
         """The switching functions to watch, and the sign that each has within its arc."""
-        return list(enumerate((2 * self._mode - 1).tolist()))[plan is not None :]
+        return [(i, 2 * mode - 1) for i, mode in enumerate(self._mode.tolist())][plan is not None :]
 
     def _first_switch(
         self, watched: list[tuple[int, float]], before: list[float], after: list[float], h: float
@@ -146,25 +171,19 @@ class Propagator:
         self._probe.run()
         return self._probe.outputs[1][1:].tolist()
 
-    def _cross(self, index: int) -> list[float]:
+    def _cross(self, index: int, stiffness: tuple[float, float]) -> list[float]:
         """Change one mode, and give the switching functions after that."""
-        self._next_mode[:] = self._mode
+        self._next_mode[:], self._stiffness[:] = self._mode, stiffness
         self._next_mode[index] = 1 - self._mode[index]
         self._jump.run()
         self._vector[:], self._mode[:] = self._jump.outputs[0], self._next_mode
         return self._jump.outputs[2].tolist()
 
-    def _arrival(
-        self,
-        switch_times: list[float],
-        trace: list[tuple[float, float, float]],
-        advances: list[Array],
-    ) -> Arrival:
+    def _arrival(self, log: Log) -> Arrival:
         vector, size = self._vector.copy(), self._size
         if not np.isfinite(vector).all():
             raise FlightBrokeOff
-        sensitivity = self._sensitivity(vector)
-        return Arrival(vector[:size], sensitivity, vector[size], switch_times, trace, advances)
+        return Arrival(vector[:size], self._sensitivity(vector), vector[size], log)
 
     def _sensitivity(self, vector: Array) -> Array:
         """A view of the lanes that are in use."""

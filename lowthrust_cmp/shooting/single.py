@@ -1,4 +1,9 @@
-"""Single shooting: damped Newton steps on the initial costate and the freedoms."""
+"""Shooting: damped Newton steps on the initial costate, the freedoms and any nodes.
+
+With nodes it is multiple shooting. Their gaps travel in the flight's last column of sensitivities,
+which condenses Newton's system to that of single shooting (Bock and Plitt 1984). So a step costs
+one flight, however many nodes there are.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,6 +11,7 @@ from functools import lru_cache
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
@@ -38,7 +44,7 @@ BRIEF = replace(ROUGH, iterations=15, least_damping=0.05)
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """Where shooting ended. The unknowns are the initial costate and then the freedoms."""
+    """Where shooting ended. The unknowns are the initial costate, the freedoms and any nodes."""
 
     unknowns: Array
     cost: float
@@ -61,33 +67,47 @@ class Shot:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """What one flight tells of the residual near some unknowns."""
+    """What one flight tells of the residual near some unknowns. The nodes are condensed away."""
 
     unknowns: Array
     residual: Array
-    # What the residual would be if each planned switch moved to its switching function's zero.
+    # What the residual would be with each planned switch at its function's zero, and no gaps.
     aim: Array
     jacobian: Array
     cost: float
     trace: list[tuple[float, float, float]]
-    # How much earlier each planned switch comes: by each unknown, and then with none changed.
+    # How much earlier each planned switch comes, and how each entry of a node moves:
+    # by the costate and each freedom, and then with none changed.
     advances: Array
+    node_moves: Array
+    # The norm of the gaps at the nodes.
+    gap: float
+
+    def miss(self, free: NDArray[np.bool_]) -> float:
+        return math.hypot(self.gap, *self.residual[free])
+
+    def with_nodes(self, step: Array) -> Array:
+        """A step of the costate and the freedoms, as one of all the unknowns."""
+        return np.concatenate([step, self.node_moves[:, :-1] @ step + self.node_moves[:, -1]])
 
 
 class Shooter:
     """The boundary-value problem of Pontryagin's conditions, as a function of its unknowns.
 
-    A freedom that is `held` keeps its value, and its transversality condition is left out.
+    A freedom that is `held` keeps its value, and its transversality condition is left out. The
+    unknowns may end in a node, [state, costate], for each of the `node_times`.
     """
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
         n, self._ends = ocp.system.state_count, ocp.ends
-        start, end, self._moving = _boundary_functions(ocp.ends.shape)
+        start, end, moving = _boundary_functions(ocp.ends.shape)
         self._unknowns, self._final = np.zeros(n + ocp.ends.count), np.zeros(2 * n)
         offsets = np.array(np.broadcast_to(ocp.ends.offsets, (2, n)), order="C")
         self._start = Call(start, self._unknowns, offsets[0])
         self._end = Call(end, self._unknowns, self._final, offsets[1])
-        self.propagator, self.state_count = Propagator(ocp, len(self._moving)), n
+        self.propagator, self.state_count = Propagator(ocp, len(moving)), n
+        self._columns = np.eye(len(self._unknowns) + 1)[[*moving, -1]]
+        self.node_times: list[float] = []
         self.held = np.zeros(len(self._unknowns), bool)
 
     @property
@@ -102,32 +122,36 @@ class Shooter:
     def linearised(self, unknowns: Array, tolerance: float, plan: Plan | None = None) -> Linear:
         """Raises `FlightBrokeOff`."""
         seconds_left()
-        self._unknowns[:] = unknowns
+        count = len(self._unknowns)
+        self._unknowns[:], nodes = unknowns[:count], unknowns[count:].reshape(-1, len(self._final))
         self._start.run()
         initial, seeds = self._start.outputs
-        arrival = self.propagator.fly(initial, seeds.reshape(-1, len(initial)).T, tolerance, plan)
-        self._final[:] = arrival.y
+        arrival = self.propagator.fly(
+            initial,
+            seeds.reshape(-1, len(initial)).T,
+            tolerance,
+            plan,
+            zip(self.node_times, nodes, strict=False),
+        )
+        self._final[:], log = arrival.y, arrival.log
         self._end.run()
         residual, direct, through_flight, end_cost = self._end.outputs
-        count = len(residual)
-        jacobian, flown = (
-            direct.reshape(-1, count).T.copy(),
-            through_flight.reshape(-1, count).T @ arrival.sensitivity,
-        )
-        jacobian[:, self._moving] += flown[:, :-1]
-        advances = np.zeros((len(arrival.advances), count + 1))
-        if arrival.advances:
-            advances[:, [*self._moving, -1]] = arrival.advances
-        cost = float(arrival.cost + end_cost[0])
+        flown = self._by_unknowns(through_flight.reshape(-1, count).T @ arrival.sensitivity)
         return Linear(
             unknowns,
             residual.copy(),
             residual + flown[:, -1],
-            jacobian,
-            cost,
-            arrival.trace,
-            advances,
+            direct.reshape(-1, count).T + flown[:, :-1],
+            float(arrival.cost + end_cost[0]),
+            log.trace,
+            self._by_unknowns(log.advances),
+            self._by_unknowns(log.at_nodes),
+            float(np.linalg.norm(log.gaps)) if log.gaps else 0.0,
         )
+
+    def _by_unknowns(self, rows: ArrayLike) -> Array:
+        """A flight has columns only for the unknowns that move its start, and then its last."""
+        return np.reshape(rows, (-1, len(self._columns))) @ self._columns
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         try:
@@ -135,14 +159,14 @@ class Shooter:
         except FlightBrokeOff:
             return Shot(unknowns, np.inf, [np.inf], converged=False)
         free = ~self.held
-        norms, damping = [float(np.linalg.norm(here.residual[free]))], 1.0
+        norms, damping = [here.miss(free)], 1.0
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
             if (step := self._damped_step(here, damping, least, effort)) is None:
                 break
             here, damping = step[0], min(4 * step[1], 1.0)
-            norms.append(float(np.linalg.norm(here.residual[free])))
+            norms.append(here.miss(free))
         converged = norms[-1] < effort.acceptable
         orientation = np.linalg.slogdet(here.jacobian[free][:, free]).sign
         details = orientation, here.residual, here.jacobian, here.trace
@@ -152,26 +176,24 @@ class Shooter:
         self, here: Linear, damping: float, least: float, effort: Effort
     ) -> tuple[Linear, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
-        free, step = ~self.held, np.zeros_like(here.unknowns)
+        free, step = ~self.held, np.zeros_like(here.residual)
         left, sizes, right = np.linalg.svd(here.jacobian[free][:, free])
         rank = _rank(sizes)
         inverse = right[:rank].T / sizes[:rank] @ left[:, :rank].T
-        step[free] = -inverse @ here.residual[free]
-        length, damping = math.hypot(*step), max(damping, least)
+        step[free] = -inverse @ here.aim[free]
+        length, damping = math.hypot(here.gap, *step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
         damping = min(damping, math.hypot(*here.unknowns) / (length + 1e-300))
+        step = here.with_nodes(step)
         while damping >= least and length > 0:
             try:
                 trial = self.linearised(here.unknowns + damping * step, effort.integration)
             except FlightBrokeOff:
                 damping /= 4
                 continue
-            shorter = math.hypot(*inverse @ trial.residual[free]) < (1 - damping / 4) * length
+            shorter = math.hypot(trial.gap, *inverse @ trial.aim[free]) < (1 - damping / 4) * length
             # In a nearly singular problem, that test turns down steps that are plainly good.
-            plainly_good = math.hypot(*trial.residual[free]) < 0.3 * math.hypot(
-                *here.residual[free]
-            )
-            if (shorter or plainly_good) and _rank(
+            if (shorter or trial.miss(free) < 0.3 * here.miss(free)) and _rank(
                 np.linalg.svdvals(trial.jacobian[free][:, free])
             ) >= rank:
                 return trial, damping
