@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_count
-from lowthrust_cmp.hybrid.attempts import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.direct import (
     DirectRun,
@@ -17,6 +16,7 @@ from lowthrust_cmp.hybrid.direct import (
 )
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import MAX_NODES, Method
+from lowthrust_cmp.hybrid.options import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine

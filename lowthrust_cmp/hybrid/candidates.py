@@ -10,6 +10,7 @@ import numpy as np
 from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.hybrid.direct import Start
 from lowthrust_cmp.hybrid.methods import Method
+from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.models.coasts import powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE
 from lowthrust_cmp.models.frames import has_elements, orbit_normal
@@ -17,7 +18,6 @@ from lowthrust_cmp.models.guesses import cubic_shape, turns_between_ends
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import least_mass_share
 from lowthrust_cmp.models.sketch import Sketch, Sketcher
-from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 
@@ -45,8 +45,9 @@ class Candidate:
     angle: float | None = None
     # About the least Δv with the thrust that there is. It is infinite if that is far too little.
     floor_km_s: float = 0.0
-    # The sketch with its multipliers as costates, if they are likely to be near enough to shoot.
-    mapped: Callable[[], Trajectory] | None = None
+    # The sketch with its multipliers as costates, and whether they are likely to be near enough.
+    seed: Callable[[], Seed] | None = None
+    is_mild: bool = False
 
     def start_for(self, method: Method) -> Start:
         return _cubic(self.leg, self.revolutions) if method._as_published else self.start()
@@ -118,7 +119,7 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
     if craft.dry_mass_kg and transfer.problem.objective == "time":
         aboard = craft.exhaust_speed_km_s * math.log(craft.mass_kg / craft.dry_mass_kg)
         thirst = delta_v / _SKETCH_WASTE / aboard
-    is_mild = doubt == 1 and strain < _MILD_STRAIN and sketch.delta_v < _MILD_DELTA_V
+    is_mild = strain < _MILD_STRAIN and sketch.delta_v < _MILD_DELTA_V
     is_plain = not (leg.mission.freedoms or leg.mission.third_bodies)
     floor = sketch.least_delta_v(transfer.parameters.thrust, transfer.parameters.exhaust_speed)
     return Candidate(
@@ -130,8 +131,14 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
         thirst,
         transfer.sweep(revolutions),
         floor * transfer.units.speed_km_s if doubt == 1 else 0,
-        partial(sketcher.trajectory, sketch, True) if is_mild and is_plain else None,
+        partial(_seed, sketcher, sketch) if is_plain and doubt == 1 else None,
+        is_mild,
     )
+
+
+def _seed(sketcher: Sketcher, sketch: Sketch) -> Seed:
+    transfer, flight = sketcher.transfer, sketcher.trajectory(sketch, mapped=True)
+    return Seed.along(transfer.leg, transfer.sweep(sketch.revolutions), flight, 1.0)
 
 
 def _drawn(sketcher: Sketcher, sketch: Sketch) -> Start:

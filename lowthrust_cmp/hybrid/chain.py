@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.deadline import OutOfTime, time_limit
-from lowthrust_cmp.hybrid.attempts import Attempts, Options, merit
+from lowthrust_cmp.hybrid.attempt import Attempt, Findings, merit
 from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate
+from lowthrust_cmp.hybrid.options import Options
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.seed import Seed
@@ -29,8 +30,7 @@ class Search:
     def __init__(self, leg: Leg, options: Options, stages: Stages) -> None:
         self._leg, self._problem, self._options, self._stages = leg, leg.problem, options, stages
         self._revolutions, self._fastest = options.revolutions, leg.problem.objective == "time"
-        self._attempts = Attempts(leg.problem, options, stages)
-        self._best: Solution | None = None
+        self._found = Findings()
 
     def run(self) -> Solution:
         if not self._options.auto:
@@ -53,17 +53,17 @@ class Search:
         for candidate in candidates:
             if candidate.delta_v_km_s > worth_km_s or candidate.strain > hopeless:
                 continue
-            if self._best and self._cannot_win(candidate, self._best, tried):
+            if self._found.best and self._cannot_win(candidate, self._found.best, tried):
                 continue
-            solution = self._attempts.solve(candidate, self._best)
+            solution = Attempt(candidate, self._options, self._stages, self._found).solve()
             if solution is not None and self._keep(solution):
                 self._winner = candidate
                 if not self._fastest:
                     worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
             tried.append(candidate)
-        if self._best is not None:
-            return self._shortened(self._best)
-        return self._infeasible() if len(self._attempts.too_weak) == len(tried) else self._failed()
+        if self._found.best is not None:
+            return self._shortened(self._found.best)
+        return self._infeasible() if len(self._found.too_weak) == len(tried) else self._failed()
 
     def _cannot_win(self, candidate: Candidate, best: Solution, tried: list[Candidate]) -> bool:
         if self._fastest:
@@ -75,17 +75,15 @@ class Search:
         # The cost rises on both sides of the best count, so one that lost hides those beyond it.
         low, high = sorted([self._winner.revolutions, candidate.revolutions])
         return not self._leg.mission.has_free_times and any(
-            low < other.revolutions < high and other in self._attempts.settled for other in tried
+            low < other.revolutions < high and other in self._found.settled for other in tried
         )
 
     def _cut_short(self) -> Solution:
-        if self._best is not None:
-            message = (
-                f"{self._best.message[:-1]}; the time limit ended the search for a better one."
-            )
-            return replace(self._best, message=message)
-        if self._attempts.last_smooth:
-            self._attempts.misses.append(fly_smooth(self._attempts.last_smooth, self._stages))
+        if best := self._found.best:
+            message = f"{best.message[:-1]}; the time limit ended the search for a better one."
+            return replace(best, message=message)
+        if self._found.last_smooth:
+            self._found.misses.append(fly_smooth(self._found.last_smooth, self._stages))
         nearest = self._failed()
         if nearest.solved:
             return replace(nearest, message=f"{nearest.message[:-1]}; the time limit ran out.")
@@ -118,36 +116,34 @@ class Search:
         if self._revolutions not in (None, solution.revolutions):
             flown = counted(solution.revolutions or 0, "revolution")
             message = f"The transfer that was found flies {flown}, not {self._revolutions}."
-            self._attempts.misses.append(replace(solution, status="failed", message=message))
+            self._found.misses.append(replace(solution, status="failed", message=message))
             return False
         if self._options.polish and solution.status == "feasible":
             message = "The control arrives when flown, but shooting could not polish it."
             solution = replace(solution, message=message)
-        if self._best is None or merit(solution) < merit(self._best):
-            self._best = solution
-        return self._best is solution
+        if self._found.best is None or merit(solution) < merit(self._found.best):
+            self._found.best = solution
+        return self._found.best is solution
 
     def _infeasible(self) -> Solution:
-        least = min(self._attempts.too_weak, key=lambda each: each.factor)
+        least = min(self._found.too_weak, key=lambda each: each.factor)
         thrust_n = least.factor * self._problem.spacecraft.peak_thrust_n
-        counts = ", ".join(map(str, sorted({each.revolutions for each in self._attempts.too_weak})))
+        excess = f"{least.factor:.3g} times what there is"
+        if least.factor < 2:
+            excess = f"{100 * (least.factor - 1):.2g} % more than there is"
+        counts = ", ".join(map(str, sorted({each.revolutions for each in self._found.too_weak})))
         message = (
-            f"The engine is too weak: the least thrust that arrives is {thrust_n:.4g} N, "
-            f"{least.factor:.3g} times what there is "
+            f"The engine is too weak: the least thrust that arrives is {thrust_n:.4g} N, {excess} "
             f"(a local search over revolution counts {counts}, so not proof); add thrust or time."
         )
         return replace(unflown(self._leg, "infeasible", message), least_thrust_n=thrust_n)
 
     def _failed(self) -> Solution:
-        run = self._attempts.last_run
-        if (
-            not self._attempts.misses
-            and run is not None
-            and np.isfinite(run.result.path.states).all()
-        ):
-            self._attempts.misses.append(fly_direct(run, self._stages))
+        run = self._found.last_run
+        if not self._found.misses and run is not None and np.isfinite(run.result.path.states).all():
+            self._found.misses.append(fly_direct(run, self._stages))
         nearest = min(
-            self._attempts.misses, key=relative_miss, default=unflown(self._leg, "failed", "")
+            self._found.misses, key=relative_miss, default=unflown(self._leg, "failed", "")
         )
         if nearest.solved and self._revolutions in (None, nearest.revolutions):
             return nearest

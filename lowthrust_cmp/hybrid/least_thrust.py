@@ -4,18 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.direct import MAX_MOVES, Start, start_on
 from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson, coordinates_for
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.mapping.to_costates import mapped_path
-from lowthrust_cmp.models.dynamics import THRUST_FACTOR, Formulation, Parameters
+from lowthrust_cmp.models.dynamics import MASS, THRUST_FACTOR, Formulation, Parameters
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.shooting.single import BRIEF, Shooter
 
-# The mesh leaves the least thrust uncertain by less than this share.
-_DOUBT = 0.002
+# A mesh leaves the least thrust uncertain by less than the first share, and shooting by the second.
+_MESH_DOUBT, _SHOOTING_DOUBT = 0.002, 1e-5
+# Beyond this many turns IPOPT takes seconds, so shooting from the sketch is tried first.
+_MANY_TURNS = 12
 # From one neighbour to the next, a greater change of the least thrust suggests another branch.
 _SUSPECT_CHANGE = 0.5
 
@@ -28,14 +31,30 @@ class LeastThrust:
     # Its flight, if a direct solver found it, and its costate.
     start: Start | None = None
     seed: Seed | None = None
+    doubt: float = _MESH_DOUBT
 
     @property
     def rules_out(self) -> bool:
-        return self.factor > 1 + _DOUBT
+        return self.factor > 1 + self.doubt
 
 
 def least_thrust(candidate: Candidate, stages: Stages) -> LeastThrust | None:
-    """A local minimum for one revolution count, if IPOPT finds one."""
+    """A local minimum for one revolution count, if one is found."""
+    if candidate.seed and candidate.revolutions > _MANY_TURNS:
+        guess = LeastThrust(candidate.strain, candidate.revolutions, seed=candidate.seed())
+        if shot := least_thrust_near(guess, stages):
+            return shot
+    least = _by_collocation(candidate, stages)
+    if (
+        least
+        and abs(least.factor - 1) <= least.doubt
+        and (shot := least_thrust_near(least, stages))
+    ):
+        return replace(shot, start=least.start)
+    return least
+
+
+def _by_collocation(candidate: Candidate, stages: Stages) -> LeastThrust | None:
     # Start with an engine that can fly the sketch.
     factor, start = min(max(1.3 * candidate.strain, 1), 1e6), candidate.start()
     for _ in range(MAX_MOVES):
@@ -75,7 +94,7 @@ def _lowered(start: Start, factor: float, stages: Stages) -> tuple[LeastThrust, 
 
 
 def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
-    """By shooting from a neighbour's, with the engine always on. The ends must not be free."""
+    """By shooting from one nearby, with the engine always on. The ends must not be free."""
     seed = known.seed
     if seed is None or seed.leg.mission.freedoms or seed.leg.end_feels_mass:
         return None
@@ -85,22 +104,29 @@ def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
         revolutions, n = transfer.count_nearest(seed.angle), transfer.system.state_count
         ocp = transfer.ocp(revolutions, smoothing=0.0)
         ocp.parameters[Parameters._fields.index("fuel_weight")] = 0
-        costate = np.r_[transfer.scaled_costate(seed.state, seed.costate), np.zeros(n - 8), -1]
-        mass = seed.final_mass_kg / transfer.units.mass_kg
-        shot = Shooter(ocp).solve(np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1], BRIEF)
-        factor = known.factor * float(shot.unknowns[-1])
-        trusted = shot.converged and abs(shot.unknowns[-1] - 1) < _SUSPECT_CHANGE
-        outcome = _newtons(transfer, factor) if trusted else "not found"
-        stage.iterations, stage.note = shot.iterations, f"from a neighbour: {outcome}"
+        shooter = Shooter(ocp)
+        shot = shooter.solve(_first_unknowns(shooter, transfer, seed), BRIEF)
+        costate, freedoms, _ = np.split(shot.unknowns, [n, n + ocp.ends.count])
+        trusted = shot.converged and abs(freedoms[-1] - 1) < _SUSPECT_CHANGE
+        factor = known.factor * float(freedoms[-1])
+        stage.iterations, stage.note = shot.iterations, f"{counted(revolutions, 'turn')}, shot: "
+        stage.note += _newtons(transfer, factor) if trusted else "not found"
     if not trusted:
         return None
-    start = ocp.ends.states(shot.unknowns[n:])[0]
-    state, costate = transfer.in_user_terms(start, shot.unknowns[:n])
+    start = transfer.in_user_terms(ocp.ends.states(freedoms)[0], costate)
     angle = transfer.sweep(revolutions) if transfer.in_elements else seed.angle
-    mass_kg = shot.unknowns[n] * transfer.units.mass_kg
-    return LeastThrust(
-        factor, revolutions, None, Seed(seed.leg, angle, state, costate, mass_kg, 0.0)
-    )
+    found = Seed(seed.leg, angle, *start, freedoms[0] * transfer.units.mass_kg, 0.0)
+    return LeastThrust(factor, revolutions, None, found, _SHOOTING_DOUBT)
+
+
+def _first_unknowns(shooter: Shooter, transfer: Transfer, seed: Seed) -> Array:
+    """The least thrust grows in step with the mass, so the costates are scaled to make λm 1."""
+    n, costate = transfer.system.state_count, transfer.scaled_costate(seed.state, seed.costate)
+    shooter.node_times, nodes = seed.nodes(transfer)
+    nodes.reshape(-1, 2 * n)[:, n:] /= costate[MASS]
+    mass = seed.final_mass_kg / transfer.units.mass_kg
+    costate = np.r_[costate / costate[MASS], np.zeros(n - 8), -1]
+    return np.r_[costate, mass, transfer.clock[1:] * 2, 1, 1, nodes]
 
 
 def _newtons(transfer: Transfer, factor: float) -> str:

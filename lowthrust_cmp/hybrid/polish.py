@@ -1,6 +1,7 @@
 """From approximate costates to the exact extremal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,10 +55,13 @@ class Polisher:
         self._seed, self._stages, self._n = seed, stages, self._transfer.system.state_count
         self._objective = seed.leg.problem.objective
 
-    def polish(self, cost_limit: float = math.inf, exact: bool = True) -> Polished:
+    def polish(
+        self, cost_limit: float = math.inf, exact: bool = True, dead_ends: Sequence[Seed] = ()
+    ) -> Polished:
         """Shoot for the cost of the seed's costates, and then sharpen it to the problem's.
 
         Without `exact`, the answer is not flown to confirm it, and may miss a little.
+        `dead_ends` are smooth extremals from which sharpening is known to stall.
         """
         shot, place = self._first_extremal(exact)
         if not shot.converged:
@@ -66,9 +70,10 @@ class Polisher:
         limit = math.inf if self._shooter.held.any() else self._transfer.scaled_cost(cost_limit)
         first, origin, sharp = None, None, self._transfer.parameters.smoothing
         if place > sharp:
-            first, origin = (
-                self._reached(shot, place) if place == self._seed.smoothing else (None, None)
-            )
+            extremal, smooth = self._reached(shot, place)
+            if any(smooth.is_like(other) for other in dead_ends):
+                return Polished(extremal, converged=False)
+            first, origin = (extremal, smooth) if place == self._seed.smoothing else (None, None)
             shot, place = self._sharpened(shot, place, limit)
         shot = replace(shot, unknowns=shot.unknowns[: len(self._shooter.held)])
         outdone = shot.cost > limit

@@ -39,14 +39,22 @@ class Seed:
     @classmethod
     def of(cls, start: Start, smoothing: float) -> "Seed":
         """The guess has costates, for a cost of this smoothing."""
-        leg = start.leg
-        guess = start.guess._between_coasts(leg.lead_days, leg.tail_days)
-        assert guess.costates is not None
-        angle = math.tau * (start.revolutions + 0.5)
+        leg, angle = start.leg, math.tau * (start.revolutions + 0.5)
         if has_elements(leg):
             angle = Transfer(leg, Formulation()).sweep(start.revolutions)
-        ends = guess.states[0], guess.costates[0], guess.mass_kg[-1]
-        return cls(leg, angle, *ends, smoothing, flight=start.guess)
+        return cls.along(leg, angle, start.guess, smoothing)
+
+    @classmethod
+    def along(cls, leg: Leg, angle: float, flight: Trajectory, smoothing: float) -> "Seed":
+        powered = flight._between_coasts(leg.lead_days, leg.tail_days)
+        assert powered.costates is not None
+        ends = powered.states[0], powered.costates[0], powered.mass_kg[-1]
+        return cls(leg, angle, *ends, smoothing, flight=flight)
+
+    def is_like(self, other: "Seed") -> bool:
+        """Whether the two are one extremal of one cost."""
+        same_mass = math.isclose(self.final_mass_kg, other.final_mass_kg, rel_tol=1e-6)
+        return same_mass and self.smoothing == other.smoothing
 
     def nodes(self, transfer: Transfer) -> tuple[list[float], Array]:
         """Times and values, at the top of each turn: there a flight is slow and nearly linear."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from lowthrust_cmp.deadline import time_limit
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.errors import InputError, require_count, require_number
-from lowthrust_cmp.hybrid.attempts import Options
 from lowthrust_cmp.hybrid.chain import Search
 from lowthrust_cmp.hybrid.method_names import method_named
 from lowthrust_cmp.hybrid.methods import Method
+from lowthrust_cmp.hybrid.options import Options
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.verdict import finished, unflown

@@ -11,8 +11,8 @@ from typing import Any
 
 from lowthrust_cmp.ephemeris.portable import packed, unpacked
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.hybrid.attempts import Options
 from lowthrust_cmp.hybrid.neighbours import Neighbours
+from lowthrust_cmp.hybrid.options import Options
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.solving import Solver
 from lowthrust_cmp.hybrid.stages import Stages
