@@ -80,13 +80,20 @@ def _extremal(random: np.random.Generator, objective: str) -> tuple | None:
     def switch(_: float, y: np.ndarray) -> float:
         return exhaust_speed * np.linalg.norm(y[10:13]) / y[6] + y[13] - 1
 
+    def turning(_: float, y: np.ndarray) -> float:
+        return y[7:10] @ y[10:13]
+
     time, on, burning = 0.0, objective == "time" or switch(0, y) > 0, 0.0
     while time < duration:
         switch.terminal, switch.direction = True, -1 if on else 1
-        events = switch if objective == "fuel" else None
+        events = [switch, turning] if objective == "fuel" else None
         arc = _fly(y, thrust * on, exhaust_speed, (time, duration), events=events)
+        # An arc shorter than a step shows only as a turning point on the wrong side.
+        turns = zip(arc.t_events[1], arc.y_events[1], strict=True) if events else []
+        if missed := next((at for at, there in turns if (switch(at, there) > 0) != on), None):
+            arc = _fly(y, thrust * on, exhaust_speed, (time, missed), events=switch)
         radii = np.linalg.norm(arc.y[:3], axis=0)
-        if not arc.success or radii.min() < 0.5 or arc.y[6, -1] < 0.3 or arc.t[-1] == time:
+        if not arc.success or radii.min() < 0.5 or arc.y[6, -1] < 0.3 or arc.t[-1] < time + 1e-9:
             return None
         burning += on * (arc.t[-1] - time)
         time, y, on = arc.t[-1], arc.y[:, -1], not on

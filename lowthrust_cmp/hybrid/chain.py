@@ -22,8 +22,6 @@ from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 
 # A sketch that needs this many times the thrust there is cannot be flown.
 _HOPELESS_STRAIN = 1.6
-# A sketch's floor on the Δv is exact only for small transfers, and is seldom too high by this.
-_FLOOR_DOUBT = 1.12
 
 
 class Search:
@@ -68,9 +66,7 @@ class Search:
     def _cannot_win(self, candidate: Candidate, best: Solution, tried: list[Candidate]) -> bool:
         if self._fastest:
             return candidate.leg.choice.days > best._cost
-        if self._problem.objective == "fuel" and candidate.floor_km_s > _FLOOR_DOUBT * (
-            best.delta_v_km_s or 0
-        ):
+        if self._problem.objective == "fuel" and candidate.floor_km_s > (best.delta_v_km_s or 0):
             return True
         # The cost rises on both sides of the best count, so one that lost hides those beyond it.
         low, high = sorted([self._winner.revolutions, candidate.revolutions])
