@@ -16,10 +16,18 @@ from lowthrust_cmp.hybrid.refine import Refinement, refine
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
-from lowthrust_cmp.hybrid.unpolished import fly_direct, fly_smooth
-from lowthrust_cmp.hybrid.verdict import judge_costate, plain
+from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
+from lowthrust_cmp.hybrid.verdict import (
+    NEAR_MISS,
+    OPTIMAL_MISS,
+    because,
+    judge_costate,
+    plain,
+    relative_miss,
+)
 
 _ALMOST_SHARP = 0.005
+_TOO_SENSITIVE = "its extremal is too sensitive to be flown from a costate"
 _DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 
 
@@ -130,7 +138,7 @@ class Attempt:
                     return solution
             if len(self._stalls) > 1 and index:
                 # The throttle is near a singular arc, which no mesh will cure.
-                almost = fly_smooth(self._stalls[-1], self._stages)
+                almost = fly_as_table(self._stalls[-1], self._stages)
                 if almost.solved:
                     return replace(almost, mapped=run.mapped_costates(), _direct=run)
             if not plan.is_rough:
@@ -183,6 +191,10 @@ class Attempt:
             return None, polished.outdone
         found = polished.extremal
         solution = judge_costate(seed.leg.mission, found.choice, found.costate, self._stages)
+        if OPTIMAL_MISS < relative_miss(solution) < NEAR_MISS:
+            # Rounding the costate is enough to miss, so solving again cannot help.
+            table = fly_as_table(polished, self._stages)
+            solution = because(table, _TOO_SENSITIVE) if table.solved else solution
         if not solution.solved:
             self._findings.misses.append(solution)
             return None, False

@@ -15,8 +15,8 @@ from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.shortening import shortened
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages, counted
-from lowthrust_cmp.hybrid.unpolished import fly_direct, fly_smooth
-from lowthrust_cmp.hybrid.verdict import judge_costate, relative_miss, unflown
+from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
+from lowthrust_cmp.hybrid.verdict import because, judge_costate, relative_miss, unflown
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 
@@ -79,7 +79,7 @@ class Search:
             message = f"{best.message[:-1]}; the time limit ended the search for a better one."
             return replace(best, message=message)
         if self._found.last_smooth:
-            self._found.misses.append(fly_smooth(self._found.last_smooth, self._stages))
+            self._found.misses.append(fly_as_table(self._found.last_smooth, self._stages))
         nearest = self._failed()
         if nearest.solved:
             return replace(nearest, message=f"{nearest.message[:-1]}; the time limit ran out.")
@@ -115,8 +115,7 @@ class Search:
             self._found.misses.append(replace(solution, status="failed", message=message))
             return False
         if self._options.polish and solution.status == "feasible":
-            message = "The control arrives when flown, but shooting could not polish it."
-            solution = replace(solution, message=message)
+            solution = because(solution, "shooting could not polish it")
         if self._found.best is None or merit(solution) < merit(self._found.best):
             self._found.best = solution
         return self._found.best is solution

@@ -24,6 +24,8 @@ from lowthrust_cmp.transcriptions.trim import trim, within_limit
 # One RK7(8) step follows this much of a turn far more closely than a table has to arrive.
 _TABLE_ANGLE = math.tau / 30
 _NEARLY_FEASIBLE = 1e-4
+# In a table, a jump in thrust takes this share of the time.
+_JUMP = 1e-11
 # The fastest transfer has no thrust to spare for a trim, so it is given these shares more time.
 _SPARE_TIMES = 1e-4, 1e-3, 1e-2
 
@@ -63,16 +65,16 @@ def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution
     )
 
 
-def fly_smooth(polished: Polished, stages: Stages) -> Solution:
-    """An extremal of a smoother cost, as a table that is trimmed and judged likewise."""
+def fly_as_table(polished: Polished, stages: Stages) -> Solution:
+    """An extremal, perhaps of a smoother cost, as a table that is trimmed and judged likewise."""
     seed = polished.onward
     assert seed is not None
     leg, found = seed.leg, polished.extremal
     flight = fly_costate(whole_leg(leg.mission, found.choice), found.costate, seed.smoothing)
     transfer = Transfer(leg, Formulation(coordinates_for(leg), "plain"))
     path = transfer.to_path(replace(flight.trajectory, costates=None))
-    rows = np.r_[True, np.diff(path.times) > 1e-12]
-    table = path.times[rows], within_limit(path.controls[rows])
+    times = np.r_[0, np.cumsum(np.maximum(np.diff(path.times), _JUMP))]
+    table = times / times[-1], within_limit(path.controls)
     solution = _flown(
         leg, _Control(transfer.formulation.coordinates, seed.angle, *table), stages, True
     )

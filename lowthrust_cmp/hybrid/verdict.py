@@ -19,9 +19,10 @@ from lowthrust_cmp.problem.mission import Choice, Mission
 # Misses are relative to the departure radius and its circular speed.
 OPTIMAL_MISS, FEASIBLE_MISS = 1e-8, 1e-5
 # A sensitive flight may owe a miss below the first to its integration, so it is flown more finely.
-_NEAR_MISS, _FINEST = 1e-6, 5e-17
+NEAR_MISS, _FINEST = 1e-6, 5e-17
 _TRANSVERSALITY, _DRIFT = 1e-7, 1e-6
 _LIT = 1e-3
+_UNPOLISHED = "it is not polished"
 OPTIMAL_MESSAGE = "Pontryagin's conditions hold, and the control arrives when it is flown again."
 
 
@@ -31,7 +32,7 @@ def judge_costate(
     with stages.run("verify") as stage:
         flight = fly_costate(whole_leg(mission, choice), costate)
         flown = _as_flown(flight)
-        if OPTIMAL_MISS < relative_miss(flown) < _NEAR_MISS:
+        if OPTIMAL_MISS < relative_miss(flown) < NEAR_MISS:
             flight = fly_costate(flight.model.leg, costate, tolerance=_FINEST)
             flown = _as_flown(flight)
         assert flight.hamiltonian_drift is not None
@@ -67,8 +68,13 @@ def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: St
         return _arrives_but(flown, "it breaks the thrust limit")
     if broken := _broken_limit(flight):
         return _arrives_but(flown, broken)
-    message = "The control keeps the thrust limit and arrives when flown, but it is not polished."
+    message = f"The control keeps the thrust limit and arrives when flown, but {_UNPOLISHED}."
     return replace(flown, status="feasible", message=_warned(message, flight))
+
+
+def because(feasible: Solution, reason: str) -> Solution:
+    """With the reason why it is not optimal, unless it has one."""
+    return replace(feasible, message=feasible.message.replace(_UNPOLISHED, reason))
 
 
 def _warned(message: str, flight: Flight) -> str:

@@ -20,7 +20,7 @@ _MAX_TURN, _MAX_MOVE = 0.4, 1.5
 # Below this share of that, the burns are reviewed. Above the other, a wary leap is given up.
 _NEAR, _FAR = 0.25, 6
 # A leap that moves this share of the burning, or takes long, may land on a poorer extremal.
-_FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 1.3, 15, 40
+_FAITHFUL, _WARY_FLIGHTS, _BOLD_FLIGHTS = 0.6, 15, 40
 
 
 def leap(
