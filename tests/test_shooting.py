@@ -3,13 +3,15 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
-from toys import blinker, double_integrator, fitted_order
+from toys import REGULATOR_COST, blinker, double_integrator, fitted_order, regulator
 
 from lowthrust_cmp.models.dynamics import Formulation
+from lowthrust_cmp.models.lanes import across_lanes
 from lowthrust_cmp.models.runge_kutta import rk78_step
 from lowthrust_cmp.models.transfer import Transfer
+from lowthrust_cmp.shooting.burns import burns_of
 from lowthrust_cmp.shooting.propagation import Propagator
-from lowthrust_cmp.shooting.single import EXACT, Shooter
+from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 
 
 @pytest.mark.parametrize(("lead", "order"), [(0, 8), (1, 7)])
@@ -54,3 +56,32 @@ def test_sensitivities_across_switches_match_finite_differences(solved, coordina
 
     differences = np.column_stack([slope(nudge) for nudge in 1e-7 * np.eye(8)])
     np.testing.assert_allclose(jacobian, differences, atol=1e-6 * abs(jacobian).max())
+
+
+def test_multiple_shooting_finds_the_closed_form_from_wild_nodes():
+    shooter, times = Shooter(regulator()), np.array([0.25, 0.5, 0.9])
+    shooter.node_times = times.tolist()
+    shot = shooter.solve(np.array([2.0, 3, 4, -5, 6, 7, -8, 9]), EXACT)
+    nodes = np.column_stack([np.cosh(4 - 4 * times), np.sinh(4 - 4 * times)]) / np.cosh(4)
+    expected = [np.tanh(4), 1 / np.cosh(4), *nodes.ravel()]
+    np.testing.assert_allclose(shot.unknowns, expected, atol=1e-9)
+    assert shot.cost == pytest.approx(REGULATOR_COST)
+
+
+@pytest.mark.parametrize("half_width", [0.2, 1e-3])
+def test_the_burns_of_a_flight_include_those_of_one_step(half_width):
+    ocp = replace(blinker(), parameters=np.array([half_width**2]))
+    trace = Propagator(ocp, 1).fly(np.zeros(4), np.zeros((4, 1)), 1e-12).log.trace
+    for rounding in -1e-16, 1e-16:
+        rounded = [(time, value + rounding, rate) for time, value, rate in trace]
+        np.testing.assert_allclose(burns_of(rounded), [0.53 - half_width, 0.53 + half_width])
+
+
+def test_lanes_give_what_one_call_for_each_gives():
+    x, y = ca.SX.sym("x", 2), ca.SX.sym("y")
+    function = ca.Function("f", [x, y], [ca.vertcat(ca.sin(x[0]) * y + 2, x[1] / y, x[0] ** 3)])
+    lanes = np.array([1.0, -2, 3, 0.5])
+    (entries,) = across_lanes(function, [ca.MX(0.3), ca.MX(5)], [ca.MX(ca.DM(lanes))])
+    expected = np.sin(0.3) * lanes + 2, 5 / lanes, [0.027]
+    for entry, values in zip(entries, expected, strict=True):
+        np.testing.assert_allclose(ca.evalf(entry).full().ravel(), values)

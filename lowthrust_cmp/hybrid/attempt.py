@@ -18,7 +18,7 @@ from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
 from lowthrust_cmp.hybrid.verdict import (
-    NEAR_MISS,
+    FEASIBLE_MISS,
     OPTIMAL_MISS,
     because,
     judge_costate,
@@ -60,8 +60,9 @@ class Attempt:
         self._findings, self._problem, best = findings, candidate.leg.problem, findings.best
         is_firm = best is not None and (best.status == "optimal" or not options.polish)
         self._cost_to_beat, self._is_first = best._cost if is_firm and best else np.inf, not best
-        # Where shooting has stalled, and where it set out for that.
+        # Where shooting stalled, where rounding alone made it miss, and where it set out for those.
         self._stalls: list[Polished] = []
+        self._too_sensitive: list[Polished] = []
         self._dead_ends: list[Seed] = []
 
     def solve(self) -> Solution | None:
@@ -136,16 +137,23 @@ class Attempt:
                 solution, outdone = self._polished(seed, run.mapped_costates(), run)
                 if solution is not None or outdone:
                     return solution
-            if len(self._stalls) > 1 and index:
-                # The throttle is near a singular arc, which no mesh will cure.
-                almost = fly_as_table(self._stalls[-1], self._stages)
-                if almost.solved:
-                    return replace(almost, mapped=run.mapped_costates(), _direct=run)
+            if index and (almost := self._almost()):
+                return replace(almost, mapped=run.mapped_costates(), _direct=run)
             if not plan.is_rough:
                 unpolished = self._flown(run) or unpolished
                 if unpolished and not self._options.polish:
                     break
-        return unpolished
+        return unpolished or self._almost()
+
+    def _almost(self) -> Solution | None:
+        """A table from an extremal that no finer mesh will make exact, if that arrives."""
+        if self._too_sensitive:
+            table = because(fly_as_table(self._too_sensitive.pop(), self._stages), _TOO_SENSITIVE)
+        elif len(self._stalls) > 1:  # the throttle is near a singular arc
+            table = fly_as_table(self._stalls.pop(), self._stages)
+        else:
+            return None
+        return table if table.solved else None
 
     def _seen_before(self, run: DirectRun) -> bool:
         """Starts on different dates often slide into the same minimum."""
@@ -191,10 +199,9 @@ class Attempt:
             return None, polished.outdone
         found = polished.extremal
         solution = judge_costate(seed.leg.mission, found.choice, found.costate, self._stages)
-        if OPTIMAL_MISS < relative_miss(solution) < NEAR_MISS:
-            # Rounding the costate is enough to miss, so solving again cannot help.
-            table = fly_as_table(polished, self._stages)
-            solution = because(table, _TOO_SENSITIVE) if table.solved else solution
+        if not solution.solved and OPTIMAL_MISS < relative_miss(solution) < FEASIBLE_MISS:
+            self._dead_ends += filter(None, [polished.origin])
+            self._too_sensitive.append(polished)
         if not solution.solved:
             self._findings.misses.append(solution)
             return None, False

@@ -20,8 +20,9 @@ from lowthrust_cmp.hybrid.verdict import because, judge_costate, relative_miss, 
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 
-# A sketch that needs this many times the thrust there is cannot be flown.
-_HOPELESS_STRAIN = 1.6
+# A sketch that needs this many times the thrust there is cannot be flown. The second is for least
+# time, where the sketch's flight time is only a guess.
+_HOPELESS_STRAINS = 1.6, 2.0
 
 
 class Search:
@@ -46,7 +47,8 @@ class Search:
 
     def _searched(self) -> Solution:
         candidates, worth_km_s = rank(self._leg, self._revolutions, self._stages), math.inf
-        hopeless = max(_HOPELESS_STRAIN, RIVAL * min(each.strain for each in candidates))
+        least_strain = min(each.strain for each in candidates)
+        hopeless = max(_HOPELESS_STRAINS[self._fastest], RIVAL * least_strain)
         tried: list[Candidate] = []
         for candidate in candidates:
             if candidate.delta_v_km_s > worth_km_s or candidate.strain > hopeless:

@@ -13,7 +13,7 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.models.dynamics import MASS, THRUST_FACTOR, Formulation, Parameters
 from lowthrust_cmp.models.transfer import Transfer
-from lowthrust_cmp.shooting.single import BRIEF, Shooter
+from lowthrust_cmp.shooting.shooter import BRIEF, Shooter
 
 # A mesh leaves the least thrust uncertain by less than the first share, and shooting by the second.
 _MESH_DOUBT, _SHOOTING_DOUBT = 0.002, 1e-5

@@ -14,13 +14,14 @@ from lowthrust_cmp.hybrid.stages import Stages, counted
 from lowthrust_cmp.hybrid.verdict import plain
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
+from lowthrust_cmp.models.moving_ends import FINE_FIT, USUAL_FIT
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import TIMES, Choice
 from lowthrust_cmp.shooting.burns import burns_of
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.leap import leap
-from lowthrust_cmp.shooting.single import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
 
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 _LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
@@ -88,16 +89,17 @@ class Polisher:
         return Polished(extremal, converged, outdone, first, onward, origin)
 
     def _exact(self, shot: Shot) -> Shot:
-        for _ in range(_MAX_REBUILDS):
+        for rounds in range(_MAX_REBUILDS):
             if not self._settled(shot):
-                self._rebuild_at(shot)
+                self._rebuild_at(shot, USUAL_FIT if rounds < 2 else FINE_FIT)
             with self._stages.run("shoot-exact") as stage:
-                shot = self._shooter.solve(shot.unknowns, EXACT)
+                shot = self._near(shot, shot.unknowns, EXACT)
                 stage.iterations, stage.note = shot.iterations, _residuals(shot)
             shot = self._freed(shot, EXACT)
             if not shot.converged or self._settled(shot):
                 break
-        return shot
+        # What is left may be rounding, and then only a flight can tell.
+        return replace(shot, converged=shot.residuals[-1] < ROUGH.residual)
 
     def _first_extremal(self, confirmed: bool) -> tuple[Shot, float]:
         """A smoother cost forgives a poorer costate, so each is tried in turn."""
@@ -168,13 +170,21 @@ class Polisher:
         kept_mass = after.unknowns[self._n] > before.unknowns[self._n] - 1e-6
         return (kept_mass or self._objective == "time") and after.orientation == before.orientation
 
+    def _near(self, before: Shot, unknowns: Array, effort: Effort) -> Shot:
+        """An extremal of the problem's own cost. Short burns may need to be planned."""
+        shot = self._shooter.solve(unknowns, effort)
+        if shot.converged or self._objective != "fuel" or not before.trace:
+            return shot
+        landed, _ = leap(self._shooter, unknowns, burns_of(before.trace), False, effort)
+        return self._shooter.solve(landed.unknowns, effort) if landed else shot
+
     def _freed(self, shot: Shot, effort: Effort) -> Shot:
         if not self._shooter.held.any():
             return shot
         with self._stages.run("descent") as stage:
             size = self._transfer.flow + abs(shot.unknowns[:7]).max()
             shot, stage.iterations = descend(
-                self._shooter, shot, effort, size * max(effort.residual, 1e-8)
+                self._shooter, self._near, shot, effort, size * max(effort.residual, 1e-8)
             )
             choice = self._choice(shot)
             stage.note = f"leaves on day {choice.delay_days:.6g}, flies {choice.days:.7g} days"
@@ -192,11 +202,11 @@ class Polisher:
     def _end_states(self, shot: Shot) -> Array:
         return self._ocp.ends.states(self._freedoms(shot))
 
-    def _rebuild_at(self, shot: Shot) -> None:
+    def _rebuild_at(self, shot: Shot, fit_error: float) -> None:
         """The units and the frame stay, so the unknowns keep their meaning."""
         before, (start, end), held = self._transfer, self._end_states(shot), self._shooter.held
         leg = powered_leg(before.leg.mission, self._choice(shot))
-        self._transfer = Transfer(leg, before.formulation, before.units, before.axes)
+        self._transfer = Transfer(leg, before.formulation, before.units, before.axes, fit_error)
         self._ocp = self._transfer.ocp(self._transfer.count_nearest(self._angle(start, end)))
         self._shooter = Shooter(self._ocp)
         self._shooter.held[:] = held

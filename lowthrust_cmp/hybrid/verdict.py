@@ -19,7 +19,7 @@ from lowthrust_cmp.problem.mission import Choice, Mission
 # Misses are relative to the departure radius and its circular speed.
 OPTIMAL_MISS, FEASIBLE_MISS = 1e-8, 1e-5
 # A sensitive flight may owe a miss below the first to its integration, so it is flown more finely.
-NEAR_MISS, _FINEST = 1e-6, 5e-17
+_NEAR_MISS, _FINEST = 1e-6, 5e-17
 _TRANSVERSALITY, _DRIFT = 1e-7, 1e-6
 _LIT = 1e-3
 _UNPOLISHED = "it is not polished"
@@ -32,7 +32,7 @@ def judge_costate(
     with stages.run("verify") as stage:
         flight = fly_costate(whole_leg(mission, choice), costate)
         flown = _as_flown(flight)
-        if OPTIMAL_MISS < relative_miss(flown) < NEAR_MISS:
+        if OPTIMAL_MISS < relative_miss(flown) < _NEAR_MISS:
             flight = fly_costate(flight.model.leg, costate, tolerance=_FINEST)
             flown = _as_flown(flight)
         assert flight.hamiltonian_drift is not None

@@ -24,7 +24,9 @@ from lowthrust_cmp.models.model import Model
 from lowthrust_cmp.problem.mission import TIMES
 from lowthrust_cmp.problem.tracks import Track
 
-_FIT_ERROR, _DEGREES = 1e-6, (16, 48, 96)
+# The second is for a cost so flat that the error of the first would give it a false curvature.
+USUAL_FIT, FINE_FIT = 1e-6, 1e-11
+_DEGREES = 16, 48, 96
 _COAST_STEPS_PER_TURN, _MAX_COAST_STEPS = 24, 200
 _DIFFERENCE = 1e-4
 
@@ -48,7 +50,8 @@ class _Fit:
 class MovingEnds:
     """`orbits_of` gives the coordinates of a leg's two ends, as rows."""
 
-    def __init__(self, model: Model, orbits_of: Callable[[Leg], Array]) -> None:
+    def __init__(self, model: Model, orbits_of: Callable[[Leg], Array], fit_error: float) -> None:
+        self._fit_error = fit_error
         self._model, self._leg, self._orbits_of = model, model.leg, orbits_of
         self._mission = mission = model.leg.mission
         self.is_still = not mission.freedoms and not self._leg.end_feels_mass
@@ -148,7 +151,7 @@ class MovingEnds:
         for degree in _DEGREES:
             terms = chebyshev.chebinterpolate(sampled, degree)
             sizes = abs(terms[:, :6]).max(axis=1)
-            count = np.flatnonzero(sizes > _FIT_ERROR * sizes.max())[-1] + 1
+            count = np.flatnonzero(sizes > self._fit_error * sizes.max())[-1] + 1
             if count < degree - 2:
                 break
         return _Fit((first, last), terms[: max(count, 3)], count < degree - 2)

@@ -20,7 +20,7 @@ from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.kernels import for_each_row
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import Model
-from lowthrust_cmp.models.moving_ends import MovingEnds
+from lowthrust_cmp.models.moving_ends import USUAL_FIT, MovingEnds
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path, System
 from lowthrust_cmp.models.trajectory import Trajectory
 from lowthrust_cmp.models.units import Units
@@ -37,8 +37,9 @@ class Transfer(Model):
         formulation: Formulation,
         units: Units | None = None,
         axes: Array | None = None,
+        fit_error: float = USUAL_FIT,
     ) -> None:
-        leg = leg_of(source)
+        leg, self._fit_error = leg_of(source), fit_error
         self.in_elements = formulation.coordinates == "equinoctial"
         if axes is None and self.in_elements:
             axes = transfer_frame(leg)
@@ -60,7 +61,7 @@ class Transfer(Model):
 
     @cached_property
     def _moving(self) -> MovingEnds:
-        return MovingEnds(self, self._orbits_of)
+        return MovingEnds(self, self._orbits_of, self._fit_error)
 
     @property
     def freedoms(self) -> Freedoms:

@@ -41,8 +41,10 @@ def burns_like(times: Array, throttle: Array) -> Array:
 
 def burns_of(trace: list[tuple[float, float, float]]) -> Array:
     """Those of a bang-bang flight."""
-    times, values, _ = np.array(trace).T
-    lit = np.r_[False, values[1:] + values[:-1] > 0, False]
+    times, values, rates = np.array(trace).T
+    # An arc of one step has zeros at both ends, so the cubic's middle tells what it is.
+    middles = (values[1:] + values[:-1]) / 2 - np.diff(times) * np.diff(rates) / 8
+    lit = np.r_[False, middles > 0, False]
     return _without_empty_arcs(times[lit[1:] != lit[:-1]])
 
 

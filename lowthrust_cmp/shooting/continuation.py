@@ -10,7 +10,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.leap import leap
-from lowthrust_cmp.shooting.single import CORRECTOR, EXACT, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
 
 _MAX_STEPS = 150
 # Rival extremals have been seen only where the burns differ from the smooth throttle's by over 0.95

@@ -4,19 +4,29 @@ Newton's method alone would stop at a maximum as well, and is lost where the cos
 in the flight time once the spacecraft has arrived and coasts beside its target.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.shooting.single import Effort, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 
 _MAX_STEPS, _FIRST_RADIUS = 60, 0.3
 
 
-def descend(shooter: Shooter, shot: Shot, effort: Effort, flat: float) -> tuple[Shot, int]:
-    """Trust-region steps from one extremal to the next, until no slope exceeds `flat`."""
+def descend(
+    shooter: Shooter,
+    correct: Callable[[Shot, Array, Effort], Shot],
+    shot: Shot,
+    effort: Effort,
+    flat: float,
+) -> tuple[Shot, int]:
+    """Trust-region steps from one extremal to the next, until no slope exceeds `flat`.
+
+    `correct` finds the extremal that follows one, from predicted unknowns.
+    """
     held, radius, iterations = shooter.held, _FIRST_RADIUS, 0
     lower, upper = (bound[held] for bound in shooter.bounds)
     corrector = replace(effort, iterations=8, least_damping=0.1)
@@ -35,7 +45,7 @@ def descend(shooter: Shooter, shot: Shot, effort: Effort, flat: float) -> tuple[
             goal = np.clip(place - radius * slope / np.linalg.norm(slope), lower, upper)
         step, unknowns = goal - place, shot.unknowns + tangent @ (goal - place)
         unknowns[held] = goal
-        trial = shooter.solve(unknowns, corrector)
+        trial = correct(shot, unknowns, corrector)
         iterations += trial.iterations
         # The slopes judge a small step far more finely than the costs can.
         if (

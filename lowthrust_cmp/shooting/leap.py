@@ -13,7 +13,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.propagation import FlightBrokeOff, Plan
-from lowthrust_cmp.shooting.single import ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shooter, Shot
 
 # The longest step: in the costate's direction, and of a switch in the integrator's longest steps.
 _MAX_TURN, _MAX_MOVE = 0.4, 1.5

@@ -24,7 +24,7 @@ from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.runner.crew import Row
-from lowthrust_cmp.shooting.single import EXACT, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
 from lowthrust_cmp.transcriptions.mesh import Grid
 
 NODES = {"hs": 70, "lgr": 23}
