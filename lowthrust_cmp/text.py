@@ -85,3 +85,8 @@ def _encoding(data: bytes) -> str:
 def printable(text: str) -> str:
     """The text with control characters spelt out."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "es" if noun.endswith(("ch", "ss")) else "s"
+    return f"{count} {noun}{plural * (count != 1)}"

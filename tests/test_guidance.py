@@ -6,7 +6,7 @@ from missions import to_mars
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.guidance.command import Command
-from lowthrust_cmp.guidance.disturbances import Draw
+from lowthrust_cmp.guidance.draw import Draw
 from lowthrust_cmp.guidance.truth import Truth
 from lowthrust_cmp.models.reserve import needed
 

@@ -8,25 +8,42 @@ import pytest
 from pydantic import BaseModel
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.hybrid.solution import FlownState, Gains
+from lowthrust_cmp.hybrid.stages import Stage
+from lowthrust_cmp.problem.sweep import Filter, Grid
 
 STORED = Path(__file__).with_name("stored")
+# Users get these from the library, and do not build them.
+ONLY_READ = "Solution", "Study", "SweepResult", "FlownState", "Gains", "Stage"
 
 
 def surface():
     """A line for each public name, argument with its place and default, key and attribute."""
-    for name in lt.__all__:
+    things = {name: getattr(lt, name) for name in lt.__all__}
+    things |= {each.__name__: each for each in (FlownState, Gains, Stage, Grid, Filter)}
+    for name, thing in things.items():
         yield name
-        thing = getattr(lt, name)
         if inspect.isclass(thing) and issubclass(thing, BaseModel):
             yield from (f"{name}: key {key}" for key in [*thing.model_fields, *thing.other_units])
-        elif callable(thing) and thing is not lt.InputError:
-            for place, each in enumerate(inspect.signature(thing).parameters.values()):
-                if not each.name.startswith("_"):
-                    where = "keyword" if each.kind is each.KEYWORD_ONLY else place
-                    default = "" if each.default is each.empty else f" = {each.default!r}"
-                    yield f"{name}: {where} {each.name}{default}"
-            if inspect.isclass(thing):
-                yield from (f"{name}.{key}" for key in vars(thing) if not key.startswith("_"))
+            yield from [f"{name}.replace"] * hasattr(thing, "replace")
+        elif inspect.isclass(thing) and thing is not lt.InputError:
+            for key in dict.fromkeys([*thing.__dataclass_fields__, *vars(thing)]):
+                if not key.startswith("_"):
+                    yield f"{name}.{key}"
+                    if inspect.isfunction(method := getattr(thing, key, None)):
+                        yield from arguments(f"{name}.{key}", method)
+            if name not in ONLY_READ:
+                yield from arguments(name, thing)
+        elif inspect.isfunction(thing):
+            yield from arguments(name, thing)
+
+
+def arguments(name, function):
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if not each.name.startswith("_") and each.name != "self":
+            where = "keyword" if each.kind is each.KEYWORD_ONLY else place
+            default = "" if each.default is each.empty else f" = {each.default!r}"
+            yield f"{name}: {where} {each.name}{default}"
 
 
 def test_the_public_names_and_signatures_stay():

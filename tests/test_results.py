@@ -78,3 +78,30 @@ def test_a_solution_that_is_dropped_frees_its_flight():
     del solution
     gc.collect()
     assert log() is None
+
+
+def test_files_that_are_not_ours_are_kept(solved, tmp_path):
+    names = "result.json", "trajectory.csv", "iterations.png"
+    for name in names:
+        (tmp_path / name).write_text(name, "utf-8")
+    solved("earth-mars").save(tmp_path)
+    assert (tmp_path / "iterations.png").exists()
+    solved("earth-mars").save(tmp_path)
+    assert lt.load_solution(tmp_path) == solved("earth-mars")
+    kept = sorted(path.read_text("utf-8") for path in tmp_path.glob("*-kept-*"))
+    assert kept == ["result.json", "trajectory.csv"]
+
+
+def test_a_result_with_no_flight_says_why_it_has_no_plot(mars):
+    weak = lt.solve(mars.replace(spacecraft=mars.spacecraft.replace(thrust_n=0.01)))
+    assert weak.flags == ("proof",)
+    with pytest.raises(lt.InputError, match="no flight"):
+        weak.plot()
+
+
+def test_a_saved_arrival_in_an_orbit_keeps_its_phase(mars, tmp_path):
+    problem = mars.replace(arrival=mars.arrival.replace(match="orbit"))
+    solution = lt.solve(problem)
+    again = lt.shoot(problem, lt.load_solution(solution.save(tmp_path)))
+    assert again.status == "optimal"
+    assert again.phase_days == pytest.approx(solution.phase_days)

@@ -35,7 +35,7 @@ def test_an_arc_shorter_than_a_step_is_not_stepped_over(half_width):
     ocp = replace(blinker(), parameters=np.array([half_width**2]))
     arrival = Propagator(ocp, 1).fly(np.zeros(4), np.zeros((4, 1)), 1e-12)
     expected = [0.53 - half_width, 0.53 + half_width]
-    np.testing.assert_allclose(arrival.log.switch_times, expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(burns_of(arrival.log.trace), expected, rtol=0, atol=1e-9)
     assert arrival.y[1] == pytest.approx(2 * half_width, abs=1e-9)
 
 

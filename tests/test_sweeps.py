@@ -128,3 +128,20 @@ def test_the_examples_load(name):
 def test_a_bad_sweep_is_refused_before_any_work(tmp_path, sweep, said):
     with pytest.raises(lt.InputError, match=f"sweep.toml: .*{re.escape(said)}"):
         lt.load_sweep(write(tmp_path, sweep))
+
+
+def test_the_least_time_cannot_be_swept(tmp_path):
+    path = write(tmp_path, "time_of_flight_days = [300, 400]", 'objective = "time"\n' + MARS)
+    with pytest.raises(lt.InputError, match="it is the result"):
+        lt.load_sweep(path)
+
+
+def test_the_orbit_of_a_body_from_a_file_can_be_the_arrival(tmp_path, monkeypatch):
+    shutil.copy(EXAMPLES / "asteroids.csv", tmp_path)
+    arrival = 'body = "Apophis"\nfile = "asteroids.csv"\nmatch = "orbit"'
+    problem = "time_of_flight_days = 600\n" + MARS.replace('body = "mars"', arrival)
+    monkeypatch.chdir(tmp_path)
+    result = lt.sweep(lt.load_sweep(write(tmp_path, "thrust_n = [0.3]", problem)), out="out")
+    monkeypatch.chdir("out")
+    (row,) = result.rows()
+    assert row["final_mass_kg"] == pytest.approx(lt.solve(result.sweep.problem).final_mass_kg)

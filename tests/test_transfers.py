@@ -169,3 +169,13 @@ def test_a_costate_that_is_slightly_wrong_is_not_called_optimal(solved, index):
     best = solved("earth-mars")
     wrong = np.array(best.initial_costate) * (1 + 1e-5 * np.eye(7)[index])
     assert judge_costate(best._leg.mission, best._leg.choice, wrong, Stages()).status == "failed"
+
+
+def test_an_unpolished_answer_is_no_evidence_that_the_propellant_runs_out(mars):
+    just_enough = mars.replace(spacecraft=mars.spacecraft.replace(dry_mass_kg=603.9399))
+    assert lt.solve(just_enough).status == "optimal"
+    assert lt.solve(just_enough, polish=False).status == "failed"
+
+
+def test_another_central_body_brings_its_own_mass():
+    assert lt.CentralBody(name="sun").replace(name="earth") == lt.CentralBody(name="earth")

@@ -6,6 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from lowthrust_cmp.cli.common import Json, Quiet, Scheduler, Workers, run_study
+from lowthrust_cmp.guidance.disturbances import Disturbances
+
+_USUAL = Disturbances()
 
 
 def _size(words: str) -> Any:
@@ -24,14 +27,24 @@ def guide(
     law: Annotated[str, Option(metavar="NAME", help="default, or paper.")] = "default",
     period_days: Annotated[float, _size("The time between plans.")] = 14.0,
     reserve: Annotated[float | None, _size("A factor on the thrust held back. 0 for none.")] = None,
-    kick_km: Annotated[float, _size("The largest kick on each axis, after a period.")] = 10_000.0,
-    kick_m_s: Annotated[float, _size("The same for velocity.")] = 1.0,
-    navigation_km: Annotated[float, _size("The estimate's standard deviation.")] = 0.0,
-    navigation_m_s: Annotated[float, _size("The same for velocity.")] = 0.0,
-    thrust_error: Annotated[float, _size("The thrust's standard deviation, as a share.")] = 0.0,
-    pointing_error_deg: Annotated[float, _size("The same for its direction.")] = 0.0,
-    outage_chance: Annotated[float, _size("The chance of an outage in a period.")] = 0.0,
-    outage_days: Annotated[float, _size("How long an outage lasts.")] = 2.0,
+    kick_km: Annotated[
+        float, _size("The largest kick on each axis, after a period.")
+    ] = _USUAL.kick_km,
+    kick_m_s: Annotated[float, _size("The same for velocity.")] = _USUAL.kick_m_s,
+    navigation_km: Annotated[
+        float, _size("The estimate's standard deviation.")
+    ] = _USUAL.navigation_km,
+    navigation_m_s: Annotated[float, _size("The same for velocity.")] = _USUAL.navigation_m_s,
+    thrust_error: Annotated[
+        float, _size("The thrust's standard deviation, as a share.")
+    ] = _USUAL.thrust_error,
+    pointing_error_deg: Annotated[
+        float, _size("The same for its direction.")
+    ] = _USUAL.pointing_error_deg,
+    outage_chance: Annotated[
+        float, _size("The chance of an outage in a period.")
+    ] = _USUAL.outage_chance,
+    outage_days: Annotated[float, _size("How long an outage lasts.")] = _USUAL.outage_days,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
@@ -43,7 +56,7 @@ def guide(
     import lowthrust_cmp as lt
 
     loaded = lt.load_problem(problem)
-    disturbances = lt.Disturbances(
+    disturbances = Disturbances(
         kick_km=kick_km,
         kick_m_s=kick_m_s,
         navigation_km=navigation_km,

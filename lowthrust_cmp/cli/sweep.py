@@ -5,10 +5,10 @@ from json import dumps, loads
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from lowthrust_cmp.cli.common import Json, Quiet, Scheduler, Workers, show_progress
-from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.cli.common import UNSOLVED, Json, Quiet, Scheduler, Workers, show_progress
+from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.text import printable
 
 
@@ -28,11 +28,14 @@ def sweep(
     scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
-    """Solve every combination of dates, engines and targets."""
+    """Solve every combination of dates, engines and targets.
+
+    Exits with 3 if every case failed.
+    """
     import lowthrust_cmp as lt
-    from lowthrust_cmp.hybrid.stages import counted
     from lowthrust_cmp.runner.progress import duration
     from lowthrust_cmp.runner.run import Runner
+    from lowthrust_cmp.text import counted
 
     loaded, runner = lt.load_sweep(file), Runner(out, workers, scheduler)
     if dry_run:
@@ -49,10 +52,15 @@ def sweep(
         raise InputError("--out: missing. Name a folder for the results, or add --dry-run.")
 
     from lowthrust_cmp.output.sweeps.folder import SUMMARY_FILE, sweep_text
+    from lowthrust_cmp.studies.sweep import counts
 
+    if row is not None:
+        require_count("--row", row, 1, counts(loaded)[0])
     show_progress(["runner", "studies"], json, quiet)
     result = lt.sweep(loaded, out=out, workers=workers, scheduler=scheduler)
     summary = (out / SUMMARY_FILE).read_text("utf-8")
     print(summary if json else sweep_text(loads(summary)), flush=True)
     folder = out if row is None else result.solution(row).save(out / f"row-{row}")
     print(printable(f"Saved in {folder}"), file=sys.stderr)
+    if loads(summary)["counts"]["failed"] == result.cases:
+        raise Exit(UNSOLVED)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowthrust_cmp.arrays import Array, cross
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, Epoch
-from lowthrust_cmp.ephemeris.kepler import propagate
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors, propagate
 from lowthrust_cmp.errors import InputError
 
 # A Julian date is rounded to 40 µs, so a table's last date may be asked for that much later.
@@ -57,9 +57,7 @@ class KeplerBody(Body):
     @property
     def elements(self) -> dict[str, float]:
         """The orbit's size and shape. A hyperbola has a negative axis and an infinite aphelion."""
-        position, velocity = np.reshape(self.state, (2, 3))
-        momentum = cross(position, velocity)
-        apse = cross(velocity, momentum) / self.mu - position / np.linalg.norm(position)
+        momentum, apse = orbit_vectors(self.state, self.mu)
         eccentricity = float(np.linalg.norm(apse))
         perihelion = float(momentum @ momentum) / self.mu / (1 + eccentricity) / AU_KM
         axis = perihelion / (1 - eccentricity) if eccentricity != 1 else np.inf

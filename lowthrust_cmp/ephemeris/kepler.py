@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.errors import InputError
 
 _C2_SERIES = [(-1) ** k / math.factorial(2 * k + 2) for k in reversed(range(10))]
@@ -115,3 +115,10 @@ def _universal(anomaly: Array, alpha: Array) -> tuple[Array, Array, Array]:
     c2 = np.where(small, np.polyval(_C2_SERIES, z), 2 * (half_sine / x) ** 2)
     c3 = np.where(small, np.polyval(_C3_SERIES, z), np.abs(x - sine) / x**3)
     return anomaly * (1 - z * c3), anomaly**2 * c2, anomaly**3 * c3
+
+
+def orbit_vectors(states: Array, mu: float) -> tuple[Array, Array]:
+    """The angular momentum and the eccentricity vector, of one state or of rows."""
+    position, velocity = states[..., :3], states[..., 3:6]
+    momentum, radius = cross(position, velocity), np.linalg.norm(position, axis=-1, keepdims=True)
+    return momentum, cross(velocity, momentum) / mu - position / radius

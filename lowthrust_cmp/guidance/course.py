@@ -63,7 +63,7 @@ def pinned(nominal: Solution) -> Problem:
 
 
 def _share(thrust_n: float, mass_kg: float, sizes: Disturbances, period_days: float) -> float:
-    return sizes.share_to_remove(period_days * DAY_S, thrust_n / mass_kg / 1e3)
+    return sizes._share_to_remove(period_days * DAY_S, thrust_n / mass_kg / 1e3)
 
 
 @dataclass(frozen=True, eq=False)

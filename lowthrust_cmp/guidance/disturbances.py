@@ -1,11 +1,8 @@
-"""What goes wrong on a flight, and one seeded draw of it."""
+"""What goes wrong on a flight."""
 
 import math
 from dataclasses import dataclass, fields
 
-import numpy as np
-
-from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import require_number
 
 _MOST = {"thrust_error": 0.3, "pointing_error_deg": 30, "outage_chance": 1}
@@ -31,7 +28,7 @@ class Disturbances:
         for field in fields(self):
             require_number(field.name, getattr(self, field.name), 0, _MOST.get(field.name, 1e9))
 
-    def share_to_remove(self, period_s: float, acceleration_km_s2: float) -> float:
+    def _share_to_remove(self, period_s: float, acceleration_km_s2: float) -> float:
         """The share of the thrust that removes one period's worst error in one more period.
 
         At best, a distance d takes 4 d / t², and a speed v takes (1 + √2) v / t. The worst is a
@@ -43,26 +40,3 @@ class Disturbances:
         # An error in the thrust leaves both a distance and a speed.
         of_thrust = 3 * math.hypot(self.thrust_error, math.radians(self.pointing_error_deg))
         return of_state / acceleration_km_s2 + (3 + math.sqrt(2)) * of_thrust
-
-
-class Draw:
-    """A row for each period. Turning one disturbance on does not change the others' draws."""
-
-    def __init__(self, sizes: Disturbances, days: Array, seed: int, run: int) -> None:
-        random, count = np.random.default_rng([seed, run]), len(days) - 1
-
-        def of_state(km: float, m_s: float) -> Array:
-            return np.repeat([km, m_s / 1e3], 3)
-
-        self.kicks = random.uniform(-1, 1, (count, 6)) * of_state(sizes.kick_km, sizes.kick_m_s)
-        self.kicks[-1] = 0
-        self.navigation = random.normal(size=(count, 6)) * of_state(
-            sizes.navigation_km, sizes.navigation_m_s
-        )
-        self.thrust_factors = np.maximum(1 + sizes.thrust_error * random.normal(size=count), 0)
-        self.turns = math.radians(sizes.pointing_error_deg) * random.normal(size=(count, 3))
-        happens, starts = (
-            random.random(count) < sizes.outage_chance,
-            random.uniform(days[:-1], days[1:]),
-        )
-        self.outages = [(start, start + sizes.outage_days) for start in starts[happens].tolist()]

@@ -13,7 +13,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guidance.command import Replan
 from lowthrust_cmp.guidance.costate_law import CostateLaw
 from lowthrust_cmp.guidance.course import Course
-from lowthrust_cmp.guidance.disturbances import Draw
+from lowthrust_cmp.guidance.draw import Draw
 from lowthrust_cmp.guidance.paper_law import PaperLaw
 from lowthrust_cmp.guidance.truth import Truth
 

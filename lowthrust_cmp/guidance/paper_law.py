@@ -12,7 +12,7 @@ from lowthrust_cmp.guidance.course import Course, from_day
 from lowthrust_cmp.hybrid.convex_method import SCHEMES, Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, run_direct, start_on
 from lowthrust_cmp.hybrid.stages import Stages
-from lowthrust_cmp.models.dynamics import Parameters
+from lowthrust_cmp.models.dynamics import DURATION
 from lowthrust_cmp.models.guesses import cubic_guess
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path
 from lowthrust_cmp.models.trajectory import swept_angles
@@ -43,7 +43,7 @@ class _Loop(Convex):
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
     ) -> DirectResult:
         # Their penalty is on a rate at each point, and ours on the jump that it makes.
-        spacing = ocp.parameters[Parameters._fields.index("duration")] / len(grid.times)
+        spacing = ocp.parameters[DURATION] / len(grid.times)
         settings = replace(paper.GUIDANCE, penalty=paper.GUIDANCE.penalty / spacing)
         return paper.PaperLoop(ocp, grid, default_solver(), "hard", settings).solve(guess)
 

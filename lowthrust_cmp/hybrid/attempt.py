@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
@@ -13,21 +13,17 @@ from lowthrust_cmp.hybrid.least_thrust import LeastThrust, least_thrust, least_t
 from lowthrust_cmp.hybrid.options import Options, Plan
 from lowthrust_cmp.hybrid.polish import Polished, Polisher
 from lowthrust_cmp.hybrid.refine import Refinement, refine
+from lowthrust_cmp.hybrid.reporting import relative_miss
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
-from lowthrust_cmp.hybrid.verdict import (
-    FEASIBLE_MISS,
-    OPTIMAL_MISS,
-    because,
-    judge_costate,
-    plain,
-    relative_miss,
-)
+from lowthrust_cmp.hybrid.verdict import FEASIBLE_MISS, OPTIMAL_MISS, because, judge_costate
 
+# A continuation that stalls below this smoothing has next to the exact mass.
 _ALMOST_SHARP = 0.005
 _TOO_SENSITIVE = "its extremal is too sensitive to be flown from a costate"
+# A trim that costs this share of the mass calls for a finer mesh.
 _DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 
 
@@ -115,7 +111,7 @@ class Attempt:
             if not run.result.converged and self._is_first:
                 if self._rules_out(least := self._least_thrust):
                     break
-                # A convex method that was asked for gets no help from IPOPT.
+                # A convex method that was asked for does not start from IPOPT's flight.
                 if least and least.start and not failures and not isinstance(plan.method, Convex):
                     start = least.start
                 if self._options.auto and not Convex._cannot_handle(start.leg):
@@ -193,7 +189,8 @@ class Attempt:
         self._remember(polished.origin, polished.converged or polished.outdone)
         if polished.onward and not (polished.converged or polished.outdone):
             self._findings.last_smooth = polished
-            self._stalls += [polished] * (0 < polished.onward.smoothing < _ALMOST_SHARP)
+            if 0 < polished.onward.smoothing < _ALMOST_SHARP:
+                self._stalls.append(polished)
             self._dead_ends += filter(None, [polished.origin])
         if not polished.converged:
             return None, polished.outdone

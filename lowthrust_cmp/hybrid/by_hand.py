@@ -20,11 +20,12 @@ from lowthrust_cmp.hybrid.options import UNPOLISHED_FINENESS
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.refine import Refinement, refine
+from lowthrust_cmp.hybrid.reporting import finished
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_direct
-from lowthrust_cmp.hybrid.verdict import finished, judge_costate
+from lowthrust_cmp.hybrid.verdict import judge_costate, with_count
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
 from lowthrust_cmp.models.coasts import leg_of
 from lowthrust_cmp.models.leg import whole_leg
@@ -72,7 +73,7 @@ def solve_direct(
     run = run_direct(method, start, stages, method._grid(nodes))
     if refinement is not None:
         run = refine(run, refinement, stages)
-    return finished(fly_direct(run, stages), stages)
+    return finished(with_count(fly_direct(run, stages), revolutions), stages)
 
 
 def costates_from(

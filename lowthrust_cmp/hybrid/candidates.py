@@ -21,9 +21,9 @@ from lowthrust_cmp.models.sketch import Sketch, Sketcher
 from lowthrust_cmp.models.units import Units
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 
-# A count whose estimate is this many times the best one's has not been seen to win.
+# A count whose estimate is this many times the best one's is taken to lose.
 RIVAL = 1.35
-# Nor has one that is more than this many counts from the best.
+# So is one that is more than this many counts from the best.
 _FARTHEST = 5
 # Up to this strain, and this Δv in circular speeds, shooting mostly converges from a sketch.
 _MILD_STRAIN, _MILD_DELTA_V = 0.95, 0.42
@@ -122,7 +122,7 @@ def sketched(sketcher: Sketcher, revolutions: int, hopeless_km_s: float = math.i
     is_mild = strain < _MILD_STRAIN and sketch.delta_v < _MILD_DELTA_V
     is_plain = not (leg.mission.freedoms or leg.mission.third_bodies)
     floor = sketch.least_delta_v(transfer.parameters.thrust, transfer.parameters.exhaust_speed)
-    # It is exact only for small transfers. This covers its error in 2,400 generated problems.
+    # It is exact only for small transfers. `benchmarks/generated.py` tests this margin.
     floor /= 1.04 + 5 * sketch.delta_v**2
     return Candidate(
         leg,

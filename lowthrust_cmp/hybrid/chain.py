@@ -11,12 +11,13 @@ from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate
 from lowthrust_cmp.hybrid.options import Options
 from lowthrust_cmp.hybrid.polish import Polisher
 from lowthrust_cmp.hybrid.ranking import rank
+from lowthrust_cmp.hybrid.reporting import relative_miss, unflown
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.shortening import shortened
 from lowthrust_cmp.hybrid.solution import Solution
-from lowthrust_cmp.hybrid.stages import Stages, counted
+from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
-from lowthrust_cmp.hybrid.verdict import because, judge_costate, relative_miss, unflown
+from lowthrust_cmp.hybrid.verdict import because, judge_costate, with_count
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.reach import ends_share_an_orbit, out_of_reach
 
@@ -29,7 +30,7 @@ class Search:
     def __init__(self, leg: Leg, options: Options, stages: Stages) -> None:
         self._leg, self._problem, self._options, self._stages = leg, leg.problem, options, stages
         self._revolutions, self._fastest = options.revolutions, leg.problem.objective == "time"
-        self._found = Findings()
+        self._found, self._best_count = Findings(), 0
 
     def run(self) -> Solution:
         if not self._options.auto:
@@ -38,7 +39,7 @@ class Search:
             return coast
         if proof := out_of_reach(self._leg):
             message = f"The engine is too weak, and this is proof: {proof}; add thrust or time."
-            return unflown(self._leg, "infeasible", message)
+            return replace(unflown(self._leg, "infeasible", message), flags=("proof",))
         try:
             return self._searched()
         except OutOfTime:
@@ -57,13 +58,16 @@ class Search:
                 continue
             solution = Attempt(candidate, self._options, self._stages, self._found).solve()
             if solution is not None and self._keep(solution):
-                self._winner = candidate
+                self._best_count = candidate.revolutions
                 if not self._fastest:
                     worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
             tried.append(candidate)
         if self._found.best is not None:
             return self._shortened(self._found.best)
-        return self._infeasible() if len(self._found.too_weak) == len(tried) else self._failed()
+        # With time and turns unbounded, any engine might do.
+        is_bounded = self._revolutions is not None or math.isfinite(self._problem.flight_days[1])
+        too_weak = is_bounded and len(self._found.too_weak) == len(tried)
+        return self._infeasible() if too_weak else self._failed()
 
     def _cannot_win(self, candidate: Candidate, best: Solution, tried: list[Candidate]) -> bool:
         if self._fastest:
@@ -71,23 +75,21 @@ class Search:
         if self._problem.objective == "fuel" and candidate.floor_km_s > (best.delta_v_km_s or 0):
             return True
         # The cost rises on both sides of the best count, so one that lost hides those beyond it.
-        low, high = sorted([self._winner.revolutions, candidate.revolutions])
+        low, high = sorted([self._best_count, candidate.revolutions])
         return not self._leg.mission.has_free_times and any(
             low < other.revolutions < high and other in self._found.settled for other in tried
         )
 
     def _cut_short(self) -> Solution:
         if best := self._found.best:
-            message = f"{best.message[:-1]}; the time limit ended the search for a better one."
-            return replace(best, message=message)
+            return best._remarked("the time limit ended the search for a better one", "time_limit")
         if self._found.last_smooth:
             self._found.misses.append(fly_as_table(self._found.last_smooth, self._stages))
         nearest = self._failed()
         if nearest.solved:
-            return replace(nearest, message=f"{nearest.message[:-1]}; the time limit ran out.")
-        return replace(
-            nearest, message="The time limit ran out before a transfer was found; raise it."
-        )
+            return nearest._remarked("the time limit ran out", "time_limit")
+        message = "The time limit ran out before a transfer was found; raise it."
+        return replace(nearest, message=message, flags=("time_limit",))
 
     def _shortened(self, best: Solution) -> Solution:
         """Where a body does not quite follow a two-body orbit, the longer flight may be cheaper."""
@@ -111,10 +113,8 @@ class Search:
         return None
 
     def _keep(self, solution: Solution) -> bool:
-        if self._revolutions not in (None, solution.revolutions):
-            flown = counted(solution.revolutions or 0, "revolution")
-            message = f"The transfer that was found flies {flown}, not {self._revolutions}."
-            self._found.misses.append(replace(solution, status="failed", message=message))
+        if not (solution := with_count(solution, self._revolutions)).solved:
+            self._found.misses.append(solution)
             return False
         if self._options.polish and solution.status == "feasible":
             solution = because(solution, "shooting could not polish it")
@@ -148,5 +148,4 @@ class Search:
             nearest.message[:1].lower() + nearest.message[1:-1] or "the direct solver broke down"
         )
         advice = "try more thrust or time, more nodes, or another revolution count or method"
-        message = f"No transfer was found: {cause}; {advice}."
-        return replace(nearest, status="failed", message=message)
+        return nearest._demoted(f"No transfer was found: {cause}; {advice}.")

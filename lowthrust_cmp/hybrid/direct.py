@@ -6,19 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.hybrid.methods import Method
 from lowthrust_cmp.hybrid.solution import MappedCostates, MeshPass
-from lowthrust_cmp.hybrid.stages import Stages, counted
-from lowthrust_cmp.hybrid.verdict import plain
+from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.models.coasts import powered_leg
-from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation, Parameters
+from lowthrust_cmp.models.dynamics import BLEND, LONGITUDE, Formulation
 from lowthrust_cmp.models.frames import has_elements
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.model import cost_name
 from lowthrust_cmp.models.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.problem.mission import Choice, Mission
+from lowthrust_cmp.text import counted
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
@@ -62,7 +63,7 @@ class DirectRun:
 
     @property
     def smoothing(self) -> float:
-        return float(self.result.ocp.parameters[Parameters._fields.index("smoothing")])
+        return float(self.result.ocp.parameters[BLEND])
 
     @property
     def cost(self) -> float:

@@ -9,11 +9,12 @@ from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.direct import MAX_MOVES, Start, start_on
 from lowthrust_cmp.hybrid.methods import MAX_NODES, HermiteSimpson, coordinates_for
 from lowthrust_cmp.hybrid.seed import Seed
-from lowthrust_cmp.hybrid.stages import Stages, counted
+from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.mapping.to_costates import mapped_path
-from lowthrust_cmp.models.dynamics import MASS, THRUST_FACTOR, Formulation, Parameters
+from lowthrust_cmp.models.dynamics import FUEL_WEIGHT, MASS, THRUST_FACTOR, Formulation
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.shooting.shooter import BRIEF, Shooter
+from lowthrust_cmp.text import counted
 
 # A mesh leaves the least thrust uncertain by less than the first share, and shooting by the second.
 _MESH_DOUBT, _SHOOTING_DOUBT = 0.002, 1e-5
@@ -65,9 +66,9 @@ def _by_collocation(candidate: Candidate, stages: Stages) -> LeastThrust | None:
             return None
         least, stopped_short = outcome
         if not (stopped_short and least.rules_out and least.start):
-            break
+            return least
         factor, start = least.factor, least.start
-    return least
+    return None
 
 
 def _lowered(start: Start, factor: float, stages: Stages) -> tuple[LeastThrust, bool] | None:
@@ -103,7 +104,7 @@ def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
         transfer = Transfer(seed.leg.stronger(known.factor), formulation)
         revolutions, n = transfer.count_nearest(seed.angle), transfer.system.state_count
         ocp = transfer.ocp(revolutions, smoothing=0.0)
-        ocp.parameters[Parameters._fields.index("fuel_weight")] = 0
+        ocp.parameters[FUEL_WEIGHT] = 0
         shooter = Shooter(ocp)
         shot = shooter.solve(_first_unknowns(shooter, transfer, seed), BRIEF)
         costate, freedoms, _ = np.split(shot.unknowns, [n, n + ocp.ends.count])

@@ -23,7 +23,7 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 MAX_NODES = 20_000
 # A segment's matrices are dense.
 MAX_DEGREE = 200
-# Steps of true longitude last too long at a high apoapsis. This gave the best multipliers.
+# Steps of true longitude last too long at a high apoapsis. Steps of time miss the periapsis.
 _MESH_POWER = 1.25
 
 
@@ -147,8 +147,8 @@ class Radau(_Collocation):
         return "lgr"
 
     def _grid(self, nodes: int) -> Grid:
-        segments = max(self.segments or round(nodes / 4), math.ceil(nodes / MAX_DEGREE))
-        return lay_grid(radau, Mesh.sharing(nodes, segments))
+        segments = self.segments or round(nodes / 4)
+        return lay_grid(radau, Mesh.sharing(min(nodes, MAX_DEGREE * segments), segments))
 
     def _default_nodes(self, turns: float) -> int:
         return 4 * max(4 + math.floor(3 * turns), self.segments or 0)

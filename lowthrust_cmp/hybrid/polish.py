@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.hybrid.methods import coordinates_for
 from lowthrust_cmp.hybrid.seed import Seed
 from lowthrust_cmp.hybrid.solution import Extremal
-from lowthrust_cmp.hybrid.stages import Stages, counted
-from lowthrust_cmp.hybrid.verdict import plain
+from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, Formulation
 from lowthrust_cmp.models.moving_ends import FINE_FIT, USUAL_FIT
@@ -22,8 +21,10 @@ from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.text import counted
 
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
+# For an answer that is not confirmed, as an early plan of the guidance is not.
 _LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
 _SETTLED, _MAX_REBUILDS = 1e-5, 10

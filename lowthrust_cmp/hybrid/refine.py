@@ -10,9 +10,10 @@ from lowthrust_cmp.errors import require_count, require_number
 from lowthrust_cmp.hybrid.direct import DirectRun, run_direct
 from lowthrust_cmp.hybrid.methods import MAX_NODES
 from lowthrust_cmp.hybrid.solution import MeshPass
-from lowthrust_cmp.hybrid.stages import Stages, counted
+from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.verdict import FEASIBLE_MISS
 from lowthrust_cmp.models.units import Units
+from lowthrust_cmp.text import counted
 from lowthrust_cmp.transcriptions import refinement
 from lowthrust_cmp.transcriptions.mesh import lay_grid
 

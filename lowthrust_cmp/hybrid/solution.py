@@ -1,7 +1,7 @@
 """The result of every method."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -89,9 +89,11 @@ class Solution:
 
     status: Status
     message: str
+    flags: tuple[str, ...] = ()
     final_mass_kg: float | None = None
     time_of_flight_days: float
     departure_delay_days: float = 0.0
+    phase_days: float | None = None
     revolutions: int | None = None
     cost_kg: float | None = None
     delta_v_km_s: float | None = None
@@ -145,6 +147,13 @@ class Solution:
 
         return save_solution(self, Path(folder))
 
+    def _remarked(self, remark: str, *flags: str) -> "Solution":
+        """With more words in its one sentence, and the same facts for programs."""
+        return replace(self, message=f"{self.message[:-1]}; {remark}.", flags=self.flags + flags)
+
+    def _demoted(self, message: str) -> "Solution":
+        return replace(self, status="failed", message=message, gains=None)
+
     @property
     def _cost(self) -> float:
         """The objective's value, in kg or days."""
@@ -157,6 +166,7 @@ class Solution:
         choice = self._choice or Choice(
             self.departure_delay_days,
             self.time_of_flight_days,
+            self.phase_days or 0.0,
             excess_km_s=first.relative_velocity_km_s or (0.0, 0.0, 0.0),
             flyby_km_s=last.velocity_km_s,
         )

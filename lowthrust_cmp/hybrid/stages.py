@@ -43,8 +43,3 @@ class Stages:
         stage.seconds = time.perf_counter() - started
         self.done.append(stage)
         log.log(self._level, "%-13s %6.3f s  %s", name, stage.seconds, stage.note)
-
-
-def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith(("ch", "ss")) else "s"
-    return f"{count} {noun}{plural * (count != 1)}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.hybrid.direct import DirectRun
 from lowthrust_cmp.hybrid.flight import fly_costate
 from lowthrust_cmp.hybrid.methods import coordinates_for
@@ -13,7 +13,7 @@ from lowthrust_cmp.hybrid.polish import Polished
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.steering import ThrustTable
-from lowthrust_cmp.hybrid.verdict import judge_table, plain
+from lowthrust_cmp.hybrid.verdict import judge_table
 from lowthrust_cmp.models.coasts import costate_at_departure, powered_leg
 from lowthrust_cmp.models.dynamics import LONGITUDE, Formulation
 from lowthrust_cmp.models.leg import Leg, whole_leg
@@ -57,7 +57,7 @@ def fly_direct(run: DirectRun, stages: Stages, trimmed: bool = True) -> Solution
         if solution.solved:
             break
     if run.shortfall:
-        solution = replace(solution, message=f"{solution.message[:-1]}; {run.shortfall}.")
+        solution = solution._remarked(run.shortfall)
     mapped = run.mapped_costates()
     costate = plain(costate_at_departure(leg, np.array(mapped.costates[0])))
     return replace(

@@ -43,6 +43,12 @@ class Parameters(NamedTuple):
     fuel_weight: float
 
 
+# Places among a kernel's parameters.
+DURATION, BLEND, FUEL_WEIGHT = map(
+    Parameters._fields.index, ("duration", "smoothing", "fuel_weight")
+)
+
+
 class _Model:
     """The symbols of one formulation, and the expressions that follow from them."""
 

@@ -31,21 +31,21 @@ def turns_between_ends(leg: Leg) -> float:
     return max((last - first + TURN_TOLERANCE) % math.tau - TURN_TOLERANCE, 0) / math.tau
 
 
-def cubic_guess(problem: Problem, revolutions: float) -> Trajectory:
+def cubic_guess(problem: Problem, turns: float) -> Trajectory:
     """A cubic in time for each of radius, angle and height, with the engine off.
 
-    It sweeps `revolutions` turns in all, so in general it ends beside the arrival, not at it.
+    It sweeps so many `turns` in all, so in general it ends beside the arrival, not at it.
     """
     require_problem(problem)
-    require_number("revolutions", revolutions, 0, MAX_REVOLUTIONS + 1)
-    return cubic_shape(leg_of(problem), revolutions)
+    require_number("turns", turns, 0, MAX_REVOLUTIONS + 1)
+    return cubic_shape(leg_of(problem), turns)
 
 
-def cubic_shape(leg: Leg, revolutions: float) -> Trajectory:
+def cubic_shape(leg: Leg, turns: float) -> Trajectory:
     axes, seconds = transfer_frame(leg), leg.days * DAY_S
     values, rates = np.stack([_cylindrical(end, axes) for end in (leg.start, leg.end)], axis=1)
-    values[1, 1] = values[0, 1] + math.tau * revolutions
-    times = np.linspace(0, seconds, _ROWS_PER_TURN * (2 + math.ceil(revolutions)))
+    values[1, 1] = values[0, 1] + math.tau * turns
+    times = np.linspace(0, seconds, _ROWS_PER_TURN * (2 + math.ceil(turns)))
     shape = CubicHermiteSpline([0, seconds], values, rates)
     (radius, angle, height), (outward, turning, climbing) = shape(times).T, shape(times, 1).T
     # Fast radial ends would carry the cubic through the centre.

@@ -86,7 +86,7 @@ class MovingEnds:
         sizes = np.full(len(free.centre), _DIFFERENCE)
         for name in free.places.keys() & TIMES:
             sizes[free.places[name]] = self._mission.difference_days / self._model.units.time_days
-        for index in range(not self._leg.end_feels_mass, len(free.centre)):
+        for index in range(0 if self._leg.end_feels_mass else 1, len(free.centre)):
             step = np.diag(sizes)[index]
             change = error(free.centre + step) - error(free.centre - step)
             # A longitude may have passed a whole turn.

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from lowthrust_cmp.arrays import Array, cross
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.models.leg import Leg
 from lowthrust_cmp.models.units import Units
 
@@ -69,10 +70,7 @@ def ends_share_an_orbit(leg: Leg) -> bool:
 
 def _orbit_vectors(end: Array, units: Units) -> Array:
     """Angular momentum and the eccentricity vector, with μ = 1."""
-    position = end[:3] / units.length_km
-    velocity = end[3:] / units.speed_km_s
-    momentum = cross(position, velocity)
-    return np.array([momentum, cross(velocity, momentum) - position / np.linalg.norm(position)])
+    return np.array(orbit_vectors(end / units.state[:6], 1))
 
 
 def _rates(sizes: Array) -> Array:

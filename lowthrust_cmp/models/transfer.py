@@ -14,7 +14,8 @@ from lowthrust_cmp.models.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.models.coordinates import COORDINATES
 from lowthrust_cmp.models.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.models.dynamics import LONGITUDE, MASS, THRUST_FACTOR, TIME, Formulation
-from lowthrust_cmp.models.ends import Ends, EndShape
+from lowthrust_cmp.models.end_shapes import end_shape, still_shape
+from lowthrust_cmp.models.ends import Ends
 from lowthrust_cmp.models.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.models.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.models.kernels import for_each_row
@@ -110,9 +111,9 @@ class Transfer(Model):
         if formulation.timed:
             offsets[:, TIME] = self.clock[0], sum(self.clock)
         if self._moving.is_still:
-            shape = _still_shape(formulation.timed, formulation.least_thrust)
+            shape = still_shape(formulation.timed, formulation.least_thrust)
         else:
-            shape = _shape(
+            shape = end_shape(
                 freedoms.symbols, self._moving.shifts(), formulation.timed, formulation.least_thrust
             )
         more = np.full(shape.freedoms.numel() - len(freedoms.guess), np.inf)
@@ -220,23 +221,6 @@ class Transfer(Model):
         mu = np.array([self.parameters.mu])
         cartesian, jacobian, axes, rates = for_each_row(function, states[:, :7], mu)
         return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, rates
-
-
-def _shape(symbols: ca.SX, shifts: ca.SX, timed: bool, least_thrust: bool) -> EndShape:
-    """The first symbol is the final mass. `shifts` has the coordinates and the time of each end."""
-    # A constant state is free at both ends: tying them would repeat what the dynamics say.
-    spans, factors = ca.SX.sym("span", timed, 2), ca.SX.sym("factor", least_thrust, 2)
-    times = shifts[MASS : MASS + timed, :]
-    ends = ca.vertcat(shifts[:MASS, :], ca.horzcat(0, symbols[0]), times, spans, factors)
-    cost = factors[0] if least_thrust else ca.SX(0)
-    return EndShape(
-        ca.vertcat(symbols, ca.vec(spans), ca.vec(factors)), ends[:, 0], ends[:, 1], cost
-    )
-
-
-@cache
-def _still_shape(timed: bool, least_thrust: bool) -> EndShape:
-    return _shape(ca.SX.sym("mass"), ca.SX(MASS + 1, 2), timed, least_thrust)
 
 
 @cache

@@ -1,14 +1,19 @@
 """Writing a folder's files so that a failure loses nothing."""
 
+import logging
 import os
+import re
 import shutil
 import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from lowthrust_cmp.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _SCRATCH, _ABANDONED_S = ".lowthrust-writing-", 600
 
@@ -25,6 +30,24 @@ def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def is_ours(summary: Path) -> bool:
+    """Whether this JSON file is one that lowthrust wrote."""
+    with suppress(OSError), summary.open("rb") as file:
+        return bool(re.match(rb'\{\s*"format_version": \d+,\s*"(status|study)"', file.read(99)))
+    return False
+
+
+def set_aside(folder: Path, names: Iterable[str]) -> None:
+    """Rename those of these files that are there, since they are someone else's."""
+    for path in filter(_is_there, (folder / name for name in names)):
+        others = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+        try:
+            kept = path.rename(next(other for other in others if not _is_there(other)))
+        except OSError as error:
+            raise _unwritable(folder, error) from None
+        log.warning("%s is not from lowthrust, so it is kept as %s.", path.name, kept.name)
 
 
 def write_files(

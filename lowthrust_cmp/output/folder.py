@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.hybrid.solution import Solution
-from lowthrust_cmp.output.files import require_writable, write_files
+from lowthrust_cmp.output.files import is_ours, require_writable, set_aside, write_files
 from lowthrust_cmp.output.oem import oem_text
 from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
 from lowthrust_cmp.output.trajectory_table import trajectory_csv
@@ -40,9 +40,11 @@ def save_solution(solution: Solution, folder: Path) -> Path:
             centre = problem.central_body.known_as or problem.central_body.name or "unknown"
             start = epoch.after(solution.departure_delay_days)
             files["trajectory.oem"] = oem_text(problem.name, centre, start, flight).encode()
-    # With no result there, files of these names are the user's own.
-    outdated = _FLIGHT_FILES if (folder / RESULT_FILE).exists() else ()
-    write_files(folder, files | {RESULT_FILE: result_json(solution).encode()}, outdated)
+    files[RESULT_FILE] = result_json(solution).encode()
+    if not (ours := is_ours(folder / RESULT_FILE)):
+        check_folder(folder)
+        set_aside(folder, files)
+    write_files(folder, files, _FLIGHT_FILES if ours else ())
     return folder
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.models.frames import orbit_normal, transfer_frame
 from lowthrust_cmp.models.leg import Leg
@@ -83,8 +84,7 @@ def _conic(end: Array, mu: float, reach_km: float) -> Array:
     radius = math.hypot(*end[:3])
     outward = end[:3] / radius
     ahead = cross(orbit_normal(end), outward)
-    momentum = cross(end[:3], end[3:])
-    eccentricity = cross(end[3:], momentum) / mu - outward
+    momentum, eccentricity = orbit_vectors(end, mu)
     angles = np.linspace(0, math.tau, 720)[:, None]
     directions = np.cos(angles) * outward + np.sin(angles) * ahead
     latus, nearness = momentum @ momentum / mu, 1 + directions @ eccentricity

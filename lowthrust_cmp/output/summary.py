@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from lowthrust_cmp.hybrid.solution import FlownState, Gains, Solution
-from lowthrust_cmp.hybrid.stages import counted
 from lowthrust_cmp.output.tables import terminal_table
-from lowthrust_cmp.text import printable
+from lowthrust_cmp.text import counted, printable
 
 _MAX_BURNS = 12
 

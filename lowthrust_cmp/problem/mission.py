@@ -195,7 +195,9 @@ class Mission:
             if math.dist(self.third_body(name).at(day)[:3], end[:3]) < 10 * RADIUS_KM[name]
         } - {self.centre}
         # The Moon's pull without the Earth's would be that of no real system.
-        return tuple(name for name in names if name in visited | {"earth" in visited and "moon"})
+        if "earth" in visited:
+            visited.add("moon")
+        return tuple(name for name in names if name in visited)
 
     @property
     def third_bodies(self) -> list[str]:

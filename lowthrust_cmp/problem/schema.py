@@ -34,6 +34,12 @@ class CentralBody(Table):
             raise KeyedError("name", f"unknown body {shown(data['name'])}. {fix}")
         return data | {"name": name, "mu_km3_s2": MU_KM3_S2[name]}
 
+    def replace(self, **changes: Any) -> Self:
+        """Another name brings its own μ, unless one is given."""
+        if changes.get("name") not in (None, self.name):
+            return type(self)(**changes)
+        return super().replace(**changes)
+
     @property
     def known_as(self) -> str | None:
         """The built-in body that this is. Nothing else that is orbited has the Sun's mass."""

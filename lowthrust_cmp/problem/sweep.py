@@ -156,6 +156,9 @@ class Sweep(Table):
 
     def check(self) -> None:
         """Refuse now what would fail in every case, or at the ends of an axis."""
+        if self.problem.objective == "time" and self.grid.time_of_flight_days:
+            reason = 'with objective = "time" it is the result. Remove it, or ask for "fuel".'
+            raise KeyedError("sweep.time_of_flight_days", reason)
         if not (first := list(islice(self.bodies(), 1))):
             raise KeyedError("sweep.filter", "no body passes. Widen it.")
         (body,) = first
@@ -176,6 +179,8 @@ def problem_at(problem: Problem, cell: Mapping[str, Any]) -> Problem:
     for key in filter(cell.__contains__, AXES):
         if table := AXES[key]:
             changes[table] = changes.get(table, getattr(problem, table)).replace(**{key: cell[key]})
+    if "arrival_body" in cell:
+        changes["arrival"] = problem.arrival.replace(body=cell["arrival_body"])
     if "time_of_flight_days" in cell:
         changes["time_of_flight_days"] = cell["time_of_flight_days"]
     if "departure_offset_days" in cell:

@@ -44,7 +44,7 @@ def cluster(address: str) -> Iterator[Place]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "scheduler: this needs Dask. Install the extra: pip install '.[dask]'"
+            "scheduler: this needs Dask. Install the extra: pip install 'lowthrust-cmp[dask]'"
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)

@@ -13,8 +13,8 @@ from lowthrust_cmp.shooting.leap import leap
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
 
 _MAX_STEPS = 150
-# Rival extremals have been seen only where the burns differ from the smooth throttle's by over 0.95
-# of their length, and the switching function peaks below 0.02, so that they slide freely.
+# A rival extremal needs burns that differ from the smooth throttle's by more than the first share
+# of their length, and that slide freely, as when the switching function peaks below the second.
 _SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # Below the first smoothing any leap will do, and below the second a step may go to zero.
 _BOLD, _NEARLY_SHARP = 0.12, 0.003

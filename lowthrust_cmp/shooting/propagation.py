@@ -35,7 +35,6 @@ class Plan:
 class Log:
     # A row for each step: τ, the first switching function, and its rate.
     trace: list[tuple[float, float, float]]
-    switch_times: list[float] = field(default_factory=list)
     # For each planned switch, how much earlier it comes for each column of the sensitivity.
     advances: list[Array] = field(default_factory=list)
     # For each node, the flight less the node, and the sensitivity there.
@@ -107,7 +106,6 @@ class Propagator:
                 step.run()
                 vector[:] = step.outputs[0]
                 before = self._cross(switch[1], (0, 0))
-                log.switch_times.append(time)
             elif h < stops[-1][0] - time:
                 vector[:], before = step.outputs[0], after
                 time, wanted = time + h, h * min(factor, 4)
@@ -122,7 +120,6 @@ class Propagator:
                     before = self._go_on_from(node, plan, log)
                 elif plan is not None:
                     before = self._cross(0, (plan.stiffness, 1 / self.max_step))
-                    log.switch_times.append(time)
                     log.advances.append(self._jump.outputs[1][-1 - self._columns :].copy())
             watched, step = self._watched(plan), self._steps[int(self._mode[0])]
             log.trace.append((time, before[0], before[count]))

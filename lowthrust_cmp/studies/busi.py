@@ -15,7 +15,7 @@ from lowthrust_cmp.hybrid.ranking import rank
 from lowthrust_cmp.hybrid.solving import solve
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.models.coasts import leg_of
-from lowthrust_cmp.models.dynamics import MASS, Formulation, Parameters
+from lowthrust_cmp.models.dynamics import DURATION, MASS, Formulation
 from lowthrust_cmp.models.ocp import OptimalControlProblem, Path, System
 from lowthrust_cmp.models.transfer import Transfer
 from lowthrust_cmp.models.units import Units
@@ -133,5 +133,5 @@ def _bench(text: str, units: Units | None) -> Bench:
 
 @cache
 def _without_prefactor(system: System) -> System:
-    duration = system.parameters[Parameters._fields.index("duration")]
+    duration = system.parameters[DURATION]
     return replace(system, cost=duration * system.control[0] ** 2)

@@ -9,8 +9,8 @@ from lowthrust_cmp.guidance.course import Course, nominal_for, pinned
 from lowthrust_cmp.guidance.disturbances import Disturbances
 from lowthrust_cmp.guidance.loop import LAWS
 from lowthrust_cmp.guidance.paper_law import require_paper_problem
+from lowthrust_cmp.guidance.smallest_miss import ARRIVED_KM, ARRIVED_KM_S
 from lowthrust_cmp.guidance.truth import TRUTHS, with_all_bodies
-from lowthrust_cmp.hybrid.stages import counted
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.problem.mission import Mission
 from lowthrust_cmp.problem.schema import Problem, require_problem
@@ -19,6 +19,7 @@ from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import published
 from lowthrust_cmp.studies.guidance_cases import course_as_row, run_case
 from lowthrust_cmp.studies.study import Folder, Study, concluded
+from lowthrust_cmp.text import counted
 
 _MAX_RUNS, _MAX_PERIODS = 100_000, 10_000
 _PERCENTILES = 0, 1, 5, 50, 95, 99, 100
@@ -50,7 +51,7 @@ def guide(
     """
     runner, sizes = Runner(out, workers, scheduler), disturbances or Disturbances()
     _check(problem, runs, seed, truth, law, period_days, reserve, sizes)
-    reserve = 1.0 if reserve is None else reserve
+    reserve = float(law != "paper") if reserve is None else reserve
     choices = {"disturbances": asdict(sizes), "law": law, "truth": truth, "seed": seed}
     settings = {"study": "guide", "problem": problem.model_dump(mode="json"), "runs": runs}
     settings |= choices | {"period_days": period_days, "reserve": reserve}
@@ -60,7 +61,8 @@ def guide(
     tables: dict[str, list[Row]] = {"nominal": [{key: getattr(nominal, key) for key in keys}]}
     if not nominal.solved:
         finding = f"The nominal transfer is {nominal.status}. {nominal.message}"
-        return Study("guide", title, settings, (finding,), tables | {"runs": []}, {})
+        study = Study("guide", title, settings, (finding,), tables | {"runs": []}, {})
+        return concluded(study, [], runner)
     if nominal.time_of_flight_days > _MAX_PERIODS * period_days:
         raise InputError(f"period_days: this makes over {_MAX_PERIODS} periods. Use a longer one.")
 
@@ -173,7 +175,8 @@ def _findings(summary: Row, papers_truth: str | None) -> tuple[str, ...]:
     )
     few = " With under 100 runs, that is the worst run." * (summary["runs"] < 100)
     findings = [
-        f"{summary['arrived']} of {counted(summary['runs'], 'run')} end within 1,000 km and 1 m/s.",
+        f"{summary['arrived']} of {counted(summary['runs'], 'run')} end within "
+        f"{ARRIVED_KM:,.0f} km and {1e3 * ARRIVED_KM_S:g} m/s.",
         f"The nominal ends at {summary['nominal_final_mass_kg']:.6g} kg. A margin of "
         f"{summary['propellant_margin_99_kg']:.3g} kg of propellant covers 99 % of the runs.{few}",
         f"A re-plan takes {1e3 * summary['median_replan_seconds']:.0f} ms in the median and "

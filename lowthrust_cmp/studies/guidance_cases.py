@@ -8,7 +8,8 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guidance.costate_law import FALLBACKS
 from lowthrust_cmp.guidance.course import Course
-from lowthrust_cmp.guidance.disturbances import Disturbances, Draw
+from lowthrust_cmp.guidance.disturbances import Disturbances
+from lowthrust_cmp.guidance.draw import Draw
 from lowthrust_cmp.guidance.loop import LAWS, Period, fly_closed_loop, misses
 from lowthrust_cmp.guidance.smallest_miss import ARRIVED_KM, ARRIVED_KM_S
 from lowthrust_cmp.guidance.truth import TRUTHS, Truth

@@ -9,7 +9,7 @@ from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.runner.crew import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import published
-from lowthrust_cmp.studies.study import Folder, Study, concluded, of_kind
+from lowthrust_cmp.studies.study import Folder, Study, concluded
 
 _TOLERANCE_KM = 1000
 _CAPTIONS = {
@@ -23,10 +23,10 @@ def study_mesh(
 ) -> Study:
     """Refine two segments of five points on the transfer to 2000 SG344, by both methods."""
     runner, settings = Runner(out, workers, scheduler), {"study": "mesh"}
-    cases = [{"kind": "refine", "method": method} for method in (1, 2)]
+    cases = [{"method": method} for method in (1, 2)]
     rows = runner.rows(Job(run_case, settings, {}, cases, len(cases)))
     tables: dict[str, list[Row]] = {"step_one": [], "step_two": [], "passes": []}
-    for row in of_kind(rows, "refine"):
+    for row in (dict(each) for each in rows if "error" not in each):
         method, passes = {"method": row["method"]}, row.pop("passes")
         first_step = sum(each["step"] == 1 for each in passes)
         names = "paper_passes", "paper_nodes", "paper_worst_miss_km"
@@ -50,7 +50,7 @@ def study_mesh(
     return concluded(study, rows, runner)
 
 
-def run_case(kind: str, method: int) -> Row:
+def run_case(method: int) -> Row:
     solution = solve_direct(
         load_problem("sel2-sg344"),
         Convex("frpm-i", nodes=10, order=5, preset="paper"),

@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.problem.sweep import Sweep, require_within_limit
 from lowthrust_cmp.runner.crew import Row
-from lowthrust_cmp.runner.database import open_database
+from lowthrust_cmp.runner.database import DATABASE_FILE, open_database
 from lowthrust_cmp.runner.run import Job, Runner
-from lowthrust_cmp.studies import sweep_cases
+from lowthrust_cmp.studies import sweep_cases, sweep_lines, sweep_rows
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +35,11 @@ class SweepResult:
 
     def rows(self) -> Iterator[Row]:
         """Each is a line of `results.csv`, with its number as `row`."""
+        if not (self.folder / DATABASE_FILE).is_file():
+            raise InputError(f"{self.folder}: its {DATABASE_FILE} is gone. Run the sweep again.")
         with open_database(self.folder, self._settings) as database:
             cells = (
-                sweep_cases.failed(cell, line["error"]) if "error" in line else cell
+                sweep_rows.failed(cell, line["error"]) if "error" in line else cell
                 for line in database.rows()
                 for cell in line["cells"]
             )
@@ -45,7 +48,7 @@ class SweepResult:
     def solution(self, row: int) -> Solution:
         """The whole solution of one row, flown from its costates with no search."""
         require_count("row", row, 1, self.cases)
-        return sweep_cases.solution_of(self.sweep, next(islice(self.rows(), row - 1, None)))
+        return sweep_rows.solution_of(self.sweep, next(islice(self.rows(), row - 1, None)))
 
 
 def sweep(
@@ -58,17 +61,18 @@ def sweep(
     """Solve every case, or those that `out` lacks, and write the tables and plots there."""
     from lowthrust_cmp.output.sweeps.folder import check_sweep_folder, save_sweep
 
-    runner, (cases, lines) = Runner(out, workers, scheduler), _counts(sweep)
+    runner, (cases, lines) = Runner(out, workers, scheduler), counts(sweep)
     check_sweep_folder(Path(out))
     problem = sweep.problem.model_dump(mode="json")
-    result = SweepResult(sweep, Path(out), cases, _settings(sweep))
+    result = SweepResult(sweep, Path(out).absolute(), cases, _settings(sweep))
     log.info("%s cases, in %s lines of neighbours.", f"{cases:,}", f"{lines:,}")
     job = Job(
         sweep_cases.run_line,
         result._settings,
         {"problem": problem},
-        sweep_cases.lines(sweep),
+        sweep_lines.lines(sweep),
         lines,
+        timeout_s=1.5 * sweep_lines.LONGEST_LINE * sweep_cases.CASE_SECONDS,
         noun="lines",
     )
     with runner.finished(job):
@@ -77,11 +81,16 @@ def sweep(
     return result
 
 
-def estimate_sweep(sweep: Sweep) -> tuple[int, float]:
+class Estimate(NamedTuple):
+    cases: int
+    core_seconds: float
+
+
+def estimate_sweep(sweep: Sweep) -> Estimate:
     """The number of cases, and about how many seconds they take on one core, from a sample."""
-    cases, lines = _counts(sweep)
+    cases, lines = counts(sweep)
     stride, seconds = math.ceil(lines / _SAMPLED_LINES), []
-    for index, line in enumerate(islice(sweep_cases.lines(sweep), stride // 2, None, stride)):
+    for index, line in enumerate(islice(sweep_lines.lines(sweep), stride // 2, None, stride)):
         if index == 0:  # which loads or compiles the kernels
             next(sweep_cases.solved_cells(sweep.problem, **line))
         started, count = time.perf_counter(), 0
@@ -89,17 +98,17 @@ def estimate_sweep(sweep: Sweep) -> tuple[int, float]:
             if time.perf_counter() - started > _SAMPLE_SECONDS:
                 break
         seconds.append((time.perf_counter() - started) / count)
-    return cases, cases * sum(seconds) / len(seconds)
+    return Estimate(cases, cases * sum(seconds) / len(seconds))
 
 
-def _counts(sweep: Sweep) -> tuple[int, int]:
+def counts(sweep: Sweep) -> tuple[int, int]:
     """Of cases and of lines."""
     if not isinstance(sweep, Sweep):
         raise InputError(f"sweep: got a {type(sweep).__name__}. Read a file with load_sweep first.")
     sweep.check()
     bodies = sum(1 for _ in sweep.bodies())
     require_within_limit(bodies * sweep.grid.cases_per_body)
-    return bodies * sweep.grid.cases_per_body, bodies * sweep_cases.lines_per_body(sweep)
+    return bodies * sweep.grid.cases_per_body, bodies * sweep_lines.lines_per_body(sweep)
 
 
 def _settings(sweep: Sweep) -> Row:

@@ -91,7 +91,7 @@ def _loaded(path: Path, prefix: str) -> Iterator[tuple[Any, int]]:
     try:
         import spiceypy
     except ImportError:
-        fix = "pip install '.[spice]'"
+        fix = "pip install 'lowthrust-cmp[spice]'"
         raise InputError(f"{path}: a SPICE kernel needs spiceypy. Install it: {fix}") from None
     try:
         handle = spiceypy.spklef(str(path))

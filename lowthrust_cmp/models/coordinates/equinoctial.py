@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, cross
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 
 
 def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
@@ -59,15 +60,12 @@ def to_cartesian(orbit: ca.SX, mu: ca.SX) -> ca.SX:
 
 
 def from_cartesian(states: Array, mu: float) -> Array:
-    position, velocity = states[:, :3], states[:, 3:]
-    momentum = cross(position, velocity)
+    position, (momentum, eccentricity) = states[:, :3], orbit_vectors(states, mu)
     size = np.linalg.norm(momentum, axis=1)
     h, k = -momentum[:, 1] / (size + momentum[:, 2]), momentum[:, 0] / (size + momentum[:, 2])
     first = (np.array([1 + h**2 - k**2, 2 * h * k, -2 * k]) / (1 + h**2 + k**2)).T
     second = cross(momentum / size[:, None], first)
-    radial = position / np.linalg.norm(position, axis=1, keepdims=True)
-    eccentricity = cross(velocity, momentum) / mu - radial
-    longitude = np.unwrap(np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first)))
+    longitude = np.unwrap(np.arctan2(np.vecdot(position, second), np.vecdot(position, first)))
     f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
     return np.column_stack([size**2 / mu, f, g, h, k, longitude])
 

@@ -4,7 +4,7 @@ import json
 import textwrap
 from pathlib import Path
 
-from lowthrust_cmp.output.files import write_files
+from lowthrust_cmp.output.files import is_ours, require_writable, set_aside, write_files
 from lowthrust_cmp.output.tables import csv_table, markdown_table, markdown_text, terminal_table
 from lowthrust_cmp.studies.study import Study
 from lowthrust_cmp.text import printable
@@ -56,5 +56,9 @@ def save_study(study: Study, folder: Path) -> Path:
     texts = {f"{name}.csv": csv_table(rows) for name, rows in study.tables.items()}
     texts |= {"report.md": "\n\n".join(parts) + "\n", "study.json": study_json(study)}
     files = {f"{name}.png": picture.png() for name, picture in pictures.items()}
-    write_files(folder, files | {name: text.encode() for name, text in texts.items()})
+    files |= {name: text.encode() for name, text in texts.items()}
+    if not is_ours(folder / "study.json"):
+        require_writable(folder, files)
+        set_aside(folder, files)
+    write_files(folder, files)
     return folder

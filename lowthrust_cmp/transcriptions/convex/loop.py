@@ -65,7 +65,7 @@ class ConvexLoop(ABC):
             accepted = self.judge(ratio, step)
             # An inaccurate step may be taken, since the merit judges it, but never ends the loop.
             if step.quality == "solved":
-                ending = self.ending(here, step, there, radius, accepted)
+                ending = self.ending(here, step, there, radius)
             if accepted or (ending is not None and ending.converged):
                 here, taken, accepted = there, step, True
             shown_ratio = float(ratio) if np.isfinite(ratio) else None
@@ -111,7 +111,7 @@ class ConvexLoop(ABC):
 
     @abstractmethod
     def ending(
-        self, here: Linearisation, step: Step, there: Linearisation, radius: float, accepted: bool
+        self, here: Linearisation, step: Step, there: Linearisation, radius: float
     ) -> Ending | None:
         """Why to stop after this step, if it is time to."""
 
@@ -153,5 +153,5 @@ class ConvexLoop(ABC):
             else taken.virtual_controls.reshape(len(rows) - 2, -1),
         )
         if result.converged and grid.weights @ result.cone_gaps > TIGHT_CONE:
-            return replace(result, converged=False, message="the thrust cone is not tight")
+            return replace(result, converged=False, message="the control's cone is not tight")
         return result

@@ -51,7 +51,7 @@ class PaperLoop(ConvexLoop):
         return np.r_[np.zeros(len(self.grid.times) - 1), 1]
 
     def ending(
-        self, here: Linearisation, step: Step, there: Linearisation, radius: float, accepted: bool
+        self, here: Linearisation, step: Step, there: Linearisation, radius: float
     ) -> Ending | None:
         settled = abs(there.cost - here.cost) < self._settings.cost_change * abs(there.cost)
         if settled and there.violations.max() < self._settings.violation:

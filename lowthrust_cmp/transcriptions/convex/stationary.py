@@ -77,7 +77,7 @@ class StationaryLoop(ConvexLoop):
         return accepted
 
     def ending(
-        self, here: Linearisation, step: Step, there: Linearisation, radius: float, accepted: bool
+        self, here: Linearisation, step: Step, there: Linearisation, radius: float
     ) -> Ending | None:
         gain, enough = self._gain_in_reach(here, step, radius), self._tolerance * self.ocp.cost_unit
         if gain < enough and self.penalty * there.violations.sum() < enough:

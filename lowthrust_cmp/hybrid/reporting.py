@@ -1,0 +1,74 @@
+"""A `Solution` from a leg or from its flight, before it has a verdict."""
+
+import math
+from dataclasses import replace
+
+from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.hybrid.flight import Flight
+from lowthrust_cmp.hybrid.solution import FlownState, Solution, Status
+from lowthrust_cmp.hybrid.stages import Stages
+from lowthrust_cmp.models.leg import Leg
+
+
+def unflown(leg: Leg, status: Status, message: str) -> Solution:
+    mission, choice = leg.mission, leg.choice
+    start, body = mission.ends(choice)[0], mission.departure
+    return Solution(
+        status=status,
+        message=message,
+        time_of_flight_days=choice.days,
+        departure_delay_days=choice.delay_days,
+        phase_days=choice.phase_days if mission.match == "orbit" else None,
+        departure=FlownState(
+            plain(start[:3]),
+            plain(start[3:]),
+            leg.problem.epochs(choice.delay_days, choice.days)[0],
+            body.name,
+            plain(choice.excess_km_s) if mission.max_excess_km_s else None,
+        ),
+        left_out_bodies=mission.left_out,
+        problem=leg.problem,
+        _choice=choice,
+    )
+
+
+def finished(solution: Solution, stages: Stages) -> Solution:
+    return replace(solution, stages=tuple(stages.done), solve_seconds=stages.seconds)
+
+
+def relative_miss(solution: Solution) -> float:
+    if solution.miss_km is None or solution.miss_km_s is None:
+        return math.inf
+    radius = math.hypot(*solution.departure.position_km)
+    speed = math.sqrt(solution.problem.central_body.mu_km3_s2 / radius)
+    return max(solution.miss_km / radius, solution.miss_km_s / speed)
+
+
+def as_flown(flight: Flight) -> Solution:
+    """A failure, until it is shown to be better."""
+    leg, end = flight.model.leg, flight.trajectory.states[-1]
+    mission, choice, flyby = leg.mission, leg.choice, leg.mission.match == "flyby"
+    miss_km, miss_km_s = math.dist(end[:3], leg.end[:3]), math.dist(end[3:6], leg.end[3:])
+    miss_km_s *= not flyby
+    message = f"The control misses by {miss_km:.3g} km and {miss_km_s:.3g} km/s when flown."
+    if not flight.complete:
+        days = flight.trajectory.time_days[-1]
+        message = f"The flight breaks off on day {days:.4g}, as at a body's centre or with no mass."
+    passing = end[3:6] - mission.arrival.at(mission.arrival_day(choice))[3:] if flyby else None
+    return replace(
+        unflown(leg, "failed", message),
+        final_mass_kg=float(end[6]),
+        revolutions=flight.revolutions,
+        cost_kg=None if leg.problem.objective == "time" else flight.cost,
+        delta_v_km_s=flight.delta_v_km_s,
+        arrival=FlownState(
+            plain(end[:3]),
+            plain(end[3:6]),
+            leg.problem.epochs(choice.delay_days, choice.days)[1],
+            mission.arrival.name,
+            None if passing is None else plain(passing),
+        ),
+        switch_times_days=flight.switch_times_days,
+        miss_km=miss_km,
+        miss_km_s=miss_km_s,
+    )

@@ -1,0 +1,59 @@
+"""The cases of a sweep, in lines along its innermost axis.
+
+A case starts from the one before it in its line. Lines are independent, so the rows do not depend
+on the workers or on their order. Stored runs number their lines as they are cut here.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.ephemeris.portable import packed
+from lowthrust_cmp.problem.sweep import Sweep
+from lowthrust_cmp.runner.crew import Row
+
+LONGEST_LINE = 40
+# With no bound on the flight time, a body is sent for this long.
+_LONGEST_DAYS = 36_525
+
+
+def lines_per_body(sweep: Sweep) -> int:
+    length, size = _line_shape(sweep)
+    return sweep.grid.cases_per_body // length * math.ceil(length / size)
+
+
+def _line_shape(sweep: Sweep) -> tuple[int, int]:
+    """The length of the innermost axis that varies, and of the lines that it is cut into."""
+    lengths = [len(values) for values in sweep.grid.axes.values() if len(values) > 1]
+    length = lengths[-1] if lengths else 1
+    return length, math.ceil(length / math.ceil(length / LONGEST_LINE))
+
+
+def _lines(sweep: Sweep) -> Iterator[list[Row]]:
+    axes, (length, size) = sweep.grid.axes, _line_shape(sweep)
+    cells = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+    for _ in range(sweep.grid.cases_per_body // length):
+        for first in range(0, length, size):
+            yield [next(cells) for _ in range(min(size, length - first))]
+
+
+def lines(sweep: Sweep) -> Iterator[Row]:
+    """A body from a file goes along with its line, so that workers need no disk."""
+    problem, axes, epoch = sweep.problem, sweep.grid.axes, sweep.problem.start_epoch
+    offsets, window = (
+        axes.get("departure_offset_days", [0]),
+        problem.departure.window_days or (0, 0),
+    )
+    longest = max(axes.get("time_of_flight_days", [min(problem.flight_days[1], _LONGEST_DAYS)]))
+    days = min(offsets) + window[0], max(offsets) + window[1] + longest
+    for body in sweep.bodies():
+        bodies = {}
+        for name in "departure", "arrival":
+            if (end := getattr(problem, name)).file and epoch:
+                own = (name == "arrival" and body) or find_body(end.body, Path(end.file))
+                bodies[name] = packed(own, epoch.days + days[0], epoch.days + days[1])
+        named = {"arrival_body": body.name} if body else {}
+        for cells in _lines(sweep):
+            yield {"bodies": bodies, "cells": [named | cell for cell in cells]}
