@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
+from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
@@ -30,6 +31,19 @@ _DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 def merit(solution: Solution) -> float:
     """Less is better. An extremal is preferred to a table that is cheaper only within its miss."""
     return solution._cost * (1 if solution.status == "optimal" else 1.001)
+
+
+def _cheapest(*flights: Solution | None) -> Solution | None:
+    return min((each for each in flights if each and each.solved), key=merit, default=None)
+
+
+def _is_almost_sharp(stalled: Seed) -> bool:
+    """Smoothing charges for the throttle's square, so a strong engine feels less of it."""
+    leg, smoothing = stalled.leg, stalled.smoothing
+    craft = leg.problem.spacecraft
+    full_burn_kg = 1e-3 * leg.thrust_n / craft.exhaust_speed_km_s * leg.days * DAY_S
+    mean_throttle = (craft.mass_kg - stalled.final_mass_kg) / full_burn_kg
+    return 0 < smoothing * min(1, 4 * mean_throttle) < _ALMOST_SHARP * (1 - smoothing)
 
 
 @dataclass
@@ -133,19 +147,19 @@ class Attempt:
                 solution, outdone = self._polished(seed, run.mapped_costates(), run)
                 if solution is not None or outdone:
                     return solution
-            if index and (almost := self._almost()):
+            if index and (almost := self._almost(2 if plan.is_rough else 1)):
                 return replace(almost, mapped=run.mapped_costates(), _direct=run)
             if not plan.is_rough:
-                unpolished = self._flown(run) or unpolished
+                unpolished = _cheapest(unpolished, self._flown(run))
                 if unpolished and not self._options.polish:
                     break
-        return unpolished or self._almost()
+        return _cheapest(unpolished, self._almost(1))
 
-    def _almost(self) -> Solution | None:
+    def _almost(self, enough_stalls: int) -> Solution | None:
         """A table from an extremal that no finer mesh will make exact, if that arrives."""
         if self._too_sensitive:
             table = because(fly_as_table(self._too_sensitive.pop(), self._stages), _TOO_SENSITIVE)
-        elif len(self._stalls) > 1:  # the throttle is near a singular arc
+        elif len(self._stalls) >= enough_stalls:  # near a singular arc, or near impulses
             table = fly_as_table(self._stalls.pop(), self._stages)
         else:
             return None
@@ -178,7 +192,7 @@ class Attempt:
             if finer.result is not run.result:
                 flights.append(fly_direct(finer, self._stages))
         self._findings.misses.append(flights[-1])
-        return min((flight for flight in flights if flight.solved), key=merit, default=None)
+        return _cheapest(*flights)
 
     def _polished(
         self, seed: Seed, mapped: MappedCostates | None = None, run: DirectRun | None = None
@@ -189,7 +203,7 @@ class Attempt:
         self._remember(polished.origin, polished.converged or polished.outdone)
         if polished.onward and not (polished.converged or polished.outdone):
             self._findings.last_smooth = polished
-            if 0 < polished.onward.smoothing < _ALMOST_SHARP:
+            if _is_almost_sharp(polished.onward):
                 self._stalls.append(polished)
             self._dead_ends += filter(None, [polished.origin])
         if not polished.converged:
