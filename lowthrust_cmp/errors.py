@@ -12,6 +12,8 @@ class InputError(ValueError):
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The fix for an unknown word: its nearest choice, or all of them."""
     choices = list(choices)
+    if with_unit := [choice for choice in choices if word and choice.startswith(f"{word}_")]:
+        return f"Did you mean {' or '.join(with_unit)}?"
     if nearest := get_close_matches(word.lower(), choices, n=1, cutoff=0.55):
         return f"Did you mean {nearest[0]}?"
     return f"Use one of: {', '.join(choices)}."

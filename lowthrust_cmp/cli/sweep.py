@@ -22,7 +22,7 @@ def sweep(
         bool, Option("--dry-run", help="Count the cases and estimate the time from a few.")
     ] = False,
     row: Annotated[
-        int | None, Option(metavar="N", help="Also write this row's whole solution to DIR/row-N.")
+        int | None, Option(metavar="N", help="Also show this row, and save it in DIR/row-N.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -51,6 +51,7 @@ def sweep(
     if out is None:
         raise InputError("--out: missing. Name a folder for the results, or add --dry-run.")
 
+    from lowthrust_cmp.output.summary import summary as solution_text
     from lowthrust_cmp.output.sweeps.folder import SUMMARY_FILE, sweep_text
     from lowthrust_cmp.studies.sweep import counts
 
@@ -60,7 +61,12 @@ def sweep(
     result = lt.sweep(loaded, out=out, workers=workers, scheduler=scheduler)
     summary = (out / SUMMARY_FILE).read_text("utf-8")
     print(summary if json else sweep_text(loads(summary)), flush=True)
-    folder = out if row is None else result.solution(row).save(out / f"row-{row}")
+    folder = out
+    if row is not None:
+        solution = result.solution(row)
+        folder = solution.save(out / f"row-{row}")
+        if not json:
+            print(f"\nRow {row} of {solution_text(solution)}")
     print(printable(f"Saved in {folder}"), file=sys.stderr)
     if loads(summary)["counts"]["failed"] == result.cases:
         raise Exit(UNSOLVED)

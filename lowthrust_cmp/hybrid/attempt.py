@@ -23,7 +23,7 @@ from lowthrust_cmp.hybrid.verdict import FEASIBLE_MISS, OPTIMAL_MISS, because, j
 
 # A continuation that stalls below this smoothing has next to the exact mass.
 _ALMOST_SHARP = 0.005
-_TOO_SENSITIVE = "its extremal is too sensitive to be flown from a costate"
+_TOO_SENSITIVE = "it only copies an extremal that is too sensitive to be flown from its costate"
 # A trim that costs this share of the mass calls for a finer mesh.
 _DEAR_TRIM, _REFINEMENT = 2e-4, Refinement(max_passes=4)
 

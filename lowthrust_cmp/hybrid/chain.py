@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.deadline import OutOfTime, time_limit
+from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
 from lowthrust_cmp.hybrid.attempt import Attempt, Findings, merit
 from lowthrust_cmp.hybrid.candidates import RIVAL, Candidate
 from lowthrust_cmp.hybrid.options import Options
@@ -61,6 +61,8 @@ class Search:
                 self._best_count = candidate.revolutions
                 if not self._fastest:
                     worth_km_s = RIVAL * max(candidate.delta_v_km_s, solution.delta_v_km_s or 0)
+            if solution is None:
+                seconds_left()  # a solver that the clock stopped looks like one that failed
             tried.append(candidate)
         if self._found.best is not None:
             return self._shortened(self._found.best)
@@ -128,10 +130,11 @@ class Search:
         excess = f"{least.factor:.3g} times what there is"
         if least.factor < 2:
             excess = f"{100 * (least.factor - 1):.2g} % more than there is"
-        counts = ", ".join(map(str, sorted({each.revolutions for each in self._found.too_weak})))
+        counts = " or ".join(map(str, sorted({each.revolutions for each in self._found.too_weak})))
         message = (
             f"The engine is too weak: the least thrust that arrives is {thrust_n:.4g} N, {excess} "
-            f"(a local search over revolution counts {counts}, so not proof); add thrust or time."
+            f"(a local search of flights with {counts} whole turns, so not proof); "
+            "add thrust or time."
         )
         return replace(unflown(self._leg, "infeasible", message), least_thrust_n=thrust_n)
 

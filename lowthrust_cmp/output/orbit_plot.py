@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from lowthrust_cmp.arrays import Array, cross
-from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.ephemeris.constants import AU_KM, RADIUS_KM
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.models.frames import orbit_normal, transfer_frame
@@ -15,6 +16,8 @@ from lowthrust_cmp.output.figures import BLUE, GREEN, GREY, ORANGE, RED, label, 
 from lowthrust_cmp.text import printable
 
 _LIT = 0.01
+# A central body larger than this share of the flight is drawn to scale.
+_VISIBLE = 0.02
 
 
 def draw_orbit(axes: Axes, solution: Solution) -> None:
@@ -41,7 +44,10 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     burning = np.where(throttle[:, None] > _LIT, path, np.nan)
     axes.plot(*burning.T, color=RED, linewidth=2, label="thrust")
     _draw_arrows(axes, path, thrust, throttle, 0.12 * reach_km / unit_km)
-    axes.plot(0, 0, "o", color=ORANGE, markersize=9)
+    if (radius_km := RADIUS_KM.get(leg.mission.centre or "", 0)) > _VISIBLE * reach_km:
+        axes.add_patch(Circle((0, 0), radius_km / unit_km, color=ORANGE, alpha=0.5, linewidth=0))
+    else:
+        axes.plot(0, 0, "o", color=ORANGE, markersize=9)
     axes.set_aspect("equal", adjustable="datalim")
     label(axes, f"{names[0]} ({unit})", f"{names[1]} ({unit})")
     legend_above(axes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lowthrust_cmp.hybrid.solution import FlownState, Gains, Solution
 from lowthrust_cmp.output.tables import terminal_table
+from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.text import counted, printable
 
 _MAX_BURNS = 12
@@ -42,6 +43,8 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
     for name, end in ("departure", solution.departure), ("arrival", solution.arrival):
         if words := _end(end):
             rows[name] = words
+    if _has_unstated_frame(solution.problem):
+        rows["frame"] = "ecliptic, since the problem has a date and its elements name no frame"
     if solution.left_out_bodies:
         names = ", ".join(solution.left_out_bodies)
         rows["left out"] = f"{names}: no pull from where the flight starts or ends"
@@ -52,6 +55,14 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
             f"transversality residual {solution.transversality_residual:.1e}"
         )
     return rows
+
+
+def _has_unstated_frame(problem: Problem) -> bool:
+    """About a planet, elements are mostly given on its equator, and a date makes that matter."""
+    unstated = any(
+        end.elements and not end.elements.frame for end in (problem.departure, problem.arrival)
+    )
+    return unstated and bool(problem.start_epoch) and problem.central_body.known_as != "sun"
 
 
 def _end(end: FlownState) -> str:
@@ -93,7 +104,7 @@ def _burns(solution: Solution) -> list[dict[str, object]]:
                 "from_day": float(edges[arc]),
                 "to_day": float(edges[arc + 1]),
                 "propellant_kg": float(spent[arc]),
-                "delta-v_km/s": float(gained[arc]),
+                "delta-v_km_s": float(gained[arc]),
             }
         )
     return burns

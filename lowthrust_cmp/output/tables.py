@@ -31,11 +31,18 @@ def shown(value: Any) -> str:
     return printable(str(value))
 
 
+def _heading(key: str) -> str:
+    return re.sub(r"_(k?m)_s$", r" \1/s", key).replace("_", " ")
+
+
 def terminal_table(rows: Rows) -> str:
     columns = columns_of(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
     for name in columns:
-        table.add_column(name.replace("_", "\n"), max_width=30)
+        is_text = any(isinstance(row.get(name), str) for row in rows)
+        table.add_column(
+            _heading(name).replace(" ", "\n"), max_width=30, justify="left" if is_text else "right"
+        )
     for row in rows:
         table.add_row(*(Text(shown(row.get(name))) for name in columns))
     page = io.StringIO()
@@ -49,7 +56,7 @@ def markdown_text(text: str) -> str:
 
 def markdown_table(rows: Rows) -> str:
     columns = columns_of(rows)
-    lines = [[name.replace("_", " ") for name in columns], ["---"] * len(columns)]
+    lines = [list(map(_heading, columns)), ["---"] * len(columns)]
     lines += [[markdown_text(shown(row.get(name))) for name in columns] for row in rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 

@@ -7,6 +7,8 @@ from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.problem.table import KeyedError
 
 MAX_REVOLUTIONS = 500
+# In circular speeds, about the Sun, a planet or the Moon. A speed in m/s gives about 1,000.
+_MAX_SPEED_RATIO = 200
 
 
 def circular_period_days(position_km: Iterable[float], mu: float) -> float:
@@ -19,10 +21,22 @@ def check_radius(key: str, position_km: Iterable[float], mu: float) -> None:
     if math.isclose(mu, MU_KM3_S2["sun"], rel_tol=0.01):
         least_radius = RADIUS_KM["sun"]
     if not radius >= least_radius:
-        fix = "Check its unit, and the central body."
+        fix = "Check its unit, and central_body.name, which is the Sun by default."
         if radius < 1e3 and key.endswith("position_km"):
             fix = "If it is in au, name it position_au."
         raise KeyedError(key, f"{radius:.6g} km from the centre is inside the central body. {fix}")
+
+
+def check_speed(
+    key: str, position_km: Iterable[float], velocity_km_s: Iterable[float], mu: float
+) -> None:
+    speed, circular = math.hypot(*velocity_km_s), math.sqrt(mu / math.hypot(*position_km))
+    if speed > _MAX_SPEED_RATIO * circular:
+        raise KeyedError(
+            key,
+            f"{speed:.6g} km/s is {speed / circular:.0f} times the speed of an orbit there. "
+            "Check that it is in km/s.",
+        )
 
 
 def check_flight_time(days: tuple[float, float], mu: float, *ends_km: Iterable[float]) -> None:

@@ -9,7 +9,7 @@ from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
-from lowthrust_cmp.problem.scales import check_flight_time, check_radius
+from lowthrust_cmp.problem.scales import check_flight_time, check_radius, check_speed
 from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
 
@@ -152,6 +152,8 @@ class Problem(Table):
         for name, end in zip(_OWN_KEYS, ends, strict=True):
             if end.position_km:
                 check_radius(f"{name}.position_km", end.position_km, mu)
+            if end.position_km and end.velocity_km_s and self.central_body.known_as:
+                check_speed(f"{name}.velocity_km_s", end.position_km, end.velocity_km_s, mu)
         if self.departure.position_km and self.arrival.position_km:
             check_flight_time(
                 self.flight_days, mu, self.departure.position_km, self.arrival.position_km

@@ -10,6 +10,8 @@ from lowthrust_cmp.errors import InputError, suggestion
 
 # Far outside any real use, and near enough to 1 that cubes do not overflow.
 SMALLEST, LARGEST = 1e-20, 1e20
+# Added at the end of a file, these fall into its last table.
+_TOP_KEYS = "time_of_flight_days", "objective"
 
 
 def shown(value: object) -> str:
@@ -108,6 +110,8 @@ class Table(BaseModel):
         for key in data:
             if key in cls.refused_keys:
                 raise KeyedError(key, cls.refused_keys[key])
+            if key not in known and key in _TOP_KEYS:
+                raise KeyedError(key, "this belongs to no table. Move it above the first [table].")
             if key not in known:
                 raise KeyedError(key, f"unknown key. {suggestion(key, known)}")
         for key, (field, factor) in cls.other_units.items():

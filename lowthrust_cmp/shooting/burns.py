@@ -8,6 +8,8 @@ _SAMPLES_PER_STEP = 6
 # A hump with less than this share of the largest one's impulse gets no burn.
 _SLIGHT = 0.03
 _NOTHING = 1e-12
+# Among this many edges, one arc that overshoots its end is a small error, and saves a flight.
+_EDGES_PER_LOSS = 40
 
 
 def sampled(trace: list[tuple[float, float, float]]) -> tuple[Array, Array]:
@@ -65,7 +67,8 @@ def disagreement(edges: Array, others: Array) -> float:
 def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
     """The edges after this share of their moves, or less if an arc shrinks to nothing first."""
     lengths, growth = np.diff(np.r_[0, edges, 1]), np.diff(np.r_[0, moves, 0])
-    share = (lengths[growth < 0] / -growth[growth < 0]).min(initial=share)
+    ends = np.sort(lengths[growth < 0] / -growth[growth < 0])
+    share = ends[len(edges) // _EDGES_PER_LOSS :].min(initial=share)
     return _without_empty_arcs(edges + share * moves), share
 
 

@@ -26,7 +26,7 @@ _PERCENTILES = 0, 1, 5, 50, 95, 99, 100
 _FLIGHT_COLUMNS = "day", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s", "mass_kg"
 _CAPTIONS = {
     "percentiles": "Percentiles over the runs",
-    "period_errors": "The planner's mean error after a period, in the first run (Table 6)",
+    "period_errors": "The planner's mean error after a period, in the first run",
 }
 
 
@@ -173,12 +173,13 @@ def _findings(summary: Row, papers_truth: str | None) -> tuple[str, ...]:
         for key, count in summary.items()
         if key.startswith("fallback_") and count
     )
-    few = " With under 100 runs, that is the worst run." * (summary["runs"] < 100)
+    runs = "every run" if summary["runs"] < 100 else "99 % of the runs"
+    missed = " It makes up for no miss." * (summary["arrived"] < summary["runs"])
     findings = [
-        f"{summary['arrived']} of {counted(summary['runs'], 'run')} end within "
+        f"{summary['arrived']} of {counted(summary['runs'], 'run')} ended within "
         f"{ARRIVED_KM:,.0f} km and {1e3 * ARRIVED_KM_S:g} m/s.",
         f"The nominal ends at {summary['nominal_final_mass_kg']:.6g} kg. A margin of "
-        f"{summary['propellant_margin_99_kg']:.3g} kg of propellant covers 99 % of the runs.{few}",
+        f"{summary['propellant_margin_99_kg']:.3g} kg covers the propellant of {runs}.{missed}",
         f"A re-plan takes {1e3 * summary['median_replan_seconds']:.0f} ms in the median and "
         f"{summary['worst_replan_seconds']:.2g} s at worst. Of {summary['reoptimizations']}, "
         f"{summary['failed_reoptimizations']} found no plan that arrives."
@@ -187,7 +188,8 @@ def _findings(summary: Row, papers_truth: str | None) -> tuple[str, ...]:
     ]
     if papers_truth:
         findings.append(
-            f"The paper's one run misses by {published.GUIDED_MISS_KM[papers_truth]} km, "
-            f"and it reports {published.GUIDED_MASS_KG} kg."
+            "In Hofmann and Topputo (2021), whose Table 6 has the errors, one run misses by "
+            f"{published.GUIDED_MISS_KM[papers_truth]} km. "
+            f"They report {published.GUIDED_MASS_KG} kg."
         )
     return tuple(findings)

@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.output.figures import BLUE, GREY, RED, Picture, label, legend_above, new_picture
 from lowthrust_cmp.output.sweeps.digest import STATUSES, Digest, View
 from lowthrust_cmp.text import printable
@@ -20,6 +22,7 @@ _LABELS = {
     "max_excess_speed_km_s": "launch speed (km/s)",
 }
 _MOST_CURVES, _MOST_TARGETS = 8, 25
+_LOSSES_PERCENT = 0.1, 1, 10
 
 
 def sweep_pictures(digest: Digest) -> dict[str, Picture]:
@@ -45,6 +48,7 @@ def _porkchop(axes: Axes, view: View, digest: Digest) -> None:
         colours = "viridis" if digest.measure == "final_mass_kg" else "viridis_r"
         mesh = axes.pcolormesh(x, y, values, cmap=colours, shading="nearest")
         axes.figure.colorbar(mesh, label=_LABELS[digest.measure])
+        _draw_near_best(axes, x, y, values, best[digest.measure])
         name = f"best: {best[digest.measure]:.6g}"
         axes.plot(
             best[x_key],
@@ -63,10 +67,21 @@ def _porkchop(axes: Axes, view: View, digest: Digest) -> None:
             x, y, cells, cmap=ListedColormap([colour]), shading="nearest", vmin=0, vmax=1
         )
         axes.plot([], "s", color=colour, markersize=10, label=status)
-    epoch = digest.result.sweep.problem.departure.epoch
-    label(axes, f"departure (days after {printable(epoch or '')})", _LABELS[y_key])
+    if start := digest.result.sweep.problem.start_epoch:
+        axes.xaxis.set_major_locator(MaxNLocator(7))
+        axes.xaxis.set_major_formatter(lambda day, _: f"{day:g}\n{str(start.after(day))[:10]}")
+    label(axes, _LABELS[x_key], _LABELS[y_key])
     axes.grid(False)
     legend_above(axes)
+
+
+def _draw_near_best(axes: Axes, x: list[float], y: list[float], values: Array, best: float) -> None:
+    """The best cells differ too little for the colours to tell them apart."""
+    loss = np.ma.masked_invalid(100 * abs(values / (best or 1) - 1))
+    if levels := [level for level in _LOSSES_PERCENT if level < loss.max()]:
+        lines = axes.contour(x, y, loss, levels, colors="black", linewidths=0.6)
+        axes.clabel(lines, fmt="%g %%", fontsize=8)
+        axes.plot([], color="black", linewidth=0.6, label="worse than the best by")
 
 
 def _curves(axes: Axes, view: View, digest: Digest) -> None:
