@@ -37,6 +37,9 @@ def test_other_units_are_converted(load):
     [
         ("isp_s = 2000", "isp_s = ", "not valid TOML"),
         ("isp_s", "ips_s", "spacecraft.ips_s: unknown key. Did you mean isp_s?"),
+        ("thrust_n", "thrust", "Did you mean thrust_n or thrust_mn?"),
+        ("isp_s", "objective = 'time'\nisp_s", "Move it above the first [table]"),
+        ("9.774596, -28.07828", "9774.596, -28078.28", "departure.velocity_km_s: 29731 km/s"),
         ("isp_s = 2000", "", "spacecraft.isp_s: missing"),
         ("isp_s", "thrust_mn = 1\nisp_s", "Keep one of the two"),
         ("mass_kg = 1000", "mass_kg = 0", "spacecraft.mass_kg: expected a positive"),

@@ -93,6 +93,7 @@ def test_a_catalogue_is_filtered_and_ranked_and_its_names_stay_text(lowthrust, t
     masses = [float(row["final_mass_kg"]) for row in targets]
     assert masses == sorted(masses, reverse=True)
     assert lt.load_solution(tmp_path / "out/row-1").arrival.body == "99942 Apophis"
+    assert "Row 2 of " in lowthrust("sweep", path, "--out", "out", "--row", 2).stdout
 
 
 def test_a_body_that_is_sent_to_a_worker_is_the_same_body():

@@ -93,11 +93,12 @@ def estimate_sweep(sweep: Sweep) -> Estimate:
     for index, line in enumerate(islice(sweep_lines.lines(sweep), stride // 2, None, stride)):
         if index == 0:  # which loads or compiles the kernels
             next(sweep_cases.solved_cells(sweep.problem, **line))
-        started, count = time.perf_counter(), 0
+        # The thread's own time leaves out a compiler that a later case may wait for.
+        started, count = time.thread_time(), 0
         for count, _ in enumerate(sweep_cases.solved_cells(sweep.problem, **line), 1):  # noqa: B007
-            if time.perf_counter() - started > _SAMPLE_SECONDS:
+            if time.thread_time() - started > _SAMPLE_SECONDS:
                 break
-        seconds.append((time.perf_counter() - started) / count)
+        seconds.append((time.thread_time() - started) / count)
     return Estimate(cases, cases * sum(seconds) / len(seconds))
 
 
