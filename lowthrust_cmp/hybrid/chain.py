@@ -130,11 +130,10 @@ class Search:
         excess = f"{least.factor:.3g} times what there is"
         if least.factor < 2:
             excess = f"{100 * (least.factor - 1):.2g} % more than there is"
-        counts = " or ".join(map(str, sorted({each.revolutions for each in self._found.too_weak})))
+        counts = ", ".join(map(str, sorted({each.revolutions for each in self._found.too_weak})))
         message = (
             f"The engine is too weak: the least thrust that arrives is {thrust_n:.4g} N, {excess} "
-            f"(a local search of flights with {counts} whole turns, so not proof); "
-            "add thrust or time."
+            f"(a local search, so not proof; whole turns tried: {counts}); add thrust or time."
         )
         return replace(unflown(self._leg, "infeasible", message), least_thrust_n=thrust_n)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.output.figures import BLUE, GREY, RED, Picture, label, legend_above, new_picture
@@ -68,7 +68,7 @@ def _porkchop(axes: Axes, view: View, digest: Digest) -> None:
         )
         axes.plot([], "s", color=colour, markersize=10, label=status)
     if start := digest.result.sweep.problem.start_epoch:
-        axes.xaxis.set_major_locator(MaxNLocator(7))
+        axes.xaxis.set_major_locator(FixedLocator(x, nbins=6))
         axes.xaxis.set_major_formatter(lambda day, _: f"{day:g}\n{str(start.after(day))[:10]}")
     label(axes, _LABELS[x_key], _LABELS[y_key])
     axes.grid(False)
