@@ -54,26 +54,29 @@ class Continuation:
         those that the smooth throttle points to, both ways are gone and the better is kept.
         """
         hinted = hint and shot.cost <= cost_limit and self._leap(shot, *hint, wary=True)
-        if hinted:
-            own, theirs = _burns_ahead(shot, place), burns.burns_of(hinted.trace)
-            firm = max(value for _, value, _ in hinted.trace) > _FIRM_BURNS
-            if firm or burns.disagreement(own, theirs) < _SAME_BURNS * burns.burning(own):
-                return Progress(hinted, 0.0, self._iterations)
+        if hinted and max(value for _, value, _ in hinted.trace) > _FIRM_BURNS:
+            return Progress(hinted, 0.0, self._iterations)
         # When time runs out, the last extremal is still a flight that arrives.
         self._reached = shot, place
         with suppress(OutOfTime):
-            self._step_down(shot, place, cost_limit)
+            self._step_down(shot, place, cost_limit, hinted or None)
         progress = Progress(*self._reached, self._iterations)
         if hinted and (progress.place or hinted.cost < progress.shot.cost):
+            self._shooter.propagator.parameters[:] = self._parameters_at(0.0)
             return Progress(hinted, 0.0, self._iterations)
         return progress
 
-    def _step_down(self, shot: Shot, place: float, cost_limit: float) -> None:
-        """Try now and then to leap to the end. Give up once the cost passes the limit."""
+    def _step_down(self, shot: Shot, place: float, cost_limit: float, known: Shot | None) -> None:
+        """Try now and then to leap to the end. Give up once the cost passes the limit.
+
+        Stop too if the way cannot beat a bang-bang extremal that is known, or leads to it.
+        """
         step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
         bend, last = slope, 0.0
         for _ in range(_MAX_STEPS):
             if place == 0 or shot.cost > cost_limit:
+                break
+            if known and (shot.cost > known.cost or _points_to(known, shot, place)):
                 break
             stalled = step < 1e-3 * place
             if stalled or place <= next_leap:
@@ -117,6 +120,11 @@ class Continuation:
         trial = self._shooter.solve(unknowns, effort)
         self._iterations += trial.iterations
         return trial if trial.converged and self._on_branch(before, trial) else None
+
+
+def _points_to(sharp: Shot, smooth: Shot, smoothing: float) -> bool:
+    own = _burns_ahead(smooth, smoothing)
+    return burns.disagreement(own, burns.burns_of(sharp.trace)) < _SAME_BURNS * burns.burning(own)
 
 
 def _burns_ahead(shot: Shot, smoothing: float) -> Array:
