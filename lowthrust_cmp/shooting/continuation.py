@@ -71,8 +71,9 @@ class Continuation:
 
         Stop too if the way cannot beat a bang-bang extremal that is known, or leads to it.
         """
-        step, next_leap, slope = (0.3 if place == 1 else place), place, 0 * shot.unknowns
-        bend, last = slope, 0.0
+        step, slope = (0.3 if place == 1 else place), 0 * shot.unknowns
+        # A wary leap seldom lands where the burns slide, as those of the known extremal do.
+        bend, last, next_leap = slope, 0.0, _BOLD if known else place
         for _ in range(_MAX_STEPS):
             if place == 0 or shot.cost > cost_limit:
                 break
@@ -123,8 +124,9 @@ class Continuation:
 
 
 def _points_to(sharp: Shot, smooth: Shot, smoothing: float) -> bool:
-    own = _burns_ahead(smooth, smoothing)
-    return burns.disagreement(own, burns.burns_of(sharp.trace)) < _SAME_BURNS * burns.burning(own)
+    """The sharper the throttle, the closer its burns must be."""
+    own, share = _burns_ahead(smooth, smoothing), _SAME_BURNS * smoothing**0.25
+    return burns.disagreement(own, burns.burns_of(sharp.trace)) < share * burns.burning(own)
 
 
 def _burns_ahead(shot: Shot, smoothing: float) -> Array:
