@@ -96,7 +96,7 @@ def _findings(tables: dict[str, list[Row]], is_papers: bool) -> list[str]:
         f"These starts do not end at the optimum: {', '.join(strays)}. Two thrust angles have "
         "spurious local minima, and shooting has a small basin."
         if strays
-        else "Every start ends at the same optimum.",
+        else "Every start ends at the same optimum, leaving aside those from Eq. 21.",
         f"With no mapping, shooting reaches the optimum from {cube} costates drawn from [−1, 1]⁷, "
         f"and from {sized} of the right size in a random direction.",
     ]
