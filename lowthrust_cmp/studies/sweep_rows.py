@@ -24,7 +24,8 @@ def row_of(solution: Solution) -> Row:
     row: Row = {"status": solution.status, "least_thrust_n": solution.least_thrust_n}
     row["message"] = "" if solution.message == OPTIMAL_MESSAGE else solution.message
     if not solution.solved:
-        return row
+        is_dated = not solution.problem.departure.window_days
+        return row | {"departure_epoch": solution.departure.epoch if is_dated else None}
     keys = (
         "final_mass_kg",
         "cost_kg",
