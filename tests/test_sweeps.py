@@ -40,7 +40,7 @@ def test_each_cell_is_what_a_lone_solve_finds(porkchop):
     assert {row["status"] for row in rows} == {"optimal", "infeasible"}
     for row in rows:
         lone = lt.solve(problem_at(porkchop.sweep.problem, row))
-        assert row["status"] == lone.status
+        assert (row["status"], row["departure_epoch"]) == (lone.status, lone.departure.epoch)
         if lone.solved:
             assert row["final_mass_kg"] == pytest.approx(lone.final_mass_kg, rel=1e-8)
         else:

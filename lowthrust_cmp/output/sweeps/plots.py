@@ -22,7 +22,7 @@ _LABELS = {
     "max_excess_speed_km_s": "launch speed (km/s)",
 }
 _MOST_CURVES, _MOST_TARGETS = 8, 25
-_LOSSES_PERCENT = 0.1, 1, 10
+_LOSSES_PERCENT, _CELLS_FOR_CONTOURS = (0.1, 1, 10), 5
 
 
 def sweep_pictures(digest: Digest) -> dict[str, Picture]:
@@ -48,7 +48,8 @@ def _porkchop(axes: Axes, view: View, digest: Digest) -> None:
         colours = "viridis" if digest.measure == "final_mass_kg" else "viridis_r"
         mesh = axes.pcolormesh(x, y, values, cmap=colours, shading="nearest")
         axes.figure.colorbar(mesh, label=_LABELS[digest.measure])
-        _draw_near_best(axes, x, y, values, best[digest.measure])
+        if min(values.shape) >= _CELLS_FOR_CONTOURS:
+            _draw_near_best(axes, x, y, values, best[digest.measure])
         name = f"best: {best[digest.measure]:.6g}"
         axes.plot(
             best[x_key],
