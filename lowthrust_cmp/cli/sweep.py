@@ -51,7 +51,6 @@ def sweep(
     if out is None:
         raise InputError("--out: missing. Name a folder for the results, or add --dry-run.")
 
-    from lowthrust_cmp.output.summary import summary as solution_text
     from lowthrust_cmp.output.sweeps.folder import SUMMARY_FILE, sweep_text
     from lowthrust_cmp.studies.sweep import counts
 
@@ -63,6 +62,8 @@ def sweep(
     print(summary if json else sweep_text(loads(summary)), flush=True)
     folder = out
     if row is not None:
+        from lowthrust_cmp.output.summary import summary as solution_text
+
         solution = result.solution(row)
         folder = solution.save(out / f"row-{row}")
         if not json:

@@ -22,7 +22,8 @@ class Job:
     All of these are JSON. The `settings` must fix the cases and their order.
     """
 
-    function: Callable[..., Row]
+    # Given as `module:name`, only the workers import it.
+    function: Callable[..., Row] | str
     settings: Row
     shared: Row
     cases: Iterable[Row]
@@ -72,7 +73,9 @@ class Runner:
 
 def _run(job: Job, place: Place, database: RunDatabase) -> Iterator[tuple[int, Row]]:
     """Only a few cases are handed out at a time, so memory does not grow with their number."""
-    name = f"{job.function.__module__}:{job.function.__name__}"
+    name = job.function
+    if not isinstance(name, str):
+        name = f"{name.__module__}:{name.__name__}"
     waiting = ((number, case) for number, case in enumerate(job.cases) if number not in database)
     running: dict[Future[Row], tuple[int, Row]] = {}
     while True:

@@ -9,15 +9,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from lowthrust_cmp.errors import InputError, require_count
-from lowthrust_cmp.hybrid.solution import Solution
 from lowthrust_cmp.problem.sweep import Sweep, require_within_limit
 from lowthrust_cmp.runner.crew import Row
 from lowthrust_cmp.runner.database import DATABASE_FILE, open_database
 from lowthrust_cmp.runner.run import Job, Runner
-from lowthrust_cmp.studies import sweep_cases, sweep_lines, sweep_rows
+from lowthrust_cmp.studies import sweep_columns, sweep_lines
+
+if TYPE_CHECKING:
+    from lowthrust_cmp.hybrid.solution import Solution
 
 log = logging.getLogger(__name__)
 
@@ -39,14 +41,16 @@ class SweepResult:
             raise InputError(f"{self.folder}: its {DATABASE_FILE} is gone. Run the sweep again.")
         with open_database(self.folder, self._settings) as database:
             cells = (
-                sweep_rows.failed(cell, line["error"]) if "error" in line else cell
+                sweep_columns.failed(cell, line["error"]) if "error" in line else cell
                 for line in database.rows()
                 for cell in line["cells"]
             )
             yield from ({"row": number} | cell for number, cell in enumerate(cells, 1))
 
-    def solution(self, row: int) -> Solution:
+    def solution(self, row: int) -> "Solution":
         """The whole solution of one row, flown from its costates with no search."""
+        from lowthrust_cmp.studies import sweep_rows
+
         require_count("row", row, 1, self.cases)
         return sweep_rows.solution_of(self.sweep, next(islice(self.rows(), row - 1, None)))
 
@@ -67,12 +71,12 @@ def sweep(
     result = SweepResult(sweep, Path(out).absolute(), cases, _settings(sweep))
     log.info("%s cases, in %s lines of neighbours.", f"{cases:,}", f"{lines:,}")
     job = Job(
-        sweep_cases.run_line,
+        "lowthrust_cmp.studies.sweep_cases:run_line",
         result._settings,
         {"problem": problem},
         sweep_lines.lines(sweep),
         lines,
-        timeout_s=1.5 * sweep_lines.LONGEST_LINE * sweep_cases.CASE_SECONDS,
+        timeout_s=1.5 * sweep_lines.LONGEST_LINE * sweep_lines.CASE_SECONDS,
         noun="lines",
     )
     with runner.finished(job):
@@ -88,6 +92,8 @@ class Estimate(NamedTuple):
 
 def estimate_sweep(sweep: Sweep) -> Estimate:
     """The number of cases, and about how many seconds they take on one core, from a sample."""
+    from lowthrust_cmp.studies import sweep_cases
+
     cases, lines = counts(sweep)
     stride, seconds = math.ceil(lines / _SAMPLED_LINES), []
     for index, line in enumerate(islice(sweep_lines.lines(sweep), stride // 2, None, stride)):

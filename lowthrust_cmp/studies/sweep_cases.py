@@ -12,10 +12,9 @@ from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.sweep import problem_at
 from lowthrust_cmp.runner.crew import Row
-from lowthrust_cmp.studies.sweep_rows import failed, row_of
-
-# So that one case cannot cost its whole line.
-CASE_SECONDS = 300.0
+from lowthrust_cmp.studies.sweep_columns import failed
+from lowthrust_cmp.studies.sweep_lines import CASE_SECONDS
+from lowthrust_cmp.studies.sweep_rows import row_of
 
 
 def run_line(problem: Row, bodies: dict[str, Row], cells: list[Row]) -> Row:

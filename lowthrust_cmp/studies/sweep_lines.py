@@ -15,6 +15,8 @@ from lowthrust_cmp.problem.sweep import Sweep
 from lowthrust_cmp.runner.crew import Row
 
 LONGEST_LINE = 40
+# So that one case cannot cost its whole line.
+CASE_SECONDS = 300.0
 # With no bound on the flight time, a body is sent for this long.
 _LONGEST_DAYS = 36_525
 

@@ -11,7 +11,7 @@ from lowthrust_cmp.output.sweeps.digest import Digest
 from lowthrust_cmp.output.tables import csv_lines, terminal_table
 from lowthrust_cmp.runner.database import DATABASE_FILE
 from lowthrust_cmp.studies.sweep import SweepResult
-from lowthrust_cmp.studies.sweep_rows import columns
+from lowthrust_cmp.studies.sweep_columns import columns
 from lowthrust_cmp.text import printable
 
 FORMAT_VERSION = 1

@@ -1,0 +1,41 @@
+"""The layout of a sweep's table. The process that gathers rows needs it, and no solver."""
+
+from lowthrust_cmp.problem.mission import Mission
+from lowthrust_cmp.problem.sweep import Sweep, problem_at
+from lowthrust_cmp.runner.crew import Row
+
+VECTORS = {"excess_km_s": "launch_v{}_km_s", "flyby_km_s": "flyby_v{}_km_s"}
+_PARTS = "x", "y", "z", "vx", "vy", "vz", "mass"
+
+
+def failed(cell: Row, message: str) -> Row:
+    return cell | {"status": "failed", "message": message}
+
+
+def vector_columns(vector: str) -> list[str]:
+    return [VECTORS[vector].format(axis) for axis in "xyz"]
+
+
+def costate_columns() -> list[str]:
+    return [f"costate_{part}" for part in _PARTS]
+
+
+def columns(sweep: Sweep) -> list[str]:
+    """Those of `results.csv`, after the row's number."""
+    problem = problem_at(sweep.problem, {key: max(each) for key, each in sweep.grid.axes.items()})
+    freedoms, dated = Mission(problem).freedoms, problem.start_epoch is not None
+    names = [
+        *["arrival_body"] * bool(sweep.grid.arrival_body),
+        *sweep.grid.axes,
+        *("status", "final_mass_kg", "delta_v_km_s", "time_of_flight_days", "revolutions"),
+        *["objective"] * (problem.objective == "time" and problem.flight_days[0] > 0),
+        *["cost_kg"] * (problem.objective == "energy"),
+        *["departure_epoch", "arrival_epoch"] * dated,
+        *("least_thrust_n", "miss_km"),
+        *["departure_delay_days"] * bool(problem.departure.window_days),
+        *["phase_days"] * ("phase_days" in freedoms),
+        *(column for name in VECTORS if name in freedoms for column in vector_columns(name)),
+        *costate_columns(),
+        "message",
+    ]
+    return list(dict.fromkeys(names))
