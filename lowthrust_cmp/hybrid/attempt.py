@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.hybrid.candidates import Candidate
 from lowthrust_cmp.hybrid.convex_method import Convex
 from lowthrust_cmp.hybrid.direct import DirectRun, Start, run_direct
@@ -20,6 +19,7 @@ from lowthrust_cmp.hybrid.solution import MappedCostates, Solution
 from lowthrust_cmp.hybrid.stages import Stages
 from lowthrust_cmp.hybrid.unpolished import fly_as_table, fly_direct
 from lowthrust_cmp.hybrid.verdict import FEASIBLE_MISS, OPTIMAL_MISS, because, judge_costate
+from lowthrust_cmp.models.reach import full_burn_kg
 
 # A continuation that stalls below this smoothing has next to the exact mass.
 _ALMOST_SHARP = 0.005
@@ -40,9 +40,7 @@ def _cheapest(*flights: Solution | None) -> Solution | None:
 def _is_almost_sharp(stalled: Seed) -> bool:
     """Smoothing charges for the throttle's square, so a strong engine feels less of it."""
     leg, smoothing = stalled.leg, stalled.smoothing
-    craft = leg.problem.spacecraft
-    full_burn_kg = 1e-3 * leg.thrust_n / craft.exhaust_speed_km_s * leg.days * DAY_S
-    mean_throttle = (craft.mass_kg - stalled.final_mass_kg) / full_burn_kg
+    mean_throttle = (leg.problem.spacecraft.mass_kg - stalled.final_mass_kg) / full_burn_kg(leg)
     return 0 < smoothing * min(1, 4 * mean_throttle) < _ALMOST_SHARP * (1 - smoothing)
 
 

@@ -15,11 +15,15 @@ from lowthrust_cmp.models.units import Units
 _MARGIN = 1.001
 
 
+def full_burn_kg(leg: Leg) -> float:
+    """The propellant of a flight at full thrust, which may be more than the mass."""
+    flow_kg_s = 1e-3 * leg.thrust_n / leg.problem.spacecraft.exhaust_speed_km_s
+    return flow_kg_s * leg.days * DAY_S
+
+
 def least_mass_share(leg: Leg) -> float:
     """The share of the mass that is left after a flight at full thrust."""
-    craft = leg.problem.spacecraft
-    flow_kg_s = 1e-3 * leg.thrust_n / craft.exhaust_speed_km_s
-    return max(1 - flow_kg_s * leg.days * DAY_S / craft.mass_kg, 0.0)
+    return max(1 - full_burn_kg(leg) / leg.problem.spacecraft.mass_kg, 0.0)
 
 
 def available_delta_v_km_s(leg: Leg) -> float:
