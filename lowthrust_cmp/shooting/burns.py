@@ -65,7 +65,7 @@ def disagreement(edges: Array, others: Array) -> float:
 
 
 def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
-    """The edges after this share of their moves, or less if an arc shrinks to nothing first."""
+    """The edges after this share of their moves, or less if too many arcs would vanish."""
     lengths, growth = np.diff(np.r_[0, edges, 1]), np.diff(np.r_[0, moves, 0])
     ends = np.sort(lengths[growth < 0] / -growth[growth < 0])
     share = ends[len(edges) // _EDGES_PER_LOSS :].min(initial=share)
