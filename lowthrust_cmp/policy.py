@@ -79,6 +79,13 @@ class SearchPolicy:
     mild_thrust_ratio: float = 0.95
     mild_delta_v: float = 0.42
 
+    # Strong engines.
+
+    # Below this throttle of the estimate, the burns are too short for a mesh or a smoothed cost.
+    strong_throttle: float = 0.1
+    # So the family is solved for the weaker engines that have these throttles, in turn.
+    weaker_throttles: tuple[float, ...] = (0.3, 0.15)
+
 
 DEFAULT = SearchPolicy()
 

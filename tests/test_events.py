@@ -84,9 +84,9 @@ def patch():
 @pytest.mark.parametrize("costate", [[-1, -2.0], [-1, -1.0], [-1, 0.3]])
 def test_h_is_continuous_and_the_sensitivities_match_finite_differences(costate):
     propagator, start = Propagator(patch(), 4), np.r_[0, 0, costate]
-    arrival = propagator.fly(start, np.eye(4), 1e-13, recorded=True)
+    arrival = propagator.fly(start, np.eye(4), 1e-13, samples=16)
     details = hamiltonian_system(patch().system).details
-    values = [float(details(y, 0, mode)[2]) for _, y, mode in arrival.log.samples]
+    values = [float(details(y, 0, mode)[2]) for _, y, mode, *_ in arrival.log.samples]
     modes = np.array([sample.mode for sample in arrival.log.samples])
     assert abs(np.diff(modes[:, 1])).sum() == 2 and np.ptp(values) < 1e-11
     if costate[1] == -1:

@@ -38,6 +38,8 @@ class Needs:
     least_delta_v_km_s: float = 0.0
     # The factor by which the first three were raised, since the estimate had not converged.
     inflation: float = 1.0
+    # The root mean square of the acceleration, over the engine's at departure.
+    rms_throttle: float = 0.0
 
 
 class Family(ABC):
@@ -149,4 +151,5 @@ def _needs(estimator: Estimator, estimate: Estimate, policy: SearchPolicy) -> Ne
         propellant_ratio=propellant_ratio,
         least_delta_v_km_s=bound * speed_km_s if inflation == 1 else 0,
         inflation=inflation,
+        rms_throttle=inflation * math.sqrt(estimate.energy / given.duration) / given.thrust,
     )

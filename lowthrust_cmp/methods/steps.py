@@ -14,6 +14,7 @@ from lowthrust_cmp.guesses.ranking import rank
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
 from lowthrust_cmp.methods.direct import first_guess, run_direct, run_smooth, run_warm
 from lowthrust_cmp.methods.method import MAX_NODES, UNPOLISHED_FINENESS, DirectSolver, Method
+from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.methods.refine import Refinement, refine
 from lowthrust_cmp.methods.tables import fly_direct
@@ -22,12 +23,11 @@ from lowthrust_cmp.mission.leg import whole_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.problem.schema import Problem, require_problem
-from lowthrust_cmp.results.conclusion import Answer, Conclusion, ShootingMissed
+from lowthrust_cmp.results.conclusion import Conclusion, ShootingMissed
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.solution import Solution, direct_run_of
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import fly_costate
-from lowthrust_cmp.verify.verdict import judge_costate
 
 
 def solve_direct(
@@ -128,8 +128,7 @@ def shoot(
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
     guess = CostateGuess.of(guess_along(mission, flight), mission.objective.smoothing)
-    found = Polisher(guess, stages, coordinates).polish().extremal
-    answer = Answer(judge_costate(mission, found.choice, found.costate, stages), found.costate)
+    answer = judge_extremal(Polisher(guess, stages, coordinates).polish(), stages).answer
     return report(Conclusion(leg, answer, None if answer.solved else ShootingMissed()), stages)
 
 

@@ -53,7 +53,9 @@ class Leg:
     def thrust_n(self) -> float:
         """The most that the engine gives, on average over its duty cycle."""
         craft = self.problem.spacecraft
-        return self.thrust_factor * craft.duty_cycle * craft.peak_thrust_n
+        return (
+            self.thrust_factor * self.mission.thrust_factor * craft.duty_cycle * craft.peak_thrust_n
+        )
 
     @property
     def coast_count(self) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -52,8 +53,15 @@ class Mission:
         self.window_days, self.fixed_arrival_day = problem.departure_days, problem.fixed_arrival_day
         # Only guidance holds thrust back.
         self.reserve: Reserve | None = None
+        self.thrust_factor = 1.0
         if left_out is not None:
             self.left_out = left_out
+
+    def with_thrust_factor(self, factor: float) -> "Mission":
+        """The same with this many times the problem's thrust."""
+        other = copy(self)
+        other.thrust_factor = factor
+        return other
 
     @cached_property
     def freedoms(self) -> dict[str, Freedom]:

@@ -55,9 +55,11 @@ class Model:
             propellant_weight=self.objective.propellant_weight,
         )
 
-    def numbers(self, smoothing: float | None = None) -> Array:
+    def numbers(self, smoothing: float | None = None, thrust_factor: float = 1.0) -> Array:
         """Everything that a kernel takes as its parameters."""
-        changed = {} if smoothing is None else {"smoothing": smoothing}
+        changed = {"thrust": thrust_factor * self.parameters.thrust}
+        if smoothing is not None:
+            changed["smoothing"] = smoothing
         return np.r_[self.parameters._replace(**changed), self._physics_numbers]
 
     @property

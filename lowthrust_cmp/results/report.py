@@ -78,6 +78,8 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
         switch_times_days=flight.switch_times_days,
         miss_km=flight.miss_km,
         miss_km_s=flight.miss_km_s,
+        second_order=answer.verdict.second_order,
+        nodes=flight.pieces.nodes,
         thrust_table=flight.table,
         mapped=answer.mapped,
         mesh_passes=answer.mesh_passes,

@@ -18,8 +18,10 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.stages import Stage
+from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.equations import ThrustTable
 from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
+from lowthrust_cmp.verify.verdict import SecondOrderOutcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +57,16 @@ class Gains:
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """Another verified optimum that the search found."""
+
+    final_mass_kg: float
+    time_of_flight_days: float
+    revolutions: int
+    departure_delay_days: float
+
+
+@dataclass(frozen=True)
 class Extremal:
     """All that is needed to fly Pontryagin's control."""
 
@@ -79,6 +91,8 @@ class MappedCostates:
     # Shooting's steps to that extremal, and then those to the problem's own.
     first_steps: int | None = None
     later_steps: int | None = None
+    # The share of the thrust that the direct solver was given, if the engine is a strong one.
+    thrust_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -117,12 +131,15 @@ class Solution:
     miss_km_s: float | None = None
     hamiltonian_drift: float | None = None
     transversality_residual: float | None = None
+    second_order: SecondOrderOutcome = "unknown"
     gains: Gains | None = None
+    alternatives: tuple[Alternative, ...] = ()
     least_thrust_n: float | None = None
     left_out_bodies: tuple[str, ...] = ()
     stages: tuple[Stage, ...] = ()
     solve_seconds: float = 0.0
     problem: Problem = field(repr=False)
+    nodes: tuple[Node, ...] = field(default=(), repr=False)
     thrust_table: ThrustTable | None = field(default=None, repr=False)
     mapped: MappedCostates | None = field(default=None, repr=False)
     mesh_passes: tuple[MeshPass, ...] = field(default=(), repr=False)
@@ -167,7 +184,7 @@ class Solution:
             return fly_table(_saved_leg(self), self.thrust_table)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        return fly_costate(_saved_leg(self), self.initial_costate)
+        return fly_costate(_saved_leg(self), self.initial_costate, nodes=self.nodes)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

@@ -16,7 +16,7 @@ from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hopeless
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.shortening import without_idle_coasts
-from lowthrust_cmp.search.strategies import STRATEGIES
+from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.verdict import judge_costate
@@ -65,11 +65,7 @@ def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> Conclusi
 
 
 def _try(trial: Trial) -> None:
-    """Each strategy in turn, until one settles the family."""
-    outcome = None
-    for strategy in STRATEGIES:
-        if (outcome := strategy(trial)) is not None:
-            break
+    outcome = outcome_of(trial)
     if not isinstance(outcome, Answer):
         seconds_left()  # a solver that the clock stopped looks like one that failed
     trial.found.add(trial.family, outcome)
@@ -109,7 +105,8 @@ def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
     if leg.problem.finds_flight_time or not ends_share_an_orbit(leg):
         return None
     zeros = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    coast = Answer(judge_costate(leg.mission, leg.choice, zeros, stages), zeros)
+    verdict = judge_costate(leg.mission, leg.choice, zeros, stages)
+    coast = Answer(replace(verdict, second_order="holds"), zeros)  # nothing costs less than nothing
     return coast if coast.requiring(request.revolutions).solved else None
 
 

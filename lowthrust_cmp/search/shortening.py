@@ -9,12 +9,12 @@ import numpy as np
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.guess import Guess, guess_along
+from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.mission.trajectory import sampled
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.verdict import judge_costate
 
 # Of the flight time: a coast worth cutting, and what is left of it so that the burn is whole.
 _WORTH_CUTTING, _LEFT = 1e-3, 1e-7
@@ -28,11 +28,11 @@ def without_idle_coasts(best: Answer, revolutions: int | None, stages: Stages) -
     if guess is None:
         return best
     mission = guess.leg.mission
-    found = Polisher(CostateGuess.of(guess, 0.0), stages).polish().extremal
-    verdict = judge_costate(mission, found.choice, found.costate, stages).requiring(revolutions)
+    polished = Polisher(CostateGuess.of(guess, 0.0), stages).polish()
+    shorter = judge_extremal(polished, stages).answer.requiring(revolutions)
     allowed_kg = best.flight.cost + _SAME_COST * mission.problem.spacecraft.mass_kg
-    if verdict.solved and verdict.flight.cost < allowed_kg:
-        return replace(best, verdict=verdict, costate=found.costate)
+    if shorter.verdict.status == "optimal" and shorter.flight.cost < allowed_kg:
+        return replace(best, verdict=shorter.verdict, costate=shorter.costate)
     return best
 
 

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
+from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.solution import ESTIMATE_METHOD, MappedCostates
 from lowthrust_cmp.search.findings import Outcome
 from lowthrust_cmp.search.meshes import by_direct_method
+from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
 
 Strategy = Callable[[Trial], Outcome | None]
@@ -17,6 +19,23 @@ def from_a_neighbour(trial: Trial) -> Outcome | None:
     if isinstance(trial.of_a_neighbour, CostateGuess):
         return trial.polished(trial.of_a_neighbour)
     return trial.ruled_out_from_a_neighbour()
+
+
+def from_a_weaker_engine(trial: Trial) -> Outcome | None:
+    """A strong engine's burns are followed from the longer ones of a weaker engine."""
+    request, family = trial.request, trial.family
+    is_strong = 0 < family.needs.rms_throttle < trial.policy.strong_throttle
+    may_polish = request.polish and not request.solver.as_published
+    if not (is_strong and may_polish and family.leg.mission.objective.has_burns):
+        return None
+    for throttle in trial.policy.weaker_throttles:
+        weaker = with_a_weaker_engine(trial, throttle)
+        answer = outcome_of(weaker)
+        if not isinstance(answer, Answer) or weaker.extremal is None:
+            continue
+        if outcome := strengthened(trial, weaker.extremal, answer.mapped):
+            return outcome
+    return None
 
 
 def from_the_estimate(trial: Trial) -> Outcome | None:
@@ -40,7 +59,16 @@ def by_the_least_thrust(trial: Trial) -> Outcome | None:
 
 STRATEGIES: tuple[Strategy, ...] = (
     from_a_neighbour,
+    from_a_weaker_engine,
     from_the_estimate,
     by_the_least_thrust,
     by_direct_method,
 )
+
+
+def outcome_of(trial: Trial) -> Outcome | None:
+    """Each strategy in turn, until one settles the family."""
+    for strategy in STRATEGIES:
+        if (outcome := strategy(trial)) is not None:
+            return outcome
+    return None

@@ -6,17 +6,19 @@ from functools import cached_property
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
+from lowthrust_cmp.guesses.guess import Guess
 from lowthrust_cmp.methods.direct import DirectRun
 from lowthrust_cmp.methods.least_thrust import LeastThrust, least_thrust, least_thrust_near
+from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polished, Polisher
 from lowthrust_cmp.methods.tables import fly_as_table
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.reachability import full_burn_kg
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.results.solution import MappedCostates
 from lowthrust_cmp.search.findings import Beaten, Findings
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.checks import FEASIBLE_MISS, OPTIMAL_MISS
-from lowthrust_cmp.verify.verdict import judge_costate
 
 # A continuation that stalls below this smoothing has next to the exact mass.
 _ALMOST_SHARP = 0.005
@@ -37,6 +39,10 @@ class Trial:
         self.cost_to_beat = math.inf
         if best is not None and is_firm and self.policy.stops_when_beaten:
             self.cost_to_beat = best.flight.objective_value
+        # Its answer, as the start of shooting on a leg nearby.
+        self.extremal: CostateGuess | None = None
+        # If its answer is a saddle, the guesses that lie downhill from that.
+        self.downhill: tuple[Guess, ...] = ()
         # Where the continuation stalled, and where rounding alone made an extremal miss.
         self._stalls: list[Polished] = []
         self._too_sensitive: list[Polished] = []
@@ -84,10 +90,13 @@ class Trial:
         guess: CostateGuess,
         mapped: MappedCostates | None = None,
         run: DirectRun | None = None,
+        stronger: Mission | None = None,
     ) -> Answer | Beaten | None:
         """Shoot from these costates, and verify. They are `mapped`, and perhaps from a `run`."""
-        polisher = Polisher(guess, self.stages, borrowed=run is None)
-        polished = polisher.polish(self.cost_to_beat, dead_ends=self._dead_ends)
+        polisher = Polisher(guess, self.stages, borrowed=run is None, stronger=stronger)
+        polished = polisher.polish(
+            math.inf if stronger else self.cost_to_beat, dead_ends=self._dead_ends
+        )
         self._remember(polished.restart)
         if polished.is_beaten:
             self.settle()
@@ -96,13 +105,12 @@ class Trial:
             self._note_stall(polished)
             return None
 
-        found = polished.extremal
-        verdict = judge_costate(guess.leg.mission, found.choice, found.costate, self.stages)
-        if not verdict.solved:
-            if OPTIMAL_MISS < verdict.flight.relative_miss < FEASIBLE_MISS:
+        judged = judge_extremal(polished, self.stages)
+        if not judged.answer.solved:
+            if OPTIMAL_MISS < judged.answer.flight.relative_miss < FEASIBLE_MISS:
                 self._note_dead_end(polished)
                 self._too_sensitive.append(polished)
-            self.found.misses.append(Answer(verdict, found.costate))
+            self.found.misses.append(judged.answer)
             return None
         self.settle()
         if mapped is not None:
@@ -113,7 +121,8 @@ class Trial:
                 first_steps=polished.first_steps,
                 later_steps=polished.later_steps,
             )
-        return Answer(verdict, found.costate, mapped, direct_run=run)
+        self.extremal, self.downhill = polished.reached, judged.downhill
+        return replace(judged.answer, mapped=mapped, direct_run=run)
 
     def _note_stall(self, polished: Polished) -> None:
         if polished.reached is None:

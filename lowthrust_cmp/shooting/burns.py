@@ -72,6 +72,13 @@ def stretched(edges: Array, first: float, last: float) -> Array:
     return _without_empty_arcs((edges - first) / (last - first))
 
 
+def shrunk(edges: Array, share: float) -> Array:
+    """Each burn with this share of its length: about its middle, or the end that it touches."""
+    starts, ends = edges.reshape(-1, 2).T
+    anchors = np.where(starts == 0, 0, np.where(ends == 1, 1, (starts + ends) / 2)).repeat(2)
+    return anchors + share * (edges - anchors)
+
+
 def burning(edges: Array) -> float:
     """The total length of the burns."""
     return float(np.diff(edges)[::2].sum())

@@ -144,6 +144,7 @@ class Continuation:
         confirmed = self._corrected(shot, landed.unknowns, 0.0)
         if confirmed is not None or cautious:
             return confirmed
+        assert landed.planned is not None
         # Where the switching function barely leaves zero, only a precise costate flies its burns.
         landed, flights = solve_with_switch_times(
             self._shooter, landed.unknowns, landed.planned, False, EXACT

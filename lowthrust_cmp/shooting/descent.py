@@ -31,14 +31,14 @@ _TINY = 1e-300
 
 def descend(
     shooter: Shooter,
-    correct: Callable[[Shot, Array, Effort], Shot],
+    correct: Callable[[Shot, Array, Array, Effort], Shot],
     shot: Shot,
     effort: Effort,
     flat: float,
 ) -> tuple[Shot, int]:
     """Trust-region steps from one extremal to the next, until no slope exceeds `flat`.
 
-    `correct` finds the extremal that follows one, from predicted unknowns.
+    `correct` finds the extremal that follows one, from predicted unknowns and burns.
     """
     held, radius, iterations = shooter.held, _FIRST_RADIUS, 0
     lower, upper = (bound[held] for bound in shooter.bounds)
@@ -50,15 +50,16 @@ def descend(
             break
         # One that is level may still have to follow the others.
         moving |= (lower < values) & (values < upper)
-        tangent, curvature = _along_extremals(shot.jacobian, held)
+        tangent, curvature = along_extremals(shot.jacobian, held)
         step = np.zeros_like(values)
         step[moving] = _downhill(slope[moving], curvature[np.ix_(moving, moving)], radius, flat)
         goal = np.clip(values + step, lower, upper)
         if slope @ (goal - values) >= 0:  # a bound cut off the part of the step that gained
             goal = np.clip(values - radius * slope / np.linalg.norm(slope), lower, upper)
-        step, unknowns = goal - values, shot.unknowns + tangent @ (goal - values)
+        step = goal - values
+        unknowns, edges = shot.predicted(tangent @ step)
         unknowns[held] = goal
-        trial = correct(shot, unknowns, corrector)
+        trial = correct(shot, unknowns, edges, corrector)
         iterations += trial.iterations
         length = float(np.linalg.norm(step))
         highest_cost = shot.cost + _COST_NOISE * effort.acceptable * abs(shot.cost)
@@ -74,7 +75,7 @@ def descend(
     return shot, iterations
 
 
-def _along_extremals(jacobian: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:
+def along_extremals(jacobian: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:
     """How all unknowns follow the held ones, and the cost's curvature in those."""
     tangent = np.eye(len(held))[:, held]
     tangent[~held] = -np.linalg.lstsq(jacobian[~held][:, ~held], jacobian[~held][:, held])[0]

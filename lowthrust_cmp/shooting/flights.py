@@ -24,6 +24,12 @@ class PlannedSwitches:
     # Added to the rate of the switching function, which shortens the moves of the switches.
     stiffness: float = 0.0
 
+    @classmethod
+    def of(cls, edges: Array, stiffness: float = 0.0) -> "PlannedSwitches":
+        """Those of the burns with these edges, in τ from 0 to 1."""
+        starts_on = bool(len(edges) and edges[0] == 0)
+        return cls(edges[(edges > 0) & (edges < 1)], starts_on, stiffness)
+
     def within(self, first: float, last: float) -> "PlannedSwitches":
         """Those of one phase."""
         earlier, not_later = np.searchsorted(self.times, (first, last)).tolist()
@@ -32,14 +38,17 @@ class PlannedSwitches:
 
 
 class Sample(NamedTuple):
-    """A point of a recorded flight."""
+    """A point of a sampled flight."""
 
     time: float
     y: Array
     mode: Array
+    sensitivity: Array
+    # The flight's basis at that time.
+    basis: Array | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Log:
     """What a flight met on its way."""
 
@@ -49,8 +58,16 @@ class Log:
     # For each node, the flight less the node, and the sensitivity there.
     gaps: list[Array] = field(default_factory=list)
     at_nodes: list[Array] = field(default_factory=list)
-    # Only if it was recorded: one after each step, and a second after each switch.
+    # Only if it was sampled: one after each step, and a second after each switch.
     samples: list[Sample] = field(default_factory=list)
+    # If the sensitivities were given a new basis: its columns, in terms of the first ones.
+    basis: Array | None = None
+
+    def rebase(self, change: Array) -> None:
+        """Put what has been logged, but for the samples, in a new basis."""
+        self.advances = [each @ change for each in self.advances]
+        self.at_nodes = [each @ change for each in self.at_nodes]
+        self.basis = change if self.basis is None else self.basis @ change
 
 
 @dataclass(frozen=True, eq=False)

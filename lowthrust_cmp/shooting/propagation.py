@@ -12,6 +12,7 @@ from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.events import EventCrossing
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, Log, PlannedSwitches, Sample
+from lowthrust_cmp.shooting.rebasing import LARGEST, rebased
 from lowthrust_cmp.shooting.steps import require_shootable, step_kernels
 from lowthrust_cmp.shooting.switches import Margin, first_crossing
 
@@ -21,8 +22,6 @@ _STEP_BUDGET, _LEAST_STEP = 150, 1e-14
 # The usual control of the step: a margin on the step that would just meet the tolerance,
 # the power for order 7, and the limits of one change.
 _SAFETY, _POWER, _MOST_CUT, _MOST_GROWTH = 0.85, 1 / 8, 0.2, 4
-# A recorded flight takes steps this many times shorter, so that cubics can join its samples.
-_RECORDING = 16
 # Keeps a quotient finite.
 _TINY = 1e-300
 _NO_BURN = PlannedSwitches(np.zeros(0), starts_on=False)
@@ -52,6 +51,9 @@ class Propagator:
         self._columns, self._lanes = columns, LANES * (max(columns, widest) // LANES + 1)
         kernels = step_kernels(system, self._lanes)
         self._size, self.max_step = 2 * system.state_count, ocp.max_step
+        # The columns that are by the first costate. After a link, those by the state come first.
+        first = 0 if phase is ocp.phases[0] else system.state_count
+        self.costate_columns = slice(first, first + system.state_count)
         self._vector, self._h = np.zeros(kernels.step.numel_in(0)), np.zeros(1)
         self._mode, self._next_mode = np.zeros((2, kernels.step.numel_in(2)))
         self._law_modes = len(self._mode) - len(system.events)
@@ -72,9 +74,12 @@ class Propagator:
         tolerance: float,
         planned: PlannedSwitches | None = None,
         nodes: Iterable[tuple[float, Array]] = (),
-        recorded: bool = False,
+        samples: int = 0,
     ) -> Arrival:
-        """The flight from y. At the τ of each node in the phase, it goes on from that node's y."""
+        """The flight from y. At the τ of each node in the phase, it goes on from that node's y.
+
+        With `samples`, it logs at least so many of those in each of its usual longest steps.
+        """
         vector, count, phase, log = self._vector, len(self._mode), self._phase, Log()
         vector[: self._size], vector[self._size :] = y, 0
         self._sensitivity(vector)[:, :-1] = sensitivity
@@ -91,10 +96,10 @@ class Propagator:
 
         def note(time: float, switching: list[float]) -> None:
             log.trace.append((time, switching[0], switching[count]))
-            if recorded:
-                log.samples.append(self._sample(time))
+            if samples:
+                log.samples.append(self._sample(time, log))
 
-        longest = self.max_step / _RECORDING if recorded else self.max_step
+        longest = self.max_step / max(samples, 1)
         time, wanted = phase.first, longest / 2
         note(time, before)
         for _ in range(int(_STEP_BUDGET * max(phase.last - phase.first, 1) / longest)):
@@ -116,9 +121,9 @@ class Propagator:
                     note(time, step.outputs[1][1:].tolist())
                     before = self._events.cross(index, first_free)
                 else:
-                    if recorded:
-                        log.samples.append(self._sample(time))
-                    before = self._switch(index, (0, 0))
+                    if samples:
+                        log.samples.append(self._sample(time, log))
+                    before = self._switch(index, None, log, may_rebase=samples > 0)
             elif h < stops[-1][0] - time:
                 vector[:], before = step.outputs[0], after
                 time, wanted = time + h, h * min(factor, _MOST_GROWTH)
@@ -132,8 +137,9 @@ class Propagator:
                 if node is not None:
                     before = self._go_on_from(node, first_free, log)
                 elif planned is not None:
-                    before = self._switch(0, (planned.stiffness, 1 / self.max_step))
-                    log.advances.append(self._jump.outputs[1][-1 - self._columns :].copy())
+                    if samples:
+                        log.samples.append(self._sample(time, log))
+                    before = self._switch(0, planned, log, may_rebase=True)
             watched, step = self._watched(first_free), self._steps[int(self._mode[0])]
             note(time, before)
         raise FlightBrokeOff
@@ -149,8 +155,11 @@ class Propagator:
         stops += [node for node in nodes if first <= node[0] < last]
         return sorted(stops, key=lambda stop: stop[0])[::-1]
 
-    def _sample(self, time: float) -> Sample:
-        return Sample(time, self._vector[: self._size].copy(), self._mode.copy())
+    def _sample(self, time: float, log: Log) -> Sample:
+        vector = self._vector.copy()
+        return Sample(
+            time, vector[: self._size], self._mode.copy(), self._sensitivity(vector), log.basis
+        )
 
     def _go_on_from(self, node: Array, first_free: int, log: Log) -> list[float]:
         y, sensitivity = self._vector[: self._size], self._sensitivity(self._vector)
@@ -200,13 +209,24 @@ class Propagator:
         self._probe.run()
         return self._probe.outputs[1][1:].tolist()
 
-    def _switch(self, index: int, stiffness: tuple[float, float]) -> list[float]:
+    def _switch(
+        self, index: int, planned: PlannedSwitches | None, log: Log, may_rebase: bool
+    ) -> list[float]:
         """Change one of the law's modes, and give the switching functions after that."""
-        self._next_mode[:], self._stiffness[:] = self._mode, stiffness
+        self._stiffness[:] = (0, 0) if planned is None else (planned.stiffness, 1 / self.max_step)
+        self._next_mode[:] = self._mode
         self._next_mode[index] = 1 - self._mode[index]
         self._jump.run()
-        self._vector[:], self._mode[:] = self._jump.outputs[0], self._next_mode
-        return self._jump.outputs[2].tolist()
+        vector, advance, switching = self._jump.outputs
+        advance, after = advance[-1 - self._columns :], self._sensitivity(vector)
+        if planned is not None:
+            log.advances.append(advance.copy())
+        if may_rebase and LARGEST < abs(after).max() < np.inf:
+            before = self._sensitivity(self._vector)
+            after[:], change = rebased(before, after, advance, self.costate_columns)
+            log.rebase(change)
+        self._vector[:], self._mode[:] = vector, self._next_mode
+        return switching.tolist()
 
     def _arrival(self, log: Log) -> Arrival:
         vector, size = self._vector.copy(), self._size

@@ -60,7 +60,7 @@ def recording_of(
 
 def _distinct(samples: list[Sample]) -> tuple[Array, Array, Array]:
     """Their columns. Only a switch keeps two rows at one τ, and not a step of no length."""
-    times, ys, modes = map(np.array, zip(*samples, strict=True))
+    times, ys, modes = map(np.array, zip(*(each[:3] for each in samples), strict=True))
     kept = np.r_[(np.diff(times) > SAME_TIME) | np.diff(modes, axis=0).any(axis=1), True]
     kept[0] = True
     return times[kept], ys[kept], modes[kept]

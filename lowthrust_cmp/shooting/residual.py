@@ -17,7 +17,7 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.conditions import conditions_of
-from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches, Sample, Trace
 from lowthrust_cmp.shooting.propagation import Propagator
 
 
@@ -39,6 +39,9 @@ class Linear:
     node_moves: Array
     # The norm of the gaps at the nodes.
     gap: float
+    # If a flight changed its basis, all the slopes above are by new unknowns w. The step in the
+    # old ones is then this times [w, 1]. Only costates are mixed, so a held freedom stays held.
+    basis: Array | None = None
 
     def miss(self, free: NDArray[np.bool_]) -> float:
         """The norm of the gaps and of these rows of the residual."""
@@ -46,7 +49,8 @@ class Linear:
 
     def with_nodes(self, step: Array) -> Array:
         """A step of the condensed system, as one of all the unknowns."""
-        return np.concatenate([step, self.node_moves[:, :-1] @ step + self.node_moves[:, -1]])
+        own = step if self.basis is None else self.basis @ np.append(step, 1)
+        return np.concatenate([own, self.node_moves[:, :-1] @ step + self.node_moves[:, -1]])
 
 
 class BoundaryValueProblem:
@@ -75,12 +79,12 @@ class BoundaryValueProblem:
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
         widest = max(map(len, self._moving))
-        self._propagators = [
+        self.propagators = [
             Propagator(ocp, len(moving), phase, widest, self.parameters)
             for phase, moving in zip(ocp.phases, self._moving, strict=True)
         ]
-        sharing = [each for each in self._propagators if each.parameters is self.parameters]
-        self.propagator = (sharing or self._propagators)[0]
+        sharing = [each for each in self.propagators if each.parameters is self.parameters]
+        self.propagator = (sharing or self.propagators)[0]
 
     @property
     def bounds(self) -> list[Array]:
@@ -88,6 +92,17 @@ class BoundaryValueProblem:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         lower[self.freedoms], upper[self.freedoms] = self.ocp.ends.bounds
         return [lower, upper]
+
+    def by_unknowns(self, phase: int, sensitivity: Array) -> Array:
+        """A sensitivity of that phase's flight, with a column for each unknown but the nodes."""
+        return (sensitivity @ self._columns[phase])[..., :-1]
+
+    def field(self, phase: int, sample: Sample, change: Array) -> Array:
+        """The change of y at a sample of that phase, for this change of the unknowns."""
+        own = self._columns[phase][:, :-1] @ change
+        return sample.sensitivity @ (
+            own if sample.basis is None else np.linalg.lstsq(sample.basis, own)[0]
+        )
 
     def unknowns_along(self, path: Path, freedoms: Array | None = None) -> Array:
         """The unknowns, nodes included, of a path with costates that has a corner at each link.
@@ -116,15 +131,15 @@ class BoundaryValueProblem:
         unknowns: Array,
         tolerance: float,
         planned: PlannedSwitches | None = None,
-        recorded: bool = False,
+        samples: int = 0,
     ) -> list[Arrival]:
         """Each phase, flown from its own start. Raises `FlightBrokeOff`."""
         seconds_left()
         starts, size = self.phase_starts(unknowns), 2 * self.state_count
         nodes = list(zip(self.node_times, unknowns[self.size :].reshape(-1, size), strict=False))
         seeds, arrivals = self._start.outputs[1].reshape(-1, size).T, []
-        for propagator, start in zip(self._propagators, starts, strict=True):
-            arrivals.append(propagator.fly(start, seeds, tolerance, planned, nodes, recorded))
+        for propagator, start in zip(self.propagators, starts, strict=True):
+            arrivals.append(propagator.fly(start, seeds, tolerance, planned, nodes, samples))
             seeds = self._identity
         return arrivals
 
@@ -132,13 +147,22 @@ class BoundaryValueProblem:
         self, unknowns: Array, tolerance: float, planned: PlannedSwitches | None = None
     ) -> Linear:
         """The residual and its slopes. Raises `FlightBrokeOff`."""
-        arrivals = self.flights(unknowns, tolerance, planned)
+        return self.assembled(unknowns, self.flights(unknowns, tolerance, planned))
+
+    def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
+        """The same from flights that have been made."""
+        self._unknowns[:] = unknowns[: self.size]
         self._finals[:] = [arrival.y for arrival in arrivals]
         self._end.run()
         residual, by_unknowns, by_finals, end_cost = self._end.outputs
         by_finals = by_finals.reshape(len(arrivals), -1, self.size)
 
+        by_unknowns, basis = by_unknowns.reshape(-1, self.size).T, self._basis(arrivals)
         flown, cost = np.zeros((self.size, self.size + 1)), end_cost[0]
+        if basis is None:
+            flown[:, :-1] = by_unknowns
+        else:
+            flown[:] = by_unknowns @ basis
         trace: Trace = []
         advances, node_moves, gaps = [], [], []
         for index, arrival in enumerate(arrivals):
@@ -154,13 +178,23 @@ class BoundaryValueProblem:
             unknowns=unknowns,
             residual=residual.copy(),
             aim=residual + flown[:, -1],
-            jacobian=by_unknowns.reshape(-1, self.size).T + flown[:, :-1],
+            jacobian=flown[:, :-1],
             cost=float(cost),
             trace=trace,
             advances=np.concatenate(advances),
             node_moves=np.concatenate(node_moves),
             gap=float(np.linalg.norm(gaps)) if gaps else 0.0,
+            basis=basis,
         )
+
+    def _basis(self, arrivals: list[Arrival]) -> Array | None:
+        if all(arrival.log.basis is None for arrival in arrivals):
+            return None
+        basis = np.eye(self.size, self.size + 1)
+        for arrival, moving in zip(arrivals, self._moving, strict=True):
+            if arrival.log.basis is not None:
+                basis[np.ix_(moving, [*moving, -1])] = arrival.log.basis[:-1]
+        return basis
 
 
 def _spread(rows: ArrayLike, columns: Array) -> Array:

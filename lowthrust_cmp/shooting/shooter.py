@@ -7,7 +7,8 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.shooting.flights import FlightBrokeOff, Trace
+from lowthrust_cmp.shooting import burns
+from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, PlannedSwitches, Trace
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
 
@@ -21,6 +22,8 @@ _RAISE, _CUT, _CUT_IF_BROKEN = 4, 2.5, 4
 _PLAINLY_GOOD = 0.3
 # A state constraint may be off by this many acceptable residuals, since its check interpolates.
 _CONSTRAINT_SLACK = 100
+# A recorded flight takes steps this many times shorter, so that cubics can join its samples.
+_RECORDING = 16
 # Keeps a quotient finite.
 _TINY = 1e-300
 
@@ -63,7 +66,23 @@ class Shot:
     jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
     trace: Trace = field(default_factory=list)
     # The edges of the burns, if they were unknowns too.
-    planned: Array = field(default_factory=lambda: np.zeros(0))
+    planned: Array | None = None
+    # Then, how each edge moves with each unknown but the nodes.
+    edge_slopes: Array | None = None
+    # If the slopes are by other unknowns, as `Linear` explains: their columns in terms of ours.
+    basis: Array | None = None
+
+    @property
+    def burns(self) -> Array:
+        """The edges of the burns of a bang-bang flight."""
+        return burns.burns_of(self.trace) if self.planned is None else self.planned
+
+    def predicted(self, change: Array) -> tuple[Array, Array]:
+        """The unknowns and the burns after a change of the unknowns that its slopes are by."""
+        unknowns = self.unknowns + (change if self.basis is None else self.basis @ change)
+        if self.edge_slopes is None:
+            return unknowns, self.burns
+        return unknowns, burns.moved(self.burns, self.edge_slopes @ change, 1)[0]
 
     @property
     def iterations(self) -> int:
@@ -111,9 +130,14 @@ class Shooter(BoundaryValueProblem):
             trace=here.trace,
         )
 
+    def sampled(self, shot: Shot) -> list[Arrival]:
+        """A shot's flight of each phase, with a sample at each step. Raises `FlightBrokeOff`."""
+        planned = None if shot.planned is None else PlannedSwitches.of(shot.planned)
+        return self.flights(shot.unknowns, EXACT.integration, planned, samples=1)
+
     def recording(self, unknowns: Array, effort: Effort = EXACT) -> Recording:
         """The flight from these unknowns, in short steps. Raises `FlightBrokeOff`."""
-        arrivals = self.flights(unknowns, effort.integration, recorded=True)
+        arrivals = self.flights(unknowns, effort.integration, samples=_RECORDING)
         return recording_of(self.ocp, self.parameters, arrivals)
 
     def is_admissible(self, unknowns: Array, effort: Effort) -> bool:

@@ -49,8 +49,8 @@ def solve_with_switch_times(
     given, free, max_step = edges, ~shooter.held, shooter.ocp.max_step
     sizes, spread = [math.inf], 0.0
     for flights in range(1, 1 + (_CAUTIOUS_FLIGHTS if cautious else _MOST_FLIGHTS)):
-        inner, starts_on = (edges > 0) & (edges < 1), bool(len(edges) and edges[0] == 0)
-        planned = PlannedSwitches(edges[inner], starts_on, _STIFFNESS * spread / max_step)
+        inner = (edges > 0) & (edges < 1)
+        planned = PlannedSwitches.of(edges, _STIFFNESS * spread / max_step)
         try:
             here = shooter.linearised(unknowns, effort.integration, planned)
         except FlightBrokeOff:
@@ -60,7 +60,8 @@ def solve_with_switch_times(
         step[free] = -np.linalg.lstsq(jacobian, here.aim[free], rcond=RANK_TOLERANCE)[0]
         moves[inner] = -here.advances @ np.append(step, 1)
         longest_move = abs(moves).max(initial=0)
-        size = max(_costate_step(shooter, unknowns, step), longest_move / _MAX_MOVE / max_step)
+        change = here.with_nodes(step)
+        size = max(_costate_step(shooter, unknowns, change), longest_move / _MAX_MOVE / max_step)
         is_far = cautious and flights > _FIRST_FLIGHTS and size > _FAR
         if is_far or _diverges(sizes, size):
             break
@@ -70,10 +71,10 @@ def solve_with_switch_times(
             edges, sizes = mended, [math.inf]
             continue
         edges, share = burns.moved(edges, moves, 1 / max(size, 1))
-        unknowns = unknowns + share * here.with_nodes(step)
+        unknowns = unknowns + share * change
         if cautious and burns.disagreement(edges, given) > _FAITHFUL * burns.burning(given):
             break
-        link_step = abs(step[shooter.freedoms.stop :]).max(initial=0)
+        link_step = abs(change[shooter.freedoms.stop : shooter.size]).max(initial=0)
         # Newton's method leaves about the square of its step.
         if max(size, here.gap, link_step) ** 2 < effort.residual and share == 1:
             slopes = here.aim + here.jacobian @ step
@@ -81,9 +82,22 @@ def solve_with_switch_times(
             still_misses = math.hypot(*slopes[free]) > effort.acceptable
             if still_misses or not shooter.is_admissible(unknowns, effort):
                 break
-            residuals = [math.hypot(*here.aim[free])]
-            details = slopes, here.jacobian, here.trace, edges
-            return Shot(unknowns, here.cost, residuals, True, 0, *details), flights
+            residuals = [math.hypot(*here.aim[free]), math.hypot(*slopes[free])]
+            edge_slopes = np.zeros((len(inner), len(step)))
+            edge_slopes[inner] = -here.advances[:, :-1]
+            return Shot(
+                unknowns,
+                here.cost,
+                residuals,
+                True,
+                0,
+                slopes,
+                here.jacobian,
+                here.trace,
+                planned=edges,
+                edge_slopes=edge_slopes if len(edges) == len(inner) else None,
+                basis=None if here.basis is None else here.basis[:, :-1],
+            ), flights
     return None, flights
 
 

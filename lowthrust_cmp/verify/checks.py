@@ -1,7 +1,7 @@
 """The checks of a flight. Each is one named error, against one limit.
 
-An extremal that passes `OF_AN_EXTREMAL` is `optimal`. A table of thrust that passes `OF_A_TABLE`
-is `feasible`. Nothing else gives an answer its status.
+An extremal that passes `OF_AN_EXTREMAL` is `optimal`, unless it is known to be no minimum. A table
+of thrust that passes `OF_A_TABLE` is `feasible`. Nothing else raises an answer's status.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cmp.verify.arcs import DEAD_BAND
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.transversality import AT_DRY_MASS, transversality_error
 
@@ -61,13 +62,24 @@ def _mass_lacking(flight: Flight) -> float:
 COMPLETE = Check("complete", lambda flight: float(not flight.is_complete), 0)
 EXACT_MISS = Check("miss", lambda flight: flight.relative_miss, OPTIMAL_MISS)
 TABLE_MISS = Check("miss", lambda flight: flight.relative_miss, FEASIBLE_MISS)
-# These two are relative, and looser than the miss, so that integration error does not fail them.
+# These are relative, and looser than the miss, so that integration error does not fail them.
 TRANSVERSALITY = Check("transversality", transversality_error, 1e-7)
 DRIFT = Check("drift", _drift, 1e-6)
+COSTATE_GAPS = Check("costate gaps", lambda flight: flight.pieces.costate_gaps, 1e-7)
+SWITCHING = Check("switching", lambda flight: flight.pieces.wrong_side, DEAD_BAND / 2)
 THRUST_LIMIT = Check("thrust limit", _thrust_excess, 1e-12)
 DRY_MASS = Check("dry mass", _mass_lacking, AT_DRY_MASS)
 THRUSTER_RANGE = Check("range", lambda flight: float(distance_out_of_range(flight) is not None), 0)
 
 # An extremal is flown with Pontryagin's control, so it minimises H and keeps the thrust limit.
-OF_AN_EXTREMAL = COMPLETE, EXACT_MISS, TRANSVERSALITY, DRIFT, DRY_MASS, THRUSTER_RANGE
+OF_AN_EXTREMAL = (
+    COMPLETE,
+    EXACT_MISS,
+    TRANSVERSALITY,
+    DRIFT,
+    COSTATE_GAPS,
+    SWITCHING,
+    DRY_MASS,
+    THRUSTER_RANGE,
+)
 OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, THRUSTER_RANGE

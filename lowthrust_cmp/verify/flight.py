@@ -5,18 +5,19 @@ It shares the model with the solvers, but neither their integrator nor their sea
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME, Formulation
-from lowthrust_cmp.kernels.calls import Call, for_each_row
+from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.model import Model
 from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
+from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs
 from lowthrust_cmp.verify.equations import (
     COST,
     DELTA_V,
@@ -64,6 +65,8 @@ class Flight:
     integrator: ArcIntegrator
     hamiltonian: Hamiltonian | None = None
     table: ThrustTable | None = None
+    # Of an extremal that was flown piece by piece.
+    pieces: Pieces = field(default_factory=Pieces)
 
     @property
     def leg(self) -> Leg:
@@ -89,9 +92,10 @@ class Flight:
 
     @property
     def relative_miss(self) -> float:
-        """The greater miss, over the departure radius or its circular speed."""
+        """The greater miss, over the departure radius or its circular speed, and any gaps."""
         units = self.model.units
-        return max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
+        at_arrival = max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
+        return at_arrival + self.pieces.state_gaps
 
     @property
     def revolutions(self) -> int:
@@ -119,55 +123,23 @@ def fly_costate(
     smoothing: float | None = None,
     until_days: float = math.inf,
     tolerance: float = TOLERANCE,
+    nodes: Sequence[Node] = (),
 ) -> Flight:
-    """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units."""
+    """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units.
+
+    At each of the `nodes`, it goes on from that node.
+    """
     model = Model(leg, Formulation("cartesian"))
     n, scaled = model.system.state_count, np.divide(costate, model.costate_units)
     start = np.r_[_start(model), scaled, np.zeros(n - 7 + INTEGRALS)]
     equations = extremal_equations(model.formulation)
     integrator = ArcIntegrator(equations, model.numbers(smoothing), start, tolerance)
-    switch_times, powered_rows = _fly_arcs(integrator, model, min(until_days / leg.days, 1))
+    arcs = fly_arcs(integrator, model, min(until_days / leg.days, 1), nodes)
     vectors = np.array(integrator.vectors)
-    flight = _flown(integrator, model, switch_times, vectors[:, n : n + 7] * model.costate_units)
-    return replace(flight, hamiltonian=_hamiltonian(integrator, model, vectors, powered_rows))
-
-
-def _fly_arcs(integrator: ArcIntegrator, model: Model, end: float) -> tuple[list[float], slice]:
-    """Gives the times at which the engine switches, and the rows between the forced coasts."""
-    system, mode = hamiltonian_system(model.system), integrator.setting
-    switching = model.system.scheduled(system.switching)
-    call = Call(switching, np.zeros(system.size), integrator.parameters, mode)
-
-    def values(vector: Array) -> list[float]:
-        call.inputs[0][:] = vector[: len(call.inputs[0])]
-        call.run()
-        return call.outputs[0].tolist()
-
-    def margins(vector: Array) -> list[float]:
-        return [sign * value for sign, value in zip(signs, values(vector), strict=True)]
-
-    lead, tail = np.divide(model.problem.coast_days, model.leg.days)
-    if lead:
-        integrator.fly_to(min(lead, end))
-    if integrator.time < lead:
-        return [], slice(0)
-    mode[:] = np.greater(values(integrator.vector)[: len(mode)], 0)
-    first_row, switch_times = len(integrator.times), [lead] if lead and mode[0] else []
-    while True:
-        # The sign of each switching function within its arc, and the same again for its rate.
-        signs = 2 * (2 * mode - 1).tolist()
-        if (index := integrator.fly_to_switch(margins, min(1 - tail, end))) is None:
-            break
-        mode[index] = 1 - mode[index]
-        if index == 0:
-            switch_times.append(integrator.time)
-    rows = slice(first_row, len(integrator.times))
-    if tail and integrator.time == 1 - tail:
-        if mode[0]:
-            switch_times.append(integrator.time)
-        mode[:] = 0
-        integrator.fly_to(end)
-    return switch_times, rows
+    costates = vectors[:, n : n + 7] * model.costate_units
+    flight = _flown(integrator, model, arcs.switch_times, costates)
+    hamiltonian = _hamiltonian(integrator, model, vectors, arcs.powered_rows)
+    return replace(flight, hamiltonian=hamiltonian, pieces=arcs.pieces)
 
 
 def _hamiltonian(

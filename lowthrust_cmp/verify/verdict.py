@@ -9,6 +9,7 @@ from lowthrust_cmp.mission.leg import whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.stages import Stage, Stages
 from lowthrust_cmp.verify import checks
+from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.equations import ThrustTable
 from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
 
@@ -16,6 +17,8 @@ from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
 _NEAR_MISS = 1e-6
 # The tolerance of that flight. It bounds each step's truncation, so it may be below the rounding.
 _FINEST_TOLERANCE = 5e-17
+
+SecondOrderOutcome = Literal["holds", "fails", "unknown"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,8 @@ class Verdict:
     failed_check: checks.Check | None
     # The whole turns that were asked for, if the flight makes others.
     wanted_revolutions: int | None = None
+    # What the shooting found of an extremal's second variation. It can only lower the status.
+    second_order: SecondOrderOutcome = "unknown"
 
     @property
     def solved(self) -> bool:
@@ -37,7 +42,8 @@ class Verdict:
         """Only an extremal is checked for optimality."""
         if not self.solved:
             return "failed"
-        return "optimal" if self.flight.table is None else "feasible"
+        is_extremal = self.flight.table is None
+        return "optimal" if is_extremal and self.second_order != "fails" else "feasible"
 
     def requiring(self, revolutions: int | None) -> "Verdict":
         """The verdict if so many whole turns were asked for."""
@@ -47,14 +53,18 @@ class Verdict:
 
 
 def judge_costate(
-    mission: Mission, choice: Choice, costate: Sequence[float], stages: Stages
+    mission: Mission,
+    choice: Choice,
+    costate: Sequence[float],
+    stages: Stages,
+    nodes: Sequence[Node] = (),
 ) -> Verdict:
-    """The verdict on Pontryagin's control from this costate at departure."""
+    """The verdict on Pontryagin's control from this costate at departure, and any nodes."""
     with stages.run("verify") as stage:
         leg = whole_leg(mission, choice)
-        flight = fly_costate(leg, costate)
+        flight = fly_costate(leg, costate, nodes=nodes)
         if checks.OPTIMAL_MISS < flight.relative_miss < _NEAR_MISS:
-            flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE)
+            flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE, nodes=nodes)
         return _judged(flight, checks.OF_AN_EXTREMAL, stage)
 
 

@@ -1,0 +1,133 @@
+"""From a polished extremal to an answer: the second-order test, its nodes, and the verdict."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array, plain
+from lowthrust_cmp.guesses.guess import Guess, guess_along
+from lowthrust_cmp.methods.leg_shooter import LegShooter
+from lowthrust_cmp.methods.polish import Polished
+from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.results.conclusion import Answer
+from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff
+from lowthrust_cmp.shooting.recording import recording_of
+from lowthrust_cmp.shooting.second_order import Descent, Flatness, SecondOrder, second_order
+from lowthrust_cmp.shooting.shooter import EXACT, Shot
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.arcs import Node
+from lowthrust_cmp.verify.verdict import judge_costate
+
+# The fit of a moving end gives the cost a false curvature in a date, below this share of the
+# costate's size.
+_FLAT_CURVATURE = 1e-4
+# Another integrator's error of 1e-14 in the costate must not make the flight miss. So one that
+# magnifies a relative error by more than this is stored as nodes.
+_MOST_MAGNIFICATION = 1e5
+# A saddle is left by these steps in its scaled states: too far for a solver to fall back, and
+# near enough for the second variation to hold.
+_STEPS_DOWN = 0.05, -0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """An extremal's answer. If it is no minimum, the guesses that lie downhill from it."""
+
+    answer: Answer
+    downhill: tuple[Guess, ...] = ()
+
+
+def judge_extremal(polished: Polished, stages: Stages) -> Judged:
+    """Test it to second order, and fly it again: from its costate, or else from its nodes."""
+    shooter, shot, found = polished.shooter, polished.shot, polished.extremal
+    mission = shooter.transfer.leg.mission
+    arrivals, test = _tested(polished, stages)
+    has_nodes = arrivals is not None and mission.objective.smoothing == 0
+    verdict = None
+    if not (has_nodes and _magnification(shooter, shot) > _MOST_MAGNIFICATION):
+        verdict = judge_costate(mission, found.choice, found.costate, stages)
+    if arrivals is not None and has_nodes and (verdict is None or not verdict.solved):
+        nodes = _nodes(shooter, shot, arrivals)
+        verdict = judge_costate(mission, found.choice, found.costate, stages, nodes)
+    assert verdict is not None
+    answer = Answer(replace(verdict, second_order=test.outcome), found.costate)
+    if arrivals is None or test.descent is None:
+        return Judged(answer)
+    return Judged(answer, _downhill(shooter, shot, arrivals, test.descent))
+
+
+def _tested(polished: Polished, stages: Stages) -> tuple[list[Arrival] | None, SecondOrder]:
+    """The sampled flights of an extremal that converged, and the outcome of its test."""
+    shooter, shot = polished.shooter, polished.shot
+    if not polished.converged:
+        return None, SecondOrder("unknown")
+    with stages.run("second-order") as stage:
+        try:
+            arrivals = shooter.sampled(shot)
+        except FlightBrokeOff:
+            return None, SecondOrder("unknown")
+        flat = Flatness(
+            slope=shooter.flat_slope(shot, EXACT.residual),
+            curvature=_FLAT_CURVATURE * shooter.costate_size(shot),
+            directions=_idle_ends(shooter, shot),
+        )
+        test = second_order(shooter, shot, arrivals, flat)
+        stage.note = test.outcome
+    return arrivals, test
+
+
+def _idle_ends(shooter: LegShooter, shot: Shot) -> int:
+    """The ends at which the spacecraft coasts along its track, whose dates are arbitrary."""
+    mission, burns = shooter.transfer.leg.mission, shot.burns
+    if not (mission.objective.has_burns and len(burns)):
+        return 0
+    departure, arrival = mission.departure, mission.arrival
+    waits = burns[0] > 0 and departure.track.moves and not departure.max_excess_km_s
+    is_early = burns[-1] < 1 and arrival.track.moves and arrival.fixes_velocity
+    return int(waits) + int(is_early)
+
+
+def _magnification(shooter: LegShooter, shot: Shot) -> float:
+    """The miss that a relative error of 1 in the costate would cause, to first order."""
+    n = shooter.state_count
+    if shot.basis is not None:
+        return math.inf
+    return float(abs(shot.jacobian[:, :n]).max() * abs(shot.unknowns[:n]).max())
+
+
+def _nodes(shooter: LegShooter, shot: Shot, arrivals: list[Arrival]) -> tuple[Node, ...]:
+    """One where the engine may first be used, and one at each switch of it."""
+    transfer, samples = shooter.transfer, arrivals[shooter.ocp.phase_at(0)].log.samples
+    leg = replace(transfer.leg, choice=shooter.choice(shot))
+    switches = np.flatnonzero(np.diff([sample.mode[0] for sample in samples])) + 1
+    nodes = []
+    for sample in (samples[row] for row in (0, *switches)):
+        state, costate = transfer.in_user_terms(*np.split(sample.y, 2))
+        days = leg.lead_days + sample.time * leg.days
+        nodes.append(Node(days, plain(state), plain(costate), bool(sample.mode[0])))
+    return tuple(nodes)
+
+
+def _downhill(
+    shooter: LegShooter, shot: Shot, arrivals: list[Arrival], descent: Descent
+) -> tuple[Guess, ...]:
+    """The flight, with the descent's Jacobi field added to its states in each direction."""
+    transfer, n = shooter.transfer, shooter.state_count
+    path = recording_of(shooter.ocp, shooter.parameters, arrivals).path
+    times, fields = [], []
+    for phase, arrival in enumerate(arrivals):
+        for sample in arrival.log.samples:
+            times.append(sample.time)
+            fields.append(shooter.field(phase, sample, descent.unknowns)[:n])
+    field: Array = np.column_stack(
+        [np.interp(path.times, times, each) for each in np.array(fields).T]
+    )
+    field[path.times > descent.until] = 0
+    guesses = []
+    for step in _STEPS_DOWN:
+        step /= abs(field).max() or 1
+        moved = Path(path.times, path.states + step * field, path.controls)
+        choice = shooter.choice(replace(shot, unknowns=shot.unknowns + step * descent.unknowns))
+        guesses.append(guess_along(transfer.leg.mission, transfer.to_trajectory(moved, choice)))
+    return tuple(guesses)
