@@ -85,6 +85,8 @@ class SearchPolicy:
     strong_throttle: float = 0.1
     # So the family is solved for the weaker engines that have these throttles, in turn.
     weaker_throttles: tuple[float, ...] = (0.3, 0.15)
+    # Such an engine has been seen to cost up to 4 % more than impulses.
+    weaker_cost_margin: float = 1.1
 
 
 DEFAULT = SearchPolicy()

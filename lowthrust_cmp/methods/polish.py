@@ -21,6 +21,7 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.moving_ends import FINE_FIT, USUAL_FIT
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.results.solution import Extremal
+from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
@@ -115,10 +116,12 @@ class Polisher:
 
         # From here on each phase is shot as a whole, as the verifier will fly it.
         shot = replace(shot, unknowns=shot.unknowns[: self._shooter.size])
-        is_beaten = shot.cost > limit
+        is_weaker = self._mission is not self._guess.leg.mission
+        is_beaten = shot.cost > limit and not is_weaker
         is_sharp = smoothing == own_smoothing and not is_beaten
-        if is_sharp and self._mission is not self._guess.leg.mission:
-            shot = self._strengthened(shot)
+        if is_sharp and is_weaker:
+            shot, is_beaten = self._strengthened(shot, limit)
+            is_sharp = not is_beaten
         if is_sharp and shot.converged:
             shot = self._with_dates_free(shot, ROUGH)
             shot = self._exact(shot) if exact else shot
@@ -204,17 +207,17 @@ class Polisher:
             return False
         return after.orientation == before.orientation
 
-    def _strengthened(self, shot: Shot) -> Shot:
+    def _strengthened(self, shot: Shot, limit: float) -> tuple[Shot, bool]:
         """The rest of step 2. From here on the shooter is that of the stronger mission."""
         with self._stages.run("strengthen") as stage:
             goal = self._mission.thrust_factor / self._guess.leg.mission.thrust_factor
             numbers = partial(self._transfer.numbers, 0.0)
-            reached = strengthened(self._shooter, shot, numbers, goal)
-            stage.iterations = reached.flights
+            reached = strengthened(self._shooter, shot, numbers, goal, limit)
+            stage.iterations = reached.iterations
             stage.note = f"reached {reached.factor:.4g} of {goal:.4g} times the thrust"
             if reached.factor == goal:
                 self._rebuild_at(reached.shot, USUAL_FIT)
-        return replace(reached.shot, converged=reached.factor == goal)
+        return replace(reached.shot, converged=reached.factor == goal or reached.is_beaten), reached.is_beaten
 
     def _with_dates_free(self, shot: Shot, effort: Effort) -> Shot:
         """Step 3."""
@@ -247,9 +250,13 @@ class Polisher:
         if shot and (shot.converged or not self._objective.has_burns or not before.trace):
             return shot
         timed, flights = solve_with_switch_times(self._shooter, unknowns, edges, False, effort)
-        if timed is None:
-            return shot or self._shooter.solve(unknowns, effort)
-        return replace(timed, residuals=[*timed.residuals[:1] * (flights - 1), *timed.residuals])
+        if timed is not None:
+            return replace(timed, steps=flights)
+        descent = BurnDescent(self._shooter, min(effort, FINE, key=lambda each: each.residual))
+        lowest = descent.solve(unknowns, edges)
+        if lowest is not None:
+            return replace(lowest, steps=flights + descent.models)
+        return shot or replace(before, converged=False)
 
     def _rebuild_at(self, shot: Shot, fit_error: float) -> None:
         self._shooter = self._shooter.rebuilt_at(shot, fit_error, self._mission)

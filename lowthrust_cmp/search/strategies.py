@@ -6,7 +6,7 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.solution import ESTIMATE_METHOD, MappedCostates
-from lowthrust_cmp.search.findings import Outcome
+from lowthrust_cmp.search.findings import Beaten, Outcome
 from lowthrust_cmp.search.meshes import by_direct_method
 from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
@@ -31,6 +31,9 @@ def from_a_weaker_engine(trial: Trial) -> Outcome | None:
     for throttle in trial.policy.weaker_throttles:
         weaker = with_a_weaker_engine(trial, throttle)
         answer = outcome_of(weaker)
+        if isinstance(answer, Beaten):
+            trial.settle()
+            return answer
         if not isinstance(answer, Answer) or weaker.extremal is None:
             continue
         if outcome := strengthened(trial, weaker.extremal, answer.mapped):

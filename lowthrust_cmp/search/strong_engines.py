@@ -16,7 +16,10 @@ def with_a_weaker_engine(trial: Trial, throttle: float) -> Trial:
     family, request = trial.family, replace(trial.request, neighbours=None)
     mission = family.leg.mission.with_thrust_factor(family.needs.rms_throttle / throttle)
     weaker = family_of(powered_leg(mission, family.leg.choice), family.revolutions, trial.policy)
-    return Trial(weaker, Findings(request), trial.stages)
+    own = Trial(weaker, Findings(request), trial.stages)
+    own.cost_to_beat = trial.policy.weaker_cost_margin * trial.cost_to_beat
+    own.is_worth_rescuing = trial.is_worth_rescuing
+    return own
 
 
 def strengthened(

@@ -95,7 +95,7 @@ class Trial:
         """Shoot from these costates, and verify. They are `mapped`, and perhaps from a `run`."""
         polisher = Polisher(guess, self.stages, borrowed=run is None, stronger=stronger)
         polished = polisher.polish(
-            math.inf if stronger else self.cost_to_beat, dead_ends=self._dead_ends
+            self.cost_to_beat, dead_ends=self._dead_ends
         )
         self._remember(polished.restart)
         if polished.is_beaten:

@@ -1,6 +1,7 @@
 """The burns of a bang-bang control, as their edges in τ: a start, an end, a start, and so on."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -19,6 +20,10 @@ _EDGES_PER_LOSS = 40
 # A new arc reaches this share of the stretch of wrong sign to each side, and Newton's method
 # lengthens it. A stretch of one sample counts as the second number.
 _NEW_ARC, _LEAST_STRETCH = 0.1, 1e-4
+# But it reaches no more than this share of the burns that there are, which may be very short.
+_NEW_SHARE = 0.05
+# A wrong sign counts if it is this many times the switching function's error at the switches.
+_BEYOND_DOUBT = 3
 
 
 def require_unit_interval(ocp: OptimalControlProblem) -> None:
@@ -55,7 +60,7 @@ def burns_like(times: Array, throttle: Array) -> Array:
         starts[-1] = 1 - lengths[-1]
     if kept[0] and throttle[0] >= throttle[1] > 0:
         starts[0] = 0
-    return _without_empty_arcs(np.column_stack([starts, starts + lengths]).ravel())
+    return without_empty_arcs(np.column_stack([starts, starts + lengths]).ravel())
 
 
 def burns_of(trace: Trace) -> Array:
@@ -64,12 +69,12 @@ def burns_of(trace: Trace) -> Array:
     # An arc of one step has zeros at both ends, so the cubic's middle tells what it is.
     middles = (values[1:] + values[:-1]) / 2 - np.diff(times) * np.diff(rates) / 8
     lit = np.r_[False, middles > 0, False]
-    return _without_empty_arcs(times[lit[1:] != lit[:-1]])
+    return without_empty_arcs(times[lit[1:] != lit[:-1]])
 
 
 def stretched(edges: Array, first: float, last: float) -> Array:
     """The burns between these two times, which become 0 and 1."""
-    return _without_empty_arcs((edges - first) / (last - first))
+    return without_empty_arcs((edges - first) / (last - first))
 
 
 def shrunk(edges: Array, share: float) -> Array:
@@ -94,22 +99,51 @@ def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
     lengths, growth = np.diff(np.r_[0, edges, 1]), np.diff(np.r_[0, moves, 0])
     ends = np.sort(lengths[growth < 0] / -growth[growth < 0])
     share = ends[len(edges) // _EDGES_PER_LOSS :].min(initial=share)
-    return _without_empty_arcs(edges + share * moves), share
+    return without_empty_arcs(edges + share * moves), share
 
 
 def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float) -> Array | None:
     """With a short arc more, where the switching function has the wrong sign beyond doubt."""
-    lit = np.searchsorted(edges[edges < 1], times, side="right") % 2
-    wrong = np.where(lit, -switching, switching)
+    wrong = np.where(_is_lit(edges, times), -switching, switching)
     worst = wrong.argmax()
     if wrong[worst] <= doubt:
         return None
     stretches = np.r_[0, np.cumsum((wrong[1:] > 0) != (wrong[:-1] > 0))]
     half = _NEW_ARC * max(np.ptp(times[stretches == stretches[worst]]), _LEAST_STRETCH)
-    return _without_empty_arcs(np.sort(np.r_[edges, times[worst] - half, times[worst] + half]))
+    half = min(half, _NEW_SHARE * burning(edges) or half)
+    return without_empty_arcs(np.sort(np.r_[edges, times[worst] - half, times[worst] + half]))
 
 
-def _without_empty_arcs(edges: Array) -> Array:
+def turns_towards_zero(edges: Array, trace: Trace) -> Array:
+    """Where an arc might open: the switching function's peaks in coasts, and its dips in burns."""
+    times, values, rates = np.array(trace).T
+    # Where the rate changes sign between two rows. An end counts if the function falls away from it.
+    rows = np.flatnonzero((rates[:-1] * rates[1:] < 0) & (np.diff(times) > 0))
+    turns = times[rows] + np.diff(times)[rows] * rates[rows] / (rates[rows] - rates[rows + 1])
+    turns, is_peak = np.r_[0, turns, 1], np.r_[rates[0] < 0, rates[rows] > 0, rates[-1] > 0]
+    # Next to a switch, the arc beyond it can move to the turn instead, until its switch is met.
+    switches = edges[(edges > 0) & (edges < 1)]
+    in_one_arc = np.diff(np.searchsorted(switches, turns)) == 0
+    is_apart = np.r_[True, in_one_arc] & np.r_[in_one_arc, True]
+    wrong = np.where(is_peak, 1, -1) * np.interp(turns, times, values)
+    is_apart |= wrong > _BEYOND_DOUBT * abs(np.interp(switches, times, values)).max(initial=0)
+    return turns[is_apart & (is_peak != _is_lit(edges, turns))]
+
+
+def switching_error(edges: Array, trace: Trace) -> float:
+    """The most by which the switching function is not zero at a switch, or has the wrong sign."""
+    times, switching = sampled(trace)
+    at_switches = np.interp(edges[(edges > 0) & (edges < 1)], times, switching)
+    wrong = np.where(_is_lit(edges, times), -switching, switching)
+    return float(max(wrong.max(), abs(at_switches).max(initial=0)))
+
+
+def _is_lit(edges: Array, times: Array) -> NDArray[np.bool_]:
+    return np.searchsorted(edges[edges < 1], times, side="right") % 2 == 1
+
+
+def without_empty_arcs(edges: Array) -> Array:
+    """The edges with the burns and coasts of no length taken out."""
     edges = np.where(edges < _NOTHING, 0, np.where(edges > 1 - _NOTHING, 1, edges))
     while len(empty := np.flatnonzero(np.diff(edges) < _NOTHING)):
         edges = np.delete(edges, [empty[0], empty[0] + 1])

@@ -12,6 +12,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.shooting import burns
+from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 
@@ -37,6 +38,7 @@ _BETWEEN_TRIES, _BURNS_ARE_CLEAR = 2.5, 0.12
 _SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # That share falls as this power of the smoothing: a sharper throttle shows its burns better.
 _SHARPENING = 0.25
+_FLAT = 1e-4
 # Confirms an extremal whose costate is precise already.
 _CONFIRMING = replace(EXACT, iterations=6)
 
@@ -117,7 +119,15 @@ class Continuation:
                 if (landed := self._bang_bang(shot, shot.unknowns, edges, cautious)) is not None:
                     self._reached = landed, 0.0
                     return
-            if stalled:
+            if stalled or smoothing < _FLAT:
+                descent = BurnDescent(self._shooter, FINE)
+                self._shooter.parameters[:] = self._parameters_at(0.0)
+                lowest = descent.solve(shot.unknowns, _burns_ahead(shot, smoothing))
+                self._iterations += descent.models
+                if lowest is not None:
+                    self._reached = lowest, 0.0
+                    return
+            if stalled or smoothing < _FLAT:
                 break
             if step > _NEARLY_ALL * smoothing:
                 step = smoothing if smoothing < _NEARLY_SHARP else _MOST_OF_IT * smoothing

@@ -1,5 +1,6 @@
 """Adaptive RK7(8) over one phase, arc by arc, with sensitivities."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -22,6 +23,8 @@ _STEP_BUDGET, _LEAST_STEP = 150, 1e-14
 # The usual control of the step: a margin on the step that would just meet the tolerance,
 # the power for order 7, and the limits of one change.
 _SAFETY, _POWER, _MOST_CUT, _MOST_GROWTH = 0.85, 1 / 8, 0.2, 4
+# A cubic through a turning point that so many secants have found is exact there to about 1e-10.
+_TURNING_SECANTS = 2
 # Keeps a quotient finite.
 _TINY = 1e-300
 _NO_BURN = PlannedSwitches(np.zeros(0), starts_on=False)
@@ -112,6 +115,8 @@ class Propagator:
                 if wanted < _LEAST_STEP:
                     break
                 continue
+            if samples and planned is not None and before[count] * after[count] < 0:
+                log.trace.append(self._turning_point(time, (0.0, before[count]), (h, after[count])))
             if switch := self._first_switch(watched, before, after, h):
                 self._h[0], index = switch
                 time += switch[0]
@@ -123,7 +128,7 @@ class Propagator:
                 else:
                     if samples:
                         log.samples.append(self._sample(time, log))
-                    before = self._switch(index, None, log, may_rebase=samples > 0)
+                    before = self._switch(index, None, log, samples > 0 and planned is None)
             elif h < stops[-1][0] - time:
                 vector[:], before = step.outputs[0], after
                 time, wanted = time + h, h * min(factor, _MOST_GROWTH)
@@ -139,10 +144,22 @@ class Propagator:
                 elif planned is not None:
                     if samples:
                         log.samples.append(self._sample(time, log))
-                    before = self._switch(0, planned, log, may_rebase=True)
+                    before = self._switch(0, planned, log, planned.stiffness < math.inf)
             watched, step = self._watched(first_free), self._steps[int(self._mode[0])]
             note(time, before)
         raise FlightBrokeOff
+
+    def transitions(
+        self, samples: list[Sample], tolerance: float, planned: PlannedSwitches
+    ) -> Array:
+        """The transition matrix to each sample of a flight. It may take a second flight."""
+        known = np.array([sample.sensitivity for sample in samples])[..., : self.costate_columns.stop]
+        if self.costate_columns.start:
+            return known
+        seeds = np.eye(self._size, self._columns)
+        again = self.fly(samples[0].y, seeds, tolerance, planned, samples=1).log.samples
+        by_state = np.array([sample.sensitivity for sample in again])[..., : self._size // 2]
+        return np.concatenate([by_state, known], axis=2)
 
     def _stops(
         self, planned: PlannedSwitches | None, nodes: Iterable[tuple[float, Array]]
@@ -199,6 +216,16 @@ class Propagator:
                 if time is not None and (first is None or time < first[0]):
                     first = time, i
         return first
+
+    def _turning_point(
+        self, time: float, early: tuple[float, float], late: tuple[float, float]
+    ) -> tuple[float, float, float]:
+        """The trace's row where the first switching function turns, between two (h, rate)."""
+        for _ in range(_TURNING_SECANTS):
+            h = early[0] + (late[0] - early[0]) * early[1] / (early[1] - late[1])
+            value, rate = self._margin(0, 1, h)
+            early, late = ((h, rate), late) if rate * early[1] > 0 else (early, (h, rate))
+        return time + h, value, rate
 
     def _margin(self, index: int, sign: float, h: float) -> Margin:
         switching = self._switching_after(h)

@@ -41,7 +41,9 @@ class Linear:
     gap: float
     # If a flight changed its basis, all the slopes above are by new unknowns w. The step in the
     # old ones is then this times [w, 1]. Only costates are mixed, so a held freedom stays held.
-    basis: Array | None = None
+    basis: Array | None
+    # The residual's slopes by y at the end of each phase.
+    by_finals: Array
 
     def miss(self, free: NDArray[np.bool_]) -> float:
         """The norm of the gaps and of these rows of the residual."""
@@ -185,7 +187,19 @@ class BoundaryValueProblem:
             node_moves=np.concatenate(node_moves),
             gap=float(np.linalg.norm(gaps)) if gaps else 0.0,
             basis=basis,
+            by_finals=by_finals.mT.copy(),
         )
+
+    def lagrangian(self, linear: Linear, arrivals: list[Arrival]) -> float:
+        """What the cost would be with the miss and the links' gaps closed, to first order."""
+        n, first = self.state_count, self.freedoms.stop
+        total = linear.cost + arrivals[-1].y[n:] @ linear.residual[:n]
+        for link in self.ocp.links:
+            last = first + 2 * n + link.condition_count
+            _, costate, multipliers = np.split(linear.unknowns[first:last], [n, 2 * n])
+            state_gap, _, conditions = np.split(linear.residual[first:last], [n, 2 * n])
+            total, first = total + costate @ state_gap + multipliers @ conditions, last
+        return float(total)
 
     def _basis(self, arrivals: list[Arrival]) -> Array | None:
         if all(arrival.log.basis is None for arrival in arrivals):

@@ -71,6 +71,8 @@ class Shot:
     edge_slopes: Array | None = None
     # If the slopes are by other unknowns, as `Linear` explains: their columns in terms of ours.
     basis: Array | None = None
+    # The steps that it took, if it did not keep the residual of each.
+    steps: int | None = None
 
     @property
     def burns(self) -> Array:
@@ -87,7 +89,7 @@ class Shot:
     @property
     def iterations(self) -> int:
         """The number of Newton steps."""
-        return len(self.residuals) - 1
+        return len(self.residuals) - 1 if self.steps is None else self.steps
 
 
 class Shooter(BoundaryValueProblem):

@@ -12,20 +12,16 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
+from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.shooter import ROUGH, Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 
 # The first step multiplies the thrust by the first number. One below the second has stalled.
-_FIRST_RATIO, _STALLED_RATIO = 1.6, 1.01
-# The step's logarithm grows by the first factor after at most so many flights, and else stays. A
-# failed one is cut by the last.
-_GROWTH, _FEW_FLIGHTS, _CUT = 1.6, 6, 0.4
-# Far more than a way that ends takes.
-_MAX_STEPS = 60
-# The switching function of a short burn barely leaves zero, so it is flown more finely than usual.
-_FINE = replace(ROUGH, residual=1e-8, integration=1e-11)
-# A rough flight's cost is uncertain by this share.
-_COST_NOISE = 1e-5
+_FIRST_RATIO, _STALLED_RATIO = 2.5, 1.1
+# A step's logarithm grows by the first factor after a success, and is cut by the second otherwise.
+_GROWTH, _CUT = 1.6, 0.4
+# More than a way that ends takes.
+_MAX_STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +30,43 @@ class Strengthened:
 
     shot: Shot
     factor: float
-    flights: int
+    iterations: int
+    # Whether it stopped because even impulses would cost more than the limit.
+    is_beaten: bool = False
 
 
 def strengthened(
-    shooter: Shooter, shot: Shot, parameters_at: Callable[[float], Array], goal: float
+    shooter: Shooter,
+    shot: Shot,
+    parameters_at: Callable[[float], Array],
+    goal: float,
+    cost_limit: float = math.inf,
 ) -> Strengthened:
-    """From an extremal at the factor 1 towards this one. More thrust never costs more."""
-    factor, step, flights = 1.0, math.log(_FIRST_RATIO), 0
+    """From an extremal at the factor 1 towards this one."""
+    factor, step, iterations = 1.0, math.log(_FIRST_RATIO), 0
     before: tuple[float, Shot] | None = None
     for _ in range(_MAX_STEPS):
         if factor == goal or step < math.log(_STALLED_RATIO):
             break
         wanted = min(factor * math.exp(step), goal)
         shooter.parameters[:] = parameters_at(wanted)
-        unknowns, edges = _predicted(before, (factor, shot), wanted)
-        trial, taken = solve_with_switch_times(shooter, unknowns, edges, False, _FINE)
-        flights += taken
-        if trial is None or trial.cost > shot.cost * (1 + _COST_NOISE):
+        descent = BurnDescent(shooter, FINE)
+        trial = descent.solve(*_predicted(before, (factor, shot), wanted))
+        iterations += descent.models
+        if trial is None:
             step = _CUT * math.log(wanted / factor)
             continue
-        before, factor, shot = (factor, shot), wanted, trial
-        step *= _GROWTH if taken <= _FEW_FLIGHTS else 1
-    return Strengthened(shot, factor, flights)
+        before, factor, shot, step = (factor, shot), wanted, trial, _GROWTH * step
+        # The cost falls ever more slowly, so a line through the last two is below it.
+        least = shot.cost + _onward(before[0], factor, goal) * (shot.cost - before[1].cost)
+        if least > cost_limit:
+            return Strengthened(shot, factor, iterations, is_beaten=True)
+    return Strengthened(shot, factor, iterations)
+
+
+def _onward(before: float, last: float, wanted: float) -> float:
+    """The step from the last factor, over the one that led to it, in 1 / thrust."""
+    return (1 / wanted - 1 / last) / (1 / last - 1 / before)
 
 
 def _predicted(
@@ -66,7 +76,7 @@ def _predicted(
     factor, shot = last
     if before is None or len(before[1].burns) != len(shot.burns):
         return shot.unknowns, burns.shrunk(shot.burns, factor / wanted)
-    onward = (1 / wanted - 1 / factor) / (1 / factor - 1 / before[0])
+    onward = _onward(before[0], factor, wanted)
     older, newer = (burns.shrunk(each.burns, own / wanted) for own, each in (before, last))
     edges = newer + onward * (newer - older)
     unknowns = shot.unknowns + onward * (shot.unknowns - before[1].unknowns)

@@ -7,12 +7,14 @@ method. Burns are dropped and added as in an active-set method. `docs/phases.md`
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import FlightBrokeOff, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import RANK_TOLERANCE, ROUGH, Effort, Shooter, Shot
 
 # A step's size is 1 if it turns the costate by the first number, in radians, or moves a switch by
@@ -61,7 +63,7 @@ def solve_with_switch_times(
         moves[inner] = -here.advances @ np.append(step, 1)
         longest_move = abs(moves).max(initial=0)
         change = here.with_nodes(step)
-        size = max(_costate_step(shooter, unknowns, change), longest_move / _MAX_MOVE / max_step)
+        size = max(costate_step(shooter, unknowns, change), longest_move / _MAX_MOVE / max_step)
         is_far = cautious and flights > _FIRST_FLIGHTS and size > _FAR
         if is_far or _diverges(sizes, size):
             break
@@ -83,22 +85,27 @@ def solve_with_switch_times(
             if still_misses or not shooter.is_admissible(unknowns, effort):
                 break
             residuals = [math.hypot(*here.aim[free]), math.hypot(*slopes[free])]
-            edge_slopes = np.zeros((len(inner), len(step)))
-            edge_slopes[inner] = -here.advances[:, :-1]
-            return Shot(
-                unknowns,
-                here.cost,
-                residuals,
-                True,
-                0,
-                slopes,
-                here.jacobian,
-                here.trace,
-                planned=edges,
-                edge_slopes=edge_slopes if len(edges) == len(inner) else None,
-                basis=None if here.basis is None else here.basis[:, :-1],
-            ), flights
+            return _shot(replace(here, unknowns=unknowns), edges, slopes, residuals), flights
     return None, flights
+
+
+def shot_with_burns(shooter: Shooter, unknowns: Array, edges: Array, effort: Effort) -> Shot:
+    """The shot of an extremal that has been found, with these burns."""
+    here = shooter.linearised(unknowns, effort.integration, PlannedSwitches.of(edges))
+    return _shot(here, edges, here.residual, [here.miss(~shooter.held)])
+
+
+def _shot(here: Linear, edges: Array, slopes: Array, residuals: list[float]) -> Shot:
+    inner, edge_slopes = (edges > 0) & (edges < 1), None
+    if np.count_nonzero(inner) == len(here.advances):
+        edge_slopes = np.zeros((len(edges), len(slopes)))
+        edge_slopes[inner] = -here.advances[:, :-1]
+    return Shot(
+        here.unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace,
+        planned=edges,
+        edge_slopes=edge_slopes,
+        basis=None if here.basis is None else here.basis[:, :-1],
+    )
 
 
 def _diverges(sizes: list[float], size: float) -> bool:
@@ -119,8 +126,8 @@ def _reviewed(
     return np.ptp(errors), burns.with_missing_arc(edges, times, switching, doubt)
 
 
-def _costate_step(shooter: Shooter, unknowns: Array, step: Array) -> float:
-    """With the burns planned, the costate's length changes nothing, so it may grow freely."""
+def costate_step(shooter: Shooter, unknowns: Array, step: Array) -> float:
+    """A step's size in the costate. With the burns planned, its length may grow freely."""
     costate, change = unknowns[: shooter.state_count], step[: shooter.state_count]
     growth = float(costate @ change / (costate @ costate + _TINY))
     turn = math.dist(change, growth * costate) / (math.hypot(*costate) + _TINY)
