@@ -86,7 +86,7 @@ class SearchPolicy:
     # So the family is solved for the weaker engines that have these throttles, in turn.
     weaker_throttles: tuple[float, ...] = (0.3, 0.15)
     # Such an engine has been seen to cost up to 4 % more than impulses.
-    weaker_cost_margin: float = 1.1
+    weaker_cost_margin: float = 1.05
 
 
 DEFAULT = SearchPolicy()

@@ -23,7 +23,7 @@ from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.results.solution import Extremal
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.continuation import Continuation
-from lowthrust_cmp.shooting.descent import descend
+from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.strengthening import strengthened
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
@@ -38,6 +38,8 @@ _LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
 _SETTLED_MOVE = 1e-5
 # Ends are built again at most so often, and after the first few with a finer fit.
 _MAX_REBUILDS, _USUAL_REBUILDS = 10, 2
+# Dates that have not settled after so many steps are in a valley that the burns must follow.
+_FEW_STEPS = 12
 # Rounding may lose this much of the scaled mass from one extremal to the next.
 _MASS_NOISE = 1e-6
 
@@ -217,7 +219,9 @@ class Polisher:
             stage.note = f"reached {reached.factor:.4g} of {goal:.4g} times the thrust"
             if reached.factor == goal:
                 self._rebuild_at(reached.shot, USUAL_FIT)
-        return replace(reached.shot, converged=reached.factor == goal or reached.is_beaten), reached.is_beaten
+        return replace(
+            reached.shot, converged=reached.factor == goal or reached.is_beaten
+        ), reached.is_beaten
 
     def _with_dates_free(self, shot: Shot, effort: Effort) -> Shot:
         """Step 3."""
@@ -225,10 +229,29 @@ class Polisher:
             return shot
         with self._stages.run("descent") as stage:
             flat = self._shooter.flat_slope(shot, effort.residual)
-            shot, stage.iterations = descend(self._shooter, self._corrected, shot, effort, flat)
+            if self._objective.has_burns:
+                shot = self._descended_with_burns(shot, effort, flat, stage)
+            else:
+                shot, stage.iterations = descend(self._shooter, self._corrected, shot, effort, flat)
             choice = self._shooter.choice(shot)
             stage.note = f"leaves on day {choice.delay_days:.6g}, flies {choice.days:.7g} days"
         return shot
+
+    def _descended_with_burns(self, shot: Shot, effort: Effort, flat: float, stage: Stage) -> Shot:
+        """Where a few steps of the dates alone do not settle, they move together with the burns."""
+        shooter = self._shooter
+        shot, stage.iterations = descend(shooter, self._corrected, shot, effort, flat, _FEW_STEPS)
+        if not (shot.converged and downhill_freedoms(shooter, shot, flat).any()):
+            return shot
+        return self._lowest(shot.unknowns, shot.burns, effort, stage, flat) or shot
+
+    def _lowest(
+        self, unknowns: Array, edges: Array, effort: Effort, stage: Stage, flat: float | None = None
+    ) -> Shot | None:
+        descent = BurnDescent(self._shooter, EXACT if effort is EXACT else FINE, flat)
+        lowest = descent.solve(unknowns, edges)
+        stage.iterations += descent.models
+        return lowest
 
     def _exact(self, shot: Shot) -> Shot:
         """Step 4."""
@@ -236,8 +259,11 @@ class Polisher:
             if not self._is_settled(shot):
                 self._rebuild_at(shot, USUAL_FIT if rebuilds < _USUAL_REBUILDS else FINE_FIT)
             with self._stages.run("shoot-exact") as stage:
-                shot = self._corrected(shot, shot.unknowns, shot.burns, EXACT)
-                stage.iterations, stage.note = shot.iterations, _residuals(shot)
+                before, shot = shot, self._corrected(shot, shot.unknowns, shot.burns, EXACT)
+                stage.iterations = shot.iterations
+                if not shot.converged and self._objective.has_burns:
+                    shot = self._lowest(before.unknowns, before.burns, EXACT, stage) or shot
+                stage.note = _residuals(shot)
             shot = self._with_dates_free(shot, EXACT)
             if not shot.converged or self._is_settled(shot):
                 break
@@ -252,11 +278,7 @@ class Polisher:
         timed, flights = solve_with_switch_times(self._shooter, unknowns, edges, False, effort)
         if timed is not None:
             return replace(timed, steps=flights)
-        descent = BurnDescent(self._shooter, min(effort, FINE, key=lambda each: each.residual))
-        lowest = descent.solve(unknowns, edges)
-        if lowest is not None:
-            return replace(lowest, steps=flights + descent.models)
-        return shot or replace(before, converged=False)
+        return shot or replace(before, converged=False, residuals=[math.inf], steps=flights)
 
     def _rebuild_at(self, shot: Shot, fit_error: float) -> None:
         self._shooter = self._shooter.rebuilt_at(shot, fit_error, self._mission)

@@ -94,9 +94,7 @@ class Trial:
     ) -> Answer | Beaten | None:
         """Shoot from these costates, and verify. They are `mapped`, and perhaps from a `run`."""
         polisher = Polisher(guess, self.stages, borrowed=run is None, stronger=stronger)
-        polished = polisher.polish(
-            self.cost_to_beat, dead_ends=self._dead_ends
-        )
+        polished = polisher.polish(self.cost_to_beat, dead_ends=self._dead_ends)
         self._remember(polished.restart)
         if polished.is_beaten:
             self.settle()

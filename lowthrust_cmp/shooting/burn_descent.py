@@ -4,7 +4,6 @@ It is slower than the switching-time Newton step, and far surer. Each step solve
 in a trust region, so it opens and closes burns, passes folds, and does not stop at a saddle.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +31,8 @@ _RESTORED = 1e-5
 _COST_NOISE = 100
 # The switching function and the miss are never asked to be below this, which is near their noise.
 _SETTLED = 2e-10
+# A step below this size is rounding.
+_NO_STEP = 1e-13
 # So many models are enough for all but a crawl along a singular arc.
 _MOST_MODELS = 250
 DEBUG = False
@@ -45,7 +46,8 @@ class BurnDescent:
 
     shooter: Shooter
     effort: Effort
-    most_models: int = _MOST_MODELS
+    # If given, the held freedoms go downhill too, until no slope by one exceeds this.
+    flat: float | None = None
     # How many it has built. Each takes two flights.
     models: int = 0
 
@@ -55,13 +57,18 @@ class BurnDescent:
         first = self._model(unknowns[: self.shooter.size], edges, None)
         here = first and self._restored(first, _FIRST_RESTORATIONS)
         radius = _FIRST_RADIUS
-        while here is not None and radius > _LEAST_RADIUS and self.models < self.most_models:
+        while here is not None and radius > _LEAST_RADIUS and self.models < _MOST_MODELS:
             error = burns.switching_error(here.edges, here.linear.trace)
             if DEBUG:
-                print(f"  {self.models} cost {here.cost:.12f} miss {here.miss:.0e} err {error:.1e} radius {radius:.1e}", ' '.join('%.4f/%.0e'%(a,b-a) for a,b in here.edges.reshape(-1,2)))
-            if max(error, here.miss) < max(self.effort.residual, _SETTLED):
+                print(
+                    f"  {self.models} cost {here.cost:.12f} miss {here.miss:.0e} err {error:.1e} radius {radius:.1e}",
+                    " ".join("%.4f/%.0e" % (a, b - a) for a, b in here.edges.reshape(-1, 2)),
+                )
+            is_level = self.flat is None or here.slope <= self.flat
+            if is_level and max(error, here.miss) < max(self.effort.residual, _SETTLED):
                 return shot_with_burns(self.shooter, here.unknowns, here.edges, self.effort)
-            if (step := self._within(here, radius)) is None:
+            step = self._within(here, radius)
+            if step is None or self._size(here, step) < _NO_STEP:
                 break
             trial = self._moved(here, step)
             trial = trial and self._restored(trial, _RESTORATIONS)
@@ -86,7 +93,9 @@ class BurnDescent:
             if (step := next((each for each in steps if each is not None), None)) is None:
                 return None
             if DEBUG:
-                print(f"       restore miss {model.miss:.0e} size {step.size:.1e} {self._size(model, step):.1e}")
+                print(
+                    f"       restore miss {model.miss:.0e} size {step.size:.1e} {self._size(model, step):.1e}"
+                )
             if self._size(model, step) < _RESTORED and model.has_turns:
                 return model
             if (moved := self._moved(model, step)) is None:
@@ -101,13 +110,17 @@ class BurnDescent:
 
     def _moved(self, model: BurnModel, step: Step) -> BurnModel | None:
         unknowns, edges = model.after(step, 1 / max(self._size(model, step), 1))
-        return self._model(unknowns, edges, burns.turns_towards_zero(model.edges, model.linear.trace))
+        return self._model(
+            unknowns, edges, burns.turns_towards_zero(model.edges, model.linear.trace)
+        )
 
     def _model(self, unknowns: Array, edges: Array, turns: Array | None) -> BurnModel | None:
         self.models += 1
         if not len(edges):
             return None
         try:
-            return BurnModel(self.shooter, unknowns, edges, turns, self.effort.integration)
+            return BurnModel(
+                self.shooter, unknowns, edges, turns, self.effort.integration, self.flat is not None
+            )
         except (FlightBrokeOff, np.linalg.LinAlgError):
             return None

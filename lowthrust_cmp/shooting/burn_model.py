@@ -27,6 +27,8 @@ _SOFTNESS = 1e-6
 # An arc is short below this share of the integrator's longest step. It lies beside the turn of its
 # switching function if the mean of that one's rates at its edges is this share of their difference.
 _SHORT, _BESIDE = 0.5, 0.15
+# A freedom this near to a bound is at it.
+_AT_BOUND = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,6 @@ class Step:
 
     unknowns: Array
     edges: Array
-    # What the model expects it to save.
-    gain: float
     # How far it moves the burns, in radians, and their impulse, as a share of the whole.
     size: float
 
@@ -48,7 +48,13 @@ class BurnModel:
     """
 
     def __init__(
-        self, shooter: Shooter, unknowns: Array, edges: Array, turns: Array | None, tolerance: float
+        self,
+        shooter: Shooter,
+        unknowns: Array,
+        edges: Array,
+        turns: Array | None,
+        tolerance: float,
+        moves_held: bool,
     ) -> None:
         self.unknowns, self.edges, self.has_turns = unknowns, edges, turns is not None
         self._times, self._moves = _with_closed_arcs(edges, [] if turns is None else turns)
@@ -72,9 +78,9 @@ class BurnModel:
         # S is H after a switch less H before it. A later switch costs −S.
         modes = np.array([each.mode for each in at_edges[:-1]])
         modes[:, 0] = (np.arange(len(modes)) + starts_on) % 2
-        system = shooter.ocp.system_of(shooter.ocp.phases[phase])
+        at_a_switch = _at_a_switch(shooter.ocp.system_of(shooter.ocp.phases[phase]))
         ys, parameters = np.array([each.y for each in at_edges[:-1]]), shooter.parameters
-        jump, rate, rise = for_each_row(_at_a_switch(system), ys, parameters, modes)
+        jump, rate, rise = for_each_row(at_a_switch, ys, parameters, modes)
         normal = np.hstack([-rise[:, n:], rise[:, :n]])
         # What a later switch does to y, as if it had been done at the start of the phase.
         at_start = -np.linalg.solve(transitions[:-1], rise[..., None])[..., 0]
@@ -82,44 +88,64 @@ class BurnModel:
         by_edges -= np.diag(_evened(rate[:, 0], self._times, int(starts_on), shooter.ocp.max_step))
         slopes = -np.einsum("ia,iab->ib", normal, by_unknowns[:-1])
 
-        # The unknowns follow the edges so that Pontryagin's other conditions hold.
-        free, by_final, final = ~shooter.held, linear.by_finals[phase].copy(), by_unknowns[-1]
+        # The free unknowns follow the others, so that Pontryagin's other conditions hold.
+        by_final, final = linear.by_finals[phase].copy(), by_unknowns[-1]
         columns = at_edges[-1].sensitivity[:, shooter.propagators[phase].costate_columns]
         spring = _SOFTNESS * abs(columns[:n]).max() / abs(columns[n:]).max() * by_final[:, :n]
         by_final[:, n:] -= spring
-        jacobian = linear.jacobian - spring @ final[n:]
-        loads = np.column_stack([by_final @ transitions[-1] @ at_start.T, linear.residual])
-        following = np.zeros_like(loads)
-        following[free] = -np.linalg.solve(jacobian[free][:, free], loads[free])
-        self._following, self._closing = following[:, :-1] @ self._moves, following[:, -1]
+        by_moves = by_final @ transitions[-1] @ at_start.T @ self._moves
+        # The residual and then the cost's slope by each move, by the unknowns and then the moves.
+        system = np.block(
+            [
+                [linear.jacobian - spring @ final[n:], by_moves],
+                [self._moves.T @ slopes, self._moves.T @ by_edges @ self._moves],
+            ]
+        )
+        values = np.r_[linear.residual, -jump[:, 0] @ self._moves]
+        count = self._moves.shape[1]
+        free = np.r_[~shooter.held, np.zeros(count, bool)]
+        chosen = np.r_[shooter.held & moves_held, np.ones(count, bool)]
+        # All the changes, by each chosen variable and then with none changed.
+        self._changes = np.c_[np.eye(len(free))[:, chosen], np.zeros(len(free))]
+        loads = np.c_[system[free][:, chosen], values[free]]
+        self._changes[free] = -np.linalg.solve(system[free][:, free], loads)
+        hessian, self._pull = np.split(system[chosen] @ self._changes, [-1], axis=1)
+        self._hessian, self._gradient = (hessian + hessian.T) / 2, values[chosen]
 
-        hessian = self._moves.T @ (by_edges @ self._moves + slopes @ self._following)
-        self._hessian = (hessian + hessian.T) / 2
-        self._gradient, self._pull = -jump[:, 0] @ self._moves, slopes @ self._closing @ self._moves
         self._starts_on, self._burning = starts_on, burns.burning(edges)
-        self._metric = self._metric_of(shooter.ocp.max_step)
-        self.miss = linear.miss(free)
+        self._held = shooter.held & moves_held
+        self._bounds = [bound[self._held] for bound in shooter.bounds]
+        unit = np.eye(np.count_nonzero(self._held))
+        self._metric = block_diag(unit, self._metric_of(shooter.ocp.max_step))
+        lengthening = np.diff(np.pad(self._moves, ((1, 1), (0, 0))), axis=0)
+        self._rows = block_diag(np.vstack([unit, -unit]), lengthening)
+        room = unknowns[self._held] - self._bounds[0], self._bounds[1] - unknowns[self._held]
+        self._slack = np.concatenate([*room, np.diff(np.r_[0, self._times, 1])])
+        self.miss = linear.miss(~shooter.held)
+        slope = linear.residual[self._held]
+        self.slope = float(abs(slope)[np.where(slope > 0, *room) > 0].max(initial=0))
 
     def step(self, stiffness: float, descends: bool = True) -> Step | None:
         """The best step with this cost on its size, unless the model is then not convex.
 
         One that does not descend only closes the miss, and opens no arc.
         """
-        gradient = self._pull + descends * self._gradient
+        gradient = self._pull[:, 0] + descends * self._gradient
         hessian = self._hessian + stiffness * abs(self.cost) * self._metric
-        lengths = np.diff(np.r_[0, self._times, 1])
-        rows = np.diff(np.pad(self._moves, ((1, 1), (0, 0))), axis=0)
-        x = minimised(hessian, gradient, rows, lengths, opens=descends)
+        x = minimised(hessian, gradient, self._rows, self._slack, opens=descends)
         if x is None:
             return None
-        gain = -self._gradient @ x - x @ self._hessian @ x / 2
-        size = math.sqrt(x @ self._metric @ x)
-        return Step(self._closing + self._following @ x, self._moves @ x, gain, size)
+        unknowns, moves = np.split(self._changes @ np.append(x, 1), [len(self.unknowns)])
+        return Step(unknowns, self._moves @ moves, math.sqrt(x @ self._metric @ x))
 
     def after(self, step: Step, share: float) -> tuple[Array, Array]:
         """The unknowns and the burns after a share of a step."""
+        unknowns = self.unknowns + share * step.unknowns
+        for bound in self._bounds:  # so that rounding leaves none just off its bound
+            is_there = abs(unknowns[self._held] - bound) < _AT_BOUND
+            unknowns[self._held] = np.where(is_there, bound, unknowns[self._held])
         edges = self._as_burns(self._times + share * step.edges, 1)
-        return self.unknowns + share * step.unknowns, burns.without_empty_arcs(edges)
+        return unknowns, burns.without_empty_arcs(edges)
 
     def _as_burns(self, switches: Array, end: float) -> Array:
         ends_on = (len(switches) + self._starts_on) % 2
@@ -154,7 +180,9 @@ def _evened(rates: Array, times: Array, first_start: int, max_step: float) -> Ar
     That drops a term which vanishes at the optimum, and would make the model a saddle.
     """
     evened = rates.copy()
-    for first in first_start + 2 * np.flatnonzero(np.diff(times)[first_start::2] < _SHORT * max_step):
+    for first in first_start + 2 * np.flatnonzero(
+        np.diff(times)[first_start::2] < _SHORT * max_step
+    ):
         pair = rates[first : first + 2]
         if np.ptp(pair) > 2 * _BESIDE * abs(pair.sum()):
             evened[first : first + 2] = pair.mean()

@@ -131,8 +131,11 @@ def turns_towards_zero(edges: Array, trace: Trace) -> Array:
 
 
 def switching_error(edges: Array, trace: Trace) -> float:
-    """The most by which the switching function is not zero at a switch, or has the wrong sign."""
-    times, switching = sampled(trace)
+    """The most by which the switching function is not zero at a switch, or has the wrong sign.
+
+    The trace must have a row at each of its turning points.
+    """
+    times, switching, _ = np.array(trace).T
     at_switches = np.interp(edges[(edges > 0) & (edges < 1)], times, switching)
     wrong = np.where(_is_lit(edges, times), -switching, switching)
     return float(max(wrong.max(), abs(at_switches).max(initial=0)))

@@ -35,6 +35,7 @@ def descend(
     shot: Shot,
     effort: Effort,
     flat: float,
+    most_steps: int = _MAX_STEPS,
 ) -> tuple[Shot, int]:
     """Trust-region steps from one extremal to the next, until no slope exceeds `flat`.
 
@@ -43,9 +44,9 @@ def descend(
     held, radius, iterations = shooter.held, _FIRST_RADIUS, 0
     lower, upper = (bound[held] for bound in shooter.bounds)
     corrector = replace(effort, iterations=_CORRECTOR_ITERATIONS, least_damping=_CORRECTOR_DAMPING)
-    for _ in range(_MAX_STEPS):
+    for _ in range(most_steps):
         values, slope = shot.unknowns[held], shot.slopes[held]
-        moving = np.where(slope > 0, values > lower, values < upper) & (abs(slope) > flat)
+        moving = downhill_freedoms(shooter, shot, flat)
         if not (shot.converged and moving.any()) or radius < _LEAST_RADIUS:
             break
         # One that is level may still have to follow the others.
@@ -73,6 +74,13 @@ def descend(
         else:
             radius = _CUT * length
     return shot, iterations
+
+
+def downhill_freedoms(shooter: Shooter, shot: Shot, flat: float) -> NDArray[np.bool_]:
+    """For each held freedom, whether it has a slope that no bound stops."""
+    values, slope = shot.unknowns[shooter.held], shot.slopes[shooter.held]
+    lower, upper = (bound[shooter.held] for bound in shooter.bounds)
+    return np.where(slope > 0, values > lower, values < upper) & (abs(slope) > flat)
 
 
 def along_extremals(jacobian: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:

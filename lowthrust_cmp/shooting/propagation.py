@@ -115,9 +115,10 @@ class Propagator:
                 if wanted < _LEAST_STEP:
                     break
                 continue
-            if samples and planned is not None and before[count] * after[count] < 0:
+            switch = self._first_switch(watched, before, after, h)
+            if samples and planned and not switch and before[count] * after[count] < 0:
                 log.trace.append(self._turning_point(time, (0.0, before[count]), (h, after[count])))
-            if switch := self._first_switch(watched, before, after, h):
+            if switch:
                 self._h[0], index = switch
                 time += switch[0]
                 step.run()
@@ -153,7 +154,9 @@ class Propagator:
         self, samples: list[Sample], tolerance: float, planned: PlannedSwitches
     ) -> Array:
         """The transition matrix to each sample of a flight. It may take a second flight."""
-        known = np.array([sample.sensitivity for sample in samples])[..., : self.costate_columns.stop]
+        known = np.array([sample.sensitivity for sample in samples])[
+            ..., : self.costate_columns.stop
+        ]
         if self.costate_columns.start:
             return known
         seeds = np.eye(self._size, self._columns)

@@ -12,7 +12,9 @@ from lowthrust_cmp.arrays import Array
 _PASSES_PER_CONSTRAINT = 4
 
 
-def minimised(hessian: Array, gradient: Array, rows: Array, slack: Array, opens: bool = True) -> Array | None:
+def minimised(
+    hessian: Array, gradient: Array, rows: Array, slack: Array, opens: bool = True
+) -> Array | None:
     """A minimum of ½ xᵀ H x + gᵀ x with rows · x + slack ≥ 0, by active sets from x = 0.
 
     It is None if negative curvature is met (Nocedal and Wright 2006, section 16.5). Unless it `opens`

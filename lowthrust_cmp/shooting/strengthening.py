@@ -6,20 +6,22 @@ the burns are. So the steps grow quickly. `docs/optimality.md` says why.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
-from lowthrust_cmp.shooting.shooter import ROUGH, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 
 # The first step multiplies the thrust by the first number. One below the second has stalled.
 _FIRST_RATIO, _STALLED_RATIO = 2.5, 1.1
 # A step's logarithm grows by the first factor after a success, and is cut by the second otherwise.
 _GROWTH, _CUT = 1.6, 0.4
+# Newton's method is given so many flights, before the slower descent takes over.
+_FEW_FLIGHTS = 6
 # More than a way that ends takes.
 _MAX_STEPS = 15
 
@@ -50,9 +52,14 @@ def strengthened(
             break
         wanted = min(factor * math.exp(step), goal)
         shooter.parameters[:] = parameters_at(wanted)
+        unknowns, edges = _predicted(before, (factor, shot), wanted)
+        trial, flights = solve_with_switch_times(
+            shooter, unknowns, edges, False, FINE, _FEW_FLIGHTS
+        )
         descent = BurnDescent(shooter, FINE)
-        trial = descent.solve(*_predicted(before, (factor, shot), wanted))
-        iterations += descent.models
+        if trial is None or trial.cost > shot.cost:
+            trial = descent.solve(unknowns, edges)
+        iterations += flights + descent.models
         if trial is None:
             step = _CUT * math.log(wanted / factor)
             continue

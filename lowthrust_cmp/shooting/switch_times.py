@@ -40,7 +40,12 @@ _TINY = 1e-300
 
 
 def solve_with_switch_times(
-    shooter: Shooter, unknowns: Array, edges: Array, cautious: bool, effort: Effort = ROUGH
+    shooter: Shooter,
+    unknowns: Array,
+    edges: Array,
+    cautious: bool,
+    effort: Effort = ROUGH,
+    most_flights: int = _MOST_FLIGHTS,
 ) -> tuple[Shot | None, int]:
     """An extremal with burns near these, if found, and the flights taken. Its last step is unflown.
 
@@ -50,7 +55,7 @@ def solve_with_switch_times(
     burns.require_unit_interval(shooter.ocp)
     given, free, max_step = edges, ~shooter.held, shooter.ocp.max_step
     sizes, spread = [math.inf], 0.0
-    for flights in range(1, 1 + (_CAUTIOUS_FLIGHTS if cautious else _MOST_FLIGHTS)):
+    for flights in range(1, 1 + (_CAUTIOUS_FLIGHTS if cautious else most_flights)):
         inner = (edges > 0) & (edges < 1)
         planned = PlannedSwitches.of(edges, _STIFFNESS * spread / max_step)
         try:
@@ -101,7 +106,14 @@ def _shot(here: Linear, edges: Array, slopes: Array, residuals: list[float]) -> 
         edge_slopes = np.zeros((len(edges), len(slopes)))
         edge_slopes[inner] = -here.advances[:, :-1]
     return Shot(
-        here.unknowns, here.cost, residuals, True, 0, slopes, here.jacobian, here.trace,
+        here.unknowns,
+        here.cost,
+        residuals,
+        True,
+        0,
+        slopes,
+        here.jacobian,
+        here.trace,
         planned=edges,
         edge_slopes=edge_slopes,
         basis=None if here.basis is None else here.basis[:, :-1],
