@@ -38,6 +38,14 @@ class SearchPolicy:
     # Below this ratio, more time saves no more propellant.
     ample_thrust_ratio: float = 0.2
 
+    # Where both ends can wait, a window is searched cell by cell.
+
+    cells_per_orbit: float = 5
+    cell_cost_margin: float = 1.02
+    window_tolerance: float = 5e-6
+    most_solves_in_a_cell: int = 5
+    most_freed: int = 2
+
     # Which listed families are dropped.
 
     # An estimate ignores the thrust limit, so above this ratio no flight has been seen to exist.
@@ -87,6 +95,23 @@ class SearchPolicy:
     weaker_throttles: tuple[float, ...] = (0.3, 0.15)
     # Such an engine has been seen to cost up to 4 % more than impulses.
     weaker_cost_margin: float = 1.05
+
+    # Saddles.
+
+    # The way down from one may end at another. It is followed past so many.
+    most_saddles: int = 3
+    # A smoother cost than this would lead back by the way that ended at the saddle.
+    smoothing_at_a_saddle: float = 0.01
+
+    # The thorough search.
+
+    # So many restarts are made: on fixed dates, and with free ones.
+    restarts: tuple[int, int] = (24, 64)
+    # Each takes one of so many of the cheapest counts, and begins with one of these smoothings.
+    restart_counts: int = 3
+    restart_smoothings: tuple[float, ...] = (1.0, 0.1, 0.1, 0.01)
+    # An optimum that costs this many times the best is of no interest, even as an alternative.
+    restart_cost_margin: float = 1.25
 
 
 DEFAULT = SearchPolicy()

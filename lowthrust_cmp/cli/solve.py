@@ -27,6 +27,10 @@ def solve(
     revolutions: Annotated[
         int | None, Option(metavar="K", help="Whole turns to fly. By default, the best count.")
     ] = None,
+    search: Annotated[
+        str,
+        Option(metavar="NAME", help="fast, or thorough: seeded restarts too, on all cores."),
+    ] = "fast",
     no_polish: Annotated[
         bool, Option("--no-polish", help="Stop at the direct solution, without shooting.")
     ] = False,
@@ -72,11 +76,16 @@ def solve(
     )
     if out is not None:
         check_folder(out)
-    show_progress(["stages"], json, quiet)
+    show_progress(["stages", "runner"], json, quiet)
     gc.freeze()  # or a collection would walk through all the libraries, in the middle of the solve
     choice: dict[str, Any] = {"nodes": nodes} if direct == "auto" else {"direct": method}
     solution = solving.solve(
-        loaded, revolutions=revolutions, polish=not no_polish, time_limit_s=time_limit, **choice
+        loaded,
+        revolutions=revolutions,
+        polish=not no_polish,
+        time_limit_s=time_limit,
+        search=search,
+        **choice,
     )
     try:
         folder = None if out is None else solution.save(out)

@@ -66,12 +66,28 @@ class DateScan:
             return sorted(found, key=lambda family: family.leg.choice.days)
         return sorted(found, key=difficulty)[: self._policy.most_basins]
 
+    def longest_flights(self) -> tuple[list[Family], float]:
+        """Each count on each departure's fixed dates, the easiest first, and their spacing."""
+        found, (earliest, latest) = [], self._mission.window_days
+        period = self._mission.periods_days[0]
+        steps = math.ceil(self._policy.cells_per_orbit * (latest - earliest) / period)
+        steps = min(steps, self._policy.most_delays)
+        delays = np.linspace(earliest, latest, steps + 1).tolist()
+        for delay in delays:
+            choice = self._leg(delay, self._mission.flight_days[1]).choice
+            leg = powered_leg(self._mission.on_dates(choice), choice)
+            found += counts_of(leg, self._revolutions, self._policy)
+        return sorted(found, key=difficulty), delays[1] - delays[0]
+
+    def counts_on(self, delay: float, days: float) -> list[Family]:
+        """The families that set out from these dates, the cheapest first."""
+        return counts_of(self._leg(delay, days), self._revolutions, self._policy)
+
     def every_basin(self) -> list[Family]:
         """Each family that needs less thrust than its like in the cells around, the least first."""
         grid = product(enumerate(self._delays), enumerate(self._flight_times()))
         cells = {
-            (row, column): counts_of(self._leg(delay, days), self._revolutions, self._policy)
-            for (row, delay), (column, days) in grid
+            (row, column): self.counts_on(delay, days) for (row, delay), (column, days) in grid
         }
 
         def is_beaten(own: Family, row: int, column: int) -> bool:

@@ -1,5 +1,6 @@
 """The direct methods by the names that the command line gives them."""
 
+from dataclasses import asdict
 from typing import Any
 
 from lowthrust_cmp.errors import InputError, require_choice
@@ -23,3 +24,14 @@ def method_named(name: str, nodes: int | None, **convex_options: Any) -> Method:
             "Remove it, or add one such as --direct scp-lgl."
         )
     return _NLP[name](nodes=nodes)
+
+
+def method_record(method: Method) -> dict[str, Any]:
+    """A method as JSON, for another process."""
+    return {"kind": type(method).__name__, "options": asdict(method)}
+
+
+def method_from(record: dict[str, Any]) -> Method:
+    """The method of such a record."""
+    kinds = {kind.__name__: kind for kind in (HermiteSimpson, Radau, Convex)}
+    return kinds[record["kind"]](**record["options"])

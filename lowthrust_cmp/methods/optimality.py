@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.guesses.guess import Guess, guess_along
+from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.methods.leg_shooter import LegShooter
 from lowthrust_cmp.methods.polish import Polished
-from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff
-from lowthrust_cmp.shooting.recording import recording_of
-from lowthrust_cmp.shooting.second_order import Descent, Flatness, SecondOrder, second_order
+from lowthrust_cmp.shooting.second_order import Flatness, SecondOrder, second_order
 from lowthrust_cmp.shooting.shooter import EXACT, Shot
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
@@ -25,17 +23,14 @@ _FLAT_CURVATURE = 1e-4
 # Another integrator's error of 1e-14 in the costate must not make the flight miss. So one that
 # magnifies a relative error by more than this is stored as nodes.
 _MOST_MAGNIFICATION = 1e5
-# A saddle is left by these steps in its scaled states: too far for a solver to fall back, and
-# near enough for the second variation to hold.
-_STEPS_DOWN = 0.05, -0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """An extremal's answer. If it is no minimum, the guesses that lie downhill from it."""
+    """An extremal's answer. If it may be no minimum, the way down from it."""
 
     answer: Answer
-    downhill: tuple[Guess, ...] = ()
+    saddle: Saddle | None = None
 
 
 def judge_extremal(polished: Polished, stages: Stages) -> Judged:
@@ -54,7 +49,7 @@ def judge_extremal(polished: Polished, stages: Stages) -> Judged:
     answer = Answer(replace(verdict, second_order=test.outcome), found.costate)
     if arrivals is None or test.descent is None:
         return Judged(answer)
-    return Judged(answer, _downhill(shooter, shot, arrivals, test.descent))
+    return Judged(answer, Saddle(shooter, shot, arrivals, test.descent))
 
 
 def _tested(polished: Polished, stages: Stages) -> tuple[list[Arrival] | None, SecondOrder]:
@@ -107,27 +102,3 @@ def _nodes(shooter: LegShooter, shot: Shot, arrivals: list[Arrival]) -> tuple[No
         days = leg.lead_days + sample.time * leg.days
         nodes.append(Node(days, plain(state), plain(costate), bool(sample.mode[0])))
     return tuple(nodes)
-
-
-def _downhill(
-    shooter: LegShooter, shot: Shot, arrivals: list[Arrival], descent: Descent
-) -> tuple[Guess, ...]:
-    """The flight, with the descent's Jacobi field added to its states in each direction."""
-    transfer, n = shooter.transfer, shooter.state_count
-    path = recording_of(shooter.ocp, shooter.parameters, arrivals).path
-    times, fields = [], []
-    for phase, arrival in enumerate(arrivals):
-        for sample in arrival.log.samples:
-            times.append(sample.time)
-            fields.append(shooter.field(phase, sample, descent.unknowns)[:n])
-    field: Array = np.column_stack(
-        [np.interp(path.times, times, each) for each in np.array(fields).T]
-    )
-    field[path.times > descent.until] = 0
-    guesses = []
-    for step in _STEPS_DOWN:
-        step /= abs(field).max() or 1
-        moved = Path(path.times, path.states + step * field, path.controls)
-        choice = shooter.choice(replace(shot, unknowns=shot.unknowns + step * descent.unknowns))
-        guesses.append(guess_along(transfer.leg.mission, transfer.to_trajectory(moved, choice)))
-    return tuple(guesses)

@@ -183,7 +183,9 @@ class Polisher:
         if shot is not None and not exact:
             return shot
         free = self._shooter.solve(unknowns if shot is None else shot.unknowns, CORRECTOR)
-        return free if shot is None or free.converged else shot
+        if free.converged or (self._borrowed and shot is None) or not exact:
+            return free
+        return shot or self._lowest(unknowns, burns, ROUGH, stage) or free
 
     def _continued(self, shot: Shot, smoothing: float, limit: float) -> tuple[Shot, float]:
         """Step 2: the last extremal of the continuation, and its smoothing."""

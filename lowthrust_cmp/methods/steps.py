@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
@@ -19,7 +20,7 @@ from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.methods.refine import Refinement, refine
 from lowthrust_cmp.methods.tables import fly_direct
 from lowthrust_cmp.mission.coasts import leg_of
-from lowthrust_cmp.mission.leg import whole_leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.problem.schema import Problem, require_problem
@@ -128,8 +129,16 @@ def shoot(
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
     guess = CostateGuess.of(guess_along(mission, flight), mission.objective.smoothing)
+    if isinstance(costates, Solution) and costates.nodes:  # whose burns no costate settles
+        guess = replace(guess, burns=_burns_of(costates, guess.leg))
     answer = judge_extremal(Polisher(guess, stages, coordinates).polish(), stages).answer
     return report(Conclusion(leg, answer, None if answer.solved else ShootingMissed()), stages)
+
+
+def _burns_of(solution: Solution, leg: Leg) -> Array:
+    edges = [0.0] * solution.nodes[0].engine_on + [each.time_days for each in solution.nodes[1:]]
+    shares = (np.array(edges) - leg.lead_days) / leg.days
+    return np.r_[shares, [1.0] * (len(edges) % 2)].clip(0, 1)
 
 
 def _likeliest(families: list[Family]) -> Family:

@@ -64,6 +64,20 @@ def coast_flight(leg: Leg, side: int, mass_kg: float, costate: Array) -> Traject
     return rows_of(flight, np.argsort(flight.time_days))
 
 
+def coast_about(
+    mission: Mission, state: Array, costate: Array, day: float, moves: Array
+) -> Trajectory:
+    """The coast through a state and costate on this day, from one move in days to a second."""
+    before, after = (_fly(mission, state, costate, day, days, _FOR_GUESS) for days in moves)
+    assert before.costates is not None and after.costates is not None
+    return Trajectory(
+        np.r_[before.time_days[:0:-1], after.time_days],
+        np.r_[before.states[:0:-1], after.states],
+        np.r_[before.thrust_n[:0:-1], after.thrust_n],
+        np.r_[before.costates[:0:-1], after.costates],
+    )
+
+
 @lru_cache(maxsize=_COASTS_KEPT)
 def _coasted(
     mission: Mission,

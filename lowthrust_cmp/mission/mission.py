@@ -14,7 +14,7 @@ from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
 from lowthrust_cmp.mission.boundaries import arrival_of, departure_of
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
-from lowthrust_cmp.mission.choice import TIMES, VELOCITIES, Choice, Freedom
+from lowthrust_cmp.mission.choice import DATES, TIMES, VELOCITIES, Choice, Freedom
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
@@ -61,6 +61,14 @@ class Mission:
         """The same with this many times the problem's thrust."""
         other = copy(self)
         other.thrust_factor = factor
+        return other
+
+    def on_dates(self, choice: Choice) -> "Mission":
+        """The same with its dates fixed at those of this choice."""
+        other = copy(self)
+        other.freedoms = {name: each for name, each in self.freedoms.items() if name not in DATES}
+        other.window_days, other.fixed_arrival_day = (choice.delay_days,) * 2, None
+        other.flight_days, other.periods_days = (choice.days,) * 2, self.periods_days
         return other
 
     @cached_property

@@ -117,11 +117,14 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
             draw(flight.time_days, flight.costates, name, linewidth=1, **style)
 
     dots = {"marker": "o", "markersize": 3.5, "linestyle": "", "fillstyle": "none"}
+    if mapped.thrust_share != 1:
+        cost += f", {100 * mapped.thrust_share:.2g} % of the thrust"
     name = f"{mapped.method} multipliers, {cost}"
     draw(np.array(mapped.time_days), np.array(mapped.costates), name, **dots)
     other_cost = mapped.smoothing > objective.smoothing
     if other_cost and (smooth := mapped.exact) is not None:
         leg = replace(flight_of(solution).leg, choice=smooth.choice, start=np.array(smooth.state))
+        leg = replace(leg, mission=leg.mission.with_thrust_factor(mapped.thrust_share))
         exact = fly_costate(leg, smooth.costate, mapped.smoothing)
         draw_flight(exact.trajectory, f"costates, {cost}")
     name = f"costates, {objective.name} cost"

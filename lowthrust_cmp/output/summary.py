@@ -1,6 +1,7 @@
 """A solution in a few lines of plain text."""
 
 import math
+from dataclasses import asdict
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from lowthrust_cmp.text import counted, printable
 _MAX_BURNS = 12
 # An arc is a burn above this throttle: any thrust for a smooth cost, or else nearer on than off.
 _LIT_IF_SMOOTH, _LIT_IF_BANG_BANG = 1e-9, 0.5
+_SECOND_ORDER = {
+    "holds": "holds, so this is a local optimum",
+    "fails": "fails, so this is no minimum",
+    "unknown": "unknown: the test could not tell a minimum from a saddle",
+}
 
 
 def summary(solution: Solution) -> str:
@@ -37,7 +43,17 @@ def summary(solution: Solution) -> str:
         lines += ["", terminal_table(burns[:_MAX_BURNS])]
         if len(burns) > _MAX_BURNS:
             lines.append(f"and {len(burns) - _MAX_BURNS} more; see switch_times_days in the result")
+    if solution.alternatives:
+        lines += ["", "Other optima that were found:", terminal_table(_alternatives(solution))]
     return "\n".join(lines)
+
+
+def _alternatives(solution: Solution) -> list[dict[str, object]]:
+    rows = [asdict(each) for each in solution.alternatives]
+    if solution.problem.departure.window_days is None:
+        for row in rows:
+            del row["departure_delay_days"]
+    return rows
 
 
 def _flight_rows(solution: Solution) -> dict[str, str]:
@@ -68,6 +84,8 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
             f"Hamiltonian drift {solution.hamiltonian_drift:.1e}, "
             f"transversality residual {solution.transversality_residual:.1e}"
         )
+    if solution.solved and solution.thrust_table is None:
+        rows["second order"] = _SECOND_ORDER[solution.second_order]
     return rows
 
 
@@ -78,6 +96,8 @@ def _mapping(mapped: MappedCostates) -> str:
     if mapped.error is None or mapped.first_steps is None:
         return f"{source} stand for the costates, with no shooting"
     cost = {0.0: "", 1.0: " of least energy"}.get(mapped.smoothing, " of a smoothed cost")
+    if mapped.thrust_share != 1:
+        cost += f", for {100 * mapped.thrust_share:.2g} % of the thrust"
     words = (
         f"{source} were within {100 * mapped.error:.2g} % of the costates{cost}; "
         f"{counted(mapped.first_steps, 'shooting step')} to those"

@@ -51,6 +51,11 @@ class Answer:
         """Whether that flight passed."""
         return self.verdict.solved
 
+    @property
+    def final_mass_kg(self) -> float:
+        """The mass with which that flight ended."""
+        return float(self.flight.trajectory.mass_kg[-1])
+
     def requiring(self, revolutions: int | None) -> "Answer":
         """The answer, as a failure if so many whole turns were asked for and it flies others."""
         return replace(self, verdict=self.verdict.requiring(revolutions))
@@ -99,6 +104,8 @@ class Conclusion:
     leg: Leg
     answer: Answer | None = None
     obstacle: Obstacle | None = None
+    # The other optima that were found, the cheapest first.
+    alternatives: tuple[Answer, ...] = ()
     ran_out_of_time: bool = False
     # Whether that ended the search after it had an answer.
     was_cut_short: bool = False

@@ -76,6 +76,10 @@ def budget_words(spent: BudgetSpent) -> str:
 def _of_an_answer(answer: Answer, conclusion: Conclusion) -> Iterator[Clause]:
     if not answer.solved:
         yield Clause(_fault(answer.verdict)[0])
+    elif answer.verdict.second_order == "fails":
+        yield Clause(
+            f"{OPTIMAL}, but it is a saddle and no minimum: a cheaper transfer lies next to it"
+        )
     elif answer.verdict.status == "feasible":
         reason = _UNPOLISHED[answer.unpolished]
         yield Clause(f"the control keeps the thrust limit and arrives when flown, but {reason}")

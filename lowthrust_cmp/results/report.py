@@ -10,11 +10,19 @@ from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.results.caveats import assumed_frames, rough_ends
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, TooWeak
+from lowthrust_cmp.results.degeneracy import degeneracies
 from lowthrust_cmp.results.messages import clauses_of, sentence
-from lowthrust_cmp.results.solution import FlownState, Gains, Solution, Status, with_records
+from lowthrust_cmp.results.solution import (
+    Alternative,
+    FlownState,
+    Gains,
+    Solution,
+    Status,
+    with_records,
+)
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.transversality import time_slopes, transversality_error
+from lowthrust_cmp.verify.transversality import slope_error, time_slopes, transversality_error
 
 
 def report(conclusion: Conclusion, stages: Stages) -> Solution:
@@ -22,7 +30,10 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
     answer, problem = conclusion.answer, conclusion.leg.problem
     leg = conclusion.leg if answer is None else answer.flight.leg
     mission, choice = leg.mission, leg.choice
-    clauses = [*clauses_of(conclusion), *rough_ends(leg), *assumed_frames(problem)]
+    clauses = list(clauses_of(conclusion))
+    if conclusion.solved and answer is not None:
+        clauses += degeneracies(answer.flight)
+    clauses += [*rough_ends(leg), *assumed_frames(problem)]
     epochs = problem.epochs(choice.delay_days, choice.days)
     # A least time that was not found is not given. The longest that is infeasible is.
     is_bound = conclusion.is_infeasible and choice.days == problem.flight_days[1]
@@ -36,6 +47,7 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
         departure_delay_days=choice.delay_days,
         phase_days=choice.phase_days if mission.arrival.has_free_phase else None,
         departure=_flown_state(mission.departure, choice, mission.ends(choice)[0], epochs[0]),
+        alternatives=tuple(map(_alternative, conclusion.alternatives)),
         left_out_bodies=mission.left_out,
         problem=problem,
     )
@@ -51,6 +63,11 @@ def _status(conclusion: Conclusion) -> Status:
     if conclusion.solved and conclusion.answer is not None:
         return conclusion.answer.verdict.status
     return "infeasible" if conclusion.is_infeasible else "failed"
+
+
+def _alternative(answer: Answer) -> Alternative:
+    flight, choice = answer.flight, answer.flight.leg.choice
+    return Alternative(answer.final_mass_kg, choice.days, flight.revolutions, choice.delay_days)
 
 
 def _flown_state(end: Boundary, choice: Choice, state: Array, epoch: str | None) -> FlownState:
@@ -99,7 +116,11 @@ def _gains(flight: Flight) -> Gains:
     problem, unit = flight.leg.problem, flight.model.objective.unit
     # From the costate's unit of cost to the result's.
     factor = 1 / DAY_S if unit == "days" else 1.0
-    per_day = {name: float(-slope * DAY_S * factor) for name, slope in time_slopes(flight).items()}
+    error = slope_error(flight)
+    per_day = {
+        name: 0.0 if abs(slope) <= error else float(-slope * DAY_S * factor)
+        for name, slope in time_slopes(flight).items()
+    }
     thrust_mn = 1e3 * problem.spacecraft.peak_thrust_n
     return Gains(
         unit=unit,

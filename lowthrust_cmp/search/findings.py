@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.methods.direct import DirectRun
 from lowthrust_cmp.methods.least_thrust import LeastThrust
@@ -40,6 +41,8 @@ class Findings:
     request: Request
     best: Answer | None = None
     best_family: Family | None = None
+    # All that passed, the best among them, each with its extremal if it is one.
+    answers: dict[Answer, CostateGuess | None] = field(default_factory=dict)
     tried: list[Family] = field(default_factory=list)
     # Those that were solved, or shown to be too dear or out of reach.
     settled: set[Family] = field(default_factory=set)
@@ -51,19 +54,28 @@ class Findings:
     last_run: DirectRun | None = None
     last_stall: Polished | None = None
 
-    def add(self, family: Family, outcome: Outcome | None) -> None:
-        """Take in how a family's trial ended."""
+    @property
+    def optima(self) -> list[Answer]:
+        """The answers that are `optimal`, the cheapest first."""
+        optimal = (each for each in self.answers if each.verdict.status == "optimal")
+        return sorted(optimal, key=lambda each: each.flight.objective_value)
+
+    def add(
+        self, family: Family, outcome: Outcome | None, extremal: CostateGuess | None = None
+    ) -> None:
+        """Take in how a family's trial ended, and the extremal of its answer if that is one."""
         self.tried.append(family)
         if isinstance(outcome, LeastThrust):
             self.too_weak.append(outcome)
         elif isinstance(outcome, Answer):
-            self._add_answer(family, outcome.requiring(self.request.revolutions))
+            self._add_answer(family, outcome.requiring(self.request.revolutions), extremal)
 
-    def _add_answer(self, family: Family, answer: Answer) -> None:
+    def _add_answer(self, family: Family, answer: Answer, extremal: CostateGuess | None) -> None:
         if not answer.solved:
             self.misses.append(answer)
             return
         if self.request.polish and answer.unpolished is Unpolished.NOT_TRIED:
             answer = replace(answer, unpolished=Unpolished.SHOOTING_FAILED)
+        self.answers[answer] = extremal
         if cheapest(self.best, answer) is answer:
             self.best, self.best_family = answer, family

@@ -45,7 +45,8 @@ def _above_dry_mass(
     unlimited = problem.replace(spacecraft=problem.spacecraft.replace(dry_mass_kg=None))
     cheapest = search(leg_of(unlimited), request, stages)
     if not _ends_below(cheapest, dry_kg):
-        return replace(cheapest, leg=leg)
+        others = (each for each in cheapest.alternatives if each.final_mass_kg >= dry_kg)
+        return replace(cheapest, leg=leg, alternatives=tuple(others))
 
     if not leg.mission.objective.keeps_most_mass:
         limited = search(leg, request, stages)
@@ -58,7 +59,7 @@ def _above_dry_mass(
 
     # Only a finished search is evidence, and only by more than polishing might gain.
     assert cheapest.answer is not None
-    mass_kg = _final_mass_kg(cheapest)
+    mass_kg = cheapest.answer.final_mass_kg
     doubt_kg = _UNPOLISHED_DOUBT * (problem.spacecraft.mass_kg - mass_kg)
     is_firm = cheapest.answer.verdict.status == "optimal" or mass_kg + doubt_kg <= dry_kg
     obstacle = BelowDryMass(mass_kg, is_evidence=is_firm and not cheapest.ran_out_of_time)
@@ -66,9 +67,5 @@ def _above_dry_mass(
 
 
 def _ends_below(conclusion: Conclusion, dry_kg: float) -> bool:
-    return conclusion.solved and _final_mass_kg(conclusion) < dry_kg
-
-
-def _final_mass_kg(conclusion: Conclusion) -> float:
-    assert conclusion.answer is not None
-    return float(conclusion.answer.flight.trajectory.mass_kg[-1])
+    answer = conclusion.answer
+    return conclusion.solved and answer is not None and answer.final_mass_kg < dry_kg

@@ -34,25 +34,30 @@ class _Mesh:
         return self.smoothing > 0 or self.fineness < UNPOLISHED_FINENESS
 
 
-def _meshes(trial: Trial) -> Iterator[_Mesh]:
+def _meshes(trial: Trial, most_smoothing: float) -> Iterator[_Mesh]:
     """Finer meshes and sharper costs, which leave less and less to the shooting."""
     request, leg = trial.request, trial.family.leg
     solver = request.solver
     if not solver.as_published:
         first = leg.mission.objective.first_smoothing(bool(leg.problem.spacecraft.dry_mass_kg))
-        yield _Mesh(solver, 1, first)
+        smooth = [_Mesh(solver, 1, first)]
         if request.polish:
-            yield _Mesh(solver, 2, min(first, 0.1))
-            yield _Mesh(Radau().solver() if request.auto else solver, 4, 0.01)
+            smooth.append(_Mesh(solver, 2, min(first, 0.1)))
+            smooth.append(_Mesh(Radau().solver() if request.auto else solver, 4, 0.01))
+        most_smoothing = max(most_smoothing, leg.mission.objective.smoothing)
+        yield from (mesh for mesh in smooth if mesh.smoothing <= most_smoothing)
     yield _Mesh(solver, UNPOLISHED_FINENESS, 0.0)
     yield _Mesh(solver, 3 * UNPOLISHED_FINENESS, 0.0)
 
 
-def by_direct_method(trial: Trial) -> Outcome | None:
-    """Solve on each mesh in turn, until shooting converges from one or its control can be flown."""
+def by_direct_method(trial: Trial, most_smoothing: float = 1.0) -> Outcome | None:
+    """Solve on each mesh in turn, until shooting converges from one or its control can be flown.
+
+    A smooth cost has few minima, so a start that is to find another begins with a sharper one.
+    """
     guess, table, failures = first_guess(trial.family, trial.request.solver), None, 0
     ending: Outcome | None = None
-    for index, mesh in enumerate(_meshes(trial)):
+    for index, mesh in enumerate(_meshes(trial, most_smoothing)):
         run = _run(trial, mesh, guess)
         if not run.result.converged and trial.is_worth_rescuing:
             if ending := trial.ruled_out():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from lowthrust_cmp.methods.collocation import HermiteSimpson
-from lowthrust_cmp.methods.method import DirectSolver
+from lowthrust_cmp.methods.method import DirectSolver, Method
 from lowthrust_cmp.policy import DEFAULT, SearchPolicy
 from lowthrust_cmp.search.neighbours import Neighbours
 
@@ -17,5 +17,7 @@ class Request:
     auto: bool = True
     revolutions: int | None = None
     polish: bool = True
+    # In a thorough search, the method behind `solver`, which other processes build again.
+    restart_method: Method | None = None
     policy: SearchPolicy = DEFAULT
     neighbours: Neighbours | None = None

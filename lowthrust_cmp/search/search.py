@@ -13,11 +13,13 @@ from lowthrust_cmp.mission.reachability import ends_share_an_orbit, out_of_reach
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, TooWeak
 from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.optima import concluded
 from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hopeless
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.shortening import without_idle_coasts
+from lowthrust_cmp.search.restarts import restart
 from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.trial import Trial
+from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.verdict import judge_costate
 
@@ -32,13 +34,20 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
         return Conclusion(leg, obstacle=proof)
     found = Findings(request)
     try:
-        return _through_the_families(leg, found, stages)
+        _through_the_families(leg, found, stages)
+        if request.restart_method is not None:
+            restart(leg, found, stages)
+        return _concluded(leg, found, stages)
     except OutOfTime:
         with time_limit(math.inf):
             return _cut_short(leg, found, stages)
 
 
-def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
+def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
+    if found.request.polish and has_sliding_ends(leg.mission):
+        WindowSearch(leg.mission, found, stages).run()
+        if found.best is not None:
+            return
     revolutions, policy = found.request.revolutions, found.request.policy
     families = rank(leg, revolutions, stages, policy)
     if policy.most_basins is None:
@@ -52,11 +61,13 @@ def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> Conclusi
         _try_the_rest(left_unranked(leg, revolutions, stages, policy) or families, found, stages)
     if revolutions is None and not leg.mission.has_free_times:
         _try_further_counts(leg, families, found, stages)
-    if found.best is not None:
-        return Conclusion(leg, without_idle_coasts(found.best, revolutions, stages))
 
+
+def _concluded(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
+    if found.best is not None:
+        return concluded(leg, found, stages)
     # With time and turns unbounded, any engine might do.
-    is_bounded = revolutions is not None or math.isfinite(leg.problem.flight_days[1])
+    is_bounded = found.request.revolutions is not None or math.isfinite(leg.problem.flight_days[1])
     if is_bounded and 0 < len(found.too_weak) == len(found.tried):
         counts = tuple(sorted({each.revolutions for each in found.too_weak}))
         factor = min(each.factor for each in found.too_weak)
@@ -68,7 +79,7 @@ def _try(trial: Trial) -> None:
     outcome = outcome_of(trial)
     if not isinstance(outcome, Answer):
         seconds_left()  # a solver that the clock stopped looks like one that failed
-    trial.found.add(trial.family, outcome)
+    trial.found.add(trial.family, outcome, trial.extremal)
 
 
 def _try_the_rest(families: list[Family], found: Findings, stages: Stages) -> None:
@@ -112,7 +123,7 @@ def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
 
 def _cut_short(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
     if found.best is not None:
-        return Conclusion(leg, found.best, ran_out_of_time=True, was_cut_short=True)
+        return replace(concluded(leg, found, None), ran_out_of_time=True, was_cut_short=True)
     if found.last_stall is not None:
         found.misses.append(fly_as_table(found.last_stall, stages))
     return replace(_not_found(leg, found, stages), ran_out_of_time=True)

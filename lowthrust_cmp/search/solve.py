@@ -1,9 +1,10 @@
 """`solve`: its arguments, checked."""
 
 import math
+from dataclasses import replace
 
 from lowthrust_cmp.deadline import time_limit
-from lowthrust_cmp.errors import InputError, require_count, require_number
+from lowthrust_cmp.errors import InputError, require_choice, require_count, require_number
 from lowthrust_cmp.methods.method import Method
 from lowthrust_cmp.methods.names import method_named
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
@@ -23,14 +24,17 @@ def solve(
     revolutions: int | None = None,
     polish: bool = True,
     time_limit_s: float | None = None,
+    search: str = "fast",
 ) -> Solution:
     """Find the best transfer with no guess, and fly it again to give it a status.
 
     `direct` names the method whose multipliers start the shooting, and `nodes` its first mesh.
     `revolutions` fixes the whole turns flown. Without `polish`, the answer is the direct one.
     After `time_limit_s` the search stops, and its best attempt is flown and reported.
+    A `search` that is "thorough" goes on from seeded random starts, on all cores.
     """
     require_problem(problem)
+    require_choice("search", search, ("fast", "thorough"))
     if not isinstance(polish, bool):
         raise InputError(f"polish: got {polish!r}. Use True or False.")
     if revolutions is not None:
@@ -41,5 +45,11 @@ def solve(
     if time_limit_s is not None:
         require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
     request, stages = Request(method.solver(), direct == "auto", revolutions, polish), Stages()
+    if search == "thorough":
+        if not polish:
+            raise InputError("search: thorough compares polished answers. Polish, or use fast.")
+        if request.solver.as_published:
+            raise InputError("search: the paper's preset has one guess. Use fast, or no preset.")
+        request = replace(request, restart_method=method)
     with time_limit(time_limit_s or math.inf):
         return report(search_within_limits(problem, request, stages), stages)

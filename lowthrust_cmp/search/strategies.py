@@ -8,6 +8,7 @@ from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.solution import ESTIMATE_METHOD, MappedCostates
 from lowthrust_cmp.search.findings import Beaten, Outcome
 from lowthrust_cmp.search.meshes import by_direct_method
+from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
 
@@ -73,5 +74,5 @@ def outcome_of(trial: Trial) -> Outcome | None:
     """Each strategy in turn, until one settles the family."""
     for strategy in STRATEGIES:
         if (outcome := strategy(trial)) is not None:
-            return outcome
+            return downhill_from(outcome, trial) if isinstance(outcome, Answer) else outcome
     return None

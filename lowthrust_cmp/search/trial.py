@@ -6,11 +6,11 @@ from functools import cached_property
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
-from lowthrust_cmp.guesses.guess import Guess
 from lowthrust_cmp.methods.direct import DirectRun
 from lowthrust_cmp.methods.least_thrust import LeastThrust, least_thrust, least_thrust_near
 from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polished, Polisher
+from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.methods.tables import fly_as_table
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.reachability import full_burn_kg
@@ -41,8 +41,8 @@ class Trial:
             self.cost_to_beat = best.flight.objective_value
         # Its answer, as the start of shooting on a leg nearby.
         self.extremal: CostateGuess | None = None
-        # If its answer is a saddle, the guesses that lie downhill from that.
-        self.downhill: tuple[Guess, ...] = ()
+        # The same, if it may be no minimum.
+        self.saddle: Saddle | None = None
         # Where the continuation stalled, and where rounding alone made an extremal miss.
         self._stalls: list[Polished] = []
         self._too_sensitive: list[Polished] = []
@@ -91,9 +91,14 @@ class Trial:
         mapped: MappedCostates | None = None,
         run: DirectRun | None = None,
         stronger: Mission | None = None,
+        is_near: bool = False,
     ) -> Answer | Beaten | None:
-        """Shoot from these costates, and verify. They are `mapped`, and perhaps from a `run`."""
-        polisher = Polisher(guess, self.stages, borrowed=run is None, stronger=stronger)
+        """Shoot from these costates, and verify. They are `mapped`, and perhaps from a `run`.
+
+        Any others get little effort, unless the guess `is_near` to an extremal.
+        """
+        borrowed = run is None and not is_near
+        polisher = Polisher(guess, self.stages, borrowed=borrowed, stronger=stronger)
         polished = polisher.polish(self.cost_to_beat, dead_ends=self._dead_ends)
         self._remember(polished.restart)
         if polished.is_beaten:
@@ -119,7 +124,7 @@ class Trial:
                 first_steps=polished.first_steps,
                 later_steps=polished.later_steps,
             )
-        self.extremal, self.downhill = polished.reached, judged.downhill
+        self.extremal, self.saddle = polished.reached, judged.saddle
         return replace(judged.answer, mapped=mapped, direct_run=run)
 
     def _note_stall(self, polished: Polished) -> None:

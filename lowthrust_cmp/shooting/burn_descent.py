@@ -1,7 +1,7 @@
 """Going downhill in the switch times, from one flight that arrives to a cheaper one.
 
 It is slower than the switching-time Newton step, and far surer. Each step solves a quadratic program
-in a trust region, so it opens and closes burns, passes folds, and does not stop at a saddle.
+in a trust region, so it opens and closes burns and passes folds.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,6 @@ _SETTLED = 2e-10
 _NO_STEP = 1e-13
 # So many models are enough for all but a crawl along a singular arc.
 _MOST_MODELS = 250
-DEBUG = False
 # The switching function of a short burn barely leaves zero, so it is flown more finely than usual.
 FINE = replace(ROUGH, residual=1e-7, integration=1e-11, acceptable=1e-6)
 
@@ -54,16 +53,19 @@ class BurnDescent:
     def solve(self, unknowns: Array, edges: Array) -> Shot | None:
         """A minimum downhill from these burns, if one is found."""
         burns.require_unit_interval(self.shooter.ocp)
-        first = self._model(unknowns[: self.shooter.size], edges, None)
+        return self._from(self._model(unknowns[: self.shooter.size], edges, None))
+
+    def leave(self, saddle: Shot, size: float) -> Shot | None:
+        """The same from a step of this size off an extremal, if its burns can lower its cost."""
+        here = self._model(saddle.unknowns, saddle.burns, None)
+        step = here and here.bend(size)
+        return self._from(self._moved(here, step)) if here and step else None
+
+    def _from(self, first: BurnModel | None) -> Shot | None:
         here = first and self._restored(first, _FIRST_RESTORATIONS)
         radius = _FIRST_RADIUS
         while here is not None and radius > _LEAST_RADIUS and self.models < _MOST_MODELS:
             error = burns.switching_error(here.edges, here.linear.trace)
-            if DEBUG:
-                print(
-                    f"  {self.models} cost {here.cost:.12f} miss {here.miss:.0e} err {error:.1e} radius {radius:.1e}",
-                    " ".join("%.4f/%.0e" % (a, b - a) for a, b in here.edges.reshape(-1, 2)),
-                )
             is_level = self.flat is None or here.slope <= self.flat
             if is_level and max(error, here.miss) < max(self.effort.residual, _SETTLED):
                 return shot_with_burns(self.shooter, here.unknowns, here.edges, self.effort)
@@ -92,10 +94,6 @@ class BurnDescent:
             steps = (model.step(each, descends=False) for each in _RESTORING_STIFFNESSES)
             if (step := next((each for each in steps if each is not None), None)) is None:
                 return None
-            if DEBUG:
-                print(
-                    f"       restore miss {model.miss:.0e} size {step.size:.1e} {self._size(model, step):.1e}"
-                )
             if self._size(model, step) < _RESTORED and model.has_turns:
                 return model
             if (moved := self._moved(model, step)) is None:

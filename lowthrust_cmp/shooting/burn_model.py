@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigh
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.kernels.calls import for_each_row
@@ -57,7 +57,7 @@ class BurnModel:
         moves_held: bool,
     ) -> None:
         self.unknowns, self.edges, self.has_turns = unknowns, edges, turns is not None
-        self._times, self._moves = _with_closed_arcs(edges, [] if turns is None else turns)
+        self._times, self._moves = _with_closed_arcs(edges, np.zeros(0) if turns is None else turns)
         starts_on, n, phase = edges[0] == 0, shooter.state_count, shooter.ocp.phase_at(0)
         # An infinite stiffness leaves the switches out of the sensitivities.
         inner = (self._times > 0) & (self._times < 1)
@@ -115,7 +115,7 @@ class BurnModel:
         self._starts_on, self._burning = starts_on, burns.burning(edges)
         self._held = shooter.held & moves_held
         self._bounds = [bound[self._held] for bound in shooter.bounds]
-        unit = np.eye(np.count_nonzero(self._held))
+        unit = np.eye(int(self._held.sum()))
         self._metric = block_diag(unit, self._metric_of(shooter.ocp.max_step))
         lengthening = np.diff(np.pad(self._moves, ((1, 1), (0, 0))), axis=0)
         self._rows = block_diag(np.vstack([unit, -unit]), lengthening)
@@ -133,8 +133,21 @@ class BurnModel:
         gradient = self._pull[:, 0] + descends * self._gradient
         hessian = self._hessian + stiffness * abs(self.cost) * self._metric
         x = minimised(hessian, gradient, self._rows, self._slack, opens=descends)
-        if x is None:
+        return None if x is None else self._step(x)
+
+    def bend(self, size: float) -> Step | None:
+        """The step of this size along which the cost curves down most, if it does along any."""
+        free = ~(self._rows[self._slack <= 0] != 0).any(axis=0)
+        among = np.ix_(free, free)
+        curvatures, axes = eigh(self._hessian[among], self._metric[among])
+        if curvatures.min(initial=0) >= 0:
             return None
+        x = np.zeros(len(free))
+        x[free] = size * axes[:, 0]
+        reach = -(self._rows @ x)
+        return self._step(x * (self._slack[reach > 0] / reach[reach > 0]).min(initial=1))
+
+    def _step(self, x: Array) -> Step:
         unknowns, moves = np.split(self._changes @ np.append(x, 1), [len(self.unknowns)])
         return Step(unknowns, self._moves @ moves, math.sqrt(x @ self._metric @ x))
 

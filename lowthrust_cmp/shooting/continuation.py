@@ -38,6 +38,7 @@ _BETWEEN_TRIES, _BURNS_ARE_CLEAR = 2.5, 0.12
 _SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # That share falls as this power of the smoothing: a sharper throttle shows its burns better.
 _SHARPENING = 0.25
+# Below this smoothing the switching function is as flat, and the burns are found by descent.
 _FLAT = 1e-4
 # Confirms an extremal whose costate is precise already.
 _CONFIRMING = replace(EXACT, iterations=6)
@@ -126,8 +127,6 @@ class Continuation:
                 self._iterations += descent.models
                 if lowest is not None:
                     self._reached = lowest, 0.0
-                    return
-            if stalled or smoothing < _FLAT:
                 break
             if step > _NEARLY_ALL * smoothing:
                 step = smoothing if smoothing < _NEARLY_SHARP else _MOST_OF_IT * smoothing

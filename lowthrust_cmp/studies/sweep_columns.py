@@ -45,5 +45,5 @@ def columns(sweep: Sweep) -> list[str]:
     for vector in VECTORS:
         if vector in freedoms:
             names += vector_columns(vector)
-    names += [*costate_columns(), "message"]
+    names += [*costate_columns(), "second_order", "message"]
     return list(dict.fromkeys(names))

@@ -1,5 +1,6 @@
 """A sweep's row from a solution, and the solution from its row."""
 
+from dataclasses import replace
 from typing import Any
 
 from lowthrust_cmp.arrays import plain
@@ -31,6 +32,7 @@ def row_of(solution: Solution) -> Row:
         "time_of_flight_days",
         "revolutions",
         "miss_km",
+        "second_order",
     )
     row |= {key: getattr(solution, key) for key in keys} | {"objective": solution.problem.objective}
     choice, freedoms = flight_of(solution).leg.choice, flight_of(solution).leg.mission.freedoms
@@ -63,6 +65,7 @@ def solution_of(sweep: Sweep, row: Row) -> Solution:
         if row.get("objective", problem.objective) != problem.objective:
             posed = problem.replace(objective=row["objective"], time_of_flight_days=times[1])
         verdict = judge_costate(Mission(posed), Choice(*times, **vectors), costate, stages)
+        verdict = replace(verdict, second_order=row.get("second_order") or "unknown")
         if verdict.solved:
             return report(Conclusion(verdict.flight.leg, Answer(verdict, plain(costate))), stages)
     return solve(problem)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lowthrust_cmp.verify.arcs import DEAD_BAND
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.transversality import AT_DRY_MASS, transversality_error
+from lowthrust_cmp.verify.transversality import AT_DRY_MASS, MOST_ERROR, transversality_error
 
 # Misses are relative to the departure radius and its circular speed.
 OPTIMAL_MISS, FEASIBLE_MISS = 1e-8, 1e-5
@@ -62,8 +62,8 @@ def _mass_lacking(flight: Flight) -> float:
 COMPLETE = Check("complete", lambda flight: float(not flight.is_complete), 0)
 EXACT_MISS = Check("miss", lambda flight: flight.relative_miss, OPTIMAL_MISS)
 TABLE_MISS = Check("miss", lambda flight: flight.relative_miss, FEASIBLE_MISS)
-# These are relative, and looser than the miss, so that integration error does not fail them.
-TRANSVERSALITY = Check("transversality", transversality_error, 1e-7)
+TRANSVERSALITY = Check("transversality", transversality_error, MOST_ERROR)
+# These are relative too, and looser than the miss for the same reason.
 DRIFT = Check("drift", _drift, 1e-6)
 COSTATE_GAPS = Check("costate gaps", lambda flight: flight.pieces.costate_gaps, 1e-7)
 SWITCHING = Check("switching", lambda flight: flight.pieces.wrong_side, DEAD_BAND / 2)

@@ -107,6 +107,16 @@ class Flight:
         """The throttle at each row."""
         return np.linalg.norm(self.trajectory.thrust_n, axis=1) / self.engine[:, 0]
 
+    @property
+    def switching(self) -> Array:
+        """An extremal's first switching function at each row. The engine is on above zero."""
+        system, integrator = self.model.system, self.integrator
+        ys = np.array(integrator.vectors)[:, : 2 * system.state_count]
+        function = system.scheduled(hamiltonian_system(system).switching)
+        return for_each_row(function, ys, integrator.parameters, np.array(integrator.settings))[0][
+            :, 0
+        ]
+
     def state_at(self, days: Array) -> Array:
         """Position, velocity and mass at these times, to the integrator's accuracy."""
         states = [self.integrator.at(time)[:7] for time in np.ravel(days / self.leg.days).tolist()]

@@ -9,6 +9,8 @@ from lowthrust_cmp.verify.flight import Flight
 
 # A final mass this near the dry mass, relative to it, is at it.
 AT_DRY_MASS = 1e-8
+# The limit on each condition. It is looser than the miss, so that integration does not fail it.
+MOST_ERROR = 1e-7
 
 
 def time_slopes(flight: Flight) -> dict[str, float]:
@@ -31,12 +33,18 @@ def time_slopes(flight: Flight) -> dict[str, float]:
     }
 
 
+def slope_error(flight: Flight) -> float:
+    """The largest of those slopes that the verifier takes for zero."""
+    model = flight.model
+    return MOST_ERROR * _costate_size(flight) * model.cost_unit / model.units.time_s
+
+
 def transversality_error(flight: Flight) -> float:
     """The worst of the conditions, relative to the costate's size."""
     assert flight.trajectory.costates is not None
     model, mission, choice = flight.model, flight.leg.mission, flight.leg.choice
     first, last = flight.trajectory.costates[[0, -1]] / model.costate_units
-    size = model.nominal_flow + abs(first).max()
+    size = _costate_size(flight)
 
     # λm ends at zero. A dry mass may hold the final mass up, and then λm may be negative.
     dry_kg = mission.problem.spacecraft.dry_mass_kg or 0
@@ -55,3 +63,9 @@ def transversality_error(flight: Flight) -> float:
     errors.append(mission.departure.transversality_error(choice, first[3:6] / size))
     errors.append(mission.arrival.transversality_error(choice, last[3:6] / size))
     return float(np.max(errors))  # which, unlike max, keeps a NaN
+
+
+def _costate_size(flight: Flight) -> float:
+    assert flight.trajectory.costates is not None
+    first = flight.trajectory.costates[0] / flight.model.costate_units
+    return float(flight.model.nominal_flow + abs(first).max())

@@ -1,0 +1,50 @@
+"""The signs that a fuel problem has no single best control, or none that is bang-bang."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mission.trajectory import swept_angles
+from lowthrust_cmp.results.messages import Clause
+from lowthrust_cmp.verify.flight import Flight
+
+# Moving a burn changes its cost by at most the switching function's range, as a share of itself.
+_FLAT_SWITCHING = 1e-3
+# A throttle this far from 0 and from 1 lies between them.
+_BETWEEN = 0.05
+# A table ramps at each switch, so only a stretch of this share of an orbit, or of a shorter flight,
+# is an arc.
+_LEAST_ARC = 0.25
+
+
+def degeneracies(flight: Flight) -> Iterator[Clause]:
+    """A singular arc in a table, or a family of equal cost about an extremal."""
+    if not flight.model.objective.has_burns or not flight.cost:
+        return
+    if flight.table is not None:
+        if _longest_partial_burn(flight) > _LEAST_ARC * min(_turns(flight)[-1], 1):
+            yield Clause(
+                "the throttle lies between 0 and 1 for a while, as on a singular arc, so pulse "
+                "the engine there if it cannot be throttled",
+                "singular_arc",
+            )
+    elif (most := abs(flight.switching).max()) < _FLAT_SWITCHING:
+        yield Clause(
+            f"the switching function stays within {most:.0e} of zero, next to a singular arc, so "
+            "burns at other times cost nearly the same, and you may choose among them",
+            "equal_cost",
+        )
+
+
+def _turns(flight: Flight) -> Array:
+    return swept_angles(flight.trajectory.position_km) / math.tau
+
+
+def _longest_partial_burn(flight: Flight) -> float:
+    """In turns."""
+    is_between = np.r_[False, abs(flight.throttle - 0.5) < 0.5 - _BETWEEN, False]
+    firsts, afters = np.flatnonzero(np.diff(is_between)).reshape(-1, 2).T
+    turns = _turns(flight)
+    return float((turns[afters - 1] - turns[firsts]).max(initial=0))
