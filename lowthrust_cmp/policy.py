@@ -40,11 +40,19 @@ class SearchPolicy:
 
     # Where both ends can wait, a window is searched cell by cell.
 
+    # A cell is this wide at most. Its estimates hold for about a tenth of an orbit each way.
     cells_per_orbit: float = 5
-    cell_cost_margin: float = 1.02
+    # A cell is given up if its middle costs this many times the best. One that does lies on a
+    # steep slope, whose foot is reached from the next cell.
+    cell_cost_margin: float = 1.025
+    # If so many of the easiest cells fail, the engine is likely too weak for any fixed date.
+    most_failed_cells: int = 3
+    # Of the mass: a gain that is not worth another solve.
     window_tolerance: float = 5e-6
-    most_solves_in_a_cell: int = 5
-    most_freed: int = 2
+    # The Moon gives the Earth a minimum each month, and this is enough to visit those of a cell.
+    most_solves_in_a_cell: int = 6
+    # So many basins are solved with free dates: the answer, and its alternatives.
+    most_freed: int = 3
 
     # Which listed families are dropped.
 

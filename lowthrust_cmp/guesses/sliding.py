@@ -1,7 +1,7 @@
 """What an extremal's costates say of its cost on other dates, and the guess for those.
 
-An end that coasts along its track may slide along it. With the costates held, the change of the cost
-is a quadrature. It is exact to first order, and too low beyond. `docs/optimality.md` derives it.
+An end that coasts along its track may slide along it. With the costates held, the cost changes by
+a quadrature. That is exact to first order, and too low beyond. `docs/optimality.md` derives it.
 """
 
 import math
@@ -46,11 +46,15 @@ class Slide:
 
     def cost(self, days: Array | float) -> Array:
         """The change of the cost for any move. It is infinite beyond those that are known."""
-        return np.interp(days, self.days, self.costs, left=math.inf, right=math.inf)
+        return np.asarray(np.interp(days, self.days, self.costs, left=math.inf, right=math.inf))
+
+    def angle(self, first_day: float, last_day: float) -> float:
+        """That which the coast sweeps between these days from the end."""
+        return float(np.diff(np.interp([first_day, last_day], self.days, self.angles))[0])
 
 
 class Slides:
-    """Both ends of an extremal's flight. Each is moved between a least and a most number of days."""
+    """Both ends of an extremal's flight. Each is moved within its bounds, in days."""
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class Slides:
         departure_moves: tuple[float, float],
         arrival_moves: tuple[float, float],
     ) -> None:
-        self.choice = leg.choice
+        self.choice, self._coast_days = leg.choice, leg.problem.coast_days
         self.departure = _slide(leg, flight, 0, departure_moves)
         self.arrival = _slide(leg, flight, -1, arrival_moves)
 
@@ -68,27 +72,29 @@ class Slides:
         later = delay_days - self.choice.delay_days
         return self.departure.cost(later) + self.arrival.cost(later + days - self.choice.days)
 
+    def _added_angle(self, choice: Choice) -> float:
+        """By how much the angle between the forced coasts grows on these dates."""
+        first = choice.delay_days - self.choice.delay_days
+        last = first + choice.days - self.choice.days
+        lead, tail = self._coast_days
+        return self.arrival.angle(-tail, last - tail) - self.departure.angle(lead, lead + first)
+
     def moved(self, guess: CostateGuess, mission: Mission, choice: Choice) -> CostateGuess:
         """The extremal's guess, for a mission on other dates. Its burns stay on theirs."""
-        old, (lead, tail) = self.choice, mission.problem.coast_days
+        old, lead = self.choice, self._coast_days[0]
         first = choice.delay_days - old.delay_days
         last = first + choice.days - old.days
         leg = powered_leg(
             mission, mission.allowed(replace(choice, phase_days=old.phase_days + last))
         )
         state, costate = np.split(self.departure.coast(first + lead), 2)
-        ends = (self.departure, first, lead), (self.arrival, last, -tail)
-        before, after = (
-            np.diff(np.interp([coast, coast + days], end.days, end.angles))[0]
-            for end, days, coast in ends
-        )
         burns = None
         if guess.burns is not None:
             burns = _kept_inside((guess.burns * guess.leg.days - first) / leg.days)
         return replace(
             guess,
             leg=leg,
-            angle=guess.angle + after - before,
+            angle=guess.angle + self._added_angle(choice),
             state=state,
             costate=costate,
             burns=burns,
@@ -114,9 +120,10 @@ def _slide(leg: Leg, flight: Trajectory, row: int, moves: tuple[float, float]) -
     end, sign, to_engine = (mission.arrival, -1, -tail) if row else (mission.departure, 1, lead)
     step = mission.periods_days[row] / STEPS_PER_ORBIT
     first, last = min(moves[0], 0) + min(to_engine, 0), max(moves[1], 0) + max(to_engine, 0)
-    days = step * np.arange(math.floor(first / step) - 1, math.ceil(last / step) + 2)
+    days = step * np.arange(math.floor(first / step) - 1, math.ceil(last / step) + 2, dtype=float)
     day = choice.delay_days + flight.time_days[row]
     flown = coast_about(mission, flight.states[row], flight.costates[row], day, days[[0, -1]])
+    assert flown.costates is not None
     coast = CubicSpline(flown.time_days - day, np.hstack([flown.states, flown.costates]))
     states, costates = np.split(coast(days), 2, axis=1)
     angles = swept_angles(states[:, :3])
@@ -124,7 +131,8 @@ def _slide(leg: Leg, flight: Trajectory, row: int, moves: tuple[float, float]) -
         return Slide(days, np.where(abs(days) < step / 2, 0.0, math.inf), coast, angles)
 
     model = Model(
-        Leg(mission, Choice(day + days[0], np.ptp(days)), *states[[0, -1], :MASS]), _PLAIN
+        Leg(mission, Choice(day + days[0], np.ptp(days)), *states[[0, -1], :MASS]),
+        Formulation("cartesian"),
     )
     on_track = np.column_stack([end.track.states(end.day(choice) + days), states[:, MASS]])
     coasting = _rates_and_saving(model, day + days, on_track, costates)[0]
@@ -134,9 +142,6 @@ def _slide(leg: Leg, flight: Trajectory, row: int, moves: tuple[float, float]) -
     slopes += sign * np.interp(days + to_engine, days, saving)
     costs = cumulative_trapezoid(slopes, days, initial=0)
     return Slide(days, costs - np.interp(0, days, costs), coast, angles)
-
-
-_PLAIN = Formulation("cartesian")
 
 
 def _rates_and_saving(

@@ -2,6 +2,7 @@
 
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.policy import SearchPolicy
+from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.search.findings import Findings
 
 
@@ -10,13 +11,23 @@ def is_dropped(family: Family, listed: list[Family], found: Findings) -> bool:
     policy = found.request.policy
     if _needs_too_much_thrust(family, listed, policy):
         return True
-    if found.best is None:
+    if found.best is None or found.best_family is None:
         return False
-    return (
-        _is_no_rival(family, found, policy)
-        or (policy.drops_above_bound and _bound_is_above_the_best(family, found))
-        or (policy.drops_behind_a_loser and _is_behind_a_loser(family, found))
-    )
+    if is_no_rival(family, found.best_family, found.best, policy):
+        return True
+    return policy.drops_behind_a_loser and _is_behind_a_loser(family, found)
+
+
+def is_no_rival(family: Family, best_family: Family, best: Answer, policy: SearchPolicy) -> bool:
+    """Whether its estimate is far above the best family's, or its bound above the best cost."""
+    flight, needs = best.flight, family.needs
+    if family.leg.problem.finds_flight_time:
+        return policy.drops_above_bound and family.leg.choice.days > flight.objective_value
+    best_km_s = max(best_family.needs.delta_v_km_s, flight.delta_v_km_s)
+    if needs.delta_v_km_s > policy.rival_ratio * best_km_s:
+        return True
+    is_bounded = policy.drops_above_bound and family.leg.mission.objective.keeps_most_mass
+    return is_bounded and needs.least_delta_v_km_s > flight.delta_v_km_s
 
 
 def is_far_out_of_reach(family: Family, found: Findings) -> bool:
@@ -38,24 +49,6 @@ def _needs_too_much_thrust(family: Family, listed: list[Family], policy: SearchP
     """The family that needs least is always kept, with its rivals, to find the least thrust."""
     least = min(each.needs.thrust_ratio for each in listed)
     return is_hopeless(family, policy) and family.needs.thrust_ratio > policy.rival_ratio * least
-
-
-def _is_no_rival(family: Family, found: Findings, policy: SearchPolicy) -> bool:
-    """Its estimated Δv is far above the best family's, estimated or flown."""
-    assert found.best is not None and found.best_family is not None
-    if family.leg.problem.finds_flight_time:
-        return False
-    best_km_s = max(found.best_family.needs.delta_v_km_s, found.best.flight.delta_v_km_s)
-    return family.needs.delta_v_km_s > policy.rival_ratio * best_km_s
-
-
-def _bound_is_above_the_best(family: Family, found: Findings) -> bool:
-    assert found.best is not None
-    best = found.best.flight
-    if family.leg.problem.finds_flight_time:
-        return family.leg.choice.days > best.objective_value
-    bounds_the_cost = family.leg.mission.objective.keeps_most_mass
-    return bounds_the_cost and family.needs.least_delta_v_km_s > best.delta_v_km_s
 
 
 def _is_behind_a_loser(family: Family, found: Findings) -> bool:

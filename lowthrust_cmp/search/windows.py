@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.dates import DateScan
@@ -20,14 +21,17 @@ from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.conclusion import Answer
-from lowthrust_cmp.search.findings import Findings
-from lowthrust_cmp.search.pruning import is_hopeless
+from lowthrust_cmp.search.findings import Findings, Outcome
+from lowthrust_cmp.search.pruning import is_hopeless, is_no_rival
+from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
 
 # Of a time limit, the rest is kept for freeing the dates of the best.
 _SHARE_OF_TIME = 0.7
+# Departures less than this share of an orbit apart are taken to be in one basin.
+_BASIN = 0.25
 
 
 def has_sliding_ends(mission: Mission) -> bool:
@@ -52,48 +56,64 @@ class _Solved:
     def cost(self) -> float:
         return self.answer.flight.cost
 
+    @property
+    def delay_days(self) -> float:
+        return self.slides.choice.delay_days
+
+    def led_to(self, outcome: Outcome | None) -> Outcome | None:
+        """An outcome of shooting from here, with the multipliers that it all began with."""
+        if not isinstance(outcome, Answer):
+            return outcome
+        return replace(outcome, mapped=self.answer.mapped, direct_run=self.answer.direct_run)
+
 
 class _Cell:
-    """One family's flights that leave near one date, and the least that each may cost."""
+    """One family's flights that leave near its best, and the least that each may cost."""
 
     def __init__(self, mission: Mission, family: Family, spacing_days: float) -> None:
-        self.family, self._mission = family, mission
-        middle, (earliest, latest) = family.leg.choice.delay_days, mission.window_days
-        first, last = (
-            max(middle - spacing_days / 2, earliest),
-            min(middle + spacing_days / 2, latest),
-        )
-        steps = [period / STEPS_PER_ORBIT for period in mission.periods_days]
-        self._delays = _spread(first, last, steps[0])[:, None]
-        self._days = _spread(*mission.flight_days, max(steps))[None]
-        self._bounds = np.full((self._delays.size, self._days.size), -math.inf)
+        self.family, self._mission, self._spacing_days = family, mission, spacing_days
         self.solved: list[_Solved] = []
         self.is_open = True
 
     def add(self, answer: Answer, guess: CostateGuess) -> None:
+        """Take in an extremal. If it is the best, the cell moves to lie about it."""
         flight, choice = answer.flight, answer.flight.leg.choice
-        first, last = (self._delays[[0, -1], 0] - choice.delay_days).tolist()
+        earliest, latest = self._near(choice.delay_days, self._spacing_days) - choice.delay_days
         lit = flight.trajectory.time_days[flight.trajectory.thrust_n.any(axis=1)]
-        # An arrival before the last burn has ended is another cell's, or another count's.
-        earlier = lit.max(initial=0) - choice.days - np.ptp(self._delays)
-        later = last + self._days.max() - choice.days
-        slides = Slides(flight.leg, flight.trajectory, (first, last), (earlier, later))
+        # An arrival long before the last burn has ended is another count's.
+        earlier = lit.max(initial=0) - choice.days - self._spacing_days
+        later = latest + self._mission.flight_days[1] - choice.days
+        slides = Slides(flight.leg, flight.trajectory, (earliest, latest), (earlier, later))
         self.solved.append(_Solved(answer, guess, slides))
-        costs = flight.cost + slides.cost(self._delays, self._days)
-        self._bounds = np.maximum(self._bounds, costs)
+        self.least_cost, self.most_promising = self._lowest_estimate()
 
     @property
     def best(self) -> _Solved:
         return min(self.solved, key=lambda each: each.cost)
 
-    @property
-    def least_cost(self) -> float:
-        return float(self._bounds.min())
+    def _near(self, delay_days: float, reach_days: float) -> Array:
+        return np.clip(
+            [delay_days - reach_days, delay_days + reach_days], *self._mission.window_days
+        )
 
-    def most_promising(self) -> Choice:
-        row, column = np.unravel_index(self._bounds.argmin(), self._bounds.shape)
-        delay, days = float(self._delays[row, 0]), float(self._days[0, column])
-        return self.best.slides.choice.replace(delay_days=delay, days=days)
+    def _dates_about(self, delay_days: float) -> tuple[Array, Array]:
+        """A column of delays, and a row of flight times."""
+        steps = np.divide(self._mission.periods_days, STEPS_PER_ORBIT)
+        first, last = self._near(delay_days, self._spacing_days / 2)
+        days = _spread(*self._mission.flight_days, steps.max())
+        return _spread(first, last, steps[0])[:, None], days[None]
+
+    def _lowest_estimate(self) -> tuple[float, Choice]:
+        """Each extremal's estimate is too low, so on each date the highest of them counts."""
+        best = self.best
+        delays, days = self._dates_about(best.delay_days)
+        costs = best.cost + best.slides.cost(delays, days)
+        for each in self.solved:
+            own = each.cost + each.slides.cost(delays, days)
+            costs = np.where(np.isfinite(own), np.maximum(costs, own), costs)
+        row, column = np.unravel_index(costs.argmin(), costs.shape)
+        dates = {"delay_days": float(delays[row, 0]), "days": float(days[0, column])}
+        return float(costs[row, column]), best.slides.choice.replace(**dates)
 
 
 class WindowSearch:
@@ -105,13 +125,19 @@ class WindowSearch:
         self._cells: list[_Cell] = []
 
     def run(self) -> None:
-        """Solve the cells, close in on their minima, and free the dates of the best."""
+        """Solve the cells, close in on their minima, and free the dates of the best.
+
+        Raises `OutOfTime` if it has an answer, and the time did not suffice for all that.
+        """
+        is_finished = False
         with suppress(OutOfTime), time_limit(_SHARE_OF_TIME * seconds_left()):
             self._solve_cells()
             self._close_in()
-            self._is_finished = True
+            is_finished = True
         for cell in self._basins()[: self._policy.most_freed]:
             self._free(cell)
+        if not is_finished and self._found.best is not None:
+            raise OutOfTime
 
     @property
     def _best_cost(self) -> float:
@@ -122,27 +148,22 @@ class WindowSearch:
         with self._stages.run("rank") as stage:
             families, spacing = DateScan(self._mission, revolutions, policy).longest_flights()
             stage.iterations, stage.note = len(families), "each count, on each date of departure"
-        for family in families:
+        for index, family in enumerate(families):
+            if index == policy.most_failed_cells and not self._cells:
+                return
             if is_hopeless(family, policy) or self._is_no_rival(family):
                 continue
             trial = self._trial(family)
             trial.cost_to_beat = policy.cell_cost_margin * self._best_cost
-            answer = outcome_of(trial)
-            if isinstance(answer, Answer) and answer.solved and trial.extremal is not None:
-                if answer.requiring(revolutions).solved:
-                    self._cells.append(_Cell(self._mission, family, spacing))
-                    self._cells[-1].add(answer, trial.extremal)
+            if answer := self._if_an_extremal(outcome_of(trial), trial):
+                self._cells.append(_Cell(self._mission, family, spacing))
+                self._cells[-1].add(*answer)
 
     def _is_no_rival(self, family: Family) -> bool:
         if not self._cells:
             return False
         best = min(self._cells, key=lambda cell: cell.best.cost)
-        flown_km_s, needs = best.best.answer.flight.delta_v_km_s, family.needs
-        if needs.delta_v_km_s > self._policy.rival_ratio * max(
-            best.family.needs.delta_v_km_s, flown_km_s
-        ):
-            return True
-        return self._policy.drops_above_bound and needs.least_delta_v_km_s > flown_km_s
+        return is_no_rival(family, best.family, best.best.answer, self._policy)
 
     def _close_in(self) -> None:
         tolerance = self._policy.window_tolerance * self._mission.problem.spacecraft.mass_kg
@@ -150,46 +171,47 @@ class WindowSearch:
             cell = min(cells, key=lambda each: each.least_cost)
             if cell.least_cost > self._best_cost - tolerance:
                 return
-            choice, trial = cell.most_promising(), self._trial(cell.family)
-            nearest = min(
-                cell.solved, key=lambda each: abs(each.slides.choice.delay_days - choice.delay_days)
-            )
-            guess = nearest.slides.moved(nearest.guess, self._mission.on_dates(choice), choice)
-            answer = trial.polished(guess, is_near=True)
-            if isinstance(answer, Answer):
-                answer = answer.requiring(self._request.revolutions)
-            if isinstance(answer, Answer) and answer.solved and trial.extremal is not None:
-                cell.add(replace(answer, mapped=nearest.answer.mapped), trial.extremal)
-                cell.is_open = len(cell.solved) < self._policy.most_solves_in_a_cell
-            else:
-                cell.is_open = False
+            choice, trial = cell.most_promising, self._trial(cell.family)
+            start = min(cell.solved, key=lambda each: abs(each.delay_days - choice.delay_days))
+            guess = start.slides.moved(start.guess, self._mission.on_dates(choice), choice)
+            answer = self._if_an_extremal(start.led_to(trial.polished(guess, is_near=True)), trial)
+            if answer is not None:
+                cell.add(*answer)
+            cell.is_open = bool(answer) and len(cell.solved) < self._policy.most_solves_in_a_cell
 
     def _trial(self, family: Family) -> Trial:
         trial = Trial(family, Findings(self._request), self._stages)
         trial.is_worth_rescuing = self._policy.rescues_every_family
         return trial
 
+    def _if_an_extremal(
+        self, outcome: Outcome | None, trial: Trial
+    ) -> tuple[Answer, CostateGuess] | None:
+        if not isinstance(outcome, Answer) or trial.extremal is None:
+            return None
+        is_wanted = outcome.requiring(self._request.revolutions).solved
+        return (outcome, trial.extremal) if is_wanted else None
+
     def _basins(self) -> list[_Cell]:
         """The cells from the cheapest on, without those that lie on the slope of a cheaper one."""
         cells = sorted(self._cells, key=lambda cell: cell.best.cost)
-
-        def are_neighbours(one: _Cell, other: _Cell) -> bool:
-            first, second = one.best.guess, other.best.guess
-            apart = abs(first.leg.choice.delay_days - second.leg.choice.delay_days)
-            return apart < self._mission.periods_days[0] / 4
-
+        apart = _BASIN * self._mission.periods_days[0]
         return [
             cell
             for index, cell in enumerate(cells)
-            if not any(are_neighbours(cell, other) for other in cells[:index])
+            if all(
+                abs(cell.best.delay_days - each.best.delay_days) > apart for each in cells[:index]
+            )
         ]
 
     def _free(self, cell: _Cell) -> None:
         best, trial = cell.best, Trial(cell.family, self._found, self._stages)
         guess = replace(best.guess, leg=powered_leg(self._mission, best.guess.leg.choice))
-        outcome = trial.polished(guess, is_near=True)
+        outcome = best.led_to(trial.polished(guess, is_near=True))
+        if isinstance(outcome, Answer):
+            outcome = downhill_from(outcome, trial)
         self._found.add(cell.family, outcome, trial.extremal)
 
 
-def _spread(first: float, last: float, step: float) -> np.ndarray:
+def _spread(first: float, last: float, step: float) -> Array:
     return np.linspace(first, last, math.ceil((last - first) / step) + 1)

@@ -1,7 +1,7 @@
 """Going downhill in the switch times, from one flight that arrives to a cheaper one.
 
-It is slower than the switching-time Newton step, and far surer. Each step solves a quadratic program
-in a trust region, so it opens and closes burns and passes folds.
+It is slower than the switching-time Newton step, and far surer. Each step solves a quadratic
+program in a trust region, so it opens and closes burns and passes folds.
 """
 
 from dataclasses import dataclass, replace

@@ -117,7 +117,7 @@ def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float)
 def turns_towards_zero(edges: Array, trace: Trace) -> Array:
     """Where an arc might open: the switching function's peaks in coasts, and its dips in burns."""
     times, values, rates = np.array(trace).T
-    # Where the rate changes sign between two rows. An end counts if the function falls away from it.
+    # Where the rate changes sign between two rows. Each end counts too.
     rows = np.flatnonzero((rates[:-1] * rates[1:] < 0) & (np.diff(times) > 0))
     turns = times[rows] + np.diff(times)[rows] * rates[rows] / (rates[rows] - rates[rows + 1])
     turns, is_peak = np.r_[0, turns, 1], np.r_[rates[0] < 0, rates[rows] > 0, rates[-1] > 0]

@@ -17,8 +17,8 @@ def minimised(
 ) -> Array | None:
     """A minimum of ½ xᵀ H x + gᵀ x with rows · x + slack ≥ 0, by active sets from x = 0.
 
-    It is None if negative curvature is met (Nocedal and Wright 2006, section 16.5). Unless it `opens`
-    them, a constraint that is once active stays so.
+    It is None if negative curvature is met (Nocedal and Wright 2006, section 16.5). Unless it
+    `opens` them, a constraint that is once active stays so.
     """
     x, active = np.zeros(len(gradient)), slack <= 0
     for _ in range(_PASSES_PER_CONSTRAINT * len(slack)):
