@@ -71,6 +71,10 @@ class SearchPolicy:
     # The dual bound is exact only for small transfers, so it is divided by a + b Δv², with the Δv
     # in circular speeds. `benchmarks/generated.py` tests this margin.
     bound_margin: tuple[float, float] = (1.04, 5.0)
+    # An estimate's flight time has been seen to be this many times the least one.
+    time_margin: float = 1.3
+    # The estimate spreads out a flyby's one burn, and so overstates its Δv by up to this factor more.
+    flyby_doubt: float = 1.5
     # Whether to drop a count that lies behind one that lost: the cost rises on both sides.
     drops_behind_a_loser: bool = True
 

@@ -77,7 +77,7 @@ class DateScan:
             choice = self._leg(delay, self._mission.flight_days[1]).choice
             leg = powered_leg(self._mission.on_dates(choice), choice)
             found += counts_of(leg, self._revolutions, self._policy)
-        return sorted(found, key=difficulty), delays[1] - delays[0]
+        return sorted(found, key=difficulty), (latest - earliest) / max(steps, 1)
 
     def counts_on(self, delay: float, days: float) -> list[Family]:
         """The families that set out from these dates, the cheapest first."""
@@ -105,27 +105,35 @@ class DateScan:
 
     def _basins(self) -> list[Family]:
         """The cells that are easier than their neighbours."""
-        cells = [self._easiest(*dates) for dates in product(self._delays, self._flight_times())]
-        values = np.reshape([difficulty(cell) for cell in cells], (len(self._delays), -1))
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 1, "edge"), (3, 3))
-        is_best = (values <= windows.min(axis=(2, 3))) & np.isfinite(values)
-        return [cells[index] for index in np.flatnonzero(is_best)]
+        times = self._flight_times()
+        return _lowest_among(
+            [[self._easiest(delay, days) for days in times] for delay in self._delays]
+        )
 
     def _earliest(self) -> list[Family]:
-        """As the flight lengthens: each dip of the thrust needed, and where it becomes enough."""
-        policy, line = self._policy, []
+        """As the flight lengthens: each dip of the thrust needed, and where it becomes enough.
+
+        At the first flight time that is likely to fly, the other basins of departure count too.
+        """
+        policy, rows = self._policy, []
         for days in self._lengthening():
-            line.append(min((self._easiest(delay, days) for delay in self._delays), key=difficulty))
-            is_ample = 0 < line[-1].needs.thrust_ratio < policy.ample_thrust_ratio
-            if difficulty(line[-1]) < policy.sure_thrust_ratio or is_ample:
+            rows.append([self._easiest(delay, days) for delay in self._delays])
+            easiest = min(rows[-1], key=difficulty)
+            is_ample = 0 < easiest.needs.thrust_ratio < policy.ample_thrust_ratio
+            if difficulty(easiest) < policy.sure_thrust_ratio or is_ample:
                 break
+        line = [min(row, key=difficulty) for row in rows]
         values = np.array([math.inf, *map(difficulty, line), math.inf])
         before, here, after = values[:-2], values[1:-1], values[2:]
         chosen = (here < before) & (here <= after) & (here >= policy.likely_thrust_ratio)
         for level in policy.likely_thrust_ratio, policy.sure_thrust_ratio:
             chosen |= (here < level) & (before >= level)
         chosen |= (here == here.min()) & np.isfinite(here)
-        return [line[index] for index in np.flatnonzero(chosen)]
+        found = [line[index] for index in np.flatnonzero(chosen)]
+        for first in np.flatnonzero(here < policy.likely_thrust_ratio)[:1]:
+            others = [each for each in _lowest_among([rows[first]]) if each is not line[first]]
+            found += sorted(others, key=difficulty)[: policy.most_basins]
+        return found
 
     def _to_a_fixed_point(self, delay: float) -> Iterator[Family]:
         """Each count has a flight time that suits it, and does poorly far from that."""
@@ -192,3 +200,11 @@ class DateScan:
             phase = leg.choice.phase_days + leg.days - estimator.natural_days(count)
             leg = powered_leg(self._mission, leg.choice.replace(phase_days=phase))
         return leg
+
+
+def _lowest_among(grid: list[list[Family]]) -> list[Family]:
+    """The families that are no more difficult than any next to them."""
+    values = np.array([[difficulty(each) for each in row] for row in grid])
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 1, "edge"), (3, 3))
+    is_lowest = (values <= windows.min(axis=(2, 3))) & np.isfinite(values)
+    return [grid[row][column] for row, column in np.argwhere(is_lowest)]

@@ -77,7 +77,9 @@ def _by_collocation(family: Family, stages: Stages) -> LeastThrust | None:
     guess = family.guess()
     least = _lowered(guess, factor, stages) or _lowered(guess, _STRONGER * factor, stages)
     if least is None and (from_cubic := _from_cubic(family, _STRONGER * factor, stages)):
-        least = _lowered(from_cubic, _STRONGER * factor, stages, in_time=True)
+        # Elements are singular for a flight that climbs straight up, as one of too few turns may.
+        for coordinates in dict.fromkeys([coordinates_for(guess.leg), "cartesian"]):
+            least = least or _lowered(from_cubic, _STRONGER * factor, stages, in_time=coordinates)
     may_fall = family.leg.mission.freedoms.keys() & DATES or (least and least.stopped_short)
     if not may_fall or (least and not least.rules_out):
         return least
@@ -110,13 +112,16 @@ def _from_cubic(family: Family, factor: float, stages: Stages) -> Guess | None:
 
 
 def _lowered(
-    guess: Guess, factor: float, stages: Stages, hold_dates: bool = True, in_time: bool = False
+    guess: Guess, factor: float, stages: Stages, hold_dates: bool = True, in_time: str | None = None
 ) -> LeastThrust | None:
-    """One solve, from this factor on the thrust. Its mesh is even in angle, or `in_time`."""
+    """One solve, from this factor on the thrust.
+
+    Its mesh is even in angle, unless `in_time` names the coordinates for one that is even in time.
+    """
     with stages.run("least-thrust") as stage:
         formulation = replace(_SOLVER.transfer(guess.leg).formulation, least_thrust=True)
-        if in_time:
-            formulation = replace(formulation, by_angle=0)
+        if in_time is not None:
+            formulation = replace(formulation, coordinates=in_time, by_angle=0)
         transfer = Transfer(guess.leg.stronger(factor), formulation)
         result = _solved(transfer, guess, None, hold_dates)
         factor *= float(result.path.states[0, THRUST_FACTOR])

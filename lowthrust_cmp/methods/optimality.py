@@ -9,15 +9,17 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.methods.leg_shooter import LegShooter
 from lowthrust_cmp.methods.polish import Polished
 from lowthrust_cmp.methods.saddle import Saddle
+from lowthrust_cmp.mission.moving_ends import FINE_FIT
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff
-from lowthrust_cmp.shooting.second_order import Flatness, SecondOrder, second_order
+from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import EXACT, Shot
+from lowthrust_cmp.shooting.switch_times import shot_with_burns
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.verdict import judge_costate
 
-# The fit of a moving end gives the cost a false curvature in a date, below this share of the
+# A fine fit of a moving end gives the cost a false curvature in a date, below this share of the
 # costate's size.
 _FLAT_CURVATURE = 1e-4
 # Another integrator's error of 1e-14 in the costate must not make the flight miss. So one that
@@ -37,39 +39,54 @@ def judge_extremal(polished: Polished, stages: Stages) -> Judged:
     """Test it to second order, and fly it again: from its costate, or else from its nodes."""
     shooter, shot, found = polished.shooter, polished.shot, polished.extremal
     mission = shooter.transfer.leg.mission
-    arrivals, test = _tested(polished, stages)
-    has_nodes = arrivals is not None and mission.objective.smoothing == 0
+    tested = _tested(shooter, shot, stages) if polished.converged else None
+    has_nodes = tested is not None and mission.objective.smoothing == 0
     verdict = None
     if not (has_nodes and _magnification(shooter, shot) > _MOST_MAGNIFICATION):
         verdict = judge_costate(mission, found.choice, found.costate, stages)
-    if arrivals is not None and has_nodes and (verdict is None or not verdict.solved):
-        nodes = _nodes(shooter, shot, arrivals)
+    if tested is not None and has_nodes and (verdict is None or not verdict.solved):
+        nodes = _nodes(tested.shooter, tested.shot, tested.arrivals)
         verdict = judge_costate(mission, found.choice, found.costate, stages, nodes)
     assert verdict is not None
-    answer = Answer(replace(verdict, second_order=test.outcome), found.costate)
-    if arrivals is None or test.descent is None:
+    if tested is None:
+        return Judged(Answer(verdict, found.costate))
+    answer = Answer(replace(verdict, second_order=tested.test.outcome), found.costate)
+    if (descent := tested.test.descent) is None:
         return Judged(answer)
-    return Judged(answer, Saddle(shooter, shot, arrivals, test.descent))
+    return Judged(answer, Saddle(tested.shooter, tested.shot, tested.arrivals, descent))
 
 
-def _tested(polished: Polished, stages: Stages) -> tuple[list[Arrival] | None, SecondOrder]:
-    """The sampled flights of an extremal that converged, and the outcome of its test."""
-    shooter, shot = polished.shooter, polished.shot
-    if not polished.converged:
-        return None, SecondOrder("unknown")
-    with stages.run("second-order") as stage:
-        try:
-            arrivals = shooter.sampled(shot)
-        except FlightBrokeOff:
-            return None, SecondOrder("unknown")
+class _Tested:
+    """A shot, its sampled flights, and its second-order test. Raises `FlightBrokeOff`."""
+
+    def __init__(self, shooter: LegShooter, shot: Shot) -> None:
+        self.shooter, self.shot, self.arrivals = shooter, shot, shooter.sampled(shot)
         flat = Flatness(
             slope=shooter.flat_slope(shot, EXACT.residual),
             curvature=_FLAT_CURVATURE * shooter.costate_size(shot),
             directions=_idle_ends(shooter, shot),
         )
-        test = second_order(shooter, shot, arrivals, flat)
-        stage.note = test.outcome
-    return arrivals, test
+        self.test = second_order(shooter, shot, self.arrivals, flat)
+
+    def with_finer_ends(self) -> "_Tested":
+        """The same where the fit of a moving end adds next to no curvature of its own."""
+        mission, shot = self.shooter.transfer.leg.mission, self.shot
+        shooter = self.shooter.rebuilt_at(shot, FINE_FIT, mission)
+        if shot.planned is None:
+            return _Tested(shooter, shooter.solve(shot.unknowns, replace(EXACT, iterations=0)))
+        return _Tested(shooter, shot_with_burns(shooter, shot.unknowns, shot.planned, EXACT))
+
+
+def _tested(shooter: LegShooter, shot: Shot, stages: Stages) -> _Tested | None:
+    with stages.run("second-order") as stage:
+        try:
+            tested = _Tested(shooter, shot)
+            if tested.test.outcome != "holds" and shooter.transfer.leg.mission.has_free_times:
+                tested = tested.with_finer_ends()
+        except FlightBrokeOff:
+            return None
+        stage.note = tested.test.outcome
+    return tested
 
 
 def _idle_ends(shooter: LegShooter, shot: Shot) -> int:

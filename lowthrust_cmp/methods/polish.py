@@ -203,6 +203,8 @@ class Polisher:
             if smoothing:
                 ending = "dearer than the best so far" if shot.cost > limit else "stalled"
                 stage.note = f"{ending} at smoothing {smoothing:.2g}"
+            if progress.folds:
+                stage.note += f", past {counted(progress.folds, 'fold')}"
         return shot, smoothing
 
     def _is_on_branch(self, before: Shot, after: Shot) -> bool:

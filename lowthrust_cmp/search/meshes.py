@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.guesses.guess import Guess
-from lowthrust_cmp.methods.collocation import Radau
+from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
 from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
 from lowthrust_cmp.methods.direct import DirectRun, first_guess, run_direct
 from lowthrust_cmp.methods.method import MAX_NODES, UNPOLISHED_FINENESS, DirectSolver
@@ -109,13 +109,16 @@ def _run(trial: Trial, mesh: _Mesh, guess: Guess) -> DirectRun:
 def _rescued(
     trial: Trial, mesh: _Mesh, guess: Guess, failed: DirectRun, is_first_failure: bool
 ) -> tuple[Guess, DirectRun]:
-    """The least thrust's flight as a better guess, and the convex loop's run if it may step in."""
+    """The least thrust's flight as a better guess, and another method's run if one may step in."""
     least = trial.least_thrust
     # A convex method that was asked for does not start from IPOPT's flight.
     if least and least.guess and is_first_failure and mesh.solver.uses_ipopt:
         guess = least.guess
     if trial.request.auto and beyond_the_convex_loop(guess.leg) is None:
         return guess, _run(trial, replace(mesh, solver=Convex("lgl").solver()), guess)
+    if trial.request.auto:
+        solver = HermiteSimpson(coordinates="cartesian").solver()
+        return guess, _run(trial, replace(mesh, solver=solver), guess)
     return guess, failed
 
 

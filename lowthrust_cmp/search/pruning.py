@@ -22,9 +22,13 @@ def is_no_rival(family: Family, best_family: Family, best: Answer, policy: Searc
     """Whether its estimate is far above the best family's, or its bound above the best cost."""
     flight, needs = best.flight, family.needs
     if family.leg.problem.finds_flight_time:
-        return policy.drops_above_bound and family.leg.choice.days > flight.objective_value
+        longest_days = policy.time_margin * flight.objective_value
+        return policy.drops_above_bound and family.leg.choice.days > longest_days
     best_km_s = max(best_family.needs.delta_v_km_s, flight.delta_v_km_s)
-    if needs.delta_v_km_s > policy.rival_ratio * best_km_s:
+    ratio = policy.rival_ratio * (
+        1 if family.leg.mission.arrival.fixes_velocity else policy.flyby_doubt
+    )
+    if needs.delta_v_km_s > ratio * best_km_s:
         return True
     is_bounded = policy.drops_above_bound and family.leg.mission.objective.keeps_most_mass
     return is_bounded and needs.least_delta_v_km_s > flight.delta_v_km_s

@@ -12,8 +12,8 @@ from lowthrust_cmp.search.findings import Findings, Outcome
 from lowthrust_cmp.search.meshes import by_direct_method
 from lowthrust_cmp.search.trial import Trial
 
-# A cost is lower if it falls by this share, which is above the verifier's rounding.
-_LOWER = 1e-9
+# The share by which two flights of one extremal may differ in cost.
+_ROUNDING = 1e-9
 
 
 def downhill_from(answer: Answer, trial: Trial) -> Answer:
@@ -52,4 +52,6 @@ def _trial_of(family: Family, parent: Trial) -> Trial:
 
 
 def _is_lower(answer: Answer, other: Answer) -> bool:
-    return answer.flight.objective_value < (1 - _LOWER) * other.flight.objective_value
+    """Or as low, and known to be a minimum."""
+    margin = _ROUNDING if answer.verdict.second_order == "holds" else -_ROUNDING
+    return answer.flight.objective_value < (1 + margin) * other.flight.objective_value

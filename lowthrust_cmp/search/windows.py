@@ -17,7 +17,7 @@ from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.dates import DateScan
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.sliding import STEPS_PER_ORBIT, Slides, can_slide
-from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.choice import DATES, Choice
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.conclusion import Answer
@@ -37,9 +37,10 @@ _BASIN = 0.25
 def has_sliding_ends(mission: Mission) -> bool:
     """Whether this search suits the mission."""
     return (
-        "delay_days" in mission.freedoms
+        not mission.freedoms.keys().isdisjoint(DATES)
+        and mission.fixed_arrival_day is None
         and mission.objective.keeps_most_mass
-        and can_slide(mission.departure)
+        and (can_slide(mission.departure) or "delay_days" not in mission.freedoms)
         and can_slide(mission.arrival)
     )
 

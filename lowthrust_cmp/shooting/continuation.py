@@ -12,6 +12,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.shooting import burns
+from lowthrust_cmp.shooting.arclength import Arclength
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
@@ -38,6 +39,8 @@ _BETWEEN_TRIES, _BURNS_ARE_CLEAR = 2.5, 0.12
 _SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # That share falls as this power of the smoothing: a sharper throttle shows its burns better.
 _SHARPENING = 0.25
+# A fold is passed when the smoothing is this share of what it was there.
+_PAST_A_FOLD = 0.9
 # Below this smoothing the switching function is as flat, and the burns are found by descent.
 _FLAT = 1e-4
 # Confirms an extremal whose costate is precise already.
@@ -51,6 +54,8 @@ class Progress:
     shot: Shot
     smoothing: float
     iterations: int
+    # Those that the way went round.
+    folds: int = 0
 
 
 class Continuation:
@@ -68,7 +73,7 @@ class Continuation:
         on_branch: Callable[[Shot, Shot], bool],
     ) -> None:
         self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
-        self._iterations = 0
+        self._iterations = self._folds = 0
 
     def follow(
         self,
@@ -92,7 +97,7 @@ class Continuation:
         self._reached = shot, smoothing
         with suppress(OutOfTime):
             self._step_down(shot, smoothing, cost_limit, hinted)
-        progress = Progress(*self._reached, self._iterations)
+        progress = Progress(*self._reached, self._iterations, self._folds)
         if hinted is not None and (progress.smoothing > 0 or hinted.cost < progress.shot.cost):
             self._shooter.parameters[:] = self._parameters_at(0.0)
             return Progress(hinted, 0.0, self._iterations)
@@ -113,6 +118,11 @@ class Continuation:
             if known is not None and (shot.cost > known.cost or _points_to(known, shot, smoothing)):
                 break
             stalled = step < _STALLED * smoothing
+            if stalled and (beyond := self._round_the_fold(shot, smoothing)) is not None:
+                self._reached = shot, smoothing = beyond
+                step, last_step = _FIRST_STEP * smoothing, 0.0
+                slope = bend = np.zeros_like(shot.unknowns)
+                continue
             if stalled or smoothing <= next_try:
                 next_try = smoothing / _BETWEEN_TRIES
                 cautious = smoothing > _BURNS_ARE_CLEAR and not stalled
@@ -142,6 +152,18 @@ class Continuation:
             slope, last_step = secant, step
             self._reached = shot, smoothing = trial, smoothing - step
             step *= _FAST_GROWTH if trial.iterations <= _FEW_ITERATIONS else _SLOW_GROWTH
+
+    def _round_the_fold(self, shot: Shot, smoothing: float) -> tuple[Shot, float] | None:
+        """An extremal of less smoothing on the same curve, where that is one of minima again."""
+        if smoothing < _NEARLY_SHARP:
+            return None
+        curve = Arclength(self._shooter, self._parameters_at, shot.unknowns)
+        beyond = curve.down_to(smoothing, _PAST_A_FOLD * smoothing, most=1.0)
+        self._iterations += curve.flights
+        if beyond is None or (trial := self._corrected(shot, *beyond)) is None:
+            return None
+        self._folds += 1
+        return trial, beyond[1]
 
     def _bang_bang(self, shot: Shot, unknowns: Array, edges: Array, cautious: bool) -> Shot | None:
         """The extremal with no smoothing and burns near these, confirmed by a free flight."""
