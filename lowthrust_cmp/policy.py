@@ -73,7 +73,8 @@ class SearchPolicy:
     bound_margin: tuple[float, float] = (1.04, 5.0)
     # An estimate's flight time has been seen to be this many times the least one.
     time_margin: float = 1.3
-    # The estimate spreads out a flyby's one burn, and so overstates its Δv by up to this factor more.
+    # An estimate spreads out a flyby's one burn, so it overstates the Δv by up to this much more.
+    # A flyby's basins of dates are narrow, so a grid's dates overstate its bound by as much.
     flyby_doubt: float = 1.5
     # Whether to drop a count that lies behind one that lost: the cost rises on both sides.
     drops_behind_a_loser: bool = True

@@ -194,7 +194,13 @@ def test_a_held_date_has_the_costs_slope_and_descends_to_the_best():
     shot = shooter.solve(shooter.unknowns_along(coasting_cart_optimum(timed=True)), EXACT)
     assert shot.converged and shot.unknowns[date] == 3.2
     assert shot.slopes[date] == pytest.approx(2 - 2.2 / np.sqrt(2.2**2 - 3))
-    best, _ = descend(shooter, lambda _, *given: shooter.solve(*given), shot, EXACT, flat=1e-9)
+    best, _ = descend(
+        shooter,
+        lambda _, unknowns, burns, effort: shooter.solve(unknowns, effort),
+        shot,
+        EXACT,
+        flat=1e-9,
+    )
     assert (best.unknowns[date], best.cost) == pytest.approx((3, 4), abs=1e-8)
 
 

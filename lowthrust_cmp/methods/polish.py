@@ -155,8 +155,7 @@ class Polisher:
     def _first_extremal(self, exact: bool) -> tuple[Shot, float]:
         """Step 1: an extremal, if one is found, and the smoothing of its cost."""
         own, most = self._guess.smoothing, self._objective.most_smoothing
-        is_mapped = not self._borrowed and self._guess.burns is None
-        smoother = [each for each in _SMOOTHER_STARTS if own < each <= most and is_mapped]
+        smoother = [] if self._borrowed else [e for e in _SMOOTHER_STARTS if own < e <= most]
         unknowns = None
         for smoothing in [own, *smoother]:
             with self._stages.run("shoot") as stage:

@@ -25,13 +25,13 @@ def is_no_rival(family: Family, best_family: Family, best: Answer, policy: Searc
         longest_days = policy.time_margin * flight.objective_value
         return policy.drops_above_bound and family.leg.choice.days > longest_days
     best_km_s = max(best_family.needs.delta_v_km_s, flight.delta_v_km_s)
-    ratio = policy.rival_ratio * (
-        1 if family.leg.mission.arrival.fixes_velocity else policy.flyby_doubt
-    )
-    if needs.delta_v_km_s > ratio * best_km_s:
+    mission = family.leg.mission
+    doubt = 1 if mission.arrival.fixes_velocity else policy.flyby_doubt
+    if needs.delta_v_km_s > doubt * policy.rival_ratio * best_km_s:
         return True
-    is_bounded = policy.drops_above_bound and family.leg.mission.objective.keeps_most_mass
-    return is_bounded and needs.least_delta_v_km_s > flight.delta_v_km_s
+    is_bounded = policy.drops_above_bound and mission.objective.keeps_most_mass
+    doubt = doubt if mission.has_free_times else 1
+    return is_bounded and needs.least_delta_v_km_s > doubt * flight.delta_v_km_s
 
 
 def is_far_out_of_reach(family: Family, found: Findings) -> bool:

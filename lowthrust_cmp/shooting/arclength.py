@@ -47,7 +47,7 @@ class Arclength:
         self.flights = 0
 
     def down_to(self, start: float, goal: float, most: float) -> tuple[Array, float] | None:
-        """From the parameter `start` to the unknowns at one below `goal`, never going above `most`."""
+        """From the parameter `start`, the unknowns at one below `goal`. It stays below `most`."""
         place = np.append(self._unknowns[self._free] / self._scale, math.log(start))
         here, step = self._corrected(place, -np.eye(len(place))[-1], -1.0), _FIRST_STEP
         for _ in range(_MOST_STEPS):
