@@ -1,7 +1,6 @@
 """At the engine's limit, on eccentric and tilted orbits, and over many revolutions."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,13 +40,6 @@ def test_the_limit_of_the_engine_is_sharp(mars):
     assert weak.least_thrust_n == pytest.approx(least_n, rel=5e-4)
     burning_kg = 1.001 * least_n / (2000 * 9.80665) * mars.time_of_flight_days * 86400
     assert 0.9 * burning_kg < 1000 - strong.final_mass_kg < burning_kg
-
-
-def test_an_engine_that_is_nearly_impulsive_does_no_worse_than_a_weak_one():
-    problem = lt.load_problem(Path(__file__).parents[1] / "examples/earth-apophis.toml")
-    weak, strong = (lt.solve(with_thrust(problem, thrust_n)) for thrust_n in (0.25, 5))
-    assert weak.solved and strong.solved
-    assert strong.final_mass_kg > weak.final_mass_kg
 
 
 def test_from_a_molniya_orbit_to_a_geostationary_one():

@@ -224,3 +224,23 @@ def solved_directly(ocp, method, guess, segments=8):
 
 def fitted_order(counts, errors):
     return -np.polyfit(np.log(counts), np.log(np.abs(errors)), 1)[0]
+
+
+def oscillator(duration):
+    """x' = u from 0 to 0 for least ∫ (u² − x²)/2 dt. The extremal x = 0 is conjugate at t = π."""
+    x, u, p, costate = _symbols(1)
+    law = ControlLaw(costate, ca.SX.sym("mode"), ca.SX(1), -costate)
+    system = System("oscillator", x, u, p, p * u, p * (u**2 - x**2) / 2, NO_PATH, FREE, law)
+    return replace(problem_of(system, [0], [0]), parameters=np.array([duration], float))
+
+
+def great_circle(angle):
+    """The geodesic along a sphere's equator, in latitude and longitude, through this angle."""
+    x, _, p, costate = _symbols(2)
+    u = ca.SX.sym("u", 2)
+    law = ControlLaw(
+        costate, ca.SX.sym("mode"), ca.SX(1), -costate / ca.vertcat(1, ca.cos(x[0]) ** 2)
+    )
+    cost = (u[0] ** 2 + (u[1] * ca.cos(x[0])) ** 2) / 2
+    bounds = np.full(2, -np.inf), np.full(2, np.inf)
+    return problem_of(System("sphere", x, u, p, u, cost, NO_PATH, bounds, law), [0, 0], [0, angle])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.results.messages import Clause
 from lowthrust_cmp.verify.flight import Flight
@@ -15,7 +14,7 @@ _FLAT_SWITCHING = 1e-3
 # A throttle this far from 0 and from 1 lies between them.
 _BETWEEN = 0.05
 # A table ramps at each switch, so only a stretch of this share of an orbit, or of a shorter flight,
-# is an arc.
+# is an arc. So are stretches that fill half the flight.
 _LEAST_ARC = 0.25
 
 
@@ -24,7 +23,7 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
     if not flight.model.objective.has_burns or not flight.cost:
         return
     if flight.table is not None:
-        if _longest_partial_burn(flight) > _LEAST_ARC * min(_turns(flight)[-1], 1):
+        if _has_a_partial_burn(flight):
             yield Clause(
                 "the throttle lies between 0 and 1 for a while, as on a singular arc, so pulse "
                 "the engine there if it cannot be throttled",
@@ -38,13 +37,9 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
         )
 
 
-def _turns(flight: Flight) -> Array:
-    return swept_angles(flight.trajectory.position_km) / math.tau
-
-
-def _longest_partial_burn(flight: Flight) -> float:
-    """In turns."""
+def _has_a_partial_burn(flight: Flight) -> bool:
     is_between = np.r_[False, abs(flight.throttle - 0.5) < 0.5 - _BETWEEN, False]
     firsts, afters = np.flatnonzero(np.diff(is_between)).reshape(-1, 2).T
-    turns = _turns(flight)
-    return float((turns[afters - 1] - turns[firsts]).max(initial=0))
+    turns = swept_angles(flight.trajectory.position_km) / math.tau
+    arcs = turns[afters - 1] - turns[firsts]
+    return bool(arcs.max(initial=0) > _LEAST_ARC * min(turns[-1], 1) or arcs.sum() > turns[-1] / 2)

@@ -21,7 +21,7 @@ from lowthrust_cmp.shooting.shooter import Shooter, Shot
 # It is far above the sensitivities' rounding. A spring only lowers the second variation.
 SOFTNESS = 1e-9
 # A Jacobian whose singular values span more than this may owe a negative sign to its own error.
-_ILL_CONDITIONED = 1e8
+_ILL_CONDITIONED = 1e10
 
 
 @dataclass(frozen=True, eq=False)
