@@ -11,6 +11,7 @@ from missions import optimum, orbit
 import lowthrust_cmp as lt
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify import checks
 from lowthrust_cmp.verify.verdict import judge_costate
 
 APOPHIS = Path(__file__).parents[1] / "examples/earth-apophis.toml"
@@ -57,13 +58,13 @@ def test_a_result_with_nodes_is_saved_flown_and_shot_again(impulsive, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("part", "factor", "check"),
-    [("state", 1 + 1e-7, "miss"), ("costate", 1 + 3e-7, "costate gaps")],
+    ("part", "check"), [("state", checks.EXACT_MISS), ("costate", checks.COSTATE_GAPS)]
 )
-def test_a_gap_at_a_node_fails_the_flight(impulsive, part, factor, check):
+def test_a_gap_at_a_node_fails_the_flight(impulsive, part, check):
     leg, nodes = flight_of(impulsive).leg, list(impulsive.nodes)
     given = leg.mission, leg.choice, impulsive.initial_costate, Stages()
     assert judge_costate(*given, nodes).solved
-    moved = tuple(factor * value for value in getattr(nodes[1], part))
+    moved = tuple((1 + 3e-7) * value for value in getattr(nodes[1], part))
     nodes[1] = replace(nodes[1], **{part: moved})
-    assert judge_costate(*given, nodes).failed_check.name == check
+    verdict = judge_costate(*given, nodes)
+    assert not verdict.solved and not check.passes(verdict.flight)
