@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from lowthrust_cmp.methods.steps import costates_from, shoot, solve_direct
     from lowthrust_cmp.mission.trajectory import Trajectory
     from lowthrust_cmp.output.result import load_solution
-    from lowthrust_cmp.problem.ends import Elements, State
+    from lowthrust_cmp.problem.constraints import Constraints
+    from lowthrust_cmp.problem.elements import Elements
+    from lowthrust_cmp.problem.ends import State
     from lowthrust_cmp.problem.forces import Forces, RadiationPressure
     from lowthrust_cmp.problem.loading import load_problem
     from lowthrust_cmp.problem.schema import CentralBody, Problem
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CentralBody",
+    "Constraints",
     "Convex",
     "Disturbances",
     "Elements",
@@ -83,7 +86,9 @@ _HOMES = {
     "output.result": ("load_solution",),
     "problem.loading": ("load_problem",),
     "problem.schema": ("CentralBody", "Problem"),
-    "problem.ends": ("Elements", "State"),
+    "problem.constraints": ("Constraints",),
+    "problem.elements": ("Elements",),
+    "problem.ends": ("State",),
     "problem.forces": ("Forces", "RadiationPressure"),
     "problem.spacecraft": ("Spacecraft", "Thruster"),
     "guidance.disturbances": ("Disturbances",),

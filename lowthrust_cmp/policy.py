@@ -109,6 +109,25 @@ class SearchPolicy:
     # Such an engine has been seen to cost up to 4 % more than impulses.
     weaker_cost_margin: float = 1.05
 
+    # Spirals.
+
+    # The spiral route goes first if the engine must burn for so many turns: to a place, and to an
+    # orbit, where each turn has an optimum of its own and the families miss the best.
+    spiral_first_turns: tuple[float, float] = (25, 3)
+    # Up to the first number, the families are tried as well. From the second, they take minutes.
+    both_routes_turns: float = 6
+    most_family_turns: float = 100
+    # With fewer turns the averaged costates are too rough to be trusted when they fail.
+    short_spiral_turns: float = 20
+    # With more, a mesh over every turn takes too long.
+    most_meshed_turns: float = 150
+    # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.
+    long_spiral_turns: float = 100
+    # A side is given up after so many losers: whole turns to a place, and half turns to an orbit.
+    spiral_patience: tuple[int, int] = (1, 2)
+    # With a fixed count, two more longitudes are tried, so many half turns from its middle.
+    within_a_count: float = 0.6
+
     # Saddles.
 
     # The way down from one may end at another. It is followed past so many.

@@ -13,7 +13,7 @@ from lowthrust_cmp.dynamics.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.dynamics.objectives.objective import Burn, Price, unit_price
 from lowthrust_cmp.dynamics.physics import Physics
 from lowthrust_cmp.kernels.once import built_once
-from lowthrust_cmp.ocp.system import ControlLaw, Schedule, System
+from lowthrust_cmp.ocp.system import ControlLaw, Event, Schedule, System
 
 # The state is six coordinates and the mass, and then what the formulation adds.
 LONGITUDE, MASS, TIME, SPAN, THRUST_FACTOR = 5, 6, 7, 8, -1
@@ -31,6 +31,9 @@ class Formulation:
     least_thrust: bool = False
     # Time is a state, and so is the span: the angle or the duration for each unit of τ.
     timed: bool = False
+    # For many turns: the longitude and the span count in units of √μ radians, so that they are of
+    # order 1 where the unit of time is about the flight's.
+    slow: bool = False
     physics: Physics = field(default_factory=Physics)
     price: Price = unit_price
 
@@ -48,8 +51,12 @@ class Parameters(NamedTuple):
 
 
 # Indices among a kernel's parameters.
-DURATION, PROPELLANT_WEIGHT = map(Parameters._fields.index, ("duration", "propellant_weight"))
+DURATION, SMOOTHING, PROPELLANT_WEIGHT = map(
+    Parameters._fields.index, ("duration", "smoothing", "propellant_weight")
+)
 _OWN_PARAMETERS = len(Parameters._fields)
+# Those of a shadow's numbers that a solver may change, if there is a shadow.
+DARKNESS, GRAZING = _OWN_PARAMETERS, _OWN_PARAMETERS + 1
 # The control law's first modes say whether the engine is lit, and whether at full throttle.
 _THROTTLE_MODES = 2
 
@@ -65,8 +72,12 @@ class _Equations:
         count = _OWN_PARAMETERS + physics.size + body_table.piece_size(physics.bodies)
         self.parameters = ca.SX.sym("p", count)
         self.given = Parameters(*ca.vertsplit(self.parameters[:_OWN_PARAMETERS]))
-        orbit, mu = self.state[:MASS], self.given.mu
-        self.drift, self.gain = coordinates.drift(orbit, mu), coordinates.gain(orbit, mu)
+        mu = self.given.mu
+        self._angle_unit = ca.sqrt(mu) if formulation.slow else 1
+        units = ca.vertcat(ca.SX.ones(LONGITUDE), self._angle_unit)
+        self.orbit = orbit = self.state[:MASS] * units
+        self.drift = coordinates.drift(orbit, mu) / units
+        self.gain = ca.diag(1 / units) @ coordinates.gain(orbit, mu)
         influences = physics.influences(
             self.parameters[_OWN_PARAMETERS:],
             coordinates.to_cartesian(orbit, mu)[:3],
@@ -74,6 +85,8 @@ class _Equations:
             self.state[TIME] if formulation.timed else ca.SX(0),
         )
         self.engine, self._usable_share = influences.engine, influences.usable_share
+        self.shadow = influences.shadow
+        self._sunlight = 1 if self.shadow is None else self.shadow.sunlight
         self.disturbance = coordinates.thrust_axes(orbit).T @ influences.disturbance
 
     def burn(self, output: tuple[ca.SX, ca.SX]) -> Burn:
@@ -90,6 +103,7 @@ class _Equations:
     def motion(self, burn: Burn) -> tuple[ca.SX, ca.SX]:
         """The rates and the running cost, by τ."""
         (force, exhaust_speed), given, formulation = self.scaled(burn), self.given, self.formulation
+        force = force * self._sunlight
         flow, throttle = force / exhaust_speed, self.thrust.throttle
         acceleration = force / self.state[MASS] * self.thrust.vector + self.disturbance
         rates = [self.drift + self.gain @ acceleration, -flow * throttle]
@@ -103,7 +117,9 @@ class _Equations:
         if formulation.timed:
             time_per_tau = self.state[SPAN]
             if formulation.by_angle:
-                time_per_tau /= mesh_rate(self.state[:MASS], given.mu, formulation.by_angle)
+                time_per_tau *= self._angle_unit / mesh_rate(
+                    self.orbit, given.mu, formulation.by_angle
+                )
             rates += [1, 0]
         if formulation.least_thrust:
             rates, cost = [*rates, 0], ca.SX(0)
@@ -123,6 +139,15 @@ class _Equations:
         control = self.thrust.encode(throttle, primer / length)
         motion = self.motion(burn) if corners else None
         return ControlLaw(costate, mode, ca.vertcat(switching, *corners), control, motion)
+
+    def events(self) -> tuple[Event, ...]:
+        """The shadow's edge, if there is one."""
+        if (shadow := self.shadow) is None:
+            return ()
+        crossing = ca.SX(1)
+        if self.formulation.slow:
+            crossing = ca.jacobian(shadow.edge, self.state)[LONGITUDE] / self._angle_unit
+        return (Event(shadow.side, shadow.edge, shadow.jump_share(crossing)),)
 
     def schedule(self) -> Schedule | None:
         """The choice of the piece of the bodies' table that holds at a state's time."""
@@ -176,6 +201,7 @@ def transfer_system(formulation: Formulation) -> System:
         cone_rows=thrust.path.numel() if thrust.cone else 0,
         cone_rounding=CONE_ROUNDING,
         schedule=equations.schedule(),
+        events=equations.events(),
     )
 
 

@@ -6,10 +6,11 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics import body_table, reserve
+from lowthrust_cmp.dynamics import body_table, reserve, shadow
 from lowthrust_cmp.dynamics.forces import FORCES
 from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
 from lowthrust_cmp.dynamics.propulsion import PROPULSION, Engine, propulsion_of
+from lowthrust_cmp.dynamics.shadow import Shadow
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Influences:
     engine: Engine
     # The share of the engine that guidance leaves to the plan.
     usable_share: ca.SX
+    shadow: Shadow | None
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Physics:
     reserve_numbers: int = 0
     third_bodies: int = 0
     sun_moves: bool = False
+    shadow_numbers: int = 0
 
     @property
     def bodies(self) -> int:
@@ -52,20 +55,27 @@ class Physics:
 
     @property
     def _counts(self) -> list[int]:
-        return [*(count for _, count in self.forces), self.engine_numbers, self.reserve_numbers]
+        return [
+            self.shadow_numbers,
+            *(count for _, count in self.forces),
+            self.engine_numbers,
+            self.reserve_numbers,
+        ]
 
     def influences(self, numbers: ca.SX, position: ca.SX, mass: ca.SX, time: ca.SX) -> Influences:
         """`numbers` are its own, and then one piece of the table of bodies."""
         cuts = [*np.cumsum([0, *self._counts]).tolist(), numbers.numel()]
-        *of_forces, of_engine, of_reserve, piece = ca.vertsplit(numbers, cuts)
+        of_shadow, *of_forces, of_engine, of_reserve, piece = ca.vertsplit(numbers, cuts)
         bodies = body_table.positions(piece, time)
         sun = bodies.pop() if self.sun_moves else ca.SX(3, 1)
-        at, disturbance = Surroundings(position, mass, sun, bodies), ca.SX(3, 1)
+        shade = Shadow(position, sun, of_shadow) if self.shadow_numbers else None
+        at = Surroundings(position, mass, sun, bodies, shade.sunlight if shade else 1.0)
+        disturbance = ca.SX(3, 1)
         for (name, _), own in zip(self.forces, of_forces, strict=True):
             disturbance += FORCES[name].acceleration(at, own)
         usable_share = reserve.usable_share(time, of_reserve) if self.reserve_numbers else ca.SX(1)
         engine = PROPULSION[self.propulsion].engine(at, of_engine)
-        return Influences(disturbance, engine, usable_share)
+        return Influences(disturbance, engine, usable_share, shade)
 
 
 def physics_of(setting: Setting, first_day: float, last_day: float) -> tuple[Physics, Array]:
@@ -74,6 +84,7 @@ def physics_of(setting: Setting, first_day: float, last_day: float) -> tuple[Phy
     propulsion = propulsion_of(setting.problem.spacecraft)
     of_engine = PROPULSION[propulsion].numbers(setting)
     of_reserve = [] if setting.reserve is None else setting.reserve.numbers(setting.units)
+    of_shadow = shadow.numbers(setting)
     physics = Physics(
         forces=tuple((name, len(numbers)) for name, numbers in of_forces.items() if len(numbers)),
         propulsion=propulsion,
@@ -81,7 +92,8 @@ def physics_of(setting: Setting, first_day: float, last_day: float) -> tuple[Phy
         reserve_numbers=len(of_reserve),
         third_bodies=len(setting.third_bodies),
         sun_moves=setting.problem.needs_moving_sun,
+        shadow_numbers=len(of_shadow),
     )
     names = [*setting.third_bodies, "sun"] if physics.sun_moves else setting.third_bodies
     table = body_table.table(setting, names, first_day, last_day)
-    return physics, np.concatenate([*of_forces.values(), of_engine, of_reserve, table])
+    return physics, np.concatenate([of_shadow, *of_forces.values(), of_engine, of_reserve, table])

@@ -168,7 +168,7 @@ class Polisher:
                 else:
                     shot = self._shooter.solve(unknowns, BRIEF if self._borrowed else ROUGH)
                 stage.iterations += shot.iterations
-                stage.note = _residuals(shot)
+                stage.note = shot.progress
                 if smoothing != own:
                     stage.note += f", at smoothing {smoothing:g}"
             if shot.converged:
@@ -267,7 +267,7 @@ class Polisher:
                 stage.iterations = shot.iterations
                 if not shot.converged and self._objective.has_burns:
                     shot = self._lowest(before.unknowns, before.burns, EXACT, stage) or shot
-                stage.note = _residuals(shot)
+                stage.note = shot.progress
             shot = self._with_dates_free(shot, EXACT)
             if not shot.converged or self._is_settled(shot):
                 break
@@ -290,8 +290,3 @@ class Polisher:
 
     def _is_settled(self, shot: Shot) -> bool:
         return self._shooter.distance_moved(shot) < _SETTLED_MOVE
-
-
-def _residuals(shot: Shot) -> str:
-    first, last = shot.residuals[0], shot.residuals[-1]
-    return f"residual {first:.1e} to {last:.1e} in {counted(shot.iterations, 'step')}"

@@ -60,7 +60,8 @@ def out_of_reach(leg: Leg) -> Shortfall | None:
         for track in (mission.departure.track, mission.arrival.track)
     )
     unbounded = math.isinf(leg.problem.flight_days[1])
-    if leg.problem.forces.any or not mission.arrival.fixes_velocity or orbits_change or unbounded:
+    is_one_orbit = mission.arrival.fixes_velocity and not mission.arrival.is_a_set
+    if leg.problem.forces.any or not is_one_orbit or orbits_change or unbounded:
         return None
     units = leg.units()
     available = available_delta_v_km_s(leg) + mission.departure.max_excess_km_s

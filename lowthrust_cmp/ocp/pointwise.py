@@ -44,7 +44,11 @@ def point_kernels(system: System) -> PointKernels:
     """The kernels of a system, which must have no events."""
     system.require_no_events()
     names = ["point_values", "point_jacobian", "point_hessian", "patterns"]
-    values, jacobian, hessian, patterns = compiled("collocation", names, _functions, system)
+    values, jacobian, hessian, patterns = (
+        _functions(system)
+        if system.is_interpreted
+        else compiled("collocation", names, _functions, system)
+    )
     return PointKernels(values, jacobian, hessian, *map(patterns.sparsity_out, range(2)))
 
 

@@ -19,6 +19,8 @@ class Event:
 
     side: ca.SX
     surface: ca.SX
+    # The costate's jump is unbounded at a grazing pass, so shooting may be told to make a share.
+    jump_share: ca.SX | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,9 @@ class System:
     # steers by them, but an answer that leaves the region is not converged.
     region: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
 
+    # Whether it is so large that compiling it would take longer than its solves.
+    is_interpreted: bool = False
+
     def __post_init__(self) -> None:
         for event in self.events:
             if ca.depends_on(event.surface, ca.vertcat(self.control, self.sides)):
@@ -137,6 +142,7 @@ class System:
         """The same for systems of the same expressions."""
         inputs = [self.state, self.control, self.parameters, self.sides]
         outputs = [self.dynamics, self.cost, self.path, *(event.surface for event in self.events)]
+        outputs += [ca.SX(event.jump_share) for event in self.events]
         if law := self.law:
             inputs += [law.costate, law.mode]
             outputs += [law.switching, law.control, *(law.motion or ())]

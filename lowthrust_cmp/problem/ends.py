@@ -1,21 +1,19 @@
 """The tables that describe one end of a transfer."""
 
 import math
-from datetime import date
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S
-from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.elements import Elements
+from lowthrust_cmp.problem.epochs import EpochText, Frame
 from lowthrust_cmp.problem.kinds import MATCHES, MatchKind, registered
 from lowthrust_cmp.problem.table import (
     KeyedError,
     NotNegative,
-    Number,
-    Positive,
     Table,
     Vector,
     ordered_pair,
@@ -24,53 +22,11 @@ from lowthrust_cmp.problem.table import (
 _LIGHT_KM_S = 299_792.458
 
 
-def _epoch(value: Any) -> Any:
-    if isinstance(value, date):
-        return str(Epoch.parse(value.isoformat()))
-    Epoch.parse(str(value))
-    return value
-
-
 def _window(value: Any) -> tuple[float, float]:
     return ordered_pair(value if isinstance(value, list | tuple) else (0, value))
 
 
-Frame = Literal["ecliptic", "equatorial", "body"]
-EpochText = Annotated[str, BeforeValidator(_epoch)]
 Window = Annotated[tuple[float, float], BeforeValidator(_window)]
-
-
-class Elements(Table):
-    """An orbit about the central body. With an `epoch` the end moves along it."""
-
-    other_units: ClassVar = {
-        "semi_major_axis_au": ("semi_major_axis_km", AU_KM),
-        "periapsis_au": ("periapsis_km", AU_KM),
-    }
-
-    semi_major_axis_km: Positive | None = None
-    periapsis_km: Positive | None = None
-    eccentricity: NotNegative
-    inclination_deg: Number
-    ascending_node_deg: Number
-    periapsis_argument_deg: Number
-    mean_anomaly_deg: Number | None = None
-    true_anomaly_deg: Number | None = None
-    epoch: EpochText | None = None
-    frame: Frame | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.semi_major_axis_km is None) == (self.periapsis_km is None):
-            sizes = "semi_major_axis_au, semi_major_axis_km, periapsis_au and periapsis_km"
-            raise KeyedError("", f"the orbit needs one size. Give one of {sizes}.")
-        if self.eccentricity >= 1 and self.periapsis_km is None:
-            raise KeyedError("eccentricity", "this orbit is open. Give its size as periapsis_km.")
-        if self.mean_anomaly_deg is not None and self.true_anomaly_deg is not None:
-            raise KeyedError("true_anomaly_deg", "mean_anomaly_deg places the body too. Keep one.")
-        if not 0 <= self.inclination_deg <= 180:
-            raise KeyedError("inclination_deg", f"got {self.inclination_deg:g}. Use 0 to 180.")
-        return self
 
 
 class State(Table):
@@ -94,6 +50,7 @@ class State(Table):
     max_excess_speed_km_s: NotNegative | None = None
     # For the arrival only.
     match: Annotated[str, BeforeValidator(partial(registered, names=MATCHES))] | None = None
+    c3_km2_s2: NotNegative | None = None
 
     @property
     def is_body(self) -> bool:
@@ -138,14 +95,23 @@ class State(Table):
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         by_vectors = self.position_km is not None or self.velocity_km_s is not None
-        if by_vectors + self.is_body + (self.elements is not None) != 1:
+        ways = by_vectors + self.is_body + (self.elements is not None)
+        if self.c3_km2_s2 is not None and self.kind.given_by != "c3_km2_s2":
+            raise KeyedError("c3_km2_s2", 'this is for match = "escape". Add that, or remove this.')
+        if (key := self.kind.given_by) is not None:
+            if getattr(self, key) is None or ways != (key == "elements"):
+                raise KeyedError(
+                    key, f'match = "{self.match}" takes this key alone. Give no other.'
+                )
+        elif ways != 1:
             kinds = "a body, or elements, or position_km and velocity_km_s"
             raise KeyedError("", f"an end is given in exactly one way. Give {kinds}.")
         needed = ["position_km"] + ["velocity_km_s"] * self.kind.needs_velocity
         for key in needed * by_vectors:
             if getattr(self, key) is None:
                 raise KeyedError(key, f"missing. Add {self._spelling(key)}.")
-        orbit = self.elements
+        if (orbit := self.elements) is not None:
+            orbit.require_a_target() if self.kind.given_by else orbit.require_whole()
         if self.frame and self.is_body:
             raise KeyedError("frame", "a body's ephemeris has a frame of its own. Remove this key.")
         if self.frame and orbit and orbit.frame not in (None, self.frame):

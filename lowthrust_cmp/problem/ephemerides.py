@@ -10,6 +10,7 @@ import numpy as np
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.floor import check_floor
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import KeyedError
@@ -57,6 +58,8 @@ class Ephemerides:
         dates = {"departure": (first, last), "arrival": arrival_days}
         if not problem.arrival.kind.needs_place:  # only its orbit on the first day is used
             dates["arrival"] = first, first
+        if problem.arrival.kind.given_by:
+            del dates["arrival"]
         positions = []
         for name, (early, late) in dates.items():
             track = getattr(self, name)
@@ -65,7 +68,11 @@ class Ephemerides:
                     track.body.states(self.epoch.days + np.array([early, late]))
                 positions.append(track.at(early)[:3])
             check_radius(name, positions[-1], self.mu)
-        check_flight_time(problem.flight_days, self.mu, *positions)
+            check_floor(problem, name, track.at(early))
+        if problem.arrival.kind.given_by:
+            check_floor(problem, "arrival", None)
+        else:
+            check_flight_time(problem.flight_days, self.mu, *positions)
         with _under("forces.third_bodies"):
             for name in problem.forces.third_bodies:
                 self.third_body(name).states(np.array([first, arrival_days[1]]))

@@ -10,7 +10,7 @@ from lowthrust_cmp.problem.table import Positive, Table, shown
 
 
 class RadiationPressure(Table):
-    """A sphere of this cross-section, never in shadow. A black one has a `reflectivity` of 1."""
+    """A sphere of this cross-section. A black one has a `reflectivity` of 1."""
 
     area_m2: Positive
     reflectivity: Positive

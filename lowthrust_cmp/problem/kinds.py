@@ -27,6 +27,8 @@ class MatchKind:
 
     needs_velocity: bool = True
     needs_place: bool = True
+    # For an arrival in any of a set of orbits, the key that describes the set.
+    given_by: str | None = None
 
 
 OBJECTIVES = {
@@ -39,6 +41,8 @@ MATCHES = {
     "rendezvous": MatchKind(),
     "flyby": MatchKind(needs_velocity=False),
     "orbit": MatchKind(needs_place=False),
+    "elements": MatchKind(needs_place=False, given_by="elements"),
+    "escape": MatchKind(needs_place=False, given_by="c3_km2_s2"),
 }
 
 

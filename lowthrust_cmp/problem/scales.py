@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.problem.table import KeyedError
 
-MAX_REVOLUTIONS = 500
+MAX_REVOLUTIONS = 5000
 # In circular speeds, about the Sun, a planet or the Moon. A speed in m/s gives about 1,000.
 _MAX_SPEED_RATIO = 200
 

@@ -4,11 +4,12 @@ import math
 from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
-from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
+from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
+from lowthrust_cmp.problem.constraints import Constraints
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
@@ -17,7 +18,10 @@ from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
 
 FORMAT_VERSION = 1
-_OWN_KEYS = {"departure": ("window_days", "max_excess_speed_km_s"), "arrival": ("match",)}
+_OWN_KEYS = {
+    "departure": ("window_days", "max_excess_speed_km_s"),
+    "arrival": ("match", "c3_km2_s2"),
+}
 
 
 class CentralBody(Table):
@@ -51,6 +55,11 @@ class CentralBody(Table):
         name = (self.name or "").strip().lower()
         return name if name in MU_KM3_S2 else None
 
+    @property
+    def radius_km(self) -> float | None:
+        """Its equatorial radius, if it is a built-in body."""
+        return RADIUS_KM.get(self.known_as or "")
+
 
 def _flight_time(value: Any) -> Any:
     return positive_range(value) if isinstance(value, list | tuple) else positive(value)
@@ -72,6 +81,13 @@ class Problem(Table):
     departure: State
     arrival: State
     forces: Forces = Forces()
+    constraints: Constraints = Constraints()
+
+    @property
+    def floor_km(self) -> float | None:
+        """The least distance from the centre. A named body's surface always is one."""
+        limits, surface_km = self.constraints, self.central_body.radius_km or 0.0
+        return max(limits.min_radius_km or 0.0, surface_km + (limits.min_altitude_km or 0)) or None
 
     @property
     def finds_flight_time(self) -> bool:
@@ -112,7 +128,9 @@ class Problem(Table):
     @property
     def needs_moving_sun(self) -> bool:
         """Whether sunlight acts on a flight about another body, so the Sun must be tracked."""
-        sunlit = self.spacecraft.thruster or self.forces.radiation_pressure
+        sunlit = (
+            self.spacecraft.thruster or self.forces.radiation_pressure or self.constraints.shadow
+        )
         return bool(sunlit) and self.central_body.known_as != "sun"
 
     @property
@@ -137,6 +155,16 @@ class Problem(Table):
         if self.departure.epoch and self.arrival.epoch:
             return Epoch.parse(self.arrival.epoch).days - Epoch.parse(self.departure.epoch).days
         return None
+
+    @field_validator("departure", "arrival")
+    @classmethod
+    def _settle_elements(cls, end: State, info: ValidationInfo) -> State:
+        if end.elements is None or "central_body" not in info.data:
+            return end
+        try:
+            return end.replace(elements=end.elements.settled(info.data["central_body"].radius_km))
+        except KeyedError as error:
+            raise KeyedError(f"elements.{error.key}", error.reason) from None
 
     @field_validator("format_version")
     @classmethod
@@ -226,9 +254,15 @@ class Problem(Table):
             'frame = "body"': (any(end.given_frame == "body" for end in ends),) * 2,
             "a frame": (any(end.given_frame for end in ends), False),
             "a third body": (bool(forces.third_bodies),) * 2,
+            "a shadow": (self.constraints.shadow is not None,) * 2,
+            "an altitude": (False, self.constraints.min_altitude_km is not None),
             "the distance to the Sun": (self.needs_moving_sun,) * 2,
             "j2": (False, forces.j2),
         }
+        if self.constraints.shadow and centre == "sun":
+            raise KeyedError(
+                "constraints.shadow", "the Sun casts none. Name a planet as central_body."
+            )
         for what, (needs_date, needs_name) in needs.items():
             if needs_name and centre is None:
                 raise KeyedError(

@@ -14,7 +14,8 @@ from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.frames import from_body_equator, to_ecliptic
 from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.problem.ends import Elements, State
+from lowthrust_cmp.problem.elements import Elements
+from lowthrust_cmp.problem.ends import State
 
 # Differences for a rate reach this far past the end of a table.
 _OVERHANG_DAYS = 0.1
@@ -80,23 +81,35 @@ def end_track(
         state = np.r_[end.position_km, end.velocity_km_s or (0, 0, 0)]
     else:
         state = _state(end.elements, mu)
-    if end.given_frame == "equatorial":
-        state = to_ecliptic(state)
-    elif end.given_frame == "body":
-        assert centre is not None
-        state = from_body_equator(state, POLE[centre])
+    state = from_frame_of(end, centre, state)
     if end.elements and end.elements.epoch and epoch:
         return orbit_track(state, mu, epoch.days - Epoch.parse(end.elements.epoch).days)
+    return still_track(state)
+
+
+def still_track(state: Array) -> Track:
+    """A point that stands still."""
     return Track(lambda days: np.tile(state, (len(days), 1)), moves=False)
 
 
+def from_frame_of(end: State, centre: str | None, vectors: Array) -> Array:
+    """Vectors or states in the frame that an end names, in the problem's own."""
+    if end.given_frame == "equatorial":
+        return to_ecliptic(vectors)
+    if end.given_frame == "body":
+        assert centre is not None
+        return from_body_equator(vectors, POLE[centre])
+    return vectors
+
+
 def _state(orbit: Elements, mu: float) -> Array:
-    periapsis = orbit.periapsis_km or (orbit.semi_major_axis_km or 0) * (1 - orbit.eccentricity)
-    angles = np.radians([orbit.inclination_deg, orbit.ascending_node_deg])
-    shape, argument = (periapsis, orbit.eccentricity), math.radians(orbit.periapsis_argument_deg)
+    eccentricity = orbit.eccentricity or 0.0
+    shape = orbit.periapsis_km or (orbit.semi_major_axis_km or 0) * (1 - eccentricity), eccentricity
+    angles = orbit.inclination_deg, orbit.ascending_node_deg, orbit.periapsis_argument_deg
+    inclination, node, argument = (math.radians(each or 0) for each in angles)
     anomaly = {"true_anomaly": math.radians(orbit.true_anomaly_deg or 0)}
     if orbit.mean_anomaly_deg is not None:
         anomaly = {"mean_anomaly": math.radians(orbit.mean_anomaly_deg)}
     seconds = kepler.seconds_since_periapsis(*shape, mu, **anomaly)
-    nearest = kepler.state_from_elements(*shape, angles[0], angles[1], argument, mu)
+    nearest = kepler.state_from_elements(*shape, inclination, node, argument, mu)
     return kepler.propagate(nearest, np.array([seconds]), mu)[0]

@@ -12,11 +12,13 @@ from lowthrust_cmp.verify.verdict import Verdict
 
 
 class Unpolished(Enum):
-    """Why an answer is a table, and not an extremal."""
+    """Why an answer is not an extremal."""
 
     NOT_TRIED = auto()
     SHOOTING_FAILED = auto()
     TOO_SENSITIVE = auto()
+    GRAZES_A_SHADOW = auto()
+    RIDES_THE_FLOOR = auto()
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,13 @@ class TooWeak:
 
 
 @dataclass(frozen=True)
+class TooShort:
+    """The fastest transfer that was found takes this long, and less is allowed."""
+
+    least_days: float
+
+
+@dataclass(frozen=True)
 class BelowDryMass:
     """The cheapest transfer found ends at this mass. It is evidence if nothing could mend that."""
 
@@ -93,7 +102,7 @@ class ShootingMissed:
     """Shooting from the user's own costates did not lead to an answer."""
 
 
-Obstacle = Shortfall | TooWeak | BelowDryMass | NotFound | ShootingMissed
+Obstacle = Shortfall | TooWeak | TooShort | BelowDryMass | NotFound | ShootingMissed
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,4 +131,4 @@ class Conclusion:
         """Whether the obstacle shows that there is no transfer."""
         if isinstance(self.obstacle, BelowDryMass):
             return self.obstacle.is_evidence
-        return isinstance(self.obstacle, Shortfall | TooWeak)
+        return isinstance(self.obstacle, Shortfall | TooWeak | TooShort)

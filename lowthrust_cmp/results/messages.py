@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 from lowthrust_cmp.mission.reachability import Shortfall
 from lowthrust_cmp.results.conclusion import (
     Answer,
@@ -14,6 +11,7 @@ from lowthrust_cmp.results.conclusion import (
     Conclusion,
     NotFound,
     ShootingMissed,
+    TooShort,
     TooWeak,
     Unpolished,
 )
@@ -28,6 +26,8 @@ _UNPOLISHED = {
     Unpolished.TOO_SENSITIVE: (
         "it only copies an extremal that is too sensitive to be flown from its costate"
     ),
+    Unpolished.GRAZES_A_SHADOW: "it grazes the shadow, where no exact extremal was found",
+    Unpolished.RIDES_THE_FLOOR: "no exact extremal was found along its floor",
 }
 _OTHER_START = "try another method or more nodes"
 _LESS_DRY_MASS = "lower dry_mass_kg, or add time or specific impulse"
@@ -54,6 +54,11 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
         yield Clause(_out_of_reach(obstacle), "proof")
     elif isinstance(obstacle, TooWeak):
         yield Clause(_too_weak(obstacle, conclusion.leg.problem.spacecraft.peak_thrust_n))
+    elif isinstance(obstacle, TooShort):
+        yield Clause(
+            f"the time is too short: the fastest transfer found takes {obstacle.least_days:.6g} "
+            "days (a local search, so not proof); add thrust or time"
+        )
     elif isinstance(obstacle, BelowDryMass):
         yield from _below_dry_mass(obstacle, conclusion)
     elif isinstance(obstacle, NotFound) and conclusion.ran_out_of_time:
@@ -87,11 +92,8 @@ def _of_an_answer(answer: Answer, conclusion: Conclusion) -> Iterator[Clause]:
         yield Clause("the spacecraft arrives by coasting, with no thrust")
     else:
         yield Clause(OPTIMAL)
-    # The model's central body is a point, so nothing else keeps a flight out of it.
-    if answer.solved and (centre := conclusion.leg.mission.centre) is not None:
-        lowest_km = np.linalg.norm(answer.flight.trajectory.position_km, axis=1).min()
-        if (depth_km := RADIUS_KM[centre] - lowest_km) > 0:
-            yield Clause(f"but it passes {depth_km:.0f} km below the surface", "below_surface")
+    if answer.solved and answer.flight.touches_its_floor:
+        yield Clause("the least altitude binds", "on_the_floor")
     if answer.budget_spent is not None:
         yield Clause(budget_words(answer.budget_spent))
     if conclusion.was_cut_short:
@@ -125,6 +127,14 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
             f"the flight arrives, but it thrusts at {checks.distance_out_of_range(flight):.3g} au, "
             "outside the thruster's range_au of {:g} to {:g}".format(*thruster.range_au),
             "widen range_au if the thruster works there, or choose dates on which it coasts",
+        )
+    if check is checks.FLOOR:
+        problem = flight.leg.problem
+        depth_km = (problem.floor_km or 0) - flight.lowest_radius_km
+        floor = problem.constraints.floor_key or "the surface"
+        return (
+            f"the flight arrives, but it passes {depth_km:.4g} km below {floor}",
+            "leave the method, the nodes and the polish to the solver, or try other dates",
         )
     if check is checks.DRY_MASS:
         return "the flight arrives, but it ends below the dry mass", _LESS_DRY_MASS

@@ -51,6 +51,7 @@ class Findings:
     minima: list[Array] = field(default_factory=list)
     # Flights that are not the answer, and the last work that was not flown.
     misses: list[Answer] = field(default_factory=list)
+    has_converged: bool = False
     last_run: DirectRun | None = None
     last_stall: Polished | None = None
 
@@ -68,9 +69,13 @@ class Findings:
         if isinstance(outcome, LeastThrust):
             self.too_weak.append(outcome)
         elif isinstance(outcome, Answer):
-            self._add_answer(family, outcome.requiring(self.request.revolutions), extremal)
+            self.add_answer(outcome, extremal, family)
 
-    def _add_answer(self, family: Family, answer: Answer, extremal: CostateGuess | None) -> None:
+    def add_answer(
+        self, answer: Answer, extremal: CostateGuess | None = None, family: Family | None = None
+    ) -> None:
+        """Take in a flight that was judged."""
+        answer = answer.requiring(self.request.revolutions)
         if not answer.solved:
             self.misses.append(answer)
             return

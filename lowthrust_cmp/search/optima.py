@@ -10,7 +10,7 @@ from lowthrust_cmp.search.shortening import without_idle_coasts
 from lowthrust_cmp.stages import Stages
 
 # Two optima whose costs agree to this share are one: the same burns, or their mirror image.
-_SAME_COST = 1e-6
+SAME_COST = 1e-6
 # An analyst reads no more, and each costs a polish if it has a coast to cut.
 MOST_ALTERNATIVES = 8
 
@@ -33,4 +33,4 @@ def concluded(leg: Leg, found: Findings, stages: Stages | None) -> Conclusion:
 def is_new(cost: float, known: Iterable[Answer]) -> bool:
     """Whether an optimum of this cost is none of these."""
     costs = (each.flight.objective_value for each in known)
-    return not any(math.isclose(cost, other, rel_tol=_SAME_COST) for other in costs)
+    return not any(math.isclose(cost, other, rel_tol=SAME_COST) for other in costs)

@@ -21,3 +21,12 @@ class Request:
     restart_method: Method | None = None
     policy: SearchPolicy = DEFAULT
     neighbours: Neighbours | None = None
+
+    @property
+    def option_of_the_families(self) -> str | None:
+        """An option that the spiral route, with its own methods and meshes, would ignore."""
+        if not self.auto:
+            return f"the method {self.solver.name}"
+        if self.solver.nodes is not None:
+            return "a given number of nodes"
+        return None if self.polish else "a solve without polishing"

@@ -10,13 +10,16 @@ from lowthrust_cmp.guesses.ranking import left_unranked, rank
 from lowthrust_cmp.methods.tables import fly_as_table, fly_direct
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.reachability import ends_share_an_orbit, out_of_reach
+from lowthrust_cmp.mission.routes import spiral_feature
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
-from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, TooWeak
+from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, TooShort, TooWeak
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.optima import concluded
 from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hopeless
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.restarts import restart
+from lowthrust_cmp.search.routes import lift_off_the_floor, require_a_route, spiral_turns
+from lowthrust_cmp.search.spirals import SpiralSearch
 from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
@@ -26,6 +29,7 @@ from lowthrust_cmp.verify.verdict import judge_costate
 
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     """The best transfer, or why there is none."""
+    require_a_route(leg, request)
     if not request.auto:
         request.solver.transfer(leg)  # refuses what the method cannot do
     if coast := _coast(leg, request, stages):
@@ -34,13 +38,35 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
         return Conclusion(leg, obstacle=proof)
     found = Findings(request)
     try:
-        _through_the_families(leg, found, stages)
-        if request.restart_method is not None:
-            restart(leg, found, stages)
+        if too_short := _by_either_route(leg, found, stages):
+            return Conclusion(leg, obstacle=too_short)
         return _concluded(leg, found, stages)
     except OutOfTime:
         with time_limit(math.inf):
             return _cut_short(leg, found, stages)
+
+
+def _by_either_route(leg: Leg, found: Findings, stages: Stages) -> TooShort | None:
+    """The likelier route, and then the other if the first may not have found the best."""
+    if spiral_feature(leg.mission):
+        return SpiralSearch(leg, found, stages).run()
+    policy, turns = found.request.policy, spiral_turns(leg, found.request)
+    is_spiral = turns > policy.spiral_first_turns[leg.mission.arrival.has_free_phase]
+    if is_spiral:
+        if too_short := SpiralSearch(leg, found, stages).run():
+            return too_short
+        if found.best and turns > (
+            policy.both_routes_turns if found.optima else policy.most_family_turns
+        ):
+            return None
+    _through_the_families(leg, found, stages)
+    if found.request.restart_method is not None:
+        restart(leg, found, stages)
+    lift_off_the_floor(found, stages)
+    is_settled = found.optima or 0 < len(found.too_weak) == len(found.tried)
+    if not (is_spiral or is_settled) and turns > min(policy.spiral_first_turns):
+        return SpiralSearch(leg, found, stages).run()
+    return None
 
 
 def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
@@ -139,4 +165,5 @@ def _not_found(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
         return Conclusion(leg, nearest)
     least = min(found.too_weak, key=lambda each: each.factor, default=None)
     too_weak = None if least is None else TooWeak(least.factor, (least.revolutions,))
-    return Conclusion(leg, nearest, NotFound(bool(found.minima), revolutions is not None, too_weak))
+    converged = bool(found.minima) or found.has_converged
+    return Conclusion(leg, nearest, NotFound(converged, revolutions is not None, too_weak))

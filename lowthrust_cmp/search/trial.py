@@ -18,7 +18,7 @@ from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.results.solution import MappedCostates
 from lowthrust_cmp.search.findings import Beaten, Findings
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.checks import FEASIBLE_MISS, OPTIMAL_MISS
+from lowthrust_cmp.verify.checks import FEASIBLE_MISS, FLOOR, OPTIMAL_MISS
 
 # A continuation that stalls below this smoothing has next to the exact mass.
 _ALMOST_SHARP = 0.005
@@ -109,6 +109,9 @@ class Trial:
             return None
 
         judged = judge_extremal(polished, self.stages)
+        if judged.answer.verdict.failed_check is FLOOR:  # no finer mesh will mend that
+            self.settle()
+            return judged.answer
         if not judged.answer.solved:
             if OPTIMAL_MISS < judged.answer.flight.relative_miss < FEASIBLE_MISS:
                 self._note_dead_end(polished)

@@ -1,5 +1,6 @@
 """What a flight of one phase is given, and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,6 +36,10 @@ class PlannedSwitches:
         earlier, not_later = np.searchsorted(self.times, (first, last)).tolist()
         starts_on = self.starts_on != (earlier % 2 == 1)
         return PlannedSwitches(self.times[earlier:not_later], starts_on, self.stiffness)
+
+
+# Called in flight with y, its sensitivity and the mode. It may change the first two in place.
+Visit = Callable[[Array, Array, Array], None]
 
 
 class Sample(NamedTuple):

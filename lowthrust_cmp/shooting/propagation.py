@@ -1,7 +1,8 @@
 """Adaptive RK7(8) over one phase, arc by arc, with sensitivities."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,14 @@ from lowthrust_cmp.kernels.lanes import LANES
 from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.events import EventCrossing
-from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, Log, PlannedSwitches, Sample
+from lowthrust_cmp.shooting.flights import (
+    Arrival,
+    FlightBrokeOff,
+    Log,
+    PlannedSwitches,
+    Sample,
+    Visit,
+)
 from lowthrust_cmp.shooting.rebasing import LARGEST, rebased
 from lowthrust_cmp.shooting.steps import require_shootable, step_kernels
 from lowthrust_cmp.shooting.switches import Margin, first_crossing
@@ -29,8 +37,8 @@ _TURNING_SECANTS = 2
 _TINY = 1e-300
 _NO_BURN = PlannedSwitches(np.zeros(0), starts_on=False)
 
-# The τ at which a step must end, and the node there if it is one.
-_Stop = tuple[float, Array | None]
+# The τ at which a step must end, and the node or the visit there if it has one.
+_Stop = tuple[float, Array | Visit | None]
 
 
 class Propagator:
@@ -63,6 +71,8 @@ class Propagator:
         if shared is None or phase.parameters is not None:
             shared = ocp.parameters_of(phase).copy()
         self.parameters = shared
+        # Each flight stops for these, at their τ.
+        self.visits: list[tuple[float, Visit]] = []
         inputs = self._vector, self.parameters, self._mode
         self._steps = [Call(each, *inputs, self._h) for each in (kernels.idle_step, kernels.step)]
         self._probe = Call(kernels.probe, self._vector[: self._size], *inputs[1:], self._h)
@@ -140,7 +150,10 @@ class Propagator:
                 if not stops:
                     note(time, after)
                     return self._arrival(log)
-                if node is not None:
+                if callable(node):
+                    node(vector[: self._size], self._sensitivity(vector), self._mode)
+                    before = self._find_modes(first_free)
+                elif node is not None:
                     before = self._go_on_from(node, first_free, log)
                 elif planned is not None:
                     if samples:
@@ -149,6 +162,15 @@ class Propagator:
             watched, step = self._watched(first_free), self._steps[int(self._mode[0])]
             note(time, before)
         raise FlightBrokeOff
+
+    @contextmanager
+    def visiting(self, more: Iterable[tuple[float, Visit]]) -> Iterator[None]:
+        """A block in which flights make these visits too, after any others at the same τ."""
+        kept, self.visits = self.visits, [*self.visits, *more]
+        try:
+            yield
+        finally:
+            self.visits = kept
 
     def transitions(
         self, samples: list[Sample], tolerance: float, planned: PlannedSwitches
@@ -167,12 +189,13 @@ class Propagator:
     def _stops(
         self, planned: PlannedSwitches | None, nodes: Iterable[tuple[float, Array]]
     ) -> list[_Stop]:
-        """The phase's end, its planned switches and its nodes, with the earliest last."""
+        """The phase's end, and its planned switches, nodes and visits, with the earliest last."""
         first, last = self._phase.first, self._phase.last
         stops: list[_Stop] = [(last, None)]
         if planned is not None:
             stops += [(time, None) for time in planned.times.tolist()]
         stops += [node for node in nodes if first <= node[0] < last]
+        stops += [visit for visit in self.visits if first <= visit[0] < last]
         return sorted(stops, key=lambda stop: stop[0])[::-1]
 
     def _sample(self, time: float, log: Log) -> Sample:

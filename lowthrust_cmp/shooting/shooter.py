@@ -11,6 +11,7 @@ from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, PlannedSwitches, Trace
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
+from lowthrust_cmp.text import counted
 
 # A singular value below this share of the largest is rounding.
 RANK_TOLERANCE = 1e-13
@@ -85,6 +86,12 @@ class Shot:
         if self.edge_slopes is None:
             return unknowns, self.burns
         return unknowns, burns.moved(self.burns, self.edge_slopes @ change, 1)[0]
+
+    @property
+    def progress(self) -> str:
+        """How its residual fell, in words."""
+        first, last = self.residuals[0], self.residuals[-1]
+        return f"residual {first:.1e} to {last:.1e} in {counted(self.iterations, 'step')}"
 
     @property
     def iterations(self) -> int:

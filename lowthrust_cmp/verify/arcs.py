@@ -1,19 +1,25 @@
 """Flying an extremal from switch to switch: from its costate, or piece by piece from nodes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
+import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import Call
+from lowthrust_cmp.kernels.calls import Call, for_each_row
 from lowthrust_cmp.mission.model import Model
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
+from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.verify.integrator import ArcIntegrator
 
 # Between nodes, the engine stays as it is until its switching function is this far on the other
 # side. That is above the error of a node, and an arc that it hides would save next to nothing.
 DEAD_BAND = 2e-7
+# A node this near to the floor, as a share of it, touches it.
+_ON_THE_FLOOR = 1e-8
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Node:
     state: tuple[float, float, float, float, float, float, float]
     costate: tuple[float, float, float, float, float, float, float]
     engine_on: bool
+    # Whether the engine is switched here, and so waits for this node.
+    is_switch: bool = True
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,27 @@ class _Switching:
         system, self._mode = hamiltonian_system(model.system), integrator.setting
         function = model.system.scheduled(system.switching)
         self._call = Call(function, np.zeros(system.size), integrator.parameters, self._mode)
+        self._system, self._parameters = model.system, integrator.parameters
+        self.first_event = system.mode_count - len(model.system.events)
         self._dead_band, self._signs = dead_band, [0.0]
 
     def values(self, vector: Array) -> list[float]:
         self._call.inputs[0][:] = vector[: len(self._call.inputs[0])]
         self._call.run()
         return self._call.outputs[0].tolist()
+
+    def across_an_edge(self, vector: Array, before: Array, index: int) -> Array:
+        """The vector after an event whose side has just been changed from that of `before`.
+
+        The surface is in position and time, so the jump ν ∇ψ leaves the control as it is, and
+        H is continuous if ν ψ̇ is what it would fall by.
+        """
+        n, jumped = self._system.state_count, vector.copy()
+        jump = _edge_jump(self._system, index)(
+            vector[: 2 * n], self._parameters, before, self._mode
+        )
+        jumped[n : 2 * n] += jump.full().ravel()
+        return jumped
 
     def start_arc(self) -> None:
         # The sign of each switching function within the arc, and the same again for its rate.
@@ -71,10 +94,25 @@ class _Switching:
         return found
 
 
+@cache
+def _edge_jump(system: System, index: int) -> ca.Function:
+    equations = hamiltonian_system(system)
+    y, parameters, before = equations.rates.sx_in()
+    after = ca.SX.sym("after", equations.mode_count)
+    surface, rate = ca.vertsplit(equations.switching(y, parameters, before))[
+        index :: equations.mode_count
+    ]
+    fall = equations.details(y, parameters, before)[2] - equations.details(y, parameters, after)[2]
+    jump = fall / rate * ca.gradient(surface, y)[: system.state_count]
+    return system.scheduled(ca.Function("jump", [y, parameters, before, after], [jump]))
+
+
 def fly_arcs(integrator: ArcIntegrator, model: Model, end: float, nodes: Sequence[Node]) -> Arcs:
     """Fly to this τ, with the engine off in the forced coasts."""
     mode, days = integrator.setting, model.leg.days
-    switching = _Switching(integrator, model, DEAD_BAND if nodes else 0.0)
+    switching = _Switching(
+        integrator, model, DEAD_BAND if any(each.is_switch for each in nodes) else 0.0
+    )
     lead, tail = np.divide(model.problem.coast_days, days)
     if lead:
         integrator.fly_to(min(lead, end))
@@ -87,18 +125,30 @@ def fly_arcs(integrator: ArcIntegrator, model: Model, end: float, nodes: Sequenc
             _fly_switching(integrator, switching, min(time, last))
         if integrator.time < time:
             break
+        integrator.allow_more_rows()
         gaps += _go_on_from(node, integrator, model)
     _fly_switching(integrator, switching, last)
     rows, pieces = slice(first_row, len(integrator.times)), Pieces()
     if nodes:
         lit = np.array(integrator.settings[rows])[:, 0]
-        values = [switching.values(vector)[0] for vector in integrator.vectors[rows]]
+        values = switching_along(integrator, model)[rows]
         pieces = Pieces(tuple(nodes), gaps[0], gaps[1], np.max((1 - 2 * lit) * values))
     if tail and integrator.time == 1 - tail:
         mode[:] = 0
         integrator.fly_to(end)
-    changes = np.flatnonzero(np.diff(np.array(integrator.settings)[:, 0]))
+    settings = np.array(integrator.settings)
+    changes = np.flatnonzero(
+        np.diff(settings[:, 0] * settings[:, switching.first_event :].prod(axis=1))
+    )
     return Arcs([integrator.times[row] for row in changes], rows, pieces)
+
+
+def switching_along(integrator: ArcIntegrator, model: Model) -> Array:
+    """The first switching function at each row of the log."""
+    system = model.system
+    ys = np.array(integrator.vectors)[:, : 2 * system.state_count]
+    function = system.scheduled(hamiltonian_system(system).switching)
+    return for_each_row(function, ys, integrator.parameters, np.array(integrator.settings))[0][:, 0]
 
 
 def _fly_switching(integrator: ArcIntegrator, switching: _Switching, end: float) -> None:
@@ -106,7 +156,10 @@ def _fly_switching(integrator: ArcIntegrator, switching: _Switching, end: float)
         switching.start_arc()
         if (index := integrator.fly_to_switch(switching.margins, end)) is None:
             return
-        integrator.setting[index] = 1 - integrator.setting[index]
+        before = integrator.setting.copy()
+        integrator.setting[index] = 1 - before[index]
+        if index >= switching.first_event:
+            integrator.vector = switching.across_an_edge(integrator.vector, before, index)
 
 
 def _go_on_from(node: Node, integrator: ArcIntegrator, model: Model) -> tuple[float, float]:
@@ -116,5 +169,13 @@ def _go_on_from(node: Node, integrator: ArcIntegrator, model: Model) -> tuple[fl
     vector[n : n + 7] = np.divide(node.costate, model.costate_units)
     gap = vector - integrator.vector
     integrator.vector, integrator.setting[0] = vector, node.engine_on
+    if _is_on_the_floor(node, model):  # where λr may jump outward
+        outward = vector[:3] / np.linalg.norm(vector[:3])
+        gap[n : n + 3] -= max(gap[n : n + 3] @ outward, 0) * outward
     size = model.nominal_flow + abs(vector[n : n + 7]).max()
     return float(np.linalg.norm(gap[:7])), float(np.linalg.norm(gap[n : n + 7]) / size)
+
+
+def _is_on_the_floor(node: Node, model: Model) -> bool:
+    floor_km = model.problem.floor_km
+    return floor_km is not None and math.hypot(*node.state[:3]) < floor_km * (1 + _ON_THE_FLOOR)

@@ -59,6 +59,11 @@ def _mass_lacking(flight: Flight) -> float:
     return 0.0 if dry_kg is None else float(1 - flight.trajectory.mass_kg[-1] / dry_kg)
 
 
+def _depth(flight: Flight) -> float:
+    floor_km = flight.leg.problem.floor_km
+    return 0.0 if floor_km is None else 1 - flight.lowest_radius_km / floor_km
+
+
 COMPLETE = Check("complete", lambda flight: float(not flight.is_complete), 0)
 EXACT_MISS = Check("miss", lambda flight: flight.relative_miss, OPTIMAL_MISS)
 TABLE_MISS = Check("miss", lambda flight: flight.relative_miss, FEASIBLE_MISS)
@@ -69,6 +74,7 @@ COSTATE_GAPS = Check("costate gaps", lambda flight: flight.pieces.costate_gaps, 
 SWITCHING = Check("switching", lambda flight: flight.pieces.wrong_side, DEAD_BAND / 2)
 THRUST_LIMIT = Check("thrust limit", _thrust_excess, 1e-12)
 DRY_MASS = Check("dry mass", _mass_lacking, AT_DRY_MASS)
+FLOOR = Check("floor", _depth, 1e-6)
 THRUSTER_RANGE = Check("range", lambda flight: float(distance_out_of_range(flight) is not None), 0)
 
 # An extremal is flown with Pontryagin's control, so it minimises H and keeps the thrust limit.
@@ -81,5 +87,8 @@ OF_AN_EXTREMAL = (
     SWITCHING,
     DRY_MASS,
     THRUSTER_RANGE,
+    FLOOR,
 )
-OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, THRUSTER_RANGE
+OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, THRUSTER_RANGE, FLOOR
+# A flight that costates steer, though they are those of no extremal.
+OF_A_STEERED_FLIGHT = COMPLETE, TABLE_MISS, DRY_MASS, THRUSTER_RANGE, FLOOR

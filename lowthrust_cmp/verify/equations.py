@@ -45,7 +45,8 @@ def extremal_equations(formulation: Formulation) -> Equations:
     coasting = extremal.details(y, parameters, ca.vertcat(0, mode[1:]))[2]
     integrals = hamiltonian - coasting, cost
     rates = extremal.rates(y, parameters, mode)
-    return _equations(formulation, [y, parameters, mode], rates, integrals, control[:3])
+    thrust = control[:3] * (mode[-1] if formulation.physics.shadow_numbers else 1)
+    return _equations(formulation, [y, parameters, mode], rates, integrals, thrust)
 
 
 @cache

@@ -6,18 +6,20 @@ It shares the model with the solvers, but neither their integrator nor their sea
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME, Formulation
+from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.model import Model
 from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
-from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs
+from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs, switching_along
 from lowthrust_cmp.verify.equations import (
     COST,
     DELTA_V,
@@ -31,6 +33,8 @@ from lowthrust_cmp.verify.integrator import TOLERANCE, ArcIntegrator
 
 # A flight that ends this share of a turn short of a whole one has flown it, to rounding.
 _WHOLE_TURN = 1e-7
+# One that comes this near to its floor, as a share of that, touches it.
+_TOUCHING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -78,17 +82,22 @@ class Flight:
         """What the problem minimises, in kg or days."""
         return self.leg.choice.days if self.leg.problem.finds_flight_time else self.cost
 
+    @cached_property
+    def aim(self) -> Array:
+        """The position and velocity at which it was to arrive."""
+        return self.leg.mission.arrival.aim(self.leg.end, self.trajectory.states[-1, :6])
+
     @property
     def miss_km(self) -> float:
         """The distance from the arrival."""
-        return math.dist(self.trajectory.position_km[-1], self.leg.end[:3])
+        return math.dist(self.trajectory.position_km[-1], self.aim[:3])
 
     @property
     def miss_km_s(self) -> float:
         """The same in velocity, if the arrival fixes that."""
         if not self.leg.mission.arrival.fixes_velocity:
             return 0.0
-        return math.dist(self.trajectory.velocity_km_s[-1], self.leg.end[3:])
+        return math.dist(self.trajectory.velocity_km_s[-1], self.aim[3:])
 
     @property
     def relative_miss(self) -> float:
@@ -110,12 +119,36 @@ class Flight:
     @property
     def switching(self) -> Array:
         """An extremal's first switching function at each row. The engine is on above zero."""
-        system, integrator = self.model.system, self.integrator
-        ys = np.array(integrator.vectors)[:, : 2 * system.state_count]
-        function = system.scheduled(hamiltonian_system(system).switching)
-        return for_each_row(function, ys, integrator.parameters, np.array(integrator.settings))[0][
-            :, 0
-        ]
+        return switching_along(self.integrator, self.model)
+
+    @property
+    def eclipses_days(self) -> Array:
+        """A row for each eclipse: its first and its last day."""
+        is_dark = np.zeros(len(self.trajectory.time_days), bool)
+        if self.model.system.events:
+            is_dark = np.array(self.integrator.settings)[:, -1] == 0
+        firsts, afters = np.flatnonzero(np.diff(np.r_[False, is_dark, False])).reshape(-1, 2).T
+        return self.trajectory.time_days[np.c_[firsts, afters - 1]]
+
+    @cached_property
+    def lowest_radius_km(self) -> float:
+        """The least distance from the centre, between the rows too."""
+        flown = self.trajectory
+        radii = np.linalg.norm(flown.position_km, axis=1)
+        rates = np.vecdot(flown.position_km, flown.velocity_km_s) / radii * DAY_S
+        rows = np.flatnonzero((rates[:-1] < 0) & (rates[1:] > 0))
+        spans = np.diff(flown.time_days)[rows]
+        # The cubic through the radii and their rates, where a straight line between those is zero.
+        x, rise = rates[rows] / (rates[rows] - rates[rows + 1]), np.diff(radii)[rows]
+        bend = spans * ((1 - x) * rates[rows] - x * rates[rows + 1]) + (2 * x - 1) * rise
+        return float(np.r_[radii, radii[rows] + x * rise + x * (1 - x) * bend].min())
+
+    @property
+    def touches_its_floor(self) -> bool:
+        """Whether it comes down to its least distance, and not only at an end."""
+        floor_km, flown = self.leg.problem.floor_km or 0, self.trajectory.position_km
+        at_an_end = np.linalg.norm(flown[[0, -1]], axis=1).min()
+        return bool(self.lowest_radius_km < floor_km * (1 + _TOUCHING) < at_an_end)
 
     def state_at(self, days: Array) -> Array:
         """Position, velocity and mass at these times, to the integrator's accuracy."""

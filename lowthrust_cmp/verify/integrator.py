@@ -44,11 +44,16 @@ class ArcIntegrator:
         self.setting, self._wanted = np.zeros(equations.rates.numel_in(2)), _MAX_STEP
         self._step = Call(_step(equations), start.copy(), parameters, self.setting, np.zeros(1))
         self.time, self.vector = 0.0, start
+        self._most_rows = _MAX_ROWS
         self.times: list[float] = []
         self.vectors: list[Array] = []
         self.settings: list[Array] = []
         # One thread flies, but many may read the log of a finished flight through its buffers.
         self._reading = threading.RLock()
+
+    def allow_more_rows(self) -> None:
+        """Count the rows afresh, since the flight has shown that it is on its way."""
+        self._most_rows = len(self.times) + _MAX_ROWS
 
     def at(self, time: float) -> Array:
         """The vector between two rows of the log. It leaves `setting` as it was there."""
@@ -73,7 +78,7 @@ class ArcIntegrator:
 
     def _next_step(self, end: float) -> tuple[float, Array] | None:
         """The end of the next step that is accurate enough, unless the flight is over."""
-        while self.time < end and self._wanted > _LEAST_STEP and len(self.times) < _MAX_ROWS:
+        while self.time < end and self._wanted > _LEAST_STEP and len(self.times) < self._most_rows:
             time = min(self.time + self._wanted, end)
             vector = self._stepped(self.vector, time - self.time)
             error = self._step.outputs[1].item() / self._tolerance

@@ -62,6 +62,8 @@ def transversality_error(flight: Flight) -> float:
 
     errors.append(mission.departure.transversality_error(choice, first[3:6] / size))
     errors.append(mission.arrival.transversality_error(choice, last[3:6] / size))
+    flown, costate = flight.trajectory.states[-1, :6], flight.trajectory.costates[-1, :6]
+    errors += list(abs(mission.arrival.slopes(flown, costate)) / model.cost_unit / size)
     return float(np.max(errors))  # which, unlike max, keeps a NaN
 
 

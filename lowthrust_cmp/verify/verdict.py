@@ -17,6 +17,8 @@ from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
 _NEAR_MISS = 1e-6
 # The tolerance of that flight. It bounds each step's truncation, so it may be below the rounding.
 _FINEST_TOLERANCE = 5e-17
+# A flight of more steps owes its miss to their rounding, which finer ones would add to.
+_MOST_ROWS = 20_000
 
 SecondOrderOutcome = Literal["holds", "fails", "unknown"]
 
@@ -31,6 +33,8 @@ class Verdict:
     wanted_revolutions: int | None = None
     # What the shooting found of an extremal's second variation. It can only lower the status.
     second_order: SecondOrderOutcome = "unknown"
+    # Whether it was held to Pontryagin's conditions.
+    is_extremal: bool = True
 
     @property
     def solved(self) -> bool:
@@ -42,8 +46,7 @@ class Verdict:
         """Only an extremal is checked for optimality."""
         if not self.solved:
             return "failed"
-        is_extremal = self.flight.table is None
-        return "optimal" if is_extremal and self.second_order != "fails" else "feasible"
+        return "optimal" if self.is_extremal and self.second_order != "fails" else "feasible"
 
     def requiring(self, revolutions: int | None) -> "Verdict":
         """The verdict if so many whole turns were asked for."""
@@ -63,7 +66,10 @@ def judge_costate(
     with stages.run("verify") as stage:
         leg = whole_leg(mission, choice)
         flight = fly_costate(leg, costate, nodes=nodes)
-        if checks.OPTIMAL_MISS < flight.relative_miss < _NEAR_MISS:
+        if (
+            checks.OPTIMAL_MISS < flight.relative_miss < _NEAR_MISS
+            and len(flight.trajectory.time_days) < _MOST_ROWS
+        ):
             flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE, nodes=nodes)
         return _judged(flight, checks.OF_AN_EXTREMAL, stage)
 
@@ -78,4 +84,14 @@ def _judged(flight: Flight, required: Iterable[checks.Check], stage: Stage) -> V
     mass_kg = flight.trajectory.mass_kg
     stage.iterations = len(mass_kg)
     stage.note = f"{mass_kg[-1]:.7g} kg, {flight.miss_km:.2g} km from the arrival"
-    return Verdict(flight, next((check for check in required if not check.passes(flight)), None))
+    return _verdict(flight, required)
+
+
+def _verdict(flight: Flight, required: Iterable[checks.Check]) -> Verdict:
+    failed = next((check for check in required if not check.passes(flight)), None)
+    return Verdict(flight, failed, is_extremal=required is checks.OF_AN_EXTREMAL)
+
+
+def as_steered(verdict: Verdict) -> Verdict:
+    """The verdict on the same flight, if its costates are only a steering law."""
+    return _verdict(verdict.flight, checks.OF_A_STEERED_FLIGHT)

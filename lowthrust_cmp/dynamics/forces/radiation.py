@@ -1,4 +1,4 @@
-"""Solar radiation pressure on a sphere that is never in shadow."""
+"""Solar radiation pressure on a sphere."""
 
 import casadi as ca
 
@@ -20,4 +20,4 @@ def numbers(setting: Setting) -> list[float]:
 def acceleration(at: Surroundings, numbers: ca.SX) -> ca.SX:
     """The push away from the Sun, which falls with the square of the distance."""
     outward = at.position - at.sun
-    return numbers[0] / at.mass * outward / ca.norm_2(outward) ** 3
+    return at.sunlight * numbers[0] / at.mass * outward / ca.norm_2(outward) ** 3

@@ -29,3 +29,5 @@ class Surroundings:
     mass: ca.SX
     sun: ca.SX
     third_bodies: list[ca.SX]
+    # 0 in the central body's shadow.
+    sunlight: ca.SX | float = 1.0

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.choice import Choice, Freedom
 from lowthrust_cmp.problem.ephemerides import Ephemerides
@@ -15,6 +17,9 @@ class Boundary(ABC):
     `day` and `velocity` are given numbers or CasADi symbols. The solvers derive their conditions
     from those two, and the verifier takes its own from `transversality_error`.
     """
+
+    # Whether it is a set of orbits, and so not on its track.
+    is_a_set = False
 
     def __init__(self, ephemerides: Ephemerides) -> None:
         self.ephemerides = ephemerides
@@ -44,6 +49,14 @@ class Boundary(ABC):
     def transversality_error(self, choice: Choice, velocity_costate: Array) -> float:
         """How far the condition on a free velocity is from holding, for a costate of length 1."""
         return 0.0
+
+    def aim(self, planned: Array, flown: Array) -> Array:
+        """The state from which a flight's miss counts."""
+        return planned
+
+    def slopes(self, flown: Array, costate: Array) -> Array:
+        """The cost's slopes by any freedoms of its own that a `Choice` does not hold."""
+        return np.zeros(0)
 
     def relative_velocity(self, choice: Choice, flown: Array) -> Array | None:
         """The spacecraft's velocity less the track's, if that may be other than zero."""

@@ -1,0 +1,107 @@
+"""A spiral's direct solves, averaged and osculating, and their multipliers as its costates."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cmp.dynamics.averaging import LONGITUDES
+from lowthrust_cmp.dynamics.equations import LONGITUDE
+from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.transcriptions.lobatto import lobatto
+from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
+from lowthrust_cmp.transcriptions.nlp import solve_nlp
+
+# The averaging, or the mesh, errs by more than this tolerance leaves.
+_TOLERANCE = 1e-5
+# A solve that converges mostly takes under 40 iterations. One that is needed gets far more.
+_FEW_ITERATIONS, _MANY_ITERATIONS = 60, 200
+# Hermite–Simpson intervals: for the whole of an averaged flight, and for each turn of another.
+_AVERAGED_INTERVALS, _INTERVALS_PER_TURN = 12, 12
+# Less than so many turns get as many intervals all the same.
+_LEAST_TURNS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class SpiralGuess:
+    """A flight that may have costates, for a cost of this smoothing, and the method that made it.
+
+    The controls of an averaged one are those at each of the averaging's longitudes.
+    """
+
+    spiral: Spiral
+    path: Path
+    smoothing: float
+    method: str
+    # Whether that method reached an optimum.
+    converged: bool = False
+
+    @property
+    def has_costates(self) -> bool:
+        """Whether shooting may start from it."""
+        return self.converged and self.path.costates is not None
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether its controls are those of the averaged problem."""
+        return self.path.controls.shape[1] > self.spiral.system.control_count
+
+    @property
+    def longitude(self) -> float:
+        """The final one, in radians."""
+        return float(self.path.states[-1, LONGITUDE] * self.spiral.radians)
+
+    @property
+    def turns(self) -> float:
+        """The revolutions that it makes."""
+        return self.spiral.turns_to(self.longitude)
+
+
+def solve_averaged(guess: SpiralGuess, longitude: float | None, stages: Stages) -> SpiralGuess:
+    """From an averaged guess. The final longitude is free unless it is given."""
+    ocp = guess.spiral.averaged_ocp(longitude, guess.smoothing)
+    # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
+    ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
+    grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
+    return _solved("averaged", ocp, grid, guess, _MANY_ITERATIONS, stages)
+
+
+def solve_osculating(
+    guess: SpiralGuess, longitude: float, is_free: bool, is_needed: bool, stages: Stages
+) -> SpiralGuess:
+    """From any guess, stretched to this final longitude. It may move if it `is_free`."""
+    spiral = guess.spiral
+    intervals = math.ceil(_INTERVALS_PER_TURN * max(spiral.turns_to(longitude), _LEAST_TURNS))
+    grid = lay_grid(lobatto, Mesh.uniform(intervals, 3))
+    path = spiral.stretched(guess.path, longitude).at(grid.times)
+    if guess.is_averaged:
+        angles = path.states[:, LONGITUDE] * spiral.radians
+        nearest = np.rint(angles / LONGITUDES[1]).astype(int) % len(LONGITUDES)
+        by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
+        path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
+    ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
+    iterations = _MANY_ITERATIONS if is_needed else _FEW_ITERATIONS
+    return _solved("hs", ocp, grid, replace(guess, path=path), iterations, stages)
+
+
+def _solved(
+    method: str,
+    ocp: OptimalControlProblem,
+    grid: Grid,
+    guess: SpiralGuess,
+    iterations: int,
+    stages: Stages,
+) -> SpiralGuess:
+    spiral, options = guess.spiral, {"tol": _TOLERANCE, "max_iter": iterations}
+    with stages.run(method) as stage:
+        ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
+        result = solve_nlp(replace(ocp, ends=ends), grid, guess.path, options=options)
+        solved = SpiralGuess(spiral, mapped_path(result), guess.smoothing, method, result.converged)
+        cost_name = spiral.objective.name_at(guess.smoothing)
+        stage.iterations = result.iterations
+        stage.note = f"{solved.turns:.2f} turns, {cost_name}: {result.message}"
+    return solved

@@ -1,0 +1,85 @@
+"""Lifting a spiral's extremal that dips below its floor, until it rests on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
+from lowthrust_cmp.shooting.flights import FlightBrokeOff
+from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shot
+from lowthrust_cmp.stages import Stage, Stages
+from lowthrust_cmp.text import counted
+
+# The depth that is left, as a share of the floor: to compare costs, and for the verifier.
+ROUGH_DEPTH, FINAL_DEPTH = 1e-4, 3e-7
+# A dip this far above the floor is not watched.
+_CLEAR = 0.1
+# The flight is lifted by steps that grow and shrink by these factors, and stall at this size.
+_FIRST_LIFT, _GROWTH, _CUT, _LEAST_LIFT = 0.05, 1.5, 0.4, 1e-5
+_MOST_LIFTS = 80
+# Touches within this share of a turn are one. Newton's method then gets so many steps to this.
+_ONE_TOUCH, _MOST_STEPS, _CENTRED = 0.02, 10, 1e-10
+
+
+def lifted(
+    shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stages: Stages
+) -> Shot:
+    """The shot if it is no deeper than this. One that cannot be lifted is not `converged`."""
+    if not (shot.converged and shooter.spiral.problem.floor_km):
+        return shot
+    with stages.run("floor") as stage:
+        try:
+            shot = _lifted(shooter, shot, depth, effort, stage)
+        except (FlightBrokeOff, np.linalg.LinAlgError):
+            shot = replace(shot, converged=False)
+        touches = counted(len(shooter.floor.touches), "touch")
+        stage.note = f"{touches}, cost {shooter.spiral.cost(shot.cost):.8g}"
+        stage.note += "" if shot.converged else ", stalled below it"
+    return shot
+
+
+def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stage: Stage) -> Shot:
+    floor, lift = shooter.floor, _FIRST_LIFT
+    corrector = replace(effort, iterations=CORRECTOR.iterations)
+    # Jumps from another cost may hold the flight too high.
+    is_settled = not floor.touches
+    for _ in range(_MOST_LIFTS):
+        times, margins = floor.dips(shot, effort)
+        if (lowest := margins.min(initial=np.inf)) > -depth and is_settled:
+            return shot
+        before = floor.touches
+        floor.touches = before.with_idle(times[margins < _CLEAR])
+        level = min(lowest + lift, 0)
+        floor.touches, unknowns = floor.lifted(shot, level, effort)
+        trial = shooter.solve(unknowns, corrector)
+        stage.iterations += trial.iterations
+        if trial.converged:
+            shot, lift, is_settled = trial, _GROWTH * lift, level == 0
+            continue
+        floor.touches, lift = before, _CUT * min(lift, abs(lowest))
+        if lift < _LEAST_LIFT:
+            break
+    return replace(shot, converged=bool(lowest > -depth))
+
+
+def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
+    """The exact extremal, with one jump at the bottom of each dip, or else the shot as it was."""
+    floor, before, held = shooter.floor, shooter.floor.touches, shooter.held.copy()
+    corrector, trial = replace(EXACT, iterations=CORRECTOR.iterations), shot
+    with stages.run("touches") as stage:
+        floor.touches, unknowns = before.merged(_ONE_TOUCH / shooter.turns), shot.unknowns
+        stage.note = "centred"
+        for step in range(_MOST_STEPS):
+            if not (trial := shooter.solve(unknowns, corrector)).converged:
+                break
+            stage.iterations += trial.iterations
+            # Descent cannot move the touches with it, so Newton's method gets its freedoms.
+            shooter.held &= np.equal(*shooter.bounds) | shooter.is_at_a_bound(trial)
+            touches, unknowns, error = floor.centred(trial, EXACT)
+            if step and error < _CENTRED and floor.dips(trial, EXACT)[1].min() > -FINAL_DEPTH:
+                return trial
+            if touches.multipliers.min() <= 0:
+                break
+            floor.touches = touches
+        floor.touches, shooter.held[:], stage.note = before, held, "not centred"
+    return shot

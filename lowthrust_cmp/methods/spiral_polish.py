@@ -1,0 +1,165 @@
+"""From a spiral's approximate costates to its exact extremal, in five steps.
+
+1. Shoot for the cost that the costates are for, with mild grazing passes.
+2. Move the final longitude, and any free angle of the target, downhill.
+3. Lift the flight to its floor. Lower the smoothing to the problem's own, and go downhill again.
+4. Give grazing passes their whole jumps.
+5. Shoot to the last digits.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.methods.spiral_direct import SpiralGuess
+from lowthrust_cmp.methods.spiral_floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
+from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS
+from lowthrust_cmp.shooting.continuation import Continuation
+from lowthrust_cmp.shooting.descent import descend
+from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
+from lowthrust_cmp.stages import Stages
+
+# The shallowest crossing of a shadow's edge that gets its whole jump, at first and then in turn.
+_GRAZINGS = 0.5, 0.25, 0.12, 0.05, 0.0
+# Slopes that count as level, as shares of the costate: to compare costs, and for the verifier.
+_NEARLY_LEVEL, _LEVEL = 1e-5, 1e-8
+# Rounding may lose this much of the scaled mass from one extremal to the next.
+_MASS_NOISE = 1e-6
+# In radians. Optima lie half a turn apart, and less smoothing moves one by far less than this.
+_SAME_LONGITUDE = 0.2
+_EXACT = replace(EXACT, iterations=10)
+
+
+@dataclass(frozen=True, eq=False)
+class SpiralExtremal:
+    """A flight that arrives, for a cost of this smoothing, and the guess that led to it."""
+
+    guess: SpiralGuess
+    shooter: SpiralShooter
+    shot: Shot
+    smoothing: float
+
+    @property
+    def longitude(self) -> float:
+        """The final one, in radians."""
+        return self.shooter.longitude(self.shot)
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether its cost is the problem's own."""
+        return self.smoothing == self.guess.spiral.objective.smoothing
+
+    def is_like(self, other: "SpiralExtremal") -> bool:
+        """Whether both end at one longitude, and so are taken for one optimum."""
+        return abs(self.longitude - other.longitude) < _SAME_LONGITUDE
+
+
+def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> SpiralExtremal | None:
+    """Steps 1 and 2, from a guess that is stretched to this final longitude."""
+    spiral = guess.spiral
+    # A climb along the velocity is also the one of fewest turns, so it cannot hold a longitude.
+    may_free = spiral.fixed_longitude is None and spiral.problem.finds_flight_time
+    for has_nodes in True, False:
+        for is_free in (False, True)[: 1 + may_free]:
+            shooter = SpiralShooter(spiral, longitude, guess.smoothing, _GRAZINGS[0])
+            unknowns = shooter.start_from(guess.path, has_nodes)
+            with stages.run("shoot") as stage:
+                shooter.held[shooter.freedoms][FINAL_LONGITUDE] = not is_free
+                shot = shooter.solve(unknowns, BRIEF)
+                shooter.held[shooter.freedoms][FINAL_LONGITUDE] = True
+                stage.iterations, stage.note = shot.iterations, shot.progress
+            if shot.converged:
+                shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
+                found = SpiralExtremal(guess, shooter, shot, guess.smoothing)
+                return _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
+    return None
+
+
+def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
+    """Step 3. It may stall at a smoothing above the problem's own."""
+    shooter, objective = found.shooter, found.guess.spiral.objective
+    found = replace(found, shot=lifted(shooter, found.shot, ROUGH_DEPTH, ROUGH, stages))
+    if found.is_sharp or not found.shot.converged:
+        return found
+
+    def is_on_branch(before: Shot, after: Shot) -> bool:
+        gain = (after.unknowns - before.unknowns)[shooter.freedoms][FINAL_MASS]
+        return gain > -_MASS_NOISE or not objective.counts_propellant
+
+    with stages.run("continuation") as stage:
+        continuation = Continuation(shooter, shooter.numbers, is_on_branch)
+        progress = continuation.follow(found.shot, found.smoothing, np.inf)
+        stage.iterations, smoothing = progress.iterations, progress.smoothing
+        stage.note = f"stalled at smoothing {smoothing:.2g}" if smoothing else "reached bang-bang"
+    shooter.parameters[:] = shooter.numbers(smoothing)
+    found = replace(found, shot=progress.shot, smoothing=smoothing)
+    found = found if smoothing else _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
+    return replace(found, shot=lifted(shooter, found.shot, ROUGH_DEPTH, ROUGH, stages))
+
+
+def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
+    """Steps 4 and 5. Where step 4 stalls, the shooter keeps some `grazing`."""
+    shooter, shot = found.shooter, found.shot
+    if shooter.grazing:
+        with stages.run("grazing") as stage:
+            shot, stage.iterations = _with_whole_jumps(found)
+            stage.note = f"stalled at {shooter.grazing:g}" if shooter.grazing else "whole jumps"
+    with stages.run("shoot-exact") as stage:
+        shot = _corrected(found, shot, shot.unknowns, shot.burns, _EXACT)
+        stage.iterations, stage.note = shot.iterations, shot.progress
+    found = replace(found, shot=shot)
+    found = found if shooter.grazing else _downhill(found, _EXACT, _LEVEL, stages)
+    shot = lifted(shooter, found.shot, FINAL_DEPTH, _EXACT, stages)
+    if shot.converged and shooter.floor.touches and not shooter.grazing:
+        shot = centred(shooter, shot, stages)
+    return replace(found, shot=shot)
+
+
+def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
+    """At once if that converges, and else by steps for as long as they do."""
+    shooter, shot, iterations = found.shooter, found.shot, 0
+
+    def reaches(grazing: float) -> bool:
+        nonlocal shot, iterations
+        before, shooter.grazing = shooter.grazing, grazing
+        trial = _corrected(found, shot, shot.unknowns, shot.burns, CORRECTOR)
+        iterations += trial.iterations
+        shot, shooter.grazing = (trial, grazing) if trial.converged else (shot, before)
+        return trial.converged
+
+    if not reaches(0.0):
+        all(map(reaches, _GRAZINGS[1:]))
+    return shot, iterations
+
+
+def _downhill(
+    found: SpiralExtremal, effort: Effort, level: float, stages: Stages
+) -> SpiralExtremal:
+    shooter = found.shooter
+    if shooter.floor.touches or np.equal(*shooter.bounds)[shooter.held].all():
+        return found
+
+    def corrected(before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
+        return _corrected(found, before, unknowns, edges, effort)
+
+    with stages.run("descent") as stage:
+        flat = level * shooter.costate_size(found.shot)
+        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat)
+        turns = shooter.spiral.turns_to(shooter.longitude(shot))
+        stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
+    return replace(found, shot=shot)
+
+
+def _corrected(
+    found: SpiralExtremal, before: Shot, unknowns: Array, edges: Array, effort: Effort
+) -> Shot:
+    """An extremal of the same cost. Short burns may need their times as unknowns first."""
+    shooter = found.shooter
+    shot = shooter.solve(unknowns, effort)
+    if shot.converged or found.smoothing or not shooter.spiral.objective.has_burns:
+        return shot
+    timed, _ = solve_with_switch_times(shooter, unknowns, edges, True, effort)
+    return shot if timed is None else shooter.solve(timed.unknowns, effort)

@@ -1,0 +1,137 @@
+"""A shooter for a spiral, and its shots in the user's terms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowthrust_cmp.arrays import Array, plain
+from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SMOOTHING, SPAN, TIME
+from lowthrust_cmp.dynamics.height import height
+from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, Spiral
+from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches
+from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
+from lowthrust_cmp.shooting.touches import Constraint
+from lowthrust_cmp.verify.arcs import Node
+
+# The first shot has a node at each turn, but no more than this.
+_MOST_NODES = 100
+# A guess that keeps less than this share of its propellant above the dry mass is held at it.
+_AT_DRY_MASS = 1e-3
+# A result has a node at about every so many turns, where the verifier's error has grown to 1e-12.
+_TURNS_PER_NODE = 8
+# The rounding of a large longitude gives a step's error a floor, whatever the turns.
+_LEAST_TOLERANCE = 3e-14
+# In turns: far more than two flights differ in the time of an edge, and too little to steer in.
+_PAST_AN_EDGE = 1e-7
+
+
+class SpiralShooter(Shooter):
+    """The shooter of a spiral that ends near this longitude.
+
+    Its tolerances are for the whole flight, so each step gets a share of them.
+    """
+
+    def __init__(self, spiral: Spiral, longitude: float, smoothing: float, grazing: float) -> None:
+        super().__init__(spiral.ocp(longitude, smoothing))
+        self.spiral, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
+        self._has_shadow = bool(spiral.system.events)
+        self.grazing = grazing
+        self.floor = Constraint(self, height(spiral.system))
+
+    @property
+    def grazing(self) -> float:
+        """The shallowest crossing of the shadow's edge that gets its whole jump."""
+        return float(self.parameters[GRAZING]) if self._has_shadow else 0.0
+
+    @grazing.setter
+    def grazing(self, value: float) -> None:
+        if self._has_shadow:
+            self.parameters[GRAZING] = value
+
+    def numbers(self, smoothing: float) -> Array:
+        """Its parameters, for a cost of this smoothing."""
+        numbers = self.parameters.copy()
+        numbers[SMOOTHING] = smoothing
+        return numbers
+
+    def flights(
+        self,
+        unknowns: Array,
+        tolerance: float,
+        planned: PlannedSwitches | None = None,
+        samples: int = 0,
+    ) -> list[Arrival]:
+        """As a `Shooter`'s."""
+        tolerance = max(tolerance / (self.turns + 1), _LEAST_TOLERANCE)
+        return super().flights(unknowns, tolerance, planned, samples)
+
+    def start_from(self, guess: Path, has_nodes: bool) -> Array:
+        """Choose what is held and where any nodes are, and give the first unknowns."""
+        spiral = self.spiral
+        guess = spiral.stretched(guess, self._longitude)
+        guess = replace(
+            guess, costates=guess.known_costates * (np.arange(self.state_count) != SPAN)
+        )
+        freedoms = spiral.freedoms_at(guess.states[-1], spiral.radians)
+        freedoms = np.clip(freedoms, *self.ocp.ends.bounds)
+
+        held, least_mass = self.held[self.freedoms], self.bounds[0][self.freedoms][FINAL_MASS]
+        held[:], held[FINAL_TIME] = spiral.are_angles, not spiral.problem.finds_flight_time
+        if freedoms[FINAL_MASS] < least_mass + _AT_DRY_MASS * (1 - freedoms[FINAL_MASS]):
+            held[FINAL_MASS], freedoms[FINAL_MASS] = True, least_mass
+        if has_nodes:
+            stride = math.ceil(self.turns / _MOST_NODES)
+            self.node_times = (np.arange(stride, self.turns - 0.5, stride) / self.turns).tolist()
+        return self.unknowns_along(guess, freedoms)
+
+    def longitude(self, shot: Shot) -> float:
+        """The final one, in radians."""
+        return float(shot.unknowns[self.freedoms][FINAL_LONGITUDE])
+
+    def days(self, shot: Shot) -> float:
+        """The time that a shot takes."""
+        time = shot.unknowns[self.freedoms][FINAL_TIME] - self.spiral.start[TIME]
+        return float(time * self.spiral.units.time_days)
+
+    def is_at_a_bound(self, shot: Shot) -> NDArray[np.bool_]:
+        """For each unknown, whether it is."""
+        return (np.array(self.bounds) == shot.unknowns).any(axis=0)
+
+    def costate_size(self, shot: Shot) -> float:
+        """What a slope of the cost is measured against."""
+        return float(abs(shot.unknowns[[*range(LONGITUDE), MASS]]).max())
+
+    def choice(self, shot: Shot) -> Choice:
+        """The flight time that a shot has, and its phase on an orbit."""
+        last = self.ocp.ends.states(shot.unknowns[self.freedoms])[1:]
+        days, states, _ = self.spiral.as_flown(last, 0 * last)
+        return self.spiral.choice_at(float(days[0]), states[0])
+
+    def nodes(self, shot: Shot) -> tuple[Node, ...]:
+        """At the start, at each touch, and every few turns or, with any grazing, after each edge.
+
+        Raises `FlightBrokeOff`.
+        """
+        times = np.arange(0, self.turns, _TURNS_PER_NODE) / self.turns
+        if self.grazing:
+            steps = np.array(shot.trace)[:, 0]
+            times = np.r_[0, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
+        rows: list[Array] = []
+
+        def note(y: Array, sensitivity: Array, mode: Array) -> None:
+            rows.append(np.r_[y, mode[0]])
+
+        times = np.unique(np.r_[times, self.floor.touches.times])
+        with self.propagator.visiting((time, note) for time in times.tolist()):
+            self.flights(shot.unknowns, EXACT.integration)
+        states, costates, is_on = np.split(np.array(rows), [self.state_count, -1], axis=1)
+        return tuple(
+            Node(float(days), plain(state), plain(costate), bool(on), is_switch=False)
+            for days, state, costate, (on,) in zip(
+                *self.spiral.as_flown(states, costates), is_on, strict=True
+            )
+        )

@@ -1,0 +1,51 @@
+"""Where a spiral's solve sets out from: no guess at all, or a flight that another route found."""
+
+from dataclasses import replace
+
+from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.guesses.climb import climb
+from lowthrust_cmp.guesses.drift import Drift
+from lowthrust_cmp.methods.spiral_direct import SpiralGuess
+from lowthrust_cmp.mission.coasts import powered_leg
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
+from lowthrust_cmp.verify.flight import Flight
+
+# Sharp enough to show the burns, and smooth enough for the multipliers to start the shooting.
+_SMOOTHING_OF_BURNS = 0.02
+
+
+def first_guess(leg: Leg) -> SpiralGuess | None:
+    """In units in which the flight takes about 1. An escape may be out of reach, and have none."""
+    spiral, is_fastest = Spiral(leg, leg.days), leg.problem.finds_flight_time
+    if leg.problem.arrival.c3_km2_s2 is not None:
+        if (climbed := climb(spiral)) is not None and is_fastest:
+            spiral = Spiral(leg, leg.days * (climbed[0].states[-1, TIME] - spiral.start[TIME]))
+            climbed = climb(spiral)
+        return None if climbed is None else SpiralGuess(spiral, *climbed, "climb", converged=True)
+    if is_fastest:
+        spiral = Spiral(leg, leg.days * Drift(spiral).duration)
+    if (drift := Drift(spiral)).turns > MAX_REVOLUTIONS:
+        raise InputError(
+            f"this transfer takes about {drift.turns:.0f} revolutions, past the limit of "
+            f"{MAX_REVOLUTIONS}. Check the units of the thrust and the time, or split the transfer."
+        )
+    return SpiralGuess(spiral, drift.path(), _first_smoothing(leg), "drift")
+
+
+def guess_from(flight: Flight) -> SpiralGuess:
+    """The same flight as a guess, between its own ends."""
+    leg = powered_leg(flight.leg.mission, flight.leg.choice)
+    spiral = Spiral(leg, leg.days)
+    path = spiral.to_path(replace(flight.trajectory, costates=None))
+    path.states[:, LONGITUDE] /= spiral.radians
+    return SpiralGuess(spiral, path, _first_smoothing(leg), "flight")
+
+
+def _first_smoothing(leg: Leg) -> float:
+    objective = leg.mission.objective
+    if objective.has_burns:
+        return _SMOOTHING_OF_BURNS
+    return objective.first_smoothing(leg.problem.spacecraft.dry_mass_kg is not None)

@@ -1,0 +1,53 @@
+"""From a spiral's extremal to an answer: its nodes, the second-order test, and the verdict."""
+
+from dataclasses import replace
+
+from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.methods.spiral_polish import SpiralExtremal
+from lowthrust_cmp.results.conclusion import Answer, Unpolished
+from lowthrust_cmp.results.solution import MappedCostates
+from lowthrust_cmp.shooting.flights import FlightBrokeOff
+from lowthrust_cmp.shooting.second_order import Flatness, second_order
+from lowthrust_cmp.shooting.shooter import ROUGH
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.verdict import SecondOrderOutcome, as_steered, judge_costate
+
+# What cannot be told from zero in the final longitude and the target's angles, as shares of the
+# costate: a slope, and a curvature.
+_FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
+
+
+def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
+    """Fly it again from its nodes. If it arrives and is no extremal, its costates only steer."""
+    shooter, shot = found.shooter, found.shot
+    try:
+        nodes = shooter.nodes(shot)
+    except FlightBrokeOff:
+        return None
+    mission, costate = shooter.spiral.leg.mission, nodes[0].costate
+    verdict = judge_costate(mission, shooter.choice(shot), costate, stages, nodes)
+    answer = Answer(verdict, costate, _mapped(found))
+    if verdict.solved and shooter.floor.touches:
+        return answer  # an active state constraint has second-order conditions of its own
+    if verdict.solved:
+        return replace(answer, verdict=replace(verdict, second_order=_tested(found, stages)))
+    reason = Unpolished.RIDES_THE_FLOOR if shooter.floor.touches else Unpolished.SHOOTING_FAILED
+    reason = Unpolished.GRAZES_A_SHADOW if shooter.grazing else reason
+    return replace(answer, verdict=as_steered(verdict), unpolished=reason)
+
+
+def _tested(found: SpiralExtremal, stages: Stages) -> SecondOrderOutcome:
+    shooter, shot = found.shooter, found.shot
+    size = shooter.costate_size(shot)
+    with stages.run("second-order") as stage:
+        # Signs need few digits, and a rough flight has a fifth of the samples to keep.
+        arrivals = shooter.flights(shot.unknowns, ROUGH.integration, samples=1)
+        flat = Flatness(_FLAT_SLOPE * size, _FLAT_CURVATURE * size)
+        stage.note = outcome = second_order(shooter, shot, arrivals, flat).outcome
+    return outcome
+
+
+def _mapped(found: SpiralExtremal) -> MappedCostates:
+    guess = found.guess
+    days, _, costates = guess.spiral.as_flown(guess.path.states, guess.path.known_costates)
+    return MappedCostates(guess.method, guess.smoothing, plain(days), plain(costates))

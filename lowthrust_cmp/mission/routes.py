@@ -1,0 +1,51 @@
+"""What only the spiral route can solve, and what that route cannot."""
+
+import numpy as np
+
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.mission.frames import has_elements
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.spiral import has_moving_target
+
+
+def spiral_feature(mission: Mission) -> str | None:
+    """The key that needs the spiral route, if the problem has one."""
+    if mission.problem.constraints.shadow is not None:
+        return "constraints.shadow"
+    return (
+        f'arrival.match = "{mission.problem.arrival.match}"' if mission.arrival.is_a_set else None
+    )
+
+
+def refuse_spiral_features(mission: Mission, who: str) -> None:
+    """For a method or a command that knows no shadow and no set of orbits."""
+    if feature := spiral_feature(mission):
+        raise InputError(f"{who} cannot take {feature}. Use a plain solve, or remove that key.")
+
+
+def beyond_spirals(leg: Leg) -> str | None:
+    """What the spiral route cannot take in this leg, if anything, and what to do about it."""
+    mission, problem = leg.mission, leg.problem
+    eccentricities = [
+        np.linalg.norm(orbit_vectors(end, leg.mu)[1])
+        for end in (leg.start, leg.end)[: 1 + (problem.arrival.c3_km2_s2 is None)]
+    ]
+    obstacles = {
+        "departure.window_days. Fix the date, and sweep over it": np.ptp(mission.window_days) > 0,
+        "departure.max_excess_speed_km_s. Add that speed to the departure's velocity": (
+            mission.departure.max_excess_km_s > 0
+        ),
+        "coast_days. Start or end the problem where the engine may be used": any(
+            problem.coast_days
+        ),
+        'arrival.match = "flyby". Give the arrival a velocity': not mission.arrival.fixes_velocity,
+        "a free flight time to a target that moves. Fix the time, and sweep over it": (
+            has_moving_target(mission) and "days" in mission.freedoms
+        ),
+        "an end on an open orbit, or orbits that turn opposite ways. Split the transfer": (
+            not has_elements(leg) or max(eccentricities) >= 1
+        ),
+    }
+    return next((words for words, is_there in obstacles.items() if is_there), None)

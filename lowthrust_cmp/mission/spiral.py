@@ -1,0 +1,208 @@
+"""A leg of many turns as two optimal control problems: by true longitude, and averaged."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.arrays import Array, cross
+from lowthrust_cmp.dynamics.averaging import averaged_system
+from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
+from lowthrust_cmp.dynamics.softening import softened_system
+from lowthrust_cmp.dynamics.units import Units
+from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
+from lowthrust_cmp.mission.boundaries.any_orbit import AnyOrbit
+from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.conversion import Conversion
+from lowthrust_cmp.mission.frames import orbit_normal, transfer_frame
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.orbit_sets import OrbitSet, one_orbit
+from lowthrust_cmp.ocp.ends import Ends, EndShape
+from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.ocp.problem import OptimalControlProblem
+
+# The first of the freedoms. Both spans follow them, and then the parameters of the target.
+FINAL_MASS, FINAL_TIME, FINAL_LONGITUDE = range(3)
+_FIRST_OF_TARGET = 5
+# A switching function turns a few times in a revolution, so each of these steps sees at most one.
+_STEPS_PER_TURN = 12
+# Moving bodies are looked up for this many times the unit of time.
+_LONGEST = 4
+# A direct solver's box, which no optimum touches.
+_LEAST_MASS, _LEAST_RECTUM, _LEAST_SPAN = 1e-3, 0.05, 1e-3
+
+
+class Spiral(Conversion):
+    """A leg in units in which `days` is about 1. The unit of length is the floor, if it has one.
+
+    Its states are equinoctial elements, the mass, the time and the span, with the longitude in
+    units of `radians`. The arrival is on any of its `orbits`.
+    """
+
+    def __init__(self, leg: Leg, days: float) -> None:
+        units = Units(
+            leg.problem.floor_km or leg.radius_km, days * DAY_S, leg.problem.spacecraft.mass_kg
+        )
+        formulation = Formulation(by_angle=2, slow=True)
+        super().__init__(
+            leg, formulation, units, _frame(leg), (0, max(_LONGEST * days - leg.days, 0))
+        )
+        self.radians = math.sqrt(self.parameters.mu)
+        first, self._last = self.orbits_of(np.array([leg.start, leg.end]))
+        self.start = np.r_[first, 1, leg.first_day / days, 0]
+        self.start[LONGITUDE] /= self.radians
+
+    @cached_property
+    def orbits(self) -> OrbitSet:
+        """Those that it may arrive in."""
+        if isinstance(arrival := self.leg.mission.arrival, AnyOrbit):
+            return arrival.orbits(self.axes, self.units.length_km)
+        return one_orbit(self._last[:LONGITUDE])
+
+    @property
+    def fixed_longitude(self) -> float | None:
+        """That of a rendezvous, in radians and but for whole turns."""
+        arrival = self.leg.mission.arrival
+        return None if arrival.is_a_set or arrival.has_free_phase else float(self._last[LONGITUDE])
+
+    def turns_to(self, longitude: float) -> float:
+        """The revolutions from the start to a longitude in radians."""
+        return float(longitude - self.start[LONGITUDE] * self.radians) / math.tau
+
+    def longitude_after(self, turns: float) -> float:
+        """The inverse of that."""
+        return float(self.start[LONGITUDE] * self.radians + math.tau * turns)
+
+    def stretched(self, path: Path, longitude: float) -> Path:
+        """A path by the share of its longitude, which is made to end at this one."""
+        first, states = self.start[LONGITUDE], path.states.copy()
+        swept, span = states[:, LONGITUDE] - first, longitude / self.radians - first
+        times = swept / swept[-1]
+        states[:, LONGITUDE], states[:, SPAN] = first + times * span, span
+        return replace(path, times=times, states=states)
+
+    def ocp(self, longitude: float, smoothing: float) -> OptimalControlProblem:
+        """The exact problem, to about this final longitude. That freedom is in radians."""
+        return replace(
+            self._problem(self._ends(longitude, self.radians), smoothing),
+            max_step=1 / (_STEPS_PER_TURN * (self.turns_to(longitude) + 1)),
+        )
+
+    def softened_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
+        """The same for a direct solver. The final longitude is free unless it is given."""
+        ends = self._ends(0.0, 1.0)
+        lower, upper = (np.array(each) for each in ends.bounds)
+        lower[FINAL_LONGITUDE], upper[FINAL_LONGITUDE] = (
+            (-np.inf, np.inf) if longitude is None else (longitude / self.radians,) * 2
+        )
+        ocp = self._problem(replace(ends, bounds=(lower, upper)), smoothing)
+        return replace(ocp, system=softened_system(self.formulation))
+
+    def averaged_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
+        """That problem, averaged."""
+        system = averaged_system(self.formulation)
+        return replace(self.softened_ocp(longitude, smoothing), system=system)
+
+    def _problem(self, ends: Ends, smoothing: float) -> OptimalControlProblem:
+        lower = np.full(self.system.state_count, -np.inf)
+        lower[[0, MASS, SPAN]] = (
+            _LEAST_RECTUM * min(self.start[0], self._last[0]),
+            _LEAST_MASS,
+            _LEAST_SPAN,
+        )
+        box = lower, np.full_like(lower, np.inf)
+        return OptimalControlProblem(
+            self.system, self.numbers(smoothing), ends, box, self.nominal_flow
+        )
+
+    def _ends(self, longitude: float, radians: float) -> Ends:
+        own = ca.SX.sym("q", _FIRST_OF_TARGET)
+        mass, time, angle, first_span, last_span = ca.vertsplit(own)
+        start = ca.vertcat(ca.DM(self.start[:SPAN]), first_span)
+        end = ca.vertcat(self.orbits.elements, angle / radians, mass, time, last_span)
+        lower, upper = np.c_[
+            np.outer([-1, 1], np.full(_FIRST_OF_TARGET, np.inf)), self.orbits.bounds
+        ]
+        days = self.leg.first_day + np.array(self._flight_days)
+        lower[FINAL_TIME], upper[FINAL_TIME] = days / self.units.time_days
+        if self.fixed_longitude is not None:
+            lower[FINAL_LONGITUDE] = upper[FINAL_LONGITUDE] = longitude
+        if (dry_kg := self.problem.spacecraft.dry_mass_kg) and not self.objective.keeps_most_mass:
+            lower[FINAL_MASS] = dry_kg / self.units.mass_kg
+        shape = EndShape(ca.vertcat(own, self.orbits.symbols), start, end, ca.SX(0))
+        return Ends(shape, bounds=(lower, upper))
+
+    @property
+    def _flight_days(self) -> tuple[float, float]:
+        """The leg's ends stand still here. A least time is not bounded, so that it is found."""
+        leg = self.leg
+        if has_moving_target(leg.mission) or leg.coast_count:
+            return leg.days, leg.days
+        return (0, math.inf) if self.problem.finds_flight_time else leg.mission.flight_days
+
+    def freedoms_at(self, last: Array, radians: float) -> Array:
+        """Those of a flight that ends in this state, with its longitude times `radians`."""
+        own = last[MASS], last[TIME], last[LONGITUDE] * radians, last[SPAN], last[SPAN]
+        return np.r_[own, self.orbits.nearest(last[:LONGITUDE])[0]]
+
+    @property
+    def are_angles(self) -> list[bool]:
+        """For each freedom, whether the cost may be flat in it, or a bound may stop it."""
+        of_target = [
+            each.is_angle or math.isfinite(each.bounds[0]) for each in self.orbits.parameters
+        ]
+        return [False, False, True, False, False, *of_target]
+
+    def as_flown(self, states: Array, costates: Array) -> tuple[Array, Array, Array]:
+        """For each row: the days since departure, and the state and costate in the user's terms."""
+        units = np.ones(7)
+        units[LONGITUDE] = self.radians
+        cartesian, jacobian, *_ = self._geometry(states[:, :7] * units)
+        days = self.leg.lead_days + (states[:, TIME] - self.start[TIME]) * self.units.time_days
+        own = self._costates(jacobian, costates[:, :7] / units)
+        return days, cartesian @ self._rotation * self.units.state, own
+
+    def choice_at(self, days: float, state: Array) -> Choice:
+        """That of a flight that arrives after so many days, in this state of the user's."""
+        mission = self.leg.mission
+        choice = self.leg.choice.replace(days=days + self.leg.tail_days, final_mass_kg=state[MASS])
+        if mission.arrival.has_free_phase:
+            origin = mission.arrival.track.at(0.0)
+            choice = choice.replace(phase_days=_seconds_between(origin, state, mission.mu) / DAY_S)
+        return mission.allowed(choice)
+
+
+def has_moving_target(mission: Mission) -> bool:
+    """Whether the state in which it must arrive depends on the date."""
+    return mission.arrival.track.moves and not mission.arrival.has_free_phase
+
+
+def _frame(leg: Leg) -> Array:
+    """With J2 the orbit's normal circles the pole, so that is the z axis, or its opposite."""
+    if not leg.problem.forces.j2 or (centre := leg.mission.centre) is None:
+        return transfer_frame(leg)
+    pole = np.array([0, 0, 1.0]) if leg.mission.epoch is None else POLE[centre]
+    pole = pole * math.copysign(1, pole @ (orbit_normal(leg.start) + orbit_normal(leg.end)))
+    first = cross(np.eye(3)[abs(pole).argmin()], pole)
+    first /= np.linalg.norm(first)
+    return np.array([first, cross(pole, first), pole])
+
+
+def _seconds_between(origin: Array, state: Array, mu: float) -> float:
+    """Along the orbit of the first, to under the second."""
+    momentum, vector = orbit_vectors(origin, mu)
+    eccentricity, size = float(np.linalg.norm(vector)), float(np.linalg.norm(momentum))
+    normal = momentum / size
+
+    def angle(first: Array, second: Array) -> float:
+        return math.atan2(cross(first, second) @ normal, first @ second)
+
+    first = angle(vector, origin[:3])
+    last = math.remainder(first + angle(origin[:3], state[:3]), math.tau)
+    shape = size**2 / mu / (1 + eccentricity), eccentricity, mu
+    before, after = (seconds_since_periapsis(*shape, true_anomaly=each) for each in (first, last))
+    return after - before

@@ -1,0 +1,47 @@
+"""The check of a problem's ends against its least distance from the central body."""
+
+import math
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.table import KeyedError
+
+# An end that is on the floor to rounding is not below it.
+_ROUNDING = 1e-9
+
+
+def check_floor(problem: Problem, name: str, state: Array | None) -> None:
+    """Refuse an end that is below the floor. One that is a set of orbits has no state."""
+    if (floor_km := problem.floor_km) is None:
+        return
+    if (radius_km := _radius_km(problem, name, state)) >= floor_km * (1 - _ROUNDING):
+        return
+    if (key := problem.constraints.floor_key) is None:
+        fix = "Check its unit, and that it is no altitude."
+        raise KeyedError(
+            name, f"{radius_km:.6g} km from the centre is inside the central body. {fix}"
+        )
+    raise KeyedError(
+        f"constraints.{key}",
+        f"this floor is {floor_km:.7g} km from the centre, and the {name} is at "
+        f"{radius_km:.7g} km. Lower the floor, or raise that end.",
+    )
+
+
+def _radius_km(problem: Problem, name: str, state: Array | None) -> float:
+    """An orbit to arrive in must clear a floor that is given. It may dip below the surface."""
+    end, side = getattr(problem, name), 1 if problem.constraints.floor_key else -1
+    if state is not None and end.kind.needs_place:
+        return math.hypot(*state[:3])
+    if state is not None:
+        momentum, vector = orbit_vectors(state, problem.central_body.mu_km3_s2)
+        rectum = float(momentum @ momentum) / problem.central_body.mu_km3_s2
+        return rectum / max(1 + side * float(np.linalg.norm(vector)), _ROUNDING)
+    if (orbit := end.elements) is None:
+        return math.inf
+    if orbit.semi_major_axis_km is not None:
+        return orbit.semi_major_axis_km * (1 - side * (orbit.eccentricity or 0))
+    return orbit.apoapsis_km or (side == 1 and orbit.periapsis_km) or math.inf

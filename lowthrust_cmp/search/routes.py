@@ -1,0 +1,42 @@
+"""Which route a leg takes: the families of transfers by time, or the spiral's by longitude."""
+
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.guesses.drift import Drift
+from lowthrust_cmp.methods.spiral_starts import guess_from
+from lowthrust_cmp.mission.frames import has_elements
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.routes import beyond_spirals, refuse_spiral_features, spiral_feature
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.spirals import SpiralSearch
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.checks import FLOOR
+
+
+def require_a_route(leg: Leg, request: Request) -> None:
+    """Refuse by name what neither route can take."""
+    if (option := request.option_of_the_families) is not None:
+        refuse_spiral_features(leg.mission, option)
+    if (feature := spiral_feature(leg.mission)) and (obstacle := beyond_spirals(leg)):
+        raise InputError(f"{feature} cannot go with {obstacle}.")
+
+
+def spiral_turns(leg: Leg, request: Request) -> float:
+    """About how many turns the engine must burn for. It is zero if the spiral route is barred."""
+    if request.option_of_the_families or beyond_spirals(leg):
+        return 0.0
+    drift = Drift(Spiral(leg, leg.days))
+    return drift.turns * min(drift.burning / drift.duration, 1)
+
+
+def lift_off_the_floor(found: Findings, stages: Stages) -> None:
+    """Hand the flights that only their floor has failed to the spiral route, on their own dates."""
+    if found.request.option_of_the_families:
+        return
+    low = [each.flight for each in found.misses if each.verdict.failed_check is FLOOR]
+    for flight in sorted(low, key=lambda each: each.objective_value):
+        is_beaten = found.best and found.best.flight.objective_value <= flight.objective_value
+        if not is_beaten and has_elements(flight.leg):
+            guess = guess_from(flight)
+            SpiralSearch(guess.spiral.leg, found, stages).run_from(guess)

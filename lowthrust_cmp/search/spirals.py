@@ -1,0 +1,148 @@
+"""The search over a spiral's final longitudes. Each turn more or less has an optimum of its own."""
+
+import math
+from functools import cached_property
+
+from lowthrust_cmp.methods.spiral_direct import SpiralGuess, solve_averaged, solve_osculating
+from lowthrust_cmp.methods.spiral_polish import SpiralExtremal, exact, first_extremal, sharpened
+from lowthrust_cmp.methods.spiral_starts import first_guess
+from lowthrust_cmp.methods.spiral_verdict import judge_spiral
+from lowthrust_cmp.mission.coasts import usual_leg
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.spiral import has_moving_target
+from lowthrust_cmp.results.conclusion import TooShort
+from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.optima import SAME_COST
+from lowthrust_cmp.stages import Stages
+
+
+class SpiralSearch:
+    """It adds what it finds to the findings."""
+
+    def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
+        self._leg, self._found, self._stages = leg, found, stages
+        self._policy, self._revolutions = found.request.policy, found.request.revolutions
+        self._is_thorough = found.request.restart_method is not None
+        self._extremals: list[SpiralExtremal] = []
+
+    def run(self) -> TooShort | None:
+        """Search from no guess. If the time allowed is too short, say so."""
+        if (guess := first_guess(self._leg)) is not None:
+            if not guess.has_costates:
+                fixed = None if self._revolutions is None else self._middle(guess)
+                averaged = solve_averaged(guess, fixed, self._stages)
+                if not averaged.converged and self._too_short:
+                    return self._too_short
+                guess = averaged if averaged.converged else guess
+            self._walk(guess)
+            self._finish()
+        return None if self._found.best else self._too_short
+
+    def run_from(self, guess: SpiralGuess) -> None:
+        """Solve for the one optimum that this guess leads to."""
+        self._tried(guess, guess.longitude)
+        self._finish()
+
+    @property
+    def _best(self) -> SpiralExtremal | None:
+        return min(self._extremals, key=_rank, default=None)
+
+    def _middle(self, guess: SpiralGuess) -> float:
+        """The final longitude that is nearest to the guess's, of those that are allowed."""
+        spiral = guess.spiral
+        if spiral.fixed_longitude is None:
+            count = self._revolutions
+            return guess.longitude if count is None else spiral.longitude_after(count + 0.5)
+        part = spiral.turns_to(spiral.fixed_longitude) % 1 or 1
+        count = (
+            max(round(guess.turns - part), 0) if self._revolutions is None else self._revolutions
+        )
+        return spiral.longitude_after(count + part)
+
+    def _walk(self, guess: SpiralGuess) -> None:
+        """From the likeliest longitude to each side, for as long as that pays."""
+        spiral, policy, middle = guess.spiral, self._policy, self._middle(guess)
+        self._tried(guess, middle)
+        is_free = spiral.fixed_longitude is None
+        is_long = guess.turns > policy.long_spiral_turns and not self._is_thorough
+        if is_long and self._best is not None:
+            return
+        step = math.pi if is_free else math.tau
+        if self._revolutions is not None:
+            for side in (-1, 1) * is_free:
+                self._tried(guess, middle + side * step * policy.within_a_count)
+            return
+        patience = policy.spiral_patience[is_free] * (1 + 2 * self._is_thorough)
+        for side in 1, -1:
+            losses, longitude = 0, middle + side * step
+            while losses < patience + (self._best is None) and spiral.turns_to(longitude) > 0:
+                before = self._best
+                found = self._tried(guess, longitude)
+                has_won = found is not None and (before is None or _beats(found, before))
+                losses = 0 if has_won else losses + 1
+                if has_won and found is not None:
+                    longitude = side * max(side * longitude, side * found.longitude)
+                longitude += side * step
+
+    def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
+        """By shooting alone if the flight is long enough for that, and else by way of a mesh."""
+        spiral, stages, policy, best = guess.spiral, self._stages, self._policy, self._best
+        turns, is_free = spiral.turns_to(longitude), spiral.fixed_longitude is None
+        is_short, found = turns < policy.short_spiral_turns, None
+        if not guess.has_costates and best is not None:
+            guess = best.guess
+        if guess.is_averaged and not (
+            is_free or is_short or math.isclose(longitude, guess.longitude)
+        ):
+            moved = solve_averaged(guess, longitude, stages)
+            guess = moved if moved.converged else guess
+        if guess.has_costates:
+            found = first_extremal(guess, longitude, stages)
+        if found is None and (is_short or (best is None and turns < policy.most_meshed_turns)):
+            direct = solve_osculating(guess, longitude, is_free, best is None, stages)
+            self._found.has_converged |= direct.converged
+            found = first_extremal(direct, direct.longitude, stages) if direct.converged else None
+        if found is None or not self._is_allowed(found):
+            return None
+        # Neither less smoothing nor a floor makes a flight cheaper.
+        is_beaten = best is not None and best.is_sharp and found.shot.cost > best.shot.cost
+        if is_beaten or any(found.is_like(each) for each in self._extremals):
+            return None
+        if (found := sharpened(found, stages)).shot.converged:
+            self._extremals.append(found)
+            return found
+        return None
+
+    def _is_allowed(self, found: SpiralExtremal) -> bool:
+        is_late = found.shooter.days(found.shot) > self._leg.mission.flight_days[1]
+        return not (is_late and self._leg.problem.finds_flight_time)
+
+    def _finish(self) -> None:
+        """Make the cheapest exact, and then the next for as long as that may be better."""
+        for each in sorted(self._extremals, key=_rank):
+            if (answer := judge_spiral(exact(each, self._stages), self._stages)) is None:
+                continue
+            self._found.add_answer(answer)
+            if answer.solved and answer.requiring(self._revolutions).verdict.status == "optimal":
+                return
+
+    @cached_property
+    def _too_short(self) -> TooShort | None:
+        mission, problem = self._leg.mission, self._leg.problem
+        if math.isinf(problem.flight_days[1]) or has_moving_target(mission):
+            return None
+        craft = problem.spacecraft.replace(dry_mass_kg=None)
+        fastest = problem.replace(objective="time", time_of_flight_days=None, spacecraft=craft)
+        found = Findings(self._found.request)
+        SpiralSearch(usual_leg(Mission(fastest)), found, self._stages).run()
+        days = found.best.flight.leg.choice.days if found.best else 0.0
+        return TooShort(days) if days > problem.flight_days[1] else None
+
+
+def _rank(found: SpiralExtremal) -> tuple[bool, float]:
+    return not found.is_sharp, found.shot.cost
+
+
+def _beats(found: SpiralExtremal, other: SpiralExtremal) -> bool:
+    return _rank(found) < (not other.is_sharp, other.shot.cost * (1 - SAME_COST))

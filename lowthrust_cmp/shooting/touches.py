@@ -1,0 +1,168 @@
+"""A state constraint g(x) ≥ 0 of second order, kept by jumps of the costate where it touches.
+
+With the jumps' sizes ν fixed, the flight is an extremal of a cost less Σ ν g. So shooting solves
+for the rest, and an outer iteration moves ν: a dual method. `docs/spirals.md` derives it.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import casadi as ca
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import nnls
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.ocp.system import System
+from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
+
+# A cubic through so many samples of each longest step finds a minimum to about 1e-7.
+_SAMPLES = 4
+# Added to the diagonal of the response, as a share of it, since neighbours respond nearly alike.
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Touches:
+    """At each of these rising τ, the costate gains ν ∇g."""
+
+    times: Array = field(default_factory=lambda: np.zeros(0))
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def with_idle(self, times: Array) -> "Touches":
+        """The same, and these times with no jump."""
+        merged, multipliers = np.r_[self.times, times], np.r_[self.multipliers, 0 * times]
+        merged, firsts = np.unique(merged, return_index=True)
+        return Touches(merged, multipliers[firsts])
+
+    def merged(self, spacing: float) -> "Touches":
+        """Those that are closer than this as one, at their centre of mass."""
+        firsts = np.flatnonzero(np.diff(self.times, prepend=-np.inf) > spacing)
+        sums = np.add.reduceat(self.multipliers, firsts)
+        return Touches(np.add.reduceat(self.multipliers * self.times, firsts) / sums, sums)
+
+
+@dataclass(frozen=True, eq=False)
+class _Response:
+    """g at each touch and then its rate, and how they and the unknowns follow jumps along each."""
+
+    values: Array
+    slopes: Array
+    unknowns: Array
+
+
+class Constraint:
+    """A constraint on the flights of a shooter that has one phase. It makes their jumps."""
+
+    def __init__(self, shooter: Shooter, margin: ca.SX) -> None:
+        self._shooter, self._margin, self._touches = shooter, margin, Touches()
+
+    @cached_property
+    def _function(self) -> ca.Function:
+        return _margin_function(self._shooter.ocp.system, self._margin)
+
+    @property
+    def touches(self) -> Touches:
+        """Those that every flight makes."""
+        return self._touches
+
+    @touches.setter
+    def touches(self, touches: Touches) -> None:
+        self._touches = touches
+        self._shooter.propagator.visits = [
+            (time, partial(self._jump, size))
+            for time, size in zip(touches.times.tolist(), touches.multipliers, strict=True)
+        ]
+
+    def _jump(self, size: float, y: Array, sensitivity: Array, mode: Array) -> None:
+        n = len(y) // 2
+        _, gradients, curvature = self._function(y[:n], self._shooter.parameters)
+        y[n:] += size * gradients.full()[:, 0]
+        sensitivity[n:] += size * curvature.full() @ sensitivity[:n]
+
+    def dips(self, shot: Shot, effort: Effort) -> tuple[Array, Array]:
+        """The τ of each minimum of g between the ends, and its value."""
+        shooter = self._shooter
+        (flight,) = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)
+        times, rows = np.unique([each.time for each in flight.log.samples], return_index=True)
+        states = np.array([flight.log.samples[row].y[: shooter.state_count] for row in rows])
+        values = for_each_row(self._function, states, shooter.parameters)[0]
+        spline = CubicHermiteSpline(times, *values.T, extrapolate=False)
+        level = spline.derivative().roots()
+        level = level[(times[0] < level) & (level < times[-1]) & (spline(level, 2) > 0)]
+        return level, spline(level)
+
+    def lifted(self, shot: Shot, level: float, effort: Effort) -> tuple[Touches, Array]:
+        """The touches and unknowns that put g at this level or above at each, to first order."""
+        touches, count = self._touches, len(self._touches)
+        response = self._response(shot, effort)
+        slopes = response.slopes[:count, :count]
+        sizes, axes = np.linalg.eigh((slopes + slopes.T) / 2)
+        roots = np.sqrt(abs(sizes) + _RIDGE * abs(sizes).max())
+        # The dual problem is a quadratic in ν ≥ 0, which is one of least squares.
+        matrix = roots[:, None] * axes.T
+        target = matrix @ touches.multipliers + axes.T @ (level - response.values[:count]) / roots
+        wanted = nnls(matrix, target, maxiter=100 * count)[0]
+        change = response.unknowns[:, :count] @ (wanted - touches.multipliers)
+        return Touches(touches.times[wanted > 0], wanted[wanted > 0]), shot.unknowns + change
+
+    def centred(self, shot: Shot, effort: Effort) -> tuple[Touches, Array, float]:
+        """Newton's step to g = 0 with no rate at each touch, and how far they are from that.
+
+        A jump μ ∇ġ beside a jump ν ∇g is the same as that jump a time μ / ν later.
+        """
+        touches, response = self._touches, self._response(shot, effort)
+        step = -np.linalg.solve(response.slopes, response.values)
+        sizes, moments = np.split(step, 2)
+        sizes = touches.multipliers + sizes
+        values, rates = np.split(abs(response.values), 2)
+        return (
+            Touches(touches.times + moments / sizes, sizes),
+            shot.unknowns + response.unknowns @ step,
+            max(values.max(), rates.max() * self._shooter.ocp.max_step),
+        )
+
+    def _response(self, shot: Shot, effort: Effort) -> _Response:
+        shooter, n, count = self._shooter, self._shooter.state_count, len(self._touches)
+        seen: list[Array] = []
+        noting = [
+            (time, lambda y, sensitivity, mode: seen.append(np.c_[y, sensitivity]))
+            for time in self._touches.times.tolist()
+        ]
+        with shooter.propagator.visiting(noting):
+            (flight,) = shooter.flights(shot.unknowns, effort.integration)
+            seeds = np.eye(2 * n, flight.sensitivity.shape[1] - 1)
+            start = shooter.phase_starts(shot.unknowns)[0]
+            by_state = shooter.propagator.fly(start, seeds, effort.integration)
+        linear, rows = shooter.assembled(shot.unknowns, [flight]), np.array(seen)
+        own, others = rows[:count, :, 1:], rows[count:, :, 1:]
+        transitions = np.concatenate([others[..., :n], own[..., :n]], axis=2)
+        last = np.c_[by_state.sensitivity[:, :n], flight.sensitivity[:, :n]]
+
+        values, gradients, _ = for_each_row(self._function, rows[:count, :n, 0], shooter.parameters)
+        gradients = np.concatenate(np.split(gradients, 2, axis=1))
+        order = np.tile(np.arange(count), 2)
+        # Each jump, as the change of y at the start that would do the same from there on.
+        jumps = np.c_[0 * gradients, gradients][..., None]
+        seeds = np.linalg.solve(transitions[order], jumps)[..., 0].T
+        free, unknowns = ~shooter.held, np.zeros((shooter.size, 2 * count))
+        misses = (linear.by_finals[0] @ last @ seeds)[free]
+        unknowns[free] = -np.linalg.lstsq(linear.jacobian[free][:, free], misses)[0]
+        direct = np.einsum("ki,kij->kj", gradients, transitions[order, :n]) @ seeds
+        by_unknowns = np.einsum("ki,kij->kj", gradients, shooter.by_unknowns(0, own[order, :n]))
+        slopes = direct * (order[:, None] > order) + by_unknowns @ unknowns
+        return _Response(values.T.ravel(), slopes, unknowns)
+
+
+def _margin_function(system: System, margin: ca.SX) -> ca.Function:
+    """g and its rate, their gradients, and g's curvature. The control changes none of them."""
+    rate = ca.jtimes(margin, system.state, system.dynamics)
+    idle = ca.vertcat(system.control, system.sides)
+    values = ca.vertcat(margin, ca.substitute(rate, idle, ca.SX.zeros(idle.numel())))
+    outputs = values, ca.jacobian(values, system.state).T, ca.hessian(margin, system.state)[0]
+    inputs = [system.state, system.parameters]
+    return system.scheduled(ca.Function("margin", inputs, [*map(ca.densify, outputs)]))
