@@ -123,8 +123,10 @@ class SearchPolicy:
     most_meshed_turns: float = 150
     # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.
     long_spiral_turns: float = 100
-    # A side is given up after so many losers: whole turns to a place, and half turns to an orbit.
-    spiral_patience: tuple[int, int] = (1, 2)
+    # A side is given up so many turns past its last gain: in a fast search, and a thorough one.
+    spiral_patience: tuple[int, int] = (1, 3)
+    # If the best is not exact, so many are tried in all. A dearer one may graze no shadow.
+    most_exact_spirals: int = 3
     # With a fixed count, two more longitudes are tried, so many half turns from its middle.
     within_a_count: float = 0.6
 

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.dynamics.equations import LONGITUDE, SPAN, TIME, Formulation, transfer_system
+from lowthrust_cmp.dynamics.softening import boxed_controls
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.ocp.system import System
 
@@ -37,8 +38,8 @@ def averaged_system(formulation: Formulation) -> System:
         )
         total, paths = total + rates, [*paths, path]
     # The sums are by angle, so that of the time's rates turns them into rates by time.
-    means = state[SPAN] * total / total[TIME]
-    lower, upper = (np.tile(bound, len(LONGITUDES)) for bound in exact.control_bounds)
+    means = ca.cse(state[SPAN] * total / total[TIME])
+    lower, upper = (np.tile(bound, len(LONGITUDES)) for bound in boxed_controls(exact))
     return System(
         name="averaged",
         state=state,

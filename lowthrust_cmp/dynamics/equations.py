@@ -202,6 +202,7 @@ def transfer_system(formulation: Formulation) -> System:
         cone_rounding=CONE_ROUNDING,
         schedule=equations.schedule(),
         events=equations.events(),
+        clock=LONGITUDE if formulation.slow else None,
     )
 
 

@@ -54,8 +54,11 @@ def _flown(spiral: Spiral, throttle: float, is_fastest: bool) -> Path | None:
     n = spiral.system.state_count
     states, costates, controls = np.split(rows[:, :-1], [n, 2 * n], axis=1)
     swept = states[:, LONGITUDE] - states[0, LONGITUDE]
-    # With a smoothing of 1, the throttle is half of what a unit of propellant is worth.
-    return Path(swept / swept[-1], states, controls, costates * (1 if is_fastest else 2 * throttle))
+    if not is_fastest:
+        # With a smoothing of 1, the throttle is half of what propellant is worth, and H = −q u².
+        costates *= 2 * throttle
+        costates[:, TIME] = spiral.nominal_flow * throttle**2
+    return Path(swept / swept[-1], states, controls, costates)
 
 
 @cache

@@ -16,10 +16,18 @@ from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
 
-# The averaging, or the mesh, errs by more than this tolerance leaves.
-_TOLERANCE = 1e-5
-# A solve that converges mostly takes under 40 iterations. One that is needed gets far more.
-_FEW_ITERATIONS, _MANY_ITERATIONS = 60, 200
+# The averaging, or the mesh, errs by more than these tolerances leave. A burn's edge that moves
+# from one longitude to the next keeps IPOPT busy long after the cost has settled.
+_OPTIONS = {
+    "tol": 1e-5,
+    "acceptable_tol": 1e3,
+    "acceptable_constr_viol_tol": 1e-3,
+    "acceptable_compl_inf_tol": 1e-3,
+    "acceptable_obj_change_tol": 1e-5,
+    "acceptable_iter": 6,
+}
+# The first of these mostly converges in 30 iterations. A solve that is needed gets the second too.
+_TRIES = {"max_iter": 60}, {"max_iter": 120, "mu_strategy": "monotone"}
 # Hermite–Simpson intervals: for the whole of an averaged flight, and for each turn of another.
 _AVERAGED_INTERVALS, _INTERVALS_PER_TURN = 12, 12
 # Less than so many turns get as many intervals all the same.
@@ -67,7 +75,7 @@ def solve_averaged(guess: SpiralGuess, longitude: float | None, stages: Stages) 
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
-    return _solved("averaged", ocp, grid, guess, _MANY_ITERATIONS, stages)
+    return _solved("averaged", ocp, grid, guess, True, stages)
 
 
 def solve_osculating(
@@ -84,8 +92,7 @@ def solve_osculating(
         by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
     ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
-    iterations = _MANY_ITERATIONS if is_needed else _FEW_ITERATIONS
-    return _solved("hs", ocp, grid, replace(guess, path=path), iterations, stages)
+    return _solved("hs", ocp, grid, replace(guess, path=path), is_needed, stages)
 
 
 def _solved(
@@ -93,15 +100,19 @@ def _solved(
     ocp: OptimalControlProblem,
     grid: Grid,
     guess: SpiralGuess,
-    iterations: int,
+    is_needed: bool,
     stages: Stages,
 ) -> SpiralGuess:
-    spiral, options = guess.spiral, {"tol": _TOLERANCE, "max_iter": iterations}
-    with stages.run(method) as stage:
-        ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
-        result = solve_nlp(replace(ocp, ends=ends), grid, guess.path, options=options)
-        solved = SpiralGuess(spiral, mapped_path(result), guess.smoothing, method, result.converged)
-        cost_name = spiral.objective.name_at(guess.smoothing)
-        stage.iterations = result.iterations
-        stage.note = f"{solved.turns:.2f} turns, {cost_name}: {result.message}"
+    spiral, smoothing = guess.spiral, guess.smoothing
+    ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
+    for options in _TRIES[: 1 + is_needed]:
+        with stages.run(method) as stage:
+            result = solve_nlp(
+                replace(ocp, ends=ends), grid, guess.path, options=_OPTIONS | options
+            )
+            solved = SpiralGuess(spiral, mapped_path(result), smoothing, method, result.converged)
+            cost_name, stage.iterations = spiral.objective.name_at(smoothing), result.iterations
+            stage.note = f"{solved.turns:.2f} turns, {cost_name}: {result.message}"
+        if result.converged:
+            break
     return solved

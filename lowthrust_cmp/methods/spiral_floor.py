@@ -14,6 +14,8 @@ from lowthrust_cmp.text import counted
 ROUGH_DEPTH, FINAL_DEPTH = 1e-4, 3e-7
 # A dip this far above the floor is not watched.
 _CLEAR = 0.1
+# One that has a jump may be this many times the depth above it.
+_SLACK = 10
 # The flight is lifted by steps that grow and shrink by these factors, and stall at this size.
 _FIRST_LIFT, _GROWTH, _CUT, _LEAST_LIFT = 0.05, 1.5, 0.4, 1e-5
 _MOST_LIFTS = 80
@@ -25,8 +27,6 @@ def lifted(
     shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stages: Stages
 ) -> Shot:
     """The shot if it is no deeper than this. One that cannot be lifted is not `converged`."""
-    if not (shot.converged and shooter.spiral.problem.floor_km):
-        return shot
     with stages.run("floor") as stage:
         try:
             shot = _lifted(shooter, shot, depth, effort, stage)
@@ -41,20 +41,20 @@ def lifted(
 def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stage: Stage) -> Shot:
     floor, lift = shooter.floor, _FIRST_LIFT
     corrector = replace(effort, iterations=CORRECTOR.iterations)
-    # Jumps from another cost may hold the flight too high.
-    is_settled = not floor.touches
     for _ in range(_MOST_LIFTS):
         times, margins = floor.dips(shot, effort)
-        if (lowest := margins.min(initial=np.inf)) > -depth and is_settled:
+        before, lowest = floor.touches, margins.min(initial=np.inf)
+        # A jump must not hold the flight above the floor.
+        highest = np.interp(before.times, times, margins).max(initial=0) if len(times) else 0
+        if lowest > -depth and highest < _SLACK * depth:
             return shot
-        before = floor.touches
         floor.touches = before.with_idle(times[margins < _CLEAR])
         level = min(lowest + lift, 0)
         floor.touches, unknowns = floor.lifted(shot, level, effort)
         trial = shooter.solve(unknowns, corrector)
         stage.iterations += trial.iterations
         if trial.converged:
-            shot, lift, is_settled = trial, _GROWTH * lift, level == 0
+            shot, lift = trial, _GROWTH * lift
             continue
         floor.touches, lift = before, _CUT * min(lift, abs(lowest))
         if lift < _LEAST_LIFT:
@@ -78,7 +78,7 @@ def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
             touches, unknowns, error = floor.centred(trial, EXACT)
             if step and error < _CENTRED and floor.dips(trial, EXACT)[1].min() > -FINAL_DEPTH:
                 return trial
-            if touches.multipliers.min() <= 0:
+            if not (touches := touches.pushing()):
                 break
             floor.touches = touches
         floor.touches, shooter.held[:], stage.note = before, held, "not centred"

@@ -15,7 +15,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.methods.spiral_direct import SpiralGuess
 from lowthrust_cmp.methods.spiral_floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
 from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, Spiral
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
@@ -30,6 +30,11 @@ _NEARLY_LEVEL, _LEVEL = 1e-5, 1e-8
 _MASS_NOISE = 1e-6
 # In radians. Optima lie half a turn apart, and less smoothing moves one by far less than this.
 _SAME_LONGITUDE = 0.2
+# Over so many turns a flight keeps near its guess. If that is this many times the floor from the
+# centre, only the verifier looks at the floor.
+_STEADY_TURNS, _WELL_ABOVE = 50, 1.02
+# A descent that has not ended after so many steps is on a cost that is flat, or has a kink.
+_MOST_STEPS = 20
 _EXACT = replace(EXACT, iterations=10)
 
 
@@ -58,30 +63,38 @@ class SpiralExtremal:
 
 
 def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> SpiralExtremal | None:
-    """Steps 1 and 2, from a guess that is stretched to this final longitude."""
+    """Step 1, from a guess that is stretched to this final longitude."""
     spiral = guess.spiral
-    # A climb along the velocity is also the one of fewest turns, so it cannot hold a longitude.
-    may_free = spiral.fixed_longitude is None and spiral.problem.finds_flight_time
     for has_nodes in True, False:
-        for is_free in (False, True)[: 1 + may_free]:
+        for is_free in (False, True)[: 1 + _may_free(spiral)]:
             shooter = SpiralShooter(spiral, longitude, guess.smoothing, _GRAZINGS[0])
             unknowns = shooter.start_from(guess.path, has_nodes)
             with stages.run("shoot") as stage:
                 shooter.held[shooter.freedoms][FINAL_LONGITUDE] = not is_free
                 shot = shooter.solve(unknowns, BRIEF)
-                shooter.held[shooter.freedoms][FINAL_LONGITUDE] = True
                 stage.iterations, stage.note = shot.iterations, shot.progress
             if shot.converged:
                 shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
                 found = SpiralExtremal(guess, shooter, shot, guess.smoothing)
-                return _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
+                return found
     return None
+
+
+def _may_free(spiral: Spiral) -> bool:
+    """A climb along the velocity is also the one of fewest turns, so it cannot hold a longitude."""
+    is_steady = spiral.problem.finds_flight_time or spiral.problem.arrival.c3_km2_s2 is not None
+    return spiral.fixed_longitude is None and is_steady
+
+
+def levelled(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
+    """Step 2."""
+    return _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
 
 
 def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Step 3. It may stall at a smoothing above the problem's own."""
     shooter, objective = found.shooter, found.guess.spiral.objective
-    found = replace(found, shot=lifted(shooter, found.shot, ROUGH_DEPTH, ROUGH, stages))
+    found = _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
     if found.is_sharp or not found.shot.converged:
         return found
 
@@ -96,8 +109,8 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
         stage.note = f"stalled at smoothing {smoothing:.2g}" if smoothing else "reached bang-bang"
     shooter.parameters[:] = shooter.numbers(smoothing)
     found = replace(found, shot=progress.shot, smoothing=smoothing)
-    found = found if smoothing else _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
-    return replace(found, shot=lifted(shooter, found.shot, ROUGH_DEPTH, ROUGH, stages))
+    found = found if smoothing else levelled(found, stages)
+    return _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
 
 
 def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
@@ -108,14 +121,31 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
             shot, stage.iterations = _with_whole_jumps(found)
             stage.note = f"stalled at {shooter.grazing:g}" if shooter.grazing else "whole jumps"
     with stages.run("shoot-exact") as stage:
-        shot = _corrected(found, shot, shot.unknowns, shot.burns, _EXACT)
+        rough, shot = shot, _corrected(found, shot, shot.unknowns, shot.burns, _EXACT)
+        if not shot.converged and _may_free(shooter.spiral):
+            shooter.held[shooter.freedoms][FINAL_LONGITUDE] = False
+            shot = shooter.solve(rough.unknowns, _EXACT)
         stage.iterations, stage.note = shot.iterations, shot.progress
     found = replace(found, shot=shot)
-    found = found if shooter.grazing else _downhill(found, _EXACT, _LEVEL, stages)
-    shot = lifted(shooter, found.shot, FINAL_DEPTH, _EXACT, stages)
+    found = (
+        found if shooter.grazing or not found.is_sharp else _downhill(found, _EXACT, _LEVEL, stages)
+    )
+    shot = _above_the_floor(found, FINAL_DEPTH, _EXACT, stages).shot
     if shot.converged and shooter.floor.touches and not shooter.grazing:
         shot = centred(shooter, shot, stages)
     return replace(found, shot=shot)
+
+
+def _above_the_floor(
+    found: SpiralExtremal, depth: float, effort: Effort, stages: Stages
+) -> SpiralExtremal:
+    guess = found.guess
+    if guess.spiral.problem.floor_km is None or not found.shot.converged:
+        return found
+    rectum, f, g = guess.path.states.T[:3]
+    if guess.turns > _STEADY_TURNS and (rectum / (1 + np.hypot(f, g))).min() > _WELL_ABOVE:
+        return found
+    return replace(found, shot=lifted(found.shooter, found.shot, depth, effort, stages))
 
 
 def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
@@ -147,7 +177,7 @@ def _downhill(
 
     with stages.run("descent") as stage:
         flat = level * shooter.costate_size(found.shot)
-        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat)
+        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat, _MOST_STEPS)
         turns = shooter.spiral.turns_to(shooter.longitude(shot))
         stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
     return replace(found, shot=shot)

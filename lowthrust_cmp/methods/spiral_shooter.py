@@ -23,17 +23,14 @@ _MOST_NODES = 100
 _AT_DRY_MASS = 1e-3
 # A result has a node at about every so many turns, where the verifier's error has grown to 1e-12.
 _TURNS_PER_NODE = 8
-# The rounding of a large longitude gives a step's error a floor, whatever the turns.
-_LEAST_TOLERANCE = 3e-14
+# Errors add up over many turns, so steps are this much finer. The longitude's rounding bars more.
+_FINER = 0.3
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
 _PAST_AN_EDGE = 1e-7
 
 
 class SpiralShooter(Shooter):
-    """The shooter of a spiral that ends near this longitude.
-
-    Its tolerances are for the whole flight, so each step gets a share of them.
-    """
+    """The shooter of a spiral that ends near this longitude."""
 
     def __init__(self, spiral: Spiral, longitude: float, smoothing: float, grazing: float) -> None:
         super().__init__(spiral.ocp(longitude, smoothing))
@@ -65,9 +62,8 @@ class SpiralShooter(Shooter):
         planned: PlannedSwitches | None = None,
         samples: int = 0,
     ) -> list[Arrival]:
-        """As a `Shooter`'s."""
-        tolerance = max(tolerance / (self.turns + 1), _LEAST_TOLERANCE)
-        return super().flights(unknowns, tolerance, planned, samples)
+        """As a `Shooter`'s, with finer steps."""
+        return super().flights(unknowns, _FINER * tolerance, planned, samples)
 
     def start_from(self, guess: Path, has_nodes: bool) -> Array:
         """Choose what is held and where any nodes are, and give the first unknowns."""

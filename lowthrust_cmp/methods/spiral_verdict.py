@@ -10,7 +10,12 @@ from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import ROUGH
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.verdict import SecondOrderOutcome, as_steered, judge_costate
+from lowthrust_cmp.verify.verdict import (
+    SecondOrderOutcome,
+    as_steered,
+    judge_costate,
+    judge_steering,
+)
 
 # What cannot be told from zero in the final longitude and the target's angles, as shares of the
 # costate: a slope, and a curvature.
@@ -25,10 +30,12 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     except FlightBrokeOff:
         return None
     mission, costate = shooter.spiral.leg.mission, nodes[0].costate
-    verdict = judge_costate(mission, shooter.choice(shot), costate, stages, nodes)
+    flown = mission, shooter.choice(shot), costate, stages, nodes
+    verdict = judge_costate(*flown) if found.is_sharp else judge_steering(*flown, found.smoothing)
     answer = Answer(verdict, costate, _mapped(found))
-    if verdict.solved and shooter.floor.touches:
-        return answer  # an active state constraint has second-order conditions of its own
+    # The second-order test knows no active state constraint.
+    if verdict.solved and (shooter.floor.touches or not verdict.is_extremal):
+        return answer
     if verdict.solved:
         return replace(answer, verdict=replace(verdict, second_order=_tested(found, stages)))
     reason = Unpolished.RIDES_THE_FLOOR if shooter.floor.touches else Unpolished.SHOOTING_FAILED

@@ -86,6 +86,8 @@ class System:
     # steers by them, but an answer that leaves the region is not converged.
     region: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
 
+    # A state that runs about evenly with τ. Its costate keeps H continuous at an inexact jump.
+    clock: int | None = None
     # Whether it is so large that compiling it would take longer than its solves.
     is_interpreted: bool = False
 

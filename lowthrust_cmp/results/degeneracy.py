@@ -22,7 +22,7 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
     """A singular arc in a table, or a family of equal cost about an extremal."""
     if not flight.model.objective.has_burns or not flight.cost:
         return
-    if flight.table is not None:
+    if flight.table is not None or flight.smoothing:
         if _has_a_partial_burn(flight):
             yield Clause(
                 "the throttle lies between 0 and 1 for a while, as on a singular arc, so pulse "

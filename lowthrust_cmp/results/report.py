@@ -97,10 +97,15 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
         miss_km_s=flight.miss_km_s,
         second_order=answer.verdict.second_order,
         nodes=flight.pieces.nodes,
+        steering_smoothing=flight.smoothing,
         thrust_table=flight.table,
         mapped=answer.mapped,
         mesh_passes=answer.mesh_passes,
     )
+    if (radius_km := leg.problem.central_body.radius_km) is not None:
+        solution = replace(solution, lowest_altitude_km=flight.lowest_radius_km - radius_km)
+    if leg.problem.constraints.shadow is not None:
+        solution = replace(solution, shadow_days=float(np.diff(flight.eclipses_days).sum()))
     if flight.hamiltonian is not None:
         solution = replace(
             solution,

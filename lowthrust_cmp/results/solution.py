@@ -134,12 +134,15 @@ class Solution:
     second_order: SecondOrderOutcome = "unknown"
     gains: Gains | None = None
     alternatives: tuple[Alternative, ...] = ()
+    shadow_days: float | None = None
+    lowest_altitude_km: float | None = None
     least_thrust_n: float | None = None
     left_out_bodies: tuple[str, ...] = ()
     stages: tuple[Stage, ...] = ()
     solve_seconds: float = 0.0
     problem: Problem = field(repr=False)
     nodes: tuple[Node, ...] = field(default=(), repr=False)
+    steering_smoothing: float | None = field(default=None, repr=False)
     thrust_table: ThrustTable | None = field(default=None, repr=False)
     mapped: MappedCostates | None = field(default=None, repr=False)
     mesh_passes: tuple[MeshPass, ...] = field(default=(), repr=False)
@@ -184,7 +187,9 @@ class Solution:
             return fly_table(_saved_leg(self), self.thrust_table)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        return fly_costate(_saved_leg(self), self.initial_costate, nodes=self.nodes)
+        return fly_costate(
+            _saved_leg(self), self.initial_costate, self.steering_smoothing, nodes=self.nodes
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

@@ -1,11 +1,20 @@
 """The search over a spiral's final longitudes. Each turn more or less has an optimum of its own."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
+from lowthrust_cmp.deadline import OutOfTime, time_limit
 from lowthrust_cmp.methods.spiral_direct import SpiralGuess, solve_averaged, solve_osculating
-from lowthrust_cmp.methods.spiral_polish import SpiralExtremal, exact, first_extremal, sharpened
-from lowthrust_cmp.methods.spiral_starts import first_guess
+from lowthrust_cmp.methods.spiral_polish import (
+    SpiralExtremal,
+    exact,
+    first_extremal,
+    levelled,
+    sharpened,
+)
+from lowthrust_cmp.methods.spiral_starts import first_guesses
 from lowthrust_cmp.methods.spiral_verdict import judge_spiral
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
@@ -28,21 +37,36 @@ class SpiralSearch:
 
     def run(self) -> TooShort | None:
         """Search from no guess. If the time allowed is too short, say so."""
-        if (guess := first_guess(self._leg)) is not None:
-            if not guess.has_costates:
-                fixed = None if self._revolutions is None else self._middle(guess)
-                averaged = solve_averaged(guess, fixed, self._stages)
-                if not averaged.converged and self._too_short:
-                    return self._too_short
-                guess = averaged if averaged.converged else guess
-            self._walk(guess)
+        with self._keeping_the_best():
+            for guess in first_guesses(self._leg):
+                if not guess.has_costates:
+                    fixed = None if self._revolutions is None else self._middle(guess)
+                    averaged = solve_averaged(guess, fixed, self._stages)
+                    if not averaged.converged and self._too_short:
+                        return self._too_short
+                    guess = averaged if averaged.converged else guess
+                self._walk(guess)
+                if self._best is not None:
+                    break
             self._finish()
         return None if self._found.best else self._too_short
 
     def run_from(self, guess: SpiralGuess) -> None:
         """Solve for the one optimum that this guess leads to."""
-        self._tried(guess, guess.longitude)
-        self._finish()
+        with self._keeping_the_best():
+            self._tried(guess, guess.longitude)
+            self._finish()
+
+    @contextmanager
+    def _keeping_the_best(self) -> Iterator[None]:
+        """When time runs out, a rough extremal may still be a flight that arrives."""
+        try:
+            yield
+        except OutOfTime:
+            with time_limit(math.inf):
+                if self._best and (answer := judge_spiral(self._best, self._stages)):
+                    self._found.add_answer(answer)
+            raise
 
     @property
     def _best(self) -> SpiralExtremal | None:
@@ -65,25 +89,29 @@ class SpiralSearch:
         spiral, policy, middle = guess.spiral, self._policy, self._middle(guess)
         self._tried(guess, middle)
         is_free = spiral.fixed_longitude is None
-        is_long = guess.turns > policy.long_spiral_turns and not self._is_thorough
-        if is_long and self._best is not None:
-            return
-        step = math.pi if is_free else math.tau
         if self._revolutions is not None:
-            for side in (-1, 1) * is_free:
-                self._tried(guess, middle + side * step * policy.within_a_count)
+            for side in (-1, 1) * (is_free and guess.turns < policy.long_spiral_turns):
+                self._tried(guess, middle + side * math.pi * policy.within_a_count)
             return
-        patience = policy.spiral_patience[is_free] * (1 + 2 * self._is_thorough)
         for side in 1, -1:
-            losses, longitude = 0, middle + side * step
-            while losses < patience + (self._best is None) and spiral.turns_to(longitude) > 0:
-                before = self._best
-                found = self._tried(guess, longitude)
-                has_won = found is not None and (before is None or _beats(found, before))
-                losses = 0 if has_won else losses + 1
-                if has_won and found is not None:
-                    longitude = side * max(side * longitude, side * found.longitude)
-                longitude += side * step
+            self._walk_to_one_side(guess, middle, side * (math.pi if is_free else math.tau))
+
+    def _walk_to_one_side(self, guess: SpiralGuess, longitude: float, step: float) -> None:
+        patience = self._policy.spiral_patience[self._is_thorough] * math.tau
+        last_won = longitude
+        is_long = guess.turns > self._policy.long_spiral_turns and not self._is_thorough
+        while guess.spiral.turns_to(longitude := longitude + step) > 0:
+            if (before := self._best) is not None and is_long:
+                return
+            found = self._tried(guess, longitude)
+            if found is not None and (before is None or _beats(found, before)):
+                # Where optima are a whole turn apart, the one between would find nothing new.
+                has_slid = abs(found.longitude - longitude) > math.pi / 2
+                if has_slid or (before and abs(found.longitude - before.longitude) > 1.5 * math.pi):
+                    step = math.copysign(math.tau, step)
+                last_won = longitude = max(longitude, found.longitude, key=lambda each: each * step)
+            elif round(abs(longitude - last_won) / patience, 6) >= 1 + (self._best is None):
+                return
 
     def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
         """By shooting alone if the flight is long enough for that, and else by way of a mesh."""
@@ -103,7 +131,12 @@ class SpiralSearch:
             direct = solve_osculating(guess, longitude, is_free, best is None, stages)
             self._found.has_converged |= direct.converged
             found = first_extremal(direct, direct.longitude, stages) if direct.converged else None
-        if found is None or not self._is_allowed(found):
+        if found is None:
+            return None
+        # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
+        if found.is_sharp or turns < policy.long_spiral_turns:
+            found = levelled(found, stages)
+        if not self._is_allowed(found):
             return None
         # Neither less smoothing nor a floor makes a flight cheaper.
         is_beaten = best is not None and best.is_sharp and found.shot.cost > best.shot.cost
@@ -119,13 +152,13 @@ class SpiralSearch:
         return not (is_late and self._leg.problem.finds_flight_time)
 
     def _finish(self) -> None:
-        """Make the cheapest exact, and then the next for as long as that may be better."""
-        for each in sorted(self._extremals, key=_rank):
-            if (answer := judge_spiral(exact(each, self._stages), self._stages)) is None:
-                continue
-            self._found.add_answer(answer)
-            if answer.solved and answer.requiring(self._revolutions).verdict.status == "optimal":
-                return
+        """Make the cheapest exact, and then the next if that was not `optimal`."""
+        ranked = sorted(self._extremals, key=_rank)
+        for each in ranked[: self._policy.most_exact_spirals]:
+            if (answer := judge_spiral(exact(each, self._stages), self._stages)) is not None:
+                self._found.add_answer(answer)
+                if answer.requiring(self._revolutions).verdict.status == "optimal":
+                    return
 
     @cached_property
     def _too_short(self) -> TooShort | None:

@@ -104,13 +104,13 @@ def _functions(system: System, lanes: int) -> list[ca.Function]:
     delay = -(normal.T @ sensitivity) / ca.dot(normal, rates_before)
     on_surface = sensitivity + rates_before @ delay
     multiplier_change = ca.jacobian(near_side - far_side, y) @ on_surface / rate
-    shares = ca.Function(
-        "shares",
-        [system.state, system.parameters],
-        [ca.vertcat(*(ca.SX(each.jump_share) for each in system.events))],
-    )
-    after = y + ca.dot(ca.fabs(direction[sides]), shares(y[:n], parameters)) * (after - y)
-    rates_after = equations.rates(after, parameters, next_mode)
+    if system.clock is not None:
+        shares = ca.vertcat(*(ca.SX(each.jump_share) for each in system.events))
+        shares = ca.Function("shares", [system.state, system.parameters], [shares])
+        withheld = (1 - ca.dot(ca.fabs(direction[sides]), shares(y[:n], parameters))) * multiplier
+        after[n:] -= withheld * normal[:n]
+        after[n + system.clock] += withheld * rate / rates_after[system.clock]
+        rates_after = equations.rates(after, parameters, next_mode)
     jumped = ca.jacobian(after, y) @ on_surface + ca.jacobian(after, multiplier) @ multiplier_change
     vector = ca.vertcat(y, cost, ca.vec(sensitivity.T))
     next_vector = ca.vertcat(after, cost, ca.vec((jumped - rates_after @ delay).T))

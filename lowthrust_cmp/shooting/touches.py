@@ -14,6 +14,7 @@ from scipy.optimize import nnls
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 
@@ -39,6 +40,10 @@ class Touches:
         merged, firsts = np.unique(merged, return_index=True)
         return Touches(merged, multipliers[firsts])
 
+    def pushing(self) -> "Touches":
+        """Those with a jump of the right sign."""
+        return Touches(self.times[self.multipliers > 0], self.multipliers[self.multipliers > 0])
+
     def merged(self, spacing: float) -> "Touches":
         """Those that are closer than this as one, at their centre of mass."""
         firsts = np.flatnonzero(np.diff(self.times, prepend=-np.inf) > spacing)
@@ -53,6 +58,8 @@ class _Response:
     values: Array
     slopes: Array
     unknowns: Array
+    # The second derivative of g by τ, at each touch.
+    bends: Array
 
 
 class Constraint:
@@ -63,6 +70,10 @@ class Constraint:
 
     @cached_property
     def _function(self) -> ca.Function:
+        return _jump_function(self._shooter.ocp.system, self._margin)
+
+    @cached_property
+    def _values(self) -> ca.Function:
         return _margin_function(self._shooter.ocp.system, self._margin)
 
     @property
@@ -80,17 +91,17 @@ class Constraint:
 
     def _jump(self, size: float, y: Array, sensitivity: Array, mode: Array) -> None:
         n = len(y) // 2
-        _, gradients, curvature = self._function(y[:n], self._shooter.parameters)
-        y[n:] += size * gradients.full()[:, 0]
-        sensitivity[n:] += size * curvature.full() @ sensitivity[:n]
+        *_, jumps, curvature = self._function(y, self._shooter.parameters, mode)
+        y[n:] += size * jumps.full()[:, 0]
+        sensitivity[n:] += size * curvature.full() @ sensitivity
 
     def dips(self, shot: Shot, effort: Effort) -> tuple[Array, Array]:
         """The τ of each minimum of g between the ends, and its value."""
         shooter = self._shooter
         (flight,) = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)
         times, rows = np.unique([each.time for each in flight.log.samples], return_index=True)
-        states = np.array([flight.log.samples[row].y[: shooter.state_count] for row in rows])
-        values = for_each_row(self._function, states, shooter.parameters)[0]
+        ys = np.array([flight.log.samples[row].y for row in rows])
+        values = for_each_row(self._values, ys[:, : shooter.state_count], shooter.parameters)[0]
         spline = CubicHermiteSpline(times, *values.T, extrapolate=False)
         level = spline.derivative().roots()
         level = level[(times[0] < level) & (level < times[-1]) & (spline(level, 2) > 0)]
@@ -108,7 +119,7 @@ class Constraint:
         target = matrix @ touches.multipliers + axes.T @ (level - response.values[:count]) / roots
         wanted = nnls(matrix, target, maxiter=100 * count)[0]
         change = response.unknowns[:, :count] @ (wanted - touches.multipliers)
-        return Touches(touches.times[wanted > 0], wanted[wanted > 0]), shot.unknowns + change
+        return Touches(touches.times, wanted).pushing(), shot.unknowns + change
 
     def centred(self, shot: Shot, effort: Effort) -> tuple[Touches, Array, float]:
         """Newton's step to g = 0 with no rate at each touch, and how far they are from that.
@@ -116,7 +127,8 @@ class Constraint:
         A jump μ ∇ġ beside a jump ν ∇g is the same as that jump a time μ / ν later.
         """
         touches, response = self._touches, self._response(shot, effort)
-        step = -np.linalg.solve(response.slopes, response.values)
+        moving = np.diag(np.r_[0 * response.bends, response.bends / touches.multipliers])
+        step = -np.linalg.solve(response.slopes + moving, response.values)
         sizes, moments = np.split(step, 2)
         sizes = touches.multipliers + sizes
         values, rates = np.split(abs(response.values), 2)
@@ -128,12 +140,13 @@ class Constraint:
 
     def _response(self, shot: Shot, effort: Effort) -> _Response:
         shooter, n, count = self._shooter, self._shooter.state_count, len(self._touches)
-        seen: list[Array] = []
-        noting = [
-            (time, lambda y, sensitivity, mode: seen.append(np.c_[y, sensitivity]))
-            for time in self._touches.times.tolist()
-        ]
-        with shooter.propagator.visiting(noting):
+        seen, modes = [], []
+
+        def note(y: Array, sensitivity: Array, mode: Array) -> None:
+            seen.append(np.c_[y, sensitivity])
+            modes.append(mode.copy())
+
+        with shooter.propagator.visiting((time, note) for time in self._touches.times.tolist()):
             (flight,) = shooter.flights(shot.unknowns, effort.integration)
             seeds = np.eye(2 * n, flight.sensitivity.shape[1] - 1)
             start = shooter.phase_starts(shot.unknowns)[0]
@@ -143,11 +156,13 @@ class Constraint:
         transitions = np.concatenate([others[..., :n], own[..., :n]], axis=2)
         last = np.c_[by_state.sensitivity[:, :n], flight.sensitivity[:, :n]]
 
-        values, gradients, _ = for_each_row(self._function, rows[:count, :n, 0], shooter.parameters)
-        gradients = np.concatenate(np.split(gradients, 2, axis=1))
+        values, bends, gradients, jumps, _ = for_each_row(
+            self._function, rows[:count, :, 0], shooter.parameters, np.array(modes[:count])
+        )
+        gradients, jumps = (np.vstack(np.split(each, 2, axis=1)) for each in (gradients, jumps))
         order = np.tile(np.arange(count), 2)
         # Each jump, as the change of y at the start that would do the same from there on.
-        jumps = np.c_[0 * gradients, gradients][..., None]
+        jumps = np.c_[0 * jumps, jumps][..., None]
         seeds = np.linalg.solve(transitions[order], jumps)[..., 0].T
         free, unknowns = ~shooter.held, np.zeros((shooter.size, 2 * count))
         misses = (linear.by_finals[0] @ last @ seeds)[free]
@@ -155,14 +170,30 @@ class Constraint:
         direct = np.einsum("ki,kij->kj", gradients, transitions[order, :n]) @ seeds
         by_unknowns = np.einsum("ki,kij->kj", gradients, shooter.by_unknowns(0, own[order, :n]))
         slopes = direct * (order[:, None] > order) + by_unknowns @ unknowns
-        return _Response(values.T.ravel(), slopes, unknowns)
+        return _Response(values.T.ravel(), slopes, unknowns, bends.ravel())
 
 
 def _margin_function(system: System, margin: ca.SX) -> ca.Function:
-    """g and its rate, their gradients, and g's curvature. The control changes none of them."""
+    """g and its rate, which the control does not change."""
     rate = ca.jtimes(margin, system.state, system.dynamics)
     idle = ca.vertcat(system.control, system.sides)
     values = ca.vertcat(margin, ca.substitute(rate, idle, ca.SX.zeros(idle.numel())))
-    outputs = values, ca.jacobian(values, system.state).T, ca.hessian(margin, system.state)[0]
-    inputs = [system.state, system.parameters]
-    return system.scheduled(ca.Function("margin", inputs, [*map(ca.densify, outputs)]))
+    return system.scheduled(ca.Function("margin", [system.state, system.parameters], [values]))
+
+
+def _jump_function(system: System, margin: ca.SX) -> ca.Function:
+    """Those two, the second rate, their gradients, the jumps along those, and the first's slopes.
+
+    The clock's costate jumps too, so that H is continuous where g's rate is not yet zero.
+    """
+    assert system.clock is not None
+    flow, n = hamiltonian_system(system).rates, system.state_count
+    y, parameters, mode = flow.sx_in()
+    rates = flow(y, parameters, mode)[:n]
+    own = ca.Function("margin", [system.state, system.parameters], [margin])(y[:n], parameters)
+    values = ca.vertcat(own, ca.jtimes(own, y[:n], flow(y, parameters, 0 * mode)[:n]))
+    gradients = ca.jacobian(values, y[:n]).T
+    jumps = ca.densify(gradients)
+    jumps[system.clock, :] -= rates.T @ gradients / rates[system.clock]
+    outputs = values, ca.dot(gradients[:, 1], rates), gradients, jumps, ca.jacobian(jumps[:, 0], y)
+    return system.scheduled(ca.Function("jump", [y, parameters, mode], [*map(ca.densify, outputs)]))

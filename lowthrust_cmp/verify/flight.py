@@ -71,6 +71,8 @@ class Flight:
     table: ThrustTable | None = None
     # Of an extremal that was flown piece by piece.
     pieces: Pieces = field(default_factory=Pieces)
+    # Of one whose throttle is that of a smoother cost than the problem's.
+    smoothing: float | None = None
 
     @property
     def leg(self) -> Leg:
@@ -182,7 +184,7 @@ def fly_costate(
     costates = vectors[:, n : n + 7] * model.costate_units
     flight = _flown(integrator, model, arcs.switch_times, costates)
     hamiltonian = _hamiltonian(integrator, model, vectors, arcs.powered_rows)
-    return replace(flight, hamiltonian=hamiltonian, pieces=arcs.pieces)
+    return replace(flight, hamiltonian=hamiltonian, pieces=arcs.pieces, smoothing=smoothing)
 
 
 def _hamiltonian(

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import whole_leg
 from lowthrust_cmp.mission.mission import Mission
@@ -72,6 +74,22 @@ def judge_costate(
         ):
             flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE, nodes=nodes)
         return _judged(flight, checks.OF_AN_EXTREMAL, stage)
+
+
+def judge_steering(
+    mission: Mission,
+    choice: Choice,
+    costate: Sequence[float],
+    stages: Stages,
+    nodes: Sequence[Node],
+    smoothing: float,
+) -> Verdict:
+    """The same for the control of a smoother cost, which can only be feasible."""
+    with stages.run("verify") as stage:
+        flight = fly_costate(whole_leg(mission, choice), costate, smoothing, nodes=nodes)
+        if mission.objective.keeps_most_mass:
+            flight = replace(flight, cost=float(np.ptp(flight.trajectory.mass_kg)))
+        return _judged(flight, checks.OF_A_STEERED_FLIGHT, stage)
 
 
 def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: Stages) -> Verdict:
