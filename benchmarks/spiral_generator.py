@@ -11,7 +11,7 @@ KINDS = "raise", "raise", "lower", "small", "escape"
 
 
 def spiral_problem(seed, index, most_turns=200):
-    """The keys of one problem. Its thrust is chosen so that it burns for a given number of turns."""
+    """The keys of one problem. Its thrust makes it burn for a random number of turns."""
     rng = np.random.default_rng([seed, index])
     centre, kind = str(rng.choice(CENTRES)), str(rng.choice(KINDS))
     mu, radius = MU_KM3_S2[centre], RADIUS_KM[centre]

@@ -119,6 +119,8 @@ class SearchPolicy:
     most_family_turns: float = 100
     # With fewer turns the averaged costates are too rough to be trusted when they fail.
     short_spiral_turns: float = 20
+    # If the first shot for least fuel fails, it is tried for these smoothings.
+    smoother_spirals: tuple[float, ...] = (0.25, 1.0)
     # With more, a mesh over every turn takes too long.
     most_meshed_turns: float = 150
     # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.

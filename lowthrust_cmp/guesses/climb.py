@@ -70,10 +70,8 @@ def _steps(system: System) -> ca.Function:
     velocity = equinoctial.thrust_axes(orbit).T @ equinoctial.to_cartesian(orbit, mu)[3:]
     speed, c3 = ca.norm_2(velocity), mu * (ca.sumsqr(state[1:3]) - 1) / state[0]
     control = throttle * ca.vertcat(velocity / speed, 1)
-    lit = ca.SX.ones(system.sides.numel())
-    dynamics = ca.substitute(
-        [system.dynamics], [system.control, system.sides], [control, ca.SX(lit)]
-    )[0]
+    lit = ca.vertcat(ca.SX(0, 1), *(event.surface > 0 for event in system.events))
+    dynamics = ca.substitute([system.dynamics], [system.control, system.sides], [control, lit])[0]
     rates = ca.Function("rates", [state, system.parameters, throttle], [dynamics])
 
     acceleration = throttle * thrust / state[MASS]

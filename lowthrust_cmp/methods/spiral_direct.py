@@ -16,6 +16,8 @@ from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
 
+# What a stage and `mapped.method` call them.
+AVERAGED, OSCULATING = "averaged", "hs"
 # The averaging, or the mesh, errs by more than these tolerances leave. A burn's edge that moves
 # from one longitude to the next keeps IPOPT busy long after the cost has settled.
 _OPTIONS = {
@@ -23,11 +25,11 @@ _OPTIONS = {
     "acceptable_tol": 1e3,
     "acceptable_constr_viol_tol": 1e-3,
     "acceptable_compl_inf_tol": 1e-3,
-    "acceptable_obj_change_tol": 1e-5,
-    "acceptable_iter": 6,
+    "acceptable_obj_change_tol": 5e-5,
+    "acceptable_iter": 4,
 }
 # The first of these mostly converges in 30 iterations. A solve that is needed gets the second too.
-_TRIES = {"max_iter": 60}, {"max_iter": 120, "mu_strategy": "monotone"}
+_TRIES = {"max_iter": 45}, {"max_iter": 120, "mu_strategy": "monotone"}
 # Hermite–Simpson intervals: for the whole of an averaged flight, and for each turn of another.
 _AVERAGED_INTERVALS, _INTERVALS_PER_TURN = 12, 12
 # Less than so many turns get as many intervals all the same.
@@ -75,7 +77,7 @@ def solve_averaged(guess: SpiralGuess, longitude: float | None, stages: Stages) 
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
-    return _solved("averaged", ocp, grid, guess, True, stages)
+    return _solved(AVERAGED, ocp, grid, guess, True, stages)
 
 
 def solve_osculating(
@@ -92,7 +94,7 @@ def solve_osculating(
         by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
     ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
-    return _solved("hs", ocp, grid, replace(guess, path=path), is_needed, stages)
+    return _solved(OSCULATING, ocp, grid, replace(guess, path=path), is_needed, stages)
 
 
 def _solved(

@@ -8,16 +8,17 @@
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.methods.spiral_direct import SpiralGuess
+from lowthrust_cmp.methods.spiral_direct import OSCULATING, SpiralGuess
 from lowthrust_cmp.methods.spiral_floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
 from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, Spiral
 from lowthrust_cmp.shooting.continuation import Continuation
-from lowthrust_cmp.shooting.descent import descend
+from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.stages import Stages
@@ -33,8 +34,14 @@ _SAME_LONGITUDE = 0.2
 # Over so many turns a flight keeps near its guess. If that is this many times the floor from the
 # centre, only the verifier looks at the floor.
 _STEADY_TURNS, _WELL_ABOVE = 50, 1.02
-# A descent that has not ended after so many steps is on a cost that is flat, or has a kink.
-_MOST_STEPS = 20
+# A descent mostly ends in the first number of steps. After the second, its cost is flat.
+_FEW_STEPS, _MOST_STEPS = 6, 15
+# In radians: the shadow's edge is looked for from so near.
+_NEAR_THE_EDGE = 0.15
+# A flight of fewer turns is so cheap that its first shot gets every chance.
+_CHEAP_TURNS = 20
+# A residual below this may be the rounding of a long flight, and only the verifier can tell.
+_ROUNDING = 1e-8
 _EXACT = replace(EXACT, iterations=10)
 
 
@@ -46,6 +53,10 @@ class SpiralExtremal:
     shooter: SpiralShooter
     shot: Shot
     smoothing: float
+    # The extremal of a smoother cost from which it came, if there was one.
+    smoother: "SpiralExtremal | None" = None
+    # Whether it is no extremal after all, and was only made to arrive.
+    is_aimed: bool = False
 
     @property
     def longitude(self) -> float:
@@ -58,26 +69,41 @@ class SpiralExtremal:
         return self.smoothing == self.guess.spiral.objective.smoothing
 
     def is_like(self, other: "SpiralExtremal") -> bool:
-        """Whether both end at one longitude, and so are taken for one optimum."""
-        return abs(self.longitude - other.longitude) < _SAME_LONGITUDE
+        """Whether it ends where the other does, or did, and so is taken for the same optimum."""
+        ends = (each.longitude for each in (other, other.smoother) if each and not each.is_aimed)
+        return any(abs(self.longitude - each) < _SAME_LONGITUDE for each in ends)
 
 
 def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> SpiralExtremal | None:
-    """Step 1, from a guess that is stretched to this final longitude."""
-    spiral = guess.spiral
-    for has_nodes in True, False:
-        for is_free in (False, True)[: 1 + _may_free(spiral)]:
-            shooter = SpiralShooter(spiral, longitude, guess.smoothing, _GRAZINGS[0])
-            unknowns = shooter.start_from(guess.path, has_nodes)
-            with stages.run("shoot") as stage:
-                shooter.held[shooter.freedoms][FINAL_LONGITUDE] = not is_free
-                shot = shooter.solve(unknowns, BRIEF)
-                stage.iterations, stage.note = shot.iterations, shot.progress
-            if shot.converged:
-                shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
-                found = SpiralExtremal(guess, shooter, shot, guess.smoothing)
-                return found
-    return None
+    """Step 1, from a guess that is stretched to this final longitude.
+
+    A guess from a mesh over every turn is a flight already, so if need be it is only aimed.
+    """
+    spiral, tries = guess.spiral, []
+    effort = ROUGH if spiral.turns_to(longitude) < _CHEAP_TURNS else BRIEF
+    for has_nodes, is_free in product((True, False), (False, True)[: 1 + _may_free(spiral)]):
+        shooter = SpiralShooter(spiral, longitude, guess.smoothing, _GRAZINGS[0])
+        unknowns = shooter.start_from(guess.path, has_nodes)
+        shooter.held[shooter.freedoms][FINAL_LONGITUDE] = not is_free
+        with stages.run("shoot") as stage:
+            shot = shooter.solve(unknowns, effort)
+            stage.iterations, stage.note = shot.iterations, shot.progress
+        shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
+        tries.append(SpiralExtremal(guess, shooter, shot, guess.smoothing))
+        if shot.converged:
+            return tries[-1]
+    if guess.method != OSCULATING:
+        return None
+    found = _aimed(min(tries, key=lambda each: each.shot.residuals[-1]), ROUGH, stages)
+    return found if found.shot.converged else None
+
+
+def _aimed(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtremal:
+    with stages.run("aim") as stage:
+        shot = found.shooter.aimed(found.shot, effort)
+        stage.iterations = shot.iterations
+        stage.note = f"{shot.progress}, cost {found.guess.spiral.cost(shot.cost):.8g}"
+    return replace(found, shot=shot, is_aimed=True)
 
 
 def _may_free(spiral: Spiral) -> bool:
@@ -88,14 +114,51 @@ def _may_free(spiral: Spiral) -> bool:
 
 def levelled(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Step 2."""
-    return _downhill(found, ROUGH, _NEARLY_LEVEL, stages)
+    found = _downhill(found, ROUGH, _NEARLY_LEVEL, _FEW_STEPS, stages)
+    if not found.is_sharp:
+        return found  # it moves on as the smoothing falls
+    found = _on_the_edge(found, stages) or found
+    found = _downhill(found, ROUGH, _NEARLY_LEVEL, _MOST_STEPS, stages)
+    return _on_the_edge(found, stages) or found
+
+
+def _on_the_edge(found: SpiralExtremal, stages: Stages) -> SpiralExtremal | None:
+    """The cost has a kink where the flight would end in the shadow, and a descent may be at it."""
+    before, shot, spiral = found.shooter, found.shot, found.guess.spiral
+    is_free = spiral.fixed_longitude is None and not before.ends_on_the_edge
+    if not (spiral.system.events and is_free and _has_a_slope(found, _NEARLY_LEVEL)):
+        return None
+    if abs(spiral.light_at(last := before.last_state(shot))) > _NEAR_THE_EDGE:
+        return None
+    # Newton's method needs a flight that ends in the light.
+    unknowns, at = np.r_[shot.unknowns, 0], before.freedoms.start + FINAL_LONGITUDE
+    unknowns[at] -= 2 * max(-spiral.light_at(last), 0)
+    shooter = SpiralShooter(spiral, found.longitude, found.smoothing, before.grazing, last)
+    shooter.held[:-1], shooter.held[at] = before.held, False
+    with stages.run("shoot") as stage:
+        pinned = shooter.solve(unknowns, BRIEF)
+        stage.iterations, stage.note = pinned.iterations, f"{pinned.progress}, to the shadow's edge"
+    is_lower = pinned.converged and pinned.cost < shot.cost * (1 + ROUGH.residual)
+    return (
+        replace(found, shooter=shooter, shot=pinned)
+        if is_lower and pinned.unknowns[-1] > 0
+        else None
+    )
+
+
+def _has_a_slope(found: SpiralExtremal, level: float) -> bool:
+    shooter, shot = found.shooter, found.shot
+    if found.is_aimed or not shot.converged:
+        return False
+    flat = level * shooter.costate_size(shot)
+    return not shooter.floor.touches and bool(downhill_freedoms(shooter, shot, flat).any())
 
 
 def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Step 3. It may stall at a smoothing above the problem's own."""
     shooter, objective = found.shooter, found.guess.spiral.objective
     found = _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
-    if found.is_sharp or not found.shot.converged:
+    if found.is_sharp or found.is_aimed or not found.shot.converged:
         return found
 
     def is_on_branch(before: Shot, after: Shot) -> bool:
@@ -108,7 +171,7 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
         stage.iterations, smoothing = progress.iterations, progress.smoothing
         stage.note = f"stalled at smoothing {smoothing:.2g}" if smoothing else "reached bang-bang"
     shooter.parameters[:] = shooter.numbers(smoothing)
-    found = replace(found, shot=progress.shot, smoothing=smoothing)
+    found = replace(found, shot=progress.shot, smoothing=smoothing, smoother=found)
     found = found if smoothing else levelled(found, stages)
     return _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
 
@@ -116,6 +179,9 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
 def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Steps 4 and 5. Where step 4 stalls, the shooter keeps some `grazing`."""
     shooter, shot = found.shooter, found.shot
+    shooter.parameters[:] = shooter.numbers(found.smoothing)
+    if found.is_aimed:
+        return _aimed(found, EXACT, stages)
     if shooter.grazing:
         with stages.run("grazing") as stage:
             shot, stage.iterations = _with_whole_jumps(found)
@@ -128,7 +194,9 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
         stage.iterations, stage.note = shot.iterations, shot.progress
     found = replace(found, shot=shot)
     found = (
-        found if shooter.grazing or not found.is_sharp else _downhill(found, _EXACT, _LEVEL, stages)
+        found
+        if shooter.grazing or not found.is_sharp
+        else _downhill(found, _EXACT, _LEVEL, _MOST_STEPS, stages)
     )
     shot = _above_the_floor(found, FINAL_DEPTH, _EXACT, stages).shot
     if shot.converged and shooter.floor.touches and not shooter.grazing:
@@ -140,7 +208,7 @@ def _above_the_floor(
     found: SpiralExtremal, depth: float, effort: Effort, stages: Stages
 ) -> SpiralExtremal:
     guess = found.guess
-    if guess.spiral.problem.floor_km is None or not found.shot.converged:
+    if guess.spiral.problem.floor_km is None or found.is_aimed or not found.shot.converged:
         return found
     rectum, f, g = guess.path.states.T[:3]
     if guess.turns > _STEADY_TURNS and (rectum / (1 + np.hypot(f, g))).min() > _WELL_ABOVE:
@@ -166,10 +234,10 @@ def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
 
 
 def _downhill(
-    found: SpiralExtremal, effort: Effort, level: float, stages: Stages
+    found: SpiralExtremal, effort: Effort, level: float, steps: int, stages: Stages
 ) -> SpiralExtremal:
     shooter = found.shooter
-    if shooter.floor.touches or np.equal(*shooter.bounds)[shooter.held].all():
+    if not _has_a_slope(found, level):
         return found
 
     def corrected(before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
@@ -177,7 +245,7 @@ def _downhill(
 
     with stages.run("descent") as stage:
         flat = level * shooter.costate_size(found.shot)
-        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat, _MOST_STEPS)
+        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat, steps)
         turns = shooter.spiral.turns_to(shooter.longitude(shot))
         stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
     return replace(found, shot=shot)

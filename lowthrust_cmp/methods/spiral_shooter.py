@@ -10,10 +10,11 @@ from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SMOOTHING, SPAN, TIME
 from lowthrust_cmp.dynamics.height import height
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, Spiral
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS, Spiral
 from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.shooting.aiming import aimed
 from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches
-from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shooter, Shot
 from lowthrust_cmp.shooting.touches import Constraint
 from lowthrust_cmp.verify.arcs import Node
 
@@ -25,15 +26,27 @@ _AT_DRY_MASS = 1e-3
 _TURNS_PER_NODE = 8
 # Errors add up over many turns, so steps are this much finer. The longitude's rounding bars more.
 _FINER = 0.3
+# A rough flight is given up at this many times its least steps, and so many more for a last turn.
+_ROUGH_STEPS, _EXTRA_STEPS = 10, 150
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
 _PAST_AN_EDGE = 1e-7
 
 
 class SpiralShooter(Shooter):
-    """The shooter of a spiral that ends near this longitude."""
+    """For a spiral that ends near this longitude, and perhaps `on_the_edge` near a state."""
 
-    def __init__(self, spiral: Spiral, longitude: float, smoothing: float, grazing: float) -> None:
-        super().__init__(spiral.ocp(longitude, smoothing))
+    def __init__(
+        self,
+        spiral: Spiral,
+        longitude: float,
+        smoothing: float,
+        grazing: float,
+        on_the_edge: Array | None = None,
+    ) -> None:
+        ocp, self.ends_on_the_edge = spiral.ocp(longitude, smoothing), on_the_edge is not None
+        super().__init__(
+            ocp if on_the_edge is None else spiral.ending_on_the_edge(ocp, on_the_edge)
+        )
         self.spiral, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
         self._has_shadow = bool(spiral.system.events)
         self.grazing = grazing
@@ -63,6 +76,10 @@ class SpiralShooter(Shooter):
         samples: int = 0,
     ) -> list[Arrival]:
         """As a `Shooter`'s, with finer steps."""
+        steps = (_ROUGH_STEPS + _EXTRA_STEPS / (self.turns + 1)) * (
+            ROUGH.integration / tolerance
+        ) ** (1 / 8)
+        self.propagator.step_budget = steps
         return super().flights(unknowns, _FINER * tolerance, planned, samples)
 
     def start_from(self, guess: Path, has_nodes: bool) -> Array:
@@ -84,6 +101,12 @@ class SpiralShooter(Shooter):
             self.node_times = (np.arange(stride, self.turns - 0.5, stride) / self.turns).tolist()
         return self.unknowns_along(guess, freedoms)
 
+    def aimed(self, shot: Shot, effort: Effort) -> Shot:
+        """A flight near this one that arrives. Its H is zero, or it would be another in time."""
+        rows = np.arange(self.size) < self.state_count
+        rows[self.freedoms][SPANS] = True
+        return aimed(self, shot.unknowns, rows, effort)
+
     def longitude(self, shot: Shot) -> float:
         """The final one, in radians."""
         return float(shot.unknowns[self.freedoms][FINAL_LONGITUDE])
@@ -101,21 +124,25 @@ class SpiralShooter(Shooter):
         """What a slope of the cost is measured against."""
         return float(abs(shot.unknowns[[*range(LONGITUDE), MASS]]).max())
 
+    def last_state(self, shot: Shot) -> Array:
+        """That in which a shot arrives."""
+        return self.ocp.ends.states(shot.unknowns[self.freedoms])[1]
+
     def choice(self, shot: Shot) -> Choice:
         """The flight time that a shot has, and its phase on an orbit."""
-        last = self.ocp.ends.states(shot.unknowns[self.freedoms])[1:]
+        last = self.last_state(shot)[None]
         days, states, _ = self.spiral.as_flown(last, 0 * last)
         return self.spiral.choice_at(float(days[0]), states[0])
 
     def nodes(self, shot: Shot) -> tuple[Node, ...]:
-        """At the start, at each touch, and every few turns or, with any grazing, after each edge.
+        """At the start, at each touch, every few turns and, with any grazing, after each edge.
 
         Raises `FlightBrokeOff`.
         """
         times = np.arange(0, self.turns, _TURNS_PER_NODE) / self.turns
         if self.grazing:
             steps = np.array(shot.trace)[:, 0]
-            times = np.r_[0, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
+            times = np.r_[times, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
         rows: list[Array] = []
 
         def note(y: Array, sensitivity: Array, mode: Array) -> None:

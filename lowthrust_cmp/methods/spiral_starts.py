@@ -13,18 +13,18 @@ from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.verify.flight import Flight
 
-# The first shows the burns, and its multipliers mostly start the shooting. The next forgives more.
-_SMOOTHINGS_OF_BURNS = 0.04, 0.4
+# Sharp enough to find the best number of turns, and mostly smooth enough to start the shooting.
+_SMOOTHING_OF_BURNS = 0.04
 
 
-def first_guesses(leg: Leg) -> list[SpiralGuess]:
+def first_guess(leg: Leg) -> SpiralGuess | None:
     """In units in which the flight takes about 1. An escape may be out of reach, and have none."""
     spiral, is_fastest = Spiral(leg, leg.days), leg.problem.finds_flight_time
     if leg.problem.arrival.c3_km2_s2 is not None:
         if (climbed := climb(spiral)) is not None and is_fastest:
             spiral = Spiral(leg, leg.days * (climbed[0].states[-1, TIME] - spiral.start[TIME]))
             climbed = climb(spiral)
-        return [] if climbed is None else [SpiralGuess(spiral, *climbed, "climb", converged=True)]
+        return None if climbed is None else SpiralGuess(spiral, *climbed, "climb", converged=True)
     if is_fastest:
         spiral = Spiral(leg, leg.days * Drift(spiral).duration)
     if (drift := Drift(spiral)).turns > MAX_REVOLUTIONS:
@@ -32,7 +32,7 @@ def first_guesses(leg: Leg) -> list[SpiralGuess]:
             f"this transfer takes about {drift.turns:.0f} revolutions, past the limit of "
             f"{MAX_REVOLUTIONS}. Check the units of the thrust and the time, or split the transfer."
         )
-    return [SpiralGuess(spiral, drift.path(), each, "drift") for each in _smoothings(leg)]
+    return SpiralGuess(spiral, drift.path(), _first_smoothing(leg), "drift")
 
 
 def guess_from(flight: Flight) -> SpiralGuess:
@@ -41,11 +41,11 @@ def guess_from(flight: Flight) -> SpiralGuess:
     spiral = Spiral(leg, leg.days)
     path = spiral.to_path(replace(flight.trajectory, costates=None))
     path.states[:, LONGITUDE] /= spiral.radians
-    return SpiralGuess(spiral, path, _smoothings(leg)[0], "flight")
+    return SpiralGuess(spiral, path, _first_smoothing(leg), "flight")
 
 
-def _smoothings(leg: Leg) -> tuple[float, ...]:
+def _first_smoothing(leg: Leg) -> float:
     objective = leg.mission.objective
     if objective.has_burns:
-        return _SMOOTHINGS_OF_BURNS
-    return (objective.first_smoothing(leg.problem.spacecraft.dry_mass_kg is not None),)
+        return _SMOOTHING_OF_BURNS
+    return objective.first_smoothing(leg.problem.spacecraft.dry_mass_kg is not None)

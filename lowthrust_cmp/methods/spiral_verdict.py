@@ -34,12 +34,14 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     verdict = judge_costate(*flown) if found.is_sharp else judge_steering(*flown, found.smoothing)
     answer = Answer(verdict, costate, _mapped(found))
     # The second-order test knows no active state constraint.
-    if verdict.solved and (shooter.floor.touches or not verdict.is_extremal):
+    if verdict.solved and (
+        shooter.floor.touches or shooter.ends_on_the_edge or not verdict.is_extremal
+    ):
         return answer
     if verdict.solved:
         return replace(answer, verdict=replace(verdict, second_order=_tested(found, stages)))
     reason = Unpolished.RIDES_THE_FLOOR if shooter.floor.touches else Unpolished.SHOOTING_FAILED
-    reason = Unpolished.GRAZES_A_SHADOW if shooter.grazing else reason
+    reason = Unpolished.GRAZES_A_SHADOW if shooter.grazing and not found.is_aimed else reason
     return replace(answer, verdict=as_steered(verdict), unpolished=reason)
 
 

@@ -27,11 +27,13 @@ from lowthrust_cmp.ocp.problem import OptimalControlProblem
 
 # The first of the freedoms. Both spans follow them, and then the parameters of the target.
 FINAL_MASS, FINAL_TIME, FINAL_LONGITUDE = range(3)
-_FIRST_OF_TARGET = 5
+SPANS, _FIRST_OF_TARGET = slice(3, 5), 5
 # A switching function turns a few times in a revolution, so each of these steps sees at most one.
 _STEPS_PER_TURN = 12
 # Moving bodies are looked up for this many times the unit of time.
 _LONGEST = 4
+# A flight that ends on the shadow's edge keeps this angle from it, so that none crosses.
+_JUST_LIT = 1e-7
 # A direct solver's box, which no optimum touches.
 _LEAST_MASS, _LEAST_RECTUM, _LEAST_SPAN = 1e-3, 0.05, 1e-3
 
@@ -91,6 +93,33 @@ class Spiral(Conversion):
             self._problem(self._ends(longitude, self.radians), smoothing),
             max_step=1 / (_STEPS_PER_TURN * (self.turns_to(longitude) + 1)),
         )
+
+    def ending_on_the_edge(self, ocp: OptimalControlProblem, last: Array) -> OptimalControlProblem:
+        """That problem, ending near this state as it is about to enter the shadow.
+
+        The last of its freedoms is the multiplier of that condition.
+        """
+        shape, multiplier = ocp.ends.shape, ca.SX.sym("nu")
+        light = self._edge_near(last, shape.end) - _JUST_LIT
+        shape = replace(
+            shape, freedoms=ca.vertcat(shape.freedoms, multiplier), cost=-multiplier * light
+        )
+        lower, upper = np.c_[ocp.ends.bounds, [-np.inf, np.inf]]
+        return replace(ocp, ends=Ends(shape, bounds=(lower, upper)))
+
+    def light_at(self, state: Array) -> float:
+        """About the angle to the shadow's edge. It is negative in the shadow."""
+        return float(ca.evalf(self._edge_near(state, ca.SX(ca.DM(state)))))
+
+    def _edge_near(self, known: Array, state: ca.SX) -> ca.SX:
+        """The edge's surface, with the piece of the Sun's table that holds at a known state."""
+        system = self.system
+        assert system.schedule is not None
+        numbers = ca.evalf(
+            system.schedule.in_force(ca.MX(ca.DM(known)), ca.MX(ca.DM(self.numbers())))
+        )
+        given = [system.state, system.parameters], [state, ca.SX(numbers)]
+        return ca.substitute([system.events[0].surface], *given)[0]
 
     def softened_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
         """The same for a direct solver. The final longitude is free unless it is given."""

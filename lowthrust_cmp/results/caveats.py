@@ -43,7 +43,11 @@ def assumed_frames(problem: Problem) -> Iterator[Clause]:
     if problem.start_epoch is None or centre == "sun":
         return
     ends = {"departure": problem.departure, "arrival": problem.arrival}
-    frames = {name: end.given_frame for name, end in ends.items() if not end.is_body}
+    frames = {
+        name: end.given_frame
+        for name, end in ends.items()
+        if not (end.is_body or end.c3_km2_s2 is not None)
+    }
     if unnamed := [name for name, frame in frames.items() if frame is None]:
         own = f'"body" if {centre}\'s equator is meant, or ' if centre else ""
         yield Clause(

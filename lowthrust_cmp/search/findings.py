@@ -12,7 +12,7 @@ from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.search.request import Request
 
 # A table may be cheaper than an extremal by this factor only through its miss.
-_TABLE_HANDICAP = 1.001
+TABLE_HANDICAP = 1.001
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def cheapest(*answers: Answer | None) -> Answer | None:
     """The best of those that passed, and the first of equals."""
 
     def handicapped(answer: Answer) -> float:
-        factor = 1 if answer.verdict.status == "optimal" else _TABLE_HANDICAP
+        factor = 1 if answer.verdict.status == "optimal" else TABLE_HANDICAP
         return factor * answer.flight.objective_value
 
     return min((each for each in answers if each and each.solved), key=handicapped, default=None)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 from lowthrust_cmp.deadline import OutOfTime, time_limit
@@ -14,14 +15,14 @@ from lowthrust_cmp.methods.spiral_polish import (
     levelled,
     sharpened,
 )
-from lowthrust_cmp.methods.spiral_starts import first_guesses
+from lowthrust_cmp.methods.spiral_starts import first_guess
 from lowthrust_cmp.methods.spiral_verdict import judge_spiral
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.spiral import has_moving_target
 from lowthrust_cmp.results.conclusion import TooShort
-from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.findings import TABLE_HANDICAP, Findings
 from lowthrust_cmp.search.optima import SAME_COST
 from lowthrust_cmp.stages import Stages
 
@@ -37,18 +38,17 @@ class SpiralSearch:
 
     def run(self) -> TooShort | None:
         """Search from no guess. If the time allowed is too short, say so."""
-        with self._keeping_the_best():
-            for guess in first_guesses(self._leg):
-                if not guess.has_costates:
-                    fixed = None if self._revolutions is None else self._middle(guess)
-                    averaged = solve_averaged(guess, fixed, self._stages)
-                    if not averaged.converged and self._too_short:
-                        return self._too_short
-                    guess = averaged if averaged.converged else guess
+        guess = first_guess(self._leg)
+        if guess is not None and not guess.has_costates:
+            fixed = None if self._revolutions is None else self._middle(guess)
+            averaged = solve_averaged(guess, fixed, self._stages)
+            if not averaged.converged and self._too_short:
+                return self._too_short
+            guess = _better(guess, averaged)
+        if guess is not None:
+            with self._keeping_the_best():
                 self._walk(guess)
-                if self._best is not None:
-                    break
-            self._finish()
+                self._finish()
         return None if self._found.best else self._too_short
 
     def run_from(self, guess: SpiralGuess) -> None:
@@ -113,28 +113,42 @@ class SpiralSearch:
             elif round(abs(longitude - last_won) / patience, 6) >= 1 + (self._best is None):
                 return
 
-    def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
-        """By shooting alone if the flight is long enough for that, and else by way of a mesh."""
+    def _first_extremal(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
+        """From each start in turn, the cheapest first."""
+        for start, end in self._starts(guess, longitude):
+            if start.has_costates and (found := first_extremal(start, end, self._stages)):
+                return found
+        return None
+
+    def _starts(self, guess: SpiralGuess, longitude: float) -> Iterator[tuple[SpiralGuess, float]]:
         spiral, stages, policy, best = guess.spiral, self._stages, self._policy, self._best
         turns, is_free = spiral.turns_to(longitude), spiral.fixed_longitude is None
-        is_short, found = turns < policy.short_spiral_turns, None
-        if not guess.has_costates and best is not None:
+        is_short = turns < policy.short_spiral_turns
+        if best is not None and (best.guess.is_averaged or not guess.has_costates):
             guess = best.guess
         if guess.is_averaged and not (
             is_free or is_short or math.isclose(longitude, guess.longitude)
         ):
-            moved = solve_averaged(guess, longitude, stages)
-            guess = moved if moved.converged else guess
-        if guess.has_costates:
-            found = first_extremal(guess, longitude, stages)
-        if found is None and (is_short or (best is None and turns < policy.most_meshed_turns)):
+            guess = _better(guess, solve_averaged(guess, longitude, stages))
+        yield guess, longitude
+        # A smoother cost forgives a poorer costate.
+        if best is None and guess.is_averaged and spiral.objective.has_burns:
+            for smoothing in policy.smoother_spirals:
+                smoother = solve_averaged(replace(guess, smoothing=smoothing), longitude, stages)
+                yield smoother, longitude
+                guess = _better(guess, smoother)
+        if is_short or (best is None and turns < policy.most_meshed_turns):
             direct = solve_osculating(guess, longitude, is_free, best is None, stages)
             self._found.has_converged |= direct.converged
-            found = first_extremal(direct, direct.longitude, stages) if direct.converged else None
-        if found is None:
+            yield direct, direct.longitude
+
+    def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
+        """The extremal near this final longitude, if it is new and may be the best."""
+        stages, best = self._stages, self._best
+        if (found := self._first_extremal(guess, longitude)) is None:
             return None
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
-        if found.is_sharp or turns < policy.long_spiral_turns:
+        if found.is_sharp or guess.turns < self._policy.long_spiral_turns:
             found = levelled(found, stages)
         if not self._is_allowed(found):
             return None
@@ -155,10 +169,17 @@ class SpiralSearch:
         """Make the cheapest exact, and then the next if that was not `optimal`."""
         ranked = sorted(self._extremals, key=_rank)
         for each in ranked[: self._policy.most_exact_spirals]:
-            if (answer := judge_spiral(exact(each, self._stages), self._stages)) is not None:
-                self._found.add_answer(answer)
-                if answer.requiring(self._revolutions).verdict.status == "optimal":
-                    return
+            is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
+            if (is_dearer and self._found.best) or self._judged(each) == "optimal":
+                return
+        if self._found.best is None and self._best and self._best.smoother:
+            self._judged(self._best.smoother)
+
+    def _judged(self, found: SpiralExtremal) -> str:
+        if (answer := judge_spiral(exact(found, self._stages), self._stages)) is None:
+            return "failed"
+        self._found.add_answer(answer)
+        return answer.requiring(self._revolutions).verdict.status
 
     @cached_property
     def _too_short(self) -> TooShort | None:
@@ -171,6 +192,10 @@ class SpiralSearch:
         SpiralSearch(usual_leg(Mission(fastest)), found, self._stages).run()
         days = found.best.flight.leg.choice.days if found.best else 0.0
         return TooShort(days) if days > problem.flight_days[1] else None
+
+
+def _better(guess: SpiralGuess, solved: SpiralGuess) -> SpiralGuess:
+    return solved if solved.converged else guess
 
 
 def _rank(found: SpiralExtremal) -> tuple[bool, float]:

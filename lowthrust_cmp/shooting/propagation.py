@@ -71,6 +71,7 @@ class Propagator:
         if shared is None or phase.parameters is not None:
             shared = ocp.parameters_of(phase).copy()
         self.parameters = shared
+        self.step_budget: float = _STEP_BUDGET
         # Each flight stops for these, at their τ.
         self.visits: list[tuple[float, Visit]] = []
         inputs = self._vector, self.parameters, self._mode
@@ -115,7 +116,7 @@ class Propagator:
         longest = self.max_step / max(samples, 1)
         time, wanted = phase.first, longest / 2
         note(time, before)
-        for _ in range(int(_STEP_BUDGET * max(phase.last - phase.first, 1) / longest)):
+        for _ in range(int(self.step_budget * max(phase.last - phase.first, 1) / longest)):
             self._h[0] = h = min(wanted, longest, stops[-1][0] - time)
             step.run()
             error, *after = step.outputs[1].tolist()

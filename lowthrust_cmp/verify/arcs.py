@@ -78,9 +78,7 @@ class _Switching:
         H is continuous if ν ψ̇ is what it would fall by.
         """
         n, jumped = self._system.state_count, vector.copy()
-        jump = _edge_jump(self._system, index)(
-            vector[: 2 * n], self._parameters, before, self._mode
-        )
+        jump = edge_jump(self._system, index)(vector[: 2 * n], self._parameters, before, self._mode)
         jumped[n : 2 * n] += jump.full().ravel()
         return jumped
 
@@ -95,7 +93,8 @@ class _Switching:
 
 
 @cache
-def _edge_jump(system: System, index: int) -> ca.Function:
+def edge_jump(system: System, index: int) -> ca.Function:
+    """The costate's jump at the event of this mode: from y, the parameters and both modes."""
     equations = hamiltonian_system(system)
     y, parameters, before = equations.rates.sx_in()
     after = ca.SX.sym("after", equations.mode_count)

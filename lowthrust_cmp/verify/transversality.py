@@ -5,6 +5,7 @@ These are the conditions in closed form. The solvers get theirs by automatic dif
 
 import numpy as np
 
+from lowthrust_cmp.verify.edge_end import past_a_last_edge
 from lowthrust_cmp.verify.flight import Flight
 
 # A final mass this near the dry mass, relative to it, is at it.
@@ -15,6 +16,10 @@ MOST_ERROR = 1e-7
 
 def time_slopes(flight: Flight) -> dict[str, float]:
     """The cost's derivative by each of the choice's times, per second, with the others held."""
+    return _time_slopes(past_a_last_edge(flight))
+
+
+def _time_slopes(flight: Flight) -> dict[str, float]:
     assert flight.trajectory.costates is not None and flight.hamiltonian is not None
     mission, choice = flight.leg.mission, flight.leg.choice
     departure, arrival = mission.departure, mission.arrival
@@ -41,6 +46,7 @@ def slope_error(flight: Flight) -> float:
 
 def transversality_error(flight: Flight) -> float:
     """The worst of the conditions, relative to the costate's size."""
+    flight = past_a_last_edge(flight)
     assert flight.trajectory.costates is not None
     model, mission, choice = flight.model, flight.leg.mission, flight.leg.choice
     first, last = flight.trajectory.costates[[0, -1]] / model.costate_units
@@ -51,7 +57,7 @@ def transversality_error(flight: Flight) -> float:
     is_dry = flight.trajectory.mass_kg[-1] < dry_kg * (1 + AT_DRY_MASS)
     errors = [(last[6] if is_dry else abs(last[6])) / max(1, abs(first[6]))]
 
-    slopes = time_slopes(flight)
+    slopes = _time_slopes(flight)
     if mission.fixed_arrival_day is not None:  # a longer flight leaves earlier
         slopes["days"] -= slopes["delay_days"]
     for name in mission.freedoms.keys() & slopes.keys():
