@@ -125,6 +125,8 @@ class SearchPolicy:
     most_meshed_turns: float = 150
     # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.
     long_spiral_turns: float = 100
+    # Up to so many, a flight that grazes a shadow is tried with a turn more, and a turn less.
+    most_retried_turns: float = 500
     # A side is given up so many turns past its last gain: in a fast search, and a thorough one.
     spiral_patience: tuple[int, int] = (1, 3)
     # If the best is not exact, so many are tried in all. A dearer one may graze no shadow.

@@ -39,6 +39,16 @@ class Body(ABC):
             )
         return self._states(np.clip(days, first, last))
 
+    @property
+    def own_epoch(self) -> Epoch | None:
+        """The date of a spacecraft's state or elements, if its file holds just those."""
+        return None
+
+    @property
+    def orbits(self) -> str:
+        """The body about which its file gives it."""
+        return "sun"
+
     def two_body_epoch(self, day: float) -> float | None:
         """The epoch of the two-body orbit that gives the state on this day, if one does."""
         return None
@@ -61,6 +71,12 @@ class KeplerBody(Body):
     mu: float = MU_KM3_S2["sun"]
     osculation_days: float | None = None
     span_days: tuple[float, float] = field(default=ALL_DAYS, repr=False)
+    stated_epoch: Epoch | None = None
+
+    @property
+    def own_epoch(self) -> Epoch | None:
+        """That of a spacecraft's state. A small body's elements date no flight."""
+        return self.stated_epoch
 
     def two_body_epoch(self, day: float) -> float:
         """The epoch at which the orbit osculates, whatever the day."""

@@ -46,6 +46,11 @@ class Epoch:
             raise InputError(f"{text!r} is outside the years 1000 to 3000. {_FORMS}")
         return cls(tdb_days(*date, scale), scale)
 
+    @classmethod
+    def from_utc_days(cls, days: float) -> "Epoch":
+        """The instant so many days of the UTC calendar after J2000."""
+        return cls(tdb_days(J2000_JD, days, "UTC"), "UTC")
+
     def after(self, days: float) -> "Epoch":
         """The instant this many days later, shown in the same time scale."""
         return Epoch(self.days + days, self.scale)
@@ -56,7 +61,14 @@ class Epoch:
 
     def __str__(self) -> str:
         # TDB wanders from UTC by 2 ms, which would show after a whole number of days.
-        date, digits = (J2000_JD, self.days), 2 if self.scale == "UTC" else 3
+        return self._text(2 if self.scale == "UTC" else 3)
+
+    def to_the_microsecond(self) -> str:
+        """Text by which a satellite is placed to a centimetre."""
+        return self._text(6)
+
+    def _text(self, digits: int) -> str:
+        date = J2000_JD, self.days
         with leap_seconds_frozen():
             if self.scale == "UTC":
                 date = erfa.taiutc(*erfa.tttai(J2000_JD, self.days - _tdb_minus_tt_days(*date)))
@@ -80,6 +92,13 @@ def tdb_days_of(day: Any, fraction: Any, scale: str) -> Any:
     if scale != "TDB":
         fraction = fraction + _tdb_minus_tt_days(day, fraction)
     return day - J2000_JD + fraction
+
+
+def utc_days_of(moment: tuple[int, int, int, int, int, float]) -> float:
+    """Days of the UTC calendar since J2000, from a date and time: the year to the second."""
+    with leap_seconds_frozen():
+        day, fraction = erfa.dtf2d("UTC", *moment)
+    return float(day - J2000_JD + fraction)
 
 
 def _calendar_date(words: str, scale: str, text: str) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 from lowthrust_cmp.ephemeris.body import Body, KeplerBody
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2
 from lowthrust_cmp.ephemeris.planets import BUILT_IN, CENTRES, DE440_BARYCENTRE
+from lowthrust_cmp.ephemeris.satellite import MeanElements, Satellite
 from lowthrust_cmp.ephemeris.segmented import SegmentedBody
 from lowthrust_cmp.ephemeris.tabulated import TabulatedBody
 
@@ -21,6 +22,8 @@ def packed(body: Body, first_day: float, last_day: float) -> dict[str, Any]:
     if isinstance(body, KeplerBody):
         orbit = {"epoch_days": body.epoch_days, "state": body.state.tolist(), "mu": body.mu}
         return {"name": body.name, "osculation_days": body.osculation_days} | orbit
+    if isinstance(body, Satellite):
+        return {"name": body.name, "utc_days": body.utc_days, "elements": list(body.elements)}
     first, last = np.clip([first_day - _STEP_DAYS, last_day + _STEP_DAYS], *body.span_days).tolist()
     data: dict[str, Any] = {"name": body.name, "span": [first, last]}
     if isinstance(body, SegmentedBody):
@@ -45,6 +48,8 @@ def unpacked(data: dict[str, Any]) -> Body:
     if "state" in data:
         state = np.array(data["state"])
         return KeplerBody(name, data["epoch_days"], state, data["mu"], data["osculation_days"])
+    if "elements" in data:
+        return Satellite(name, data["utc_days"], MeanElements(*data["elements"]))
     span = tuple(data["span"])
     if "segments" in data:
         return SegmentedBody(name, tuple(map(unpacked, data["segments"])), span)

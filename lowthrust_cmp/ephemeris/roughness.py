@@ -27,12 +27,21 @@ _STEP_DAYS = 8.0
 _BLOCK_STEPS = 128
 # Elements of a planet put it this near the planet, as shares of its distance and speed.
 _SAME_PLACE, _SAME_VELOCITY = 0.002, 0.01
+# About a planet, J2 moves a low orbit by kilometres in this time.
+_ABOUT_A_PLANET_DAYS = 0.01
 
 
 def roughness(body: Body, day: float) -> str | None:
     """Why the body's state on this day is rough and what to do, as a clause. None if it is not."""
     if (epoch := body.two_body_epoch(day)) is None:
         return None
+    if body.orbits != "sun":
+        if abs(day - epoch) < _ABOUT_A_PLANET_DAYS:
+            return None
+        return (
+            f"{body.name} is carried {abs(day - epoch):.3g} days from its epoch on a two-body "
+            "orbit, so it is rough: use a state for that date"
+        )
     if (years := abs(day - epoch) / _YEAR_DAYS) > _LONGEST_YEARS:
         cause = f"is used {years:.1f} years from its epoch"
     elif approach := _close_approach(body, epoch, day):

@@ -7,6 +7,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
+from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.kepler import propagate
 from lowthrust_cmp.ephemeris.planets import BUILT_IN
 
@@ -29,6 +30,17 @@ class TabulatedBody(Body):
     span_days: tuple[float, float]
     mu: float = MU_KM3_S2["sun"]
     centre: Body = BUILT_IN["sun"]
+    stated_epoch: Epoch | None = None
+
+    @property
+    def own_epoch(self) -> Epoch | None:
+        """That of its row, if that is a spacecraft's one state."""
+        return self.stated_epoch
+
+    @property
+    def orbits(self) -> str:
+        """Its centre."""
+        return self.centre.name
 
     def _states(self, days: Array) -> Array:
         return self._interpolate(days, _ROWS_USED) + self.centre.states(days)

@@ -11,13 +11,14 @@ from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.results.solution import AVERAGED_METHOD
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
 
 # What a stage and `mapped.method` call them.
-AVERAGED, OSCULATING = "averaged", "hs"
+AVERAGED, OSCULATING = AVERAGED_METHOD, "hs"
 # The averaging, or the mesh, errs by more than these tolerances leave. A burn's edge that moves
 # from one longitude to the next keeps IPOPT busy long after the cost has settled.
 _OPTIONS = {

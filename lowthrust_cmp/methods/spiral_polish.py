@@ -53,6 +53,8 @@ class SpiralExtremal:
     shooter: SpiralShooter
     shot: Shot
     smoothing: float
+    # The shot from the guess's own costates.
+    first_shot: Shot
     # The extremal of a smoother cost from which it came, if there was one.
     smoother: "SpiralExtremal | None" = None
     # Whether it is no extremal after all, and was only made to arrive.
@@ -89,7 +91,7 @@ def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> Spir
             shot = shooter.solve(unknowns, effort)
             stage.iterations, stage.note = shot.iterations, shot.progress
         shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
-        tries.append(SpiralExtremal(guess, shooter, shot, guess.smoothing))
+        tries.append(SpiralExtremal(guess, shooter, shot, guess.smoothing, shot))
         if shot.converged:
             return tries[-1]
     if guess.method != OSCULATING:
@@ -192,12 +194,11 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
             shooter.held[shooter.freedoms][FINAL_LONGITUDE] = False
             shot = shooter.solve(rough.unknowns, _EXACT)
         stage.iterations, stage.note = shot.iterations, shot.progress
-    found = replace(found, shot=shot)
-    found = (
-        found
-        if shooter.grazing or not found.is_sharp
-        else _downhill(found, _EXACT, _LEVEL, _MOST_STEPS, stages)
-    )
+    if shot.residuals[-1] > _ROUNDING:
+        return _aimed(replace(found, shot=rough), EXACT, stages)
+    found = replace(found, shot=replace(shot, converged=True))
+    if found.is_sharp and not shooter.grazing:
+        found = _downhill(found, _EXACT, _LEVEL, _MOST_STEPS, stages)
     shot = _above_the_floor(found, FINAL_DEPTH, _EXACT, stages).shot
     if shot.converged and shooter.floor.touches and not shooter.grazing:
         shot = centred(shooter, shot, stages)

@@ -1,8 +1,11 @@
 """From a spiral's extremal to an answer: its nodes, the second-order test, and the verdict."""
 
+import math
 from dataclasses import replace
 
 from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
+from lowthrust_cmp.methods.spiral_direct import AVERAGED, OSCULATING
 from lowthrust_cmp.methods.spiral_polish import SpiralExtremal
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.results.solution import MappedCostates
@@ -10,6 +13,7 @@ from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import ROUGH
 from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.verdict import (
     SecondOrderOutcome,
     as_steered,
@@ -32,7 +36,7 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     mission, costate = shooter.spiral.leg.mission, nodes[0].costate
     flown = mission, shooter.choice(shot), costate, stages, nodes
     verdict = judge_costate(*flown) if found.is_sharp else judge_steering(*flown, found.smoothing)
-    answer = Answer(verdict, costate, _mapped(found))
+    answer = Answer(verdict, costate, _mapped(found, verdict.flight))
     # The second-order test knows no active state constraint.
     if verdict.solved and (
         shooter.floor.touches or shooter.ends_on_the_edge or not verdict.is_extremal
@@ -56,7 +60,23 @@ def _tested(found: SpiralExtremal, stages: Stages) -> SecondOrderOutcome:
     return outcome
 
 
-def _mapped(found: SpiralExtremal) -> MappedCostates:
-    guess = found.guess
-    days, _, costates = guess.spiral.as_flown(guess.path.states, guess.path.known_costates)
-    return MappedCostates(guess.method, guess.smoothing, plain(days), plain(costates))
+def _mapped(found: SpiralExtremal, flight: Flight) -> MappedCostates | None:
+    """An averaged flight has no phase, so its multipliers are put where the real one is."""
+    guess, first = found.guess, found.first_shot
+    if guess.method not in (AVERAGED, OSCULATING) or not flight.is_complete:
+        return None
+    multipliers, spiral = guess.path.known_costates, guess.spiral
+    days = spiral.as_flown(guess.path.states, multipliers)[0].clip(0, flight.leg.days)
+    costates = spiral.costates_at(flight.state_at(days), multipliers)
+    slow = [*range(LONGITUDE), MASS]
+    error = math.dist(multipliers[0, slow], first.unknowns[slow]) / math.hypot(
+        *first.unknowns[slow]
+    )
+    return MappedCostates(
+        guess.method,
+        guess.smoothing,
+        plain(days),
+        plain(costates),
+        error=error,
+        first_steps=first.iterations,
+    )

@@ -6,22 +6,20 @@ from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.spiral import has_moving_target
+from lowthrust_cmp.problem.schema import Problem
 
 
-def spiral_feature(mission: Mission) -> str | None:
+def spiral_feature(problem: Problem) -> str | None:
     """The key that needs the spiral route, if the problem has one."""
-    if mission.problem.constraints.shadow is not None:
+    if problem.constraints.shadow is not None:
         return "constraints.shadow"
-    return (
-        f'arrival.match = "{mission.problem.arrival.match}"' if mission.arrival.is_a_set else None
-    )
+    return f'arrival.match = "{problem.arrival.match}"' if problem.arrival.kind.given_by else None
 
 
-def refuse_spiral_features(mission: Mission, who: str) -> None:
+def refuse_spiral_features(problem: Problem, who: str) -> None:
     """For a method or a command that knows no shadow and no set of orbits."""
-    if feature := spiral_feature(mission):
+    if feature := spiral_feature(problem):
         raise InputError(f"{who} cannot take {feature}. Use a plain solve, or remove that key.")
 
 

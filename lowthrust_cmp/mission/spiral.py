@@ -188,12 +188,25 @@ class Spiral(Conversion):
 
     def as_flown(self, states: Array, costates: Array) -> tuple[Array, Array, Array]:
         """For each row: the days since departure, and the state and costate in the user's terms."""
-        units = np.ones(7)
-        units[LONGITUDE] = self.radians
-        cartesian, jacobian, *_ = self._geometry(states[:, :7] * units)
+        cartesian, jacobian, *_ = self._geometry(states[:, :7] * self._slow_units)
         days = self.leg.lead_days + (states[:, TIME] - self.start[TIME]) * self.units.time_days
-        own = self._costates(jacobian, costates[:, :7] / units)
+        own = self._costates(jacobian, costates[:, :7] / self._slow_units)
         return days, cartesian @ self._rotation * self.units.state, own
+
+    def element_costates(self, states: Array, costates: Array) -> Array:
+        """The costates of p, f, g, h and k, from rows in the user's terms."""
+        jacobian = self._geometry(self._model_states(states))[1]
+        scaled = costates / self.costate_units @ self._rotation.T
+        return np.einsum("nji,nj->ni", jacobian, scaled)[:, :LONGITUDE]
+
+    def costates_at(self, states: Array, costates: Array) -> Array:
+        """Rows of its own costates in the user's terms, where the user's states are these."""
+        jacobian = self._geometry(self._model_states(states))[1]
+        return self._costates(jacobian, costates[:, :7] / self._slow_units)
+
+    @cached_property
+    def _slow_units(self) -> Array:
+        return np.where(np.arange(7) == LONGITUDE, self.radians, 1)
 
     def choice_at(self, days: float, state: Array) -> Choice:
         """That of a flight that arrives after so many days, in this state of the user's."""

@@ -19,6 +19,9 @@ _FLIGHT_FILES = (
     "mass.png",
     "costates.png",
     "iterations.png",
+    "elements.png",
+    "steering.png",
+    "revolutions.png",
 )
 
 

@@ -21,6 +21,7 @@ from lowthrust_cmp.output.figures import (
     legend_above,
     length_unit,
 )
+from lowthrust_cmp.output.spiral_plots import is_spiral
 from lowthrust_cmp.results.solution import Solution, flight_of
 from lowthrust_cmp.text import printable
 
@@ -34,6 +35,8 @@ _POINTS_PER_STEP = 4
 _ORBIT_EXTENT, _ARROW_LENGTH = 1.6, 0.12
 # More arrows would hide a long spiral.
 _MOST_ARROWS = 400
+# Lines get thinner beyond so many turns, down to this share.
+_CLEAR_TURNS, _THINNEST = 10, 0.08
 # The cosine of the steepest tilt, about 45 degrees, at which an orbit is still seen from above.
 _FACE_ON = 0.7
 
@@ -45,8 +48,10 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     unit, unit_km = length_unit(extent_km)
     view, names = _view(leg)
     rows = np.arange(len(flight.time_days))
-    fine = np.linspace(0, rows[-1], _POINTS_PER_STEP * rows[-1] + 1)
-    states = solution.state_at(days=np.interp(fine, rows, flight.time_days))
+    fine, states = rows.astype(float), flight.states
+    if not (is_long := is_spiral(flight_of(solution))):
+        fine = np.linspace(0, rows[-1], _POINTS_PER_STEP * rows[-1] + 1)
+        states = solution.state_at(days=np.interp(fine, rows, flight.time_days))
     path = states[:, :3] @ view.T / unit_km
     shares = flight.thrust_n / leg.thrust_n
     throttle = np.interp(fine, rows, np.linalg.norm(shares, axis=1))
@@ -58,10 +63,14 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
             orbit = _conic(body, leg.mu, _ORBIT_EXTENT * extent_km) @ view.T / unit_km
             axes.plot(*orbit.T, ":", color=colour, linewidth=1)
         axes.plot(*view @ body[:3] / unit_km, marker, color=colour, label=words, zorder=5)
-    axes.plot(*path.T, color=GREY, linewidth=1, label="coast")
+    thinning = max(min(_CLEAR_TURNS / (flight_of(solution).revolutions + 1), 1), _THINNEST)
+    axes.plot(*path.T, color=GREY, linewidth=thinning)
     burning = np.where(throttle[:, None] > _LIT, path, np.nan)
-    axes.plot(*burning.T, color=RED, linewidth=2, label="thrust")
-    _draw_arrows(axes, path, thrust, throttle, _ARROW_LENGTH * extent_km / unit_km)
+    axes.plot(*burning.T, color=RED, linewidth=2 * thinning)
+    axes.plot([], color=GREY, linewidth=1, label="coast")
+    axes.plot([], color=RED, linewidth=2, label="thrust")
+    if not is_long:
+        _draw_arrows(axes, path, thrust, throttle, _ARROW_LENGTH * extent_km / unit_km)
     if (radius_km := RADIUS_KM.get(leg.mission.centre or "", 0)) > _VISIBLE * extent_km:
         axes.add_patch(Circle((0, 0), radius_km / unit_km, color=ORANGE, alpha=0.5, linewidth=0))
     else:
@@ -76,7 +85,7 @@ def _body_at(solution: Solution, name: str) -> tuple[Array, str]:
     flown, stated = getattr(solution, name), getattr(solution.problem, name)
     velocity = np.subtract(flown.velocity_km_s, flown.relative_velocity_km_s or 0)
     state = np.r_[flown.position_km, velocity]
-    if stated.position_km and stated.kind.needs_place:  # which a failed flight has missed
+    if stated.position_km and stated.kind.needs_place and not solution.solved:  # it has missed
         state = np.r_[stated.position_km, stated.velocity_km_s or (0, 0, 0)]
     return state, f"{name}: {printable(flown.body[:24])}" if flown.body else name
 

@@ -22,10 +22,18 @@ from lowthrust_cmp.output.figures import (
 )
 from lowthrust_cmp.output.history_plot import history_picture
 from lowthrust_cmp.output.orbit_plot import draw_orbit
+from lowthrust_cmp.output.spiral_plots import (
+    draw_elements,
+    draw_revolutions,
+    is_spiral,
+    slow_costates,
+    spiral_pictures,
+)
 from lowthrust_cmp.results.solution import MappedCostates, Solution, flight_of
 from lowthrust_cmp.verify.flight import fly_costate
 
 _DAYS = "days after departure"
+_HAIRLINE = 0.3
 _COSTATE_PANELS = (
     ("position ({} per km)", slice(0, 3)),
     ("velocity ({} per km/s)", slice(3, 6)),
@@ -34,8 +42,16 @@ _COSTATE_PANELS = (
 
 
 def overview(solution: Solution) -> Picture:
-    """One figure with the orbit, the throttle and the mass."""
+    """One figure with the orbit, and the throttle and the mass or a spiral's elements and arcs."""
     picture = new_picture(_title(solution), 12, 5.6)
+    if is_spiral(flight := flight_of(solution)):
+        rows = [["orbit", name] for name in ("size", "shape", "arcs")]
+        panels = picture.subplot_mosaic(rows)  # type: ignore[arg-type]
+        picture.set_figheight(7.5)
+        draw_orbit(panels["orbit"], solution)
+        draw_elements([panels["size"], panels["shape"]], flight)
+        draw_revolutions(panels["arcs"], flight)
+        return picture
     panels = picture.subplot_mosaic([["orbit", "throttle"], ["orbit", "mass"]])
     draw_orbit(panels["orbit"], solution)
     _draw_throttle(panels["throttle"], solution)
@@ -50,8 +66,12 @@ def pictures(solution: Solution) -> dict[str, bytes]:
     for name, (draw, height) in drawings.items():
         made[name] = new_picture(_title(solution), 8, height)
         draw(made[name].subplots(), solution)
-    if solution.mapped is not None:
-        made["costates"] = _costates(solution, solution.mapped)
+    if is_spiral(flight := flight_of(solution)):
+        made |= spiral_pictures(flight, _title(solution))
+    if (mapped := solution.mapped) is not None and mapped.exact is None and is_spiral(flight):
+        made["costates"] = slow_costates(flight, mapped, _costates_title(solution))
+    elif mapped is not None:
+        made["costates"] = _costates(solution, mapped)
     if (history := history_picture(solution)) is not None:
         made["iterations"] = history
     return {f"{name}.png": picture.png() for name, picture in made.items()}
@@ -63,11 +83,16 @@ def _title(solution: Solution) -> str:
     return f"{name}: {solution.status}, {mass:.6g} kg after {days:.6g} days"
 
 
+def _costates_title(solution: Solution) -> str:
+    return f"{solution.problem.name[:NAME_LENGTH]}: multipliers and costates"
+
+
 def _draw_throttle(axes: Axes, solution: Solution) -> None:
     flight = solution.trajectory
     throttle, engine = flight_of(solution).throttle, flight_of(solution).engine
     axes.fill_between(flight.time_days, throttle, color=RED, alpha=0.15, linewidth=0)
-    axes.plot(flight.time_days, throttle, color=RED, label="throttle")
+    width = _HAIRLINE if is_spiral(flight_of(solution)) else 1.5
+    axes.plot(flight.time_days, throttle, color=RED, linewidth=width, label="throttle")
     axes.set_ylim(-0.05, 1.05)
     label(axes, _DAYS, "throttle")
     if solution.problem.spacecraft.thruster is not None:
@@ -84,7 +109,7 @@ def _draw_throttle(axes: Axes, solution: Solution) -> None:
     switching = worth / objective.price(Burn(*shares, flight.mass_kg / craft.mass_kg))
     full = objective.full_throttle_above
     twin = axes.twinx()
-    twin.plot(flight.time_days, switching, color=BLUE, linewidth=1)
+    twin.plot(flight.time_days, switching, color=BLUE, linewidth=min(width, 1))
     twin.axhline(full, color=BLUE, linestyle=":", linewidth=1)
     twin.set_ylabel("switching function s", color=BLUE)
     twin.spines["top"].set_visible(False)
@@ -101,7 +126,7 @@ def _draw_mass(axes: Axes, solution: Solution) -> None:
 
 def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     """Multipliers lie on the costates of their own cost, which may be a smoother one."""
-    picture = new_picture(f"{solution.problem.name[:NAME_LENGTH]}: multipliers and costates", 8, 8)
+    picture = new_picture(_costates_title(solution), 8, 8)
     panels = picture.subplots(3, sharex=True)
     objective = objective_of(solution.problem)
     cost = objective.name_at(mapped.smoothing)

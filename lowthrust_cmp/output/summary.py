@@ -8,6 +8,7 @@ import numpy as np
 from lowthrust_cmp.dynamics.objectives import objective_of
 from lowthrust_cmp.output.tables import terminal_table
 from lowthrust_cmp.results.solution import (
+    AVERAGED_METHOD,
     ESTIMATE_METHOD,
     FlownState,
     Gains,
@@ -39,7 +40,10 @@ def summary(solution: Solution) -> str:
         lines += ["", "What a little more would save, from the costates:"]
         lines += _gains(solution.gains, is_launched)
     lines = [printable(line) for line in lines]
-    if solution.solved and (burns := _burns(solution)):
+    is_long = (solution.revolutions or 0) > _MAX_BURNS and len(
+        solution.switch_times_days
+    ) > 2 * _MAX_BURNS
+    if solution.solved and not is_long and (burns := _burns(solution)):
         lines += ["", terminal_table(burns[:_MAX_BURNS])]
         if len(burns) > _MAX_BURNS:
             lines.append(f"and {len(burns) - _MAX_BURNS} more; see switch_times_days in the result")
@@ -73,6 +77,8 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
     for name, end in ("departure", solution.departure), ("arrival", solution.arrival):
         if words := _end(end):
             rows[name] = words
+    if solution.solved and solution.problem.central_body.known_as != "sun":
+        rows |= _about_a_planet(solution)
     if solution.left_out_bodies:
         names = ", ".join(solution.left_out_bodies)
         rows["left out"] = f"{names}: no pull from where the flight starts or ends"
@@ -84,8 +90,23 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
             f"Hamiltonian drift {solution.hamiltonian_drift:.1e}, "
             f"transversality residual {solution.transversality_residual:.1e}"
         )
-    if solution.solved and solution.thrust_table is None:
+    if solution.status == "optimal" or solution.second_order == "fails":
         rows["second order"] = _SECOND_ORDER[solution.second_order]
+    return rows
+
+
+def _about_a_planet(solution: Solution) -> dict[str, str]:
+    flight, rows = flight_of(solution), {}
+    lit = np.r_[False, flight.throttle > 0]
+    hours = 24 * np.diff(flight.trajectory.time_days) @ (lit[1:-1] | lit[2:])
+    starts = counted(int(np.count_nonzero(lit[1:] & ~lit[:-1])), "start")
+    rows["thruster"] = f"{hours:.6g} hours, {starts}"
+    if solution.shadow_days is not None:
+        minutes = 1440 * np.diff(flight.eclipses_days)
+        rows["shadow"] = f"{solution.shadow_days:.4g} days in {counted(len(minutes), 'eclipse')}"
+        rows["shadow"] += f", the longest {minutes.max():.4g} min" if len(minutes) else ""
+    if solution.lowest_altitude_km is not None:
+        rows["lowest"] = f"{solution.lowest_altitude_km:.6g} km of altitude"
     return rows
 
 
@@ -93,6 +114,8 @@ def _mapping(mapped: MappedCostates) -> str:
     source = f"the multipliers of {mapped.method}"
     if mapped.method == ESTIMATE_METHOD:
         source = "no NLP was needed: the multipliers of the linearised estimate"
+    if mapped.method == AVERAGED_METHOD:
+        source = "the multipliers of the averaged problem"
     if mapped.error is None or mapped.first_steps is None:
         return f"{source} stand for the costates, with no shooting"
     cost = {0.0: "", 1.0: " of least energy"}.get(mapped.smoothing, " of a smoothed cost")

@@ -63,6 +63,13 @@ class Ephemerides:
         positions = []
         for name, (early, late) in dates.items():
             track = getattr(self, name)
+            if (
+                track.body
+                and track.body.own_epoch
+                and track.body.orbits not in ("sun", self.centre)
+            ):
+                fix = f'Set central_body.name = "{track.body.orbits}".'
+                raise KeyedError(f"{name}.file", f"this orbits {track.body.orbits}. {fix}")
             with _under(name):
                 if track.body and self.epoch:
                     track.body.states(self.epoch.days + np.array([early, late]))

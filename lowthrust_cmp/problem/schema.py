@@ -10,6 +10,7 @@ from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
 from lowthrust_cmp.problem.constraints import Constraints
+from lowthrust_cmp.problem.departure_file import with_the_files_own
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
@@ -155,6 +156,11 @@ class Problem(Table):
         if self.departure.epoch and self.arrival.epoch:
             return Epoch.parse(self.arrival.epoch).days - Epoch.parse(self.departure.epoch).days
         return None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_the_departure(cls, keys: Any) -> Any:
+        return with_the_files_own(keys)
 
     @field_validator("departure", "arrival")
     @classmethod

@@ -26,8 +26,8 @@ from lowthrust_cmp.verify.verdict import SecondOrderOutcome
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# What `mapped.method` calls the linearised estimate.
-ESTIMATE_METHOD = "sketch"
+# What `mapped.method` calls the linearised estimate, and a spiral's averaged problem.
+ESTIMATE_METHOD, AVERAGED_METHOD = "sketch", "averaged"
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 Costate = tuple[float, float, float, float, float, float, float]

@@ -17,8 +17,8 @@ from lowthrust_cmp.verify.checks import FLOOR
 def require_a_route(leg: Leg, request: Request) -> None:
     """Refuse by name what neither route can take."""
     if (option := request.option_of_the_families) is not None:
-        refuse_spiral_features(leg.mission, option)
-    if (feature := spiral_feature(leg.mission)) and (obstacle := beyond_spirals(leg)):
+        refuse_spiral_features(leg.problem, option)
+    if (feature := spiral_feature(leg.problem)) and (obstacle := beyond_spirals(leg)):
         raise InputError(f"{feature} cannot go with {obstacle}.")
 
 

@@ -48,7 +48,7 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
 
 def _by_either_route(leg: Leg, found: Findings, stages: Stages) -> TooShort | None:
     """The likelier route, and then the other if the first may not have found the best."""
-    if spiral_feature(leg.mission):
+    if spiral_feature(leg.problem):
         return SpiralSearch(leg, found, stages).run()
     policy, turns = found.request.policy, spiral_turns(leg, found.request)
     is_spiral = turns > policy.spiral_first_turns[leg.mission.arrival.has_free_phase]

@@ -49,6 +49,7 @@ class SpiralSearch:
             with self._keeping_the_best():
                 self._walk(guess)
                 self._finish()
+                self._avoid_a_graze(guess)
         return None if self._found.best else self._too_short
 
     def run_from(self, guess: SpiralGuess) -> None:
@@ -71,6 +72,10 @@ class SpiralSearch:
     @property
     def _best(self) -> SpiralExtremal | None:
         return min(self._extremals, key=_rank, default=None)
+
+    @property
+    def _lowest_cost(self) -> float:
+        return min((each.shot.cost for each in self._extremals if each.is_sharp), default=math.inf)
 
     def _middle(self, guess: SpiralGuess) -> float:
         """The final longitude that is nearest to the guess's, of those that are allowed."""
@@ -144,7 +149,7 @@ class SpiralSearch:
 
     def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
         """The extremal near this final longitude, if it is new and may be the best."""
-        stages, best = self._stages, self._best
+        stages = self._stages
         if (found := self._first_extremal(guess, longitude)) is None:
             return None
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
@@ -153,7 +158,9 @@ class SpiralSearch:
         if not self._is_allowed(found):
             return None
         # Neither less smoothing nor a floor makes a flight cheaper.
-        is_beaten = best is not None and best.is_sharp and found.shot.cost > best.shot.cost
+        is_beaten = found.shot.cost > self._lowest_cost
+        if is_beaten and found.is_sharp and found.shot.cost < TABLE_HANDICAP * self._lowest_cost:
+            is_beaten = False  # it may be exact where the best is not
         if is_beaten or any(found.is_like(each) for each in self._extremals):
             return None
         if (found := sharpened(found, stages)).shot.converged:
@@ -174,6 +181,25 @@ class SpiralSearch:
                 return
         if self._found.best is None and self._best and self._best.smoother:
             self._judged(self._best.smoother)
+
+    def _avoid_a_graze(self, guess: SpiralGuess) -> None:
+        """A turn more or less meets the season's ends at other depths, and may be exact."""
+        best, policy = self._best, self._policy
+        if (
+            best is None
+            or self._revolutions is not None
+            or guess.spiral.fixed_longitude is not None
+        ):
+            return
+        if (
+            best.shooter.grazing
+            and policy.long_spiral_turns < guess.turns < policy.most_retried_turns
+        ):
+            for side in 1, -1:
+                if not self._found.optima and (
+                    found := self._tried(guess, best.longitude + side * math.tau)
+                ):
+                    self._judged(found)
 
     def _judged(self, found: SpiralExtremal) -> str:
         if (answer := judge_spiral(exact(found, self._stages), self._stages)) is None:

@@ -37,6 +37,8 @@ def columns(sweep: Sweep) -> list[str]:
         names.append("cost_kg")
     if problem.start_epoch is not None:
         names += ["departure_epoch", "arrival_epoch"]
+    if problem.constraints.shadow is not None:
+        names.append("shadow_days")
     names += ["least_thrust_n", "miss_km"]
     if problem.departure.window_days is not None:
         names.append("departure_delay_days")

@@ -33,6 +33,7 @@ def row_of(solution: Solution) -> Row:
         "revolutions",
         "miss_km",
         "second_order",
+        "shadow_days",
     )
     row |= {key: getattr(solution, key) for key in keys} | {"objective": solution.problem.objective}
     choice, freedoms = flight_of(solution).leg.choice, flight_of(solution).leg.mission.freedoms

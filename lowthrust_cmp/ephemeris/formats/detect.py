@@ -11,17 +11,20 @@ from lowthrust_cmp.ephemeris.formats.element_table import find_header, read_tabl
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.horizons import read_horizons
 from lowthrust_cmp.ephemeris.formats.jpl_elements import find_jpl_header, read_jpl_elements
+from lowthrust_cmp.ephemeris.formats.messages import is_message
 from lowthrust_cmp.ephemeris.formats.mpc_comets import is_mpc_comets, read_mpc_comets
 from lowthrust_cmp.ephemeris.formats.mpc_json import read_mpc_json
 from lowthrust_cmp.ephemeris.formats.mpcorb import find_first_row, read_mpcorb
 from lowthrust_cmp.ephemeris.formats.oef import is_oef, read_oef
 from lowthrust_cmp.ephemeris.formats.oem import is_oem, read_oem
+from lowthrust_cmp.ephemeris.formats.opm_omm import read_messages
 from lowthrust_cmp.ephemeris.formats.sbdb import read_sbdb
 from lowthrust_cmp.ephemeris.formats.spice import read_spice
+from lowthrust_cmp.ephemeris.formats.tle import is_tle, read_tle
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines, reading
 
-_HEAD_LINES = 200
+_HEAD_LINES, _HEAD_CHARACTERS = 200, 800_000
 _MAX_CHARACTERS = 2**27  # of the formats that are read whole
 _HORIZONS = re.compile(r"\$\$SOE|Target body name", re.IGNORECASE)
 _HORIZONS_WITHOUT_TABLE = re.compile(
@@ -29,7 +32,8 @@ _HORIZONS_WITHOUT_TABLE = re.compile(
 )
 _FORMATS = (
     "Use Horizons vectors or elements, a file of SBDB or the Minor Planet Center, an OEF, a CCSDS "
-    "OEM, a SPICE SPK kernel, or a table with the headings name, epoch, a, e, i, om, w and ma."
+    "OEM, OPM or OMM, two-line elements, a SPICE SPK kernel, or a table with the headings name, "
+    "epoch, a, e, i, om, w and ma."
 )
 _OTHER_FILES = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save it as CSV, or unpack it.",
@@ -39,7 +43,6 @@ _OTHER_FILES = {
 _OTHER_TEXTS = {
     r"\A<(!doctype|html)": "a web page. Download the data itself, as text.",
     r"\A<.*<oem\b": "an OEM in XML. Export it in the keyword = value form (KVN).",
-    r"CCSDS_O[PM]M_VERS": "a CCSDS OPM or OMM, which holds one state. Export an OEM.",
 }
 
 
@@ -69,6 +72,10 @@ def _read_text(path: Path, head: list[str], text: str) -> Iterator[Entry]:
         return read_oem(path)
     if is_oef(head):
         return read_oef(path)
+    if is_message(text):
+        return _read_whole(path)
+    if is_tle(head):
+        return read_tle(path)
     if re.match(r"\[\s*[{\]]", text):
         return read_mpc_json(path)
     if text.startswith("{") or _HORIZONS.search(text):
@@ -95,7 +102,10 @@ def _read_whole(path: Path) -> Iterator[Entry]:
             raise InputError(f"{path}: larger than the limit of {limit}. Ask for fewer rows.")
     text = "".join(lines)
     try:
-        yield from _read_json(text) if text.lstrip().startswith("{") else [read_horizons(text)]
+        if is_message(text[:_HEAD_CHARACTERS]):
+            yield from read_messages(text)
+        else:
+            yield from _read_json(text) if text.lstrip().startswith("{") else [read_horizons(text)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

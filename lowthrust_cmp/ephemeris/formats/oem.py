@@ -15,16 +15,13 @@ from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.ephemeris.formats.oem_text import Segment, segments
 from lowthrust_cmp.ephemeris.formats.oem_times import days_of, read_moment
-from lowthrust_cmp.ephemeris.frames import to_ecliptic
+from lowthrust_cmp.ephemeris.named_frames import from_named_frame
 from lowthrust_cmp.ephemeris.planets import BUILT_IN, CENTRES
 from lowthrust_cmp.ephemeris.segmented import SegmentedBody
 from lowthrust_cmp.ephemeris.tabulated import TabulatedBody
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
 
-# EME2000 is 0.02″ from the ICRF. Like SPICE, we take them for the same.
-_EQUATORIAL = "ICRF", "ICRF2", "ICRF3", "GCRF", "EME2000", "J2000"
-_ECLIPTIC = ("ECLIPJ2000",)
 _PLANETS = "mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"
 _CENTRES = (
     {name: BUILT_IN[name] for name in MU_KM3_S2}
@@ -79,16 +76,13 @@ def _body(own: list[Segment], name: str) -> Body:
 
 def _table(segment: Segment, name: str) -> TabulatedBody:
     frame, centre = segment.setting("REF_FRAME"), _centre(segment)
-    if frame not in (*_EQUATORIAL, *_ECLIPTIC):
-        raise InputError(f"the frame {frame!r} is unknown. Write the OEM in ICRF or EME2000.")
     if centre is None:
         raise InputError(
             f"the centre {segment.setting('CENTER_NAME')!r} is unknown. Write the OEM about the "
             "Sun, a planet, the Moon or the solar system's barycentre."
         )
     days, states = _rows(segment)
-    if frame in _EQUATORIAL:
-        states = to_ecliptic(states)
+    states = from_named_frame(frame, states, days)
     span = _usable_span(segment, days)
     if centre.name != "sun" and _is_near(centre, days, states):
         return TabulatedBody(name, days, states, span, MU_KM3_S2[centre.name], centre)

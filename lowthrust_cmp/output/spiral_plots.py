@@ -1,0 +1,190 @@
+"""A flight of many turns: its elements, its steering, its burns and eclipses, and its costates."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.ephemeris.constants import POLE
+from lowthrust_cmp.mission.frames import has_elements
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.trajectory import swept_angles
+from lowthrust_cmp.output.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Picture,
+    label,
+    legend_above,
+    length_unit,
+    new_picture,
+)
+from lowthrust_cmp.results.solution import MappedCostates
+from lowthrust_cmp.verify.flight import Flight
+
+# From so many turns on, a flight is shown turn by turn, and its burns are not listed.
+_MANY_TURNS = 10
+_DAYS = "days after departure"
+# An orbit that is mostly rounder than this has no periapsis to count an anomaly from.
+_ROUND = 0.02
+# The steering is drawn for so many turns, each with so many points.
+_TURNS_SHOWN, _POINTS_PER_TURN = 8, 180
+# An escape's orbit grows without bound. It is drawn up to this many times the farthest point.
+_LARGEST = 3
+_ARCS = {"coast": "#EEEEEE", "thrust": RED, "eclipse": "#222244"}
+
+
+def is_spiral(flight: Flight) -> bool:
+    """Whether it has so many turns that these plots tell more than a list of its burns."""
+    return flight.revolutions >= _MANY_TURNS and has_elements(flight.leg)
+
+
+def spiral_pictures(flight: Flight, title: str) -> dict[str, Picture]:
+    """Each by the name of its file."""
+    made = {
+        name: new_picture(title, 8, height)
+        for name, height in (("elements", 8), ("steering", 7), ("revolutions", 4.5))
+    }
+    draw_elements(list(made["elements"].subplots(3, sharex=True)), flight)
+    _draw_steering(made["steering"], flight)
+    draw_revolutions(made["revolutions"].subplots(), flight)
+    return made
+
+
+def _orbits(states: Array, mu: float) -> tuple[Array, Array]:
+    """For each row, the angular momentum and the eccentricity vector."""
+    position, velocity = states[:, :3], states[:, 3:6]
+    momentum = np.cross(position, velocity)
+    return momentum, np.cross(velocity, momentum) / mu - _unit(position)
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def draw_elements(panels: list[Axes], flight: Flight) -> None:
+    """The size with both apsides, the eccentricity and, in a third panel, the inclination."""
+    flown, mission = flight.trajectory, flight.leg.mission
+    momentum, vector = _orbits(flown.states, mission.mu)
+    rectum, eccentricity = (
+        np.vecdot(momentum, momentum) / mission.mu,
+        np.linalg.norm(vector, axis=1),
+    )
+    farthest_km = np.linalg.norm(flown.position_km, axis=1).max()
+    unit, unit_km = length_unit(farthest_km)
+    gap = np.where(1 - eccentricity > rectum / (_LARGEST * farthest_km), 1 - eccentricity, np.nan)
+    sizes = {
+        "apoapsis": (rectum / gap, GREEN),
+        "semi-major axis": (rectum / gap / (1 + eccentricity), BLUE),
+        "periapsis": (rectum / (1 + eccentricity), RED),
+    }
+    for name, (size_km, colour) in sizes.items():
+        panels[0].plot(flown.time_days, size_km / unit_km, color=colour, linewidth=1, label=name)
+    if mission.problem.constraints.floor_key and (floor_km := mission.problem.floor_km):
+        panels[0].axhline(floor_km / unit_km, color=GREY, linestyle=":", label="floor")
+    legend_above(panels[0])
+    panels[1].plot(flown.time_days, eccentricity, color=BLUE, linewidth=1)
+    names = [f"from the centre ({unit})", "eccentricity"]
+    if len(panels) > 2:
+        pole, plane = _equator(flight)
+        tilt = np.arctan2(np.linalg.norm(np.cross(momentum, pole), axis=1), momentum @ pole)
+        panels[2].plot(flown.time_days, np.degrees(tilt).round(9), color=BLUE, linewidth=1)
+        names.append(f"inclination to the {plane} (°)")
+    for axes, name in zip(panels, names, strict=True):
+        label(axes, _DAYS if axes is panels[-1] else "", name)
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _equator(flight: Flight) -> tuple[Array, str]:
+    """The pole of the plane from which an inclination counts, and its name."""
+    mission = flight.leg.mission
+    if mission.epoch is None:
+        return np.array([0, 0, 1.0]), "xy plane"
+    if mission.centre in POLE and mission.centre != "sun":
+        return POLE[mission.centre or ""], "equator"
+    return np.array([0, 0, 1.0]), "ecliptic"
+
+
+def _draw_steering(picture: Picture, flight: Flight) -> None:
+    flown, panels = flight.trajectory, picture.subplots(2, sharex=True)
+    swept = swept_angles(flown.position_km)
+    turns = np.unique(np.linspace(0, flight.revolutions - 1, _TURNS_SHOWN).round())
+    angles = math.tau * (turns[:, None] + np.arange(_POINTS_PER_TURN) / _POINTS_PER_TURN).ravel()
+    days = np.interp(angles, swept, flown.time_days)
+    states, thrust = flight.state_at(days), np.array([flight.thrust_at(day) for day in days])
+    momentum, vector = _orbits(states, flight.leg.mu)
+    outward, normal = _unit(states[:, :3]), _unit(momentum)
+    anomaly = np.arctan2(np.vecdot(np.cross(vector, outward), normal), np.vecdot(vector, outward))
+    name = "true anomaly (°)"
+    if np.median(np.linalg.norm(vector, axis=1)) < _ROUND:
+        anomaly, name = angles, "angle from the departure (°)"
+    radial, ahead, up = (
+        np.vecdot(thrust, each) for each in (outward, np.cross(normal, outward), normal)
+    )
+    steering = {
+        "in the plane, from ahead to outward (°)": np.arctan2(radial, ahead),
+        "out of the plane (°)": np.arctan2(up, np.hypot(radial, ahead)),
+    }
+    lit = thrust.any(axis=1)
+    for axes, (words, values) in zip(panels, steering.items(), strict=True):
+        across = np.degrees(anomaly[lit]) % 360
+        dots = axes.scatter(across, np.degrees(values[lit]).round(6), c=days[lit], s=5)
+        label(axes, name if axes is panels[-1] else "", words)
+    panels[-1].set(xlim=(0, 360), xticks=range(0, 361, 45))
+    picture.colorbar(dots, ax=panels, label=f"{_DAYS}, on {len(turns)} of the turns")
+
+
+def draw_revolutions(axes: Axes, flight: Flight) -> None:
+    """A column for each turn, coloured where it burns and where it is in shadow."""
+    flown, count = flight.trajectory, flight.revolutions + 1
+    swept = swept_angles(flown.position_km)
+    angles = math.tau * (np.arange(count) + (np.arange(360)[:, None] + 0.5) / 360)
+    days = np.interp(angles, swept, flown.time_days)
+    arcs = 1.0 * (np.interp(days, flown.time_days, flight.throttle) > 0)
+    arcs[np.searchsorted(flight.eclipses_days.ravel(), days) % 2 == 1] = 2
+    arcs[angles > swept[-1]] = np.nan
+    colours = ListedColormap(list(_ARCS.values()))
+    edges = 0.5, count + 0.5, 0, 360
+    style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    axes.imshow(arcs, colours, vmin=0, vmax=2, extent=edges, **style)  # type: ignore[arg-type]
+    for index, (name, colour) in enumerate(_ARCS.items()):
+        if (arcs == index).any():
+            axes.plot([], "s", color=colour, markeredgecolor=GREY, markersize=9, label=name)
+    label(axes, "revolution", "angle from the departure (°)")
+    axes.set_yticks(range(0, 361, 90))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(False)
+    legend_above(axes)
+
+
+def slow_costates(flight: Flight, mapped: MappedCostates, title: str) -> Picture:
+    """Those of the equinoctial elements. The Cartesian ones turn with the orbit."""
+    picture, flown = new_picture(title, 8, 8), flight.trajectory
+    panels, spiral = picture.subplots(3, sharex=True), Spiral(flight.leg, flight.leg.days)
+    days = np.clip(mapped.time_days, 0, flown.time_days[-1])
+    cost = flight.model.objective.name_at(mapped.smoothing)
+    dots = {"marker": "o", "markersize": 3.5, "linestyle": "", "fillstyle": "none"}
+    series = [(days, flight.state_at(days), np.array(mapped.costates), dots)]
+    if flown.costates is not None:
+        series.append((flown.time_days, flown.states, flown.costates, {"linewidth": 1}))
+    names = f"{mapped.method} multipliers, {cost}", "costates"
+    groups = {"p": BLUE}, {"f": BLUE, "g": RED}, {"h": GREEN, "k": ORANGE}
+    for (times, states, costates, style), name in zip(series, names, strict=False):
+        columns = iter(spiral.element_costates(states, costates).T)
+        for axes, group in zip(panels, groups, strict=True):
+            for colour in group.values():
+                axes.plot(times, next(columns), color=colour, **style)
+        panels[0].plot([], color=GREY, label=name, **style)
+    for axes, group in zip(panels, groups, strict=True):
+        for element, colour in group.items() if len(group) > 1 else ():
+            axes.plot([], color=colour, label=element)
+        label(
+            axes, _DAYS if axes is panels[-1] else "", f"costate of {' and '.join(group)} (scaled)"
+        )
+        legend_above(axes)
+    return picture
