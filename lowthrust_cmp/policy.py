@@ -121,12 +121,17 @@ class SearchPolicy:
     short_spiral_turns: float = 20
     # If the first shot for least fuel fails, it is tried for these smoothings.
     smoother_spirals: tuple[float, ...] = (0.25, 1.0)
-    # With more, a mesh over every turn takes too long.
+    # With more, a mesh over every turn takes too long. So it does for a mere rival with more than
+    # these: to a place, and to an orbit, where shooting seldom misses one that could win.
     most_meshed_turns: float = 150
+    most_meshed_rival: tuple[float, float] = (20, 9)
     # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.
     long_spiral_turns: float = 100
     # Up to so many, a flight that grazes a shadow is tried with a turn more, and a turn less.
     most_retried_turns: float = 500
+    # A time is too short if the fastest flight takes this many times as long: if that flight is
+    # `optimal`, and if not. An optimum that was missed has not been seen to gain so much.
+    too_short_margins: tuple[float, float] = (1.002, 1.05)
     # A side is given up so many turns past its last gain: in a fast search, and a thorough one.
     spiral_patience: tuple[int, int] = (1, 3)
     # If the best is not exact, so many are tried in all. A dearer one may graze no shadow.

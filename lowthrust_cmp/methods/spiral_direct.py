@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.dynamics.averaging import LONGITUDES
-from lowthrust_cmp.dynamics.equations import LONGITUDE
+from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.ocp.path import Path
@@ -65,6 +65,11 @@ class SpiralGuess:
     def longitude(self) -> float:
         """The final one, in radians."""
         return float(self.path.states[-1, LONGITUDE] * self.spiral.radians)
+
+    @property
+    def days(self) -> float:
+        """The time that it takes."""
+        return float(np.ptp(self.path.states[:, TIME]) * self.spiral.units.time_days)
 
     @property
     def turns(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shot
+from lowthrust_cmp.shooting.touches import Touches
 from lowthrust_cmp.stages import Stage, Stages
 from lowthrust_cmp.text import counted
 
@@ -16,9 +17,10 @@ ROUGH_DEPTH, FINAL_DEPTH = 1e-4, 3e-7
 _CLEAR = 0.1
 # One that has a jump may be this many times the depth above it.
 _SLACK = 10
-# The flight is lifted by steps that grow and shrink by these factors, and stall at this size.
-_FIRST_LIFT, _GROWTH, _CUT, _LEAST_LIFT = 0.05, 1.5, 0.4, 1e-5
-_MOST_LIFTS = 80
+# The first step lifts it by at most this. Steps then grow and shrink by these factors.
+_FIRST_LIFT, _GROWTH, _CUT = 0.05, 2, 0.3
+# It has stalled at this share of a whole step, or after so many.
+_LEAST_SHARE, _MOST_LIFTS = 1e-4, 60
 # Touches within this share of a turn are one. Newton's method then gets so many steps to this.
 _ONE_TOUCH, _MOST_STEPS, _CENTRED = 0.02, 10, 1e-10
 
@@ -39,27 +41,24 @@ def lifted(
 
 
 def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stage: Stage) -> Shot:
-    floor, lift = shooter.floor, _FIRST_LIFT
-    corrector = replace(effort, iterations=CORRECTOR.iterations)
+    floor, corrector = shooter.floor, replace(effort, iterations=CORRECTOR.iterations)
+    heights = floor.heights(shot, effort)
+    share = _FIRST_LIFT / max(heights.depth, _FIRST_LIFT)
     for _ in range(_MOST_LIFTS):
-        times, margins = floor.dips(shot, effort)
-        before, lowest = floor.touches, margins.min(initial=np.inf)
-        # A jump must not hold the flight above the floor.
-        highest = np.interp(before.times, times, margins).max(initial=0) if len(times) else 0
-        if lowest > -depth and highest < _SLACK * depth:
-            return shot
-        floor.touches = before.with_idle(times[margins < _CLEAR])
-        level = min(lowest + lift, 0)
-        floor.touches, unknowns = floor.lifted(shot, level, effort)
-        trial = shooter.solve(unknowns, corrector)
-        stage.iterations += trial.iterations
-        if trial.converged:
-            shot, lift = trial, _GROWTH * lift
-            continue
-        floor.touches, lift = before, _CUT * min(lift, abs(lowest))
-        if lift < _LEAST_LIFT:
+        if (heights.depth < depth and heights.slack < _SLACK * depth) or share < _LEAST_SHARE:
             break
-    return replace(shot, converged=bool(lowest > -depth))
+        before = floor.touches
+        floor.touches = watched = before.with_idle(heights.times[heights.dips < _CLEAR])
+        sizes, change = floor.lifting(shot, effort)
+        floor.touches = Touches(watched.times, watched.multipliers + share * sizes).pushing()
+        trial = shooter.solve(shot.unknowns + share * change, corrector)
+        stage.iterations += trial.iterations
+        after = floor.heights(trial, effort) if trial.converged else None
+        if after is not None and after.dual > heights.dual - effort.acceptable * shot.cost:
+            shot, heights, share = trial, after, min(_GROWTH * share, 1)
+        else:
+            floor.touches, share = before, _CUT * share
+    return replace(shot, converged=heights.depth < depth)
 
 
 def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
@@ -76,7 +75,7 @@ def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
             # Descent cannot move the touches with it, so Newton's method gets its freedoms.
             shooter.held &= np.equal(*shooter.bounds) | shooter.is_at_a_bound(trial)
             touches, unknowns, error = floor.centred(trial, EXACT)
-            if step and error < _CENTRED and floor.dips(trial, EXACT)[1].min() > -FINAL_DEPTH:
+            if step and error < _CENTRED and floor.heights(trial, EXACT).depth < FINAL_DEPTH:
                 return trial
             if not (touches := touches.pushing()):
                 break

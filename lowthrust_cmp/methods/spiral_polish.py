@@ -7,7 +7,9 @@
 5. Shoot to the last digits.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -24,7 +26,7 @@ from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.stages import Stages
 
 # The shallowest crossing of a shadow's edge that gets its whole jump, at first and then in turn.
-_GRAZINGS = 0.5, 0.25, 0.12, 0.05, 0.0
+GRAZINGS = 0.5, 0.25, 0.12, 0.05, 0.0
 # Slopes that count as level, as shares of the costate: to compare costs, and for the verifier.
 _NEARLY_LEVEL, _LEVEL = 1e-5, 1e-8
 # Rounding may lose this much of the scaled mass from one extremal to the next.
@@ -34,15 +36,20 @@ _SAME_LONGITUDE = 0.2
 # Over so many turns a flight keeps near its guess. If that is this many times the floor from the
 # centre, only the verifier looks at the floor.
 _STEADY_TURNS, _WELL_ABOVE = 50, 1.02
-# A descent mostly ends in the first number of steps. After the second, its cost is flat.
-_FEW_STEPS, _MOST_STEPS = 6, 15
+# A descent mostly ends in the first number of steps. It gets more if they are cheap.
+_FEW_STEPS, _MOST_STEPS = 6, (15, 60)
+# A descent whose steps fail down to this times the root of its residual is at a kink.
+_KINK = 2
 # In radians: the shadow's edge is looked for from so near.
 _NEAR_THE_EDGE = 0.15
-# A flight of fewer turns is so cheap that its first shot gets every chance.
+# A flight of fewer turns is cheap, and gets every chance.
 _CHEAP_TURNS = 20
 # A residual below this may be the rounding of a long flight, and only the verifier can tell.
 _ROUNDING = 1e-8
 _EXACT = replace(EXACT, iterations=10)
+# Where an eclipse comes or goes, Newton's method stalls at a small residual that is no solution.
+_ROUGH = replace(ROUGH, acceptable=2 * ROUGH.residual)
+_CORRECTOR = replace(CORRECTOR, acceptable=_ROUGH.acceptable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +90,10 @@ def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> Spir
     """
     spiral, tries = guess.spiral, []
     effort = ROUGH if spiral.turns_to(longitude) < _CHEAP_TURNS else BRIEF
-    for has_nodes, is_free in product((True, False), (False, True)[: 1 + _may_free(spiral)]):
-        shooter = SpiralShooter(spiral, longitude, guess.smoothing, _GRAZINGS[0])
+    for has_nodes, freed in product((True, False), _ways_to_hold(spiral)):
+        shooter = SpiralShooter(spiral, longitude, guess.smoothing, GRAZINGS[0])
         unknowns = shooter.start_from(guess.path, has_nodes)
-        shooter.held[shooter.freedoms][FINAL_LONGITUDE] = not is_free
+        shooter.held[shooter.freedoms][freed] = False
         with stages.run("shoot") as stage:
             shot = shooter.solve(unknowns, effort)
             stage.iterations, stage.note = shot.iterations, shot.progress
@@ -108,37 +115,52 @@ def _aimed(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtre
     return replace(found, shot=shot, is_aimed=True)
 
 
+def _ways_to_hold(spiral: Spiral) -> list[list[int]]:
+    """The freedoms that Newton's method gets, in turn. A node that J2 turns cannot be guessed."""
+    longitude = [FINAL_LONGITUDE] * _may_free(spiral)
+    angles = spiral.target_angles
+    return [[], *[longitude] * bool(longitude), *[longitude + angles] * bool(angles)]
+
+
 def _may_free(spiral: Spiral) -> bool:
     """A climb along the velocity is also the one of fewest turns, so it cannot hold a longitude."""
     is_steady = spiral.problem.finds_flight_time or spiral.problem.arrival.c3_km2_s2 is not None
-    return spiral.fixed_longitude is None and is_steady
+    return spiral.fixed_longitude is None and (is_steady or spiral.problem.forces.j2)
 
 
 def levelled(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Step 2."""
-    found = _downhill(found, ROUGH, _NEARLY_LEVEL, _FEW_STEPS, stages)
-    if not found.is_sharp:
-        return found  # it moves on as the smoothing falls
-    found = _on_the_edge(found, stages) or found
-    found = _downhill(found, ROUGH, _NEARLY_LEVEL, _MOST_STEPS, stages)
-    return _on_the_edge(found, stages) or found
+    if not found.is_sharp:  # it moves on as the smoothing falls
+        return _downhill(found, _ROUGH, _NEARLY_LEVEL, _FEW_STEPS, stages)
+    return _at_a_minimum(found, _ROUGH, _NEARLY_LEVEL, stages)
 
 
-def _on_the_edge(found: SpiralExtremal, stages: Stages) -> SpiralExtremal | None:
+def _at_a_minimum(
+    found: SpiralExtremal, effort: Effort, level: float, stages: Stages
+) -> SpiralExtremal:
+    for steps in _FEW_STEPS, _MOST_STEPS[found.shooter.turns < _CHEAP_TURNS]:
+        found = _downhill(found, effort, level, steps, stages)
+        if _has_a_slope(found, level):
+            found = _on_the_edge(found, effort, stages) or found
+    return found
+
+
+def _on_the_edge(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtremal | None:
     """The cost has a kink where the flight would end in the shadow, and a descent may be at it."""
     before, shot, spiral = found.shooter, found.shot, found.guess.spiral
-    is_free = spiral.fixed_longitude is None and not before.ends_on_the_edge
-    if not (spiral.system.events and is_free and _has_a_slope(found, _NEARLY_LEVEL)):
+    is_free = spiral.fixed_longitude is None and before.has_plain_ends
+    if not (spiral.system.events and is_free):
         return None
     if abs(spiral.light_at(last := before.last_state(shot))) > _NEAR_THE_EDGE:
         return None
     # Newton's method needs a flight that ends in the light.
     unknowns, at = np.r_[shot.unknowns, 0], before.freedoms.start + FINAL_LONGITUDE
     unknowns[at] -= 2 * max(-spiral.light_at(last), 0)
-    shooter = SpiralShooter(spiral, found.longitude, found.smoothing, before.grazing, last)
+    pin = partial(spiral.ending_on_the_edge, last=last)
+    shooter = SpiralShooter(spiral, found.longitude, found.smoothing, before.grazing, pin)
     shooter.held[:-1], shooter.held[at] = before.held, False
     with stages.run("shoot") as stage:
-        pinned = shooter.solve(unknowns, BRIEF)
+        pinned = shooter.solve(unknowns, replace(effort, iterations=BRIEF.iterations))
         stage.iterations, stage.note = pinned.iterations, f"{pinned.progress}, to the shadow's edge"
     is_lower = pinned.converged and pinned.cost < shot.cost * (1 + ROUGH.residual)
     return (
@@ -198,10 +220,10 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
         return _aimed(replace(found, shot=rough), EXACT, stages)
     found = replace(found, shot=replace(shot, converged=True))
     if found.is_sharp and not shooter.grazing:
-        found = _downhill(found, _EXACT, _LEVEL, _MOST_STEPS, stages)
+        found = _at_a_minimum(found, _EXACT, _LEVEL, stages)
     shot = _above_the_floor(found, FINAL_DEPTH, _EXACT, stages).shot
-    if shot.converged and shooter.floor.touches and not shooter.grazing:
-        shot = centred(shooter, shot, stages)
+    if shot.converged and found.shooter.floor.touches and not shooter.grazing:
+        shot = centred(found.shooter, shot, stages)
     return replace(found, shot=shot)
 
 
@@ -224,13 +246,13 @@ def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
     def reaches(grazing: float) -> bool:
         nonlocal shot, iterations
         before, shooter.grazing = shooter.grazing, grazing
-        trial = _corrected(found, shot, shot.unknowns, shot.burns, CORRECTOR)
+        trial = _corrected(found, shot, shot.unknowns, shot.burns, _CORRECTOR)
         iterations += trial.iterations
         shot, shooter.grazing = (trial, grazing) if trial.converged else (shot, before)
         return trial.converged
 
     if not reaches(0.0):
-        all(map(reaches, _GRAZINGS[1:]))
+        all(map(reaches, GRAZINGS[1:]))
     return shot, iterations
 
 
@@ -246,7 +268,8 @@ def _downhill(
 
     with stages.run("descent") as stage:
         flat = level * shooter.costate_size(found.shot)
-        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat, steps)
+        least = _KINK * math.sqrt(effort.residual)
+        shot, stage.iterations = descend(shooter, corrected, found.shot, effort, flat, steps, least)
         turns = shooter.spiral.turns_to(shooter.longitude(shot))
         stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
     return replace(found, shot=shot)

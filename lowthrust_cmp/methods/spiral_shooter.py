@@ -1,6 +1,7 @@
 """A shooter for a spiral, and its shots in the user's terms."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from lowthrust_cmp.dynamics.height import height
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS, Spiral
 from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.aiming import aimed
 from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shooter, Shot
@@ -33,7 +35,7 @@ _PAST_AN_EDGE = 1e-7
 
 
 class SpiralShooter(Shooter):
-    """For a spiral that ends near this longitude, and perhaps `on_the_edge` near a state."""
+    """For a spiral that ends near this longitude. `changed` may give its ends one more freedom."""
 
     def __init__(
         self,
@@ -41,12 +43,10 @@ class SpiralShooter(Shooter):
         longitude: float,
         smoothing: float,
         grazing: float,
-        on_the_edge: Array | None = None,
+        changed: Callable[[OptimalControlProblem], OptimalControlProblem] | None = None,
     ) -> None:
-        ocp, self.ends_on_the_edge = spiral.ocp(longitude, smoothing), on_the_edge is not None
-        super().__init__(
-            ocp if on_the_edge is None else spiral.ending_on_the_edge(ocp, on_the_edge)
-        )
+        ocp, self.has_plain_ends = spiral.ocp(longitude, smoothing), changed is None
+        super().__init__(ocp if changed is None else changed(ocp))
         self.spiral, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
         self._has_shadow = bool(spiral.system.events)
         self.grazing = grazing

@@ -9,6 +9,7 @@ from lowthrust_cmp.guesses.drift import Drift
 from lowthrust_cmp.methods.spiral_direct import SpiralGuess
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.reachability import ends_share_an_orbit
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.verify.flight import Flight
@@ -20,6 +21,8 @@ _SMOOTHING_OF_BURNS = 0.04
 def first_guess(leg: Leg) -> SpiralGuess | None:
     """In units in which the flight takes about 1. An escape may be out of reach, and have none."""
     spiral, is_fastest = Spiral(leg, leg.days), leg.problem.finds_flight_time
+    if is_fastest and spiral.fixed_longitude is None and ends_share_an_orbit(leg):
+        raise InputError("arrival: the departure is in such an orbit already. Change one of them.")
     if leg.problem.arrival.c3_km2_s2 is not None:
         if (climbed := climb(spiral)) is not None and is_fastest:
             spiral = Spiral(leg, leg.days * (climbed[0].states[-1, TIME] - spiral.start[TIME]))

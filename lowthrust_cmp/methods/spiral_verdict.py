@@ -39,7 +39,7 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     answer = Answer(verdict, costate, _mapped(found, verdict.flight))
     # The second-order test knows no active state constraint.
     if verdict.solved and (
-        shooter.floor.touches or shooter.ends_on_the_edge or not verdict.is_extremal
+        shooter.floor.touches or not shooter.has_plain_ends or not verdict.is_extremal
     ):
         return answer
     if verdict.solved:

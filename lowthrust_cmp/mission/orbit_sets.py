@@ -93,10 +93,12 @@ def with_elements(given: Elements, frame: Array, length_km: float) -> OrbitSet:
         h, k = orbits.free(h), orbits.free(k)
 
     size = ca.sqrt(f**2 + g**2 + _TINY_SQUARE)
-    eccentricity = given.eccentricity
+    eccentricity: ca.SX = given.eccentricity
+    if eccentricity is None and (has_argument or given.periapsis_km or given.apoapsis_km):
+        eccentricity = orbits.free(
+            _nearest_eccentricity(given, rectum * length_km, size), (0, math.inf)
+        )
     if has_argument:
-        if eccentricity is None:
-            eccentricity = orbits.free(size, (0, math.inf))
         argument = math.radians(given.periapsis_argument_deg or 0)
         apse = math.cos(argument) * node + math.sin(argument) * ca.cross(normal, node)
         vector = eccentricity * _axes(h, k)[:, :2].T @ apse
@@ -104,7 +106,7 @@ def with_elements(given: Elements, frame: Array, length_km: float) -> OrbitSet:
         vector = ca.vertcat(orbits.free(f), orbits.free(g))
         eccentricity = ca.sqrt(ca.sumsqr(vector) + _TINY_SQUARE)
     else:
-        angle = orbits.free(ca.atan2(g, f), is_angle=True) if eccentricity else 0
+        angle = 0 if given.eccentricity == 0 else orbits.free(ca.atan2(g, f), is_angle=True)
         vector = eccentricity * ca.vertcat(ca.cos(angle), ca.sin(angle))
 
     if given.semi_major_axis_km is not None:
@@ -117,6 +119,16 @@ def with_elements(given: Elements, frame: Array, length_km: float) -> OrbitSet:
         rectum = orbits.free(rectum)
     orbits.elements = ca.vertcat(rectum, vector, h, k)
     return orbits
+
+
+def _nearest_eccentricity(given: Elements, rectum_km: ca.SX, eccentricity: ca.SX) -> ca.SX:
+    """That which keeps another orbit's other apsis if one is given, and else that orbit's own."""
+    if not (given.periapsis_km or given.apoapsis_km):
+        return eccentricity
+    # The inverse radii, of which an open orbit's farther is negative.
+    near = 1 / given.periapsis_km if given.periapsis_km else (1 + eccentricity) / rectum_km
+    far = 1 / given.apoapsis_km if given.apoapsis_km else (1 - eccentricity) / rectum_km
+    return ca.fmax((near - far) / (near + far), 0)
 
 
 def _plane(orbits: OrbitSet, given: Elements, other: ca.SX) -> tuple[ca.SX, ca.SX]:

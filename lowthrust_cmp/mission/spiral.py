@@ -101,11 +101,16 @@ class Spiral(Conversion):
         """
         shape, multiplier = ocp.ends.shape, ca.SX.sym("nu")
         light = self._edge_near(last, shape.end) - _JUST_LIT
-        shape = replace(
-            shape, freedoms=ca.vertcat(shape.freedoms, multiplier), cost=-multiplier * light
-        )
-        lower, upper = np.c_[ocp.ends.bounds, [-np.inf, np.inf]]
-        return replace(ocp, ends=Ends(shape, bounds=(lower, upper)))
+        return _with_one_more(ocp, multiplier, shape.end, -multiplier * light)
+
+    def with_a_surplus(self, ocp: OptimalControlProblem, costate: Array) -> OptimalControlProblem:
+        """That problem, free to end past its target or short of it, at this costate's price.
+
+        The last of its freedoms is the cost that the surplus is worth.
+        """
+        surplus, slow = ca.SX.sym("sigma"), costate * (np.arange(len(costate)) < LONGITUDE)
+        end = ocp.ends.shape.end - surplus * ca.DM(slow / (slow @ slow))
+        return _with_one_more(ocp, surplus, end, -surplus)
 
     def light_at(self, state: Array) -> float:
         """About the angle to the shadow's edge. It is negative in the shadow."""
@@ -179,6 +184,12 @@ class Spiral(Conversion):
         return np.r_[own, self.orbits.nearest(last[:LONGITUDE])[0]]
 
     @property
+    def target_angles(self) -> list[int]:
+        """The freedoms that are angles of the target."""
+        numbered = enumerate(self.orbits.parameters, _FIRST_OF_TARGET)
+        return [index for index, each in numbered if each.is_angle]
+
+    @property
     def are_angles(self) -> list[bool]:
         """For each freedom, whether the cost may be flat in it, or a bound may stop it."""
         of_target = [
@@ -216,6 +227,15 @@ class Spiral(Conversion):
             origin = mission.arrival.track.at(0.0)
             choice = choice.replace(phase_days=_seconds_between(origin, state, mission.mu) / DAY_S)
         return mission.allowed(choice)
+
+
+def _with_one_more(
+    ocp: OptimalControlProblem, freedom: ca.SX, end: ca.SX, cost: ca.SX
+) -> OptimalControlProblem:
+    shape = ocp.ends.shape
+    shape = replace(shape, freedoms=ca.vertcat(shape.freedoms, freedom), end=end, cost=cost)
+    lower, upper = np.c_[ocp.ends.bounds, [-np.inf, np.inf]]
+    return replace(ocp, ends=Ends(shape, bounds=(lower, upper)))
 
 
 def has_moving_target(mission: Mission) -> bool:

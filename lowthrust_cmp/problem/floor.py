@@ -39,7 +39,8 @@ def _radius_km(problem: Problem, name: str, state: Array | None) -> float:
     if state is not None:
         momentum, vector = orbit_vectors(state, problem.central_body.mu_km3_s2)
         rectum = float(momentum @ momentum) / problem.central_body.mu_km3_s2
-        return rectum / max(1 + side * float(np.linalg.norm(vector)), _ROUNDING)
+        apsis_km = rectum / max(1 + side * float(np.linalg.norm(vector)), _ROUNDING)
+        return apsis_km if side == 1 else max(apsis_km, math.hypot(*state[:3]))
     if (orbit := end.elements) is None:
         return math.inf
     if orbit.semi_major_axis_km is not None:

@@ -25,6 +25,8 @@ def _dated_ends(leg: Leg) -> Iterator[tuple[Body, float]]:
     start = mission.epoch.days
     for name in "departure", "arrival":
         end, boundary = getattr(leg.problem, name), getattr(mission, name)
+        if not end.moves:
+            continue
         track = getattr(mission.ephemerides, name)
         # An orbit to arrive in is the one that the body has when the window opens.
         day = start + (

@@ -61,6 +61,11 @@ class Findings:
         optimal = (each for each in self.answers if each.verdict.status == "optimal")
         return sorted(optimal, key=lambda each: each.flight.objective_value)
 
+    @property
+    def is_too_weak(self) -> bool:
+        """Whether each family that was tried needs more thrust than there is."""
+        return 0 < len(self.too_weak) == len(self.tried)
+
     def add(
         self, family: Family, outcome: Outcome | None, extremal: CostateGuess | None = None
     ) -> None:

@@ -52,21 +52,20 @@ def _by_either_route(leg: Leg, found: Findings, stages: Stages) -> TooShort | No
         return SpiralSearch(leg, found, stages).run()
     policy, turns = found.request.policy, spiral_turns(leg, found.request)
     is_spiral = turns > policy.spiral_first_turns[leg.mission.arrival.has_free_phase]
-    if is_spiral:
-        if too_short := SpiralSearch(leg, found, stages).run():
-            return too_short
-        if found.best and turns > (
-            policy.both_routes_turns if found.optima else policy.most_family_turns
-        ):
-            return None
+    too_short = SpiralSearch(leg, found, stages).run() if is_spiral else None
+    # The families may mend an answer that is not exact, and they find the least thrust.
+    most_turns = policy.both_routes_turns if found.optima else policy.most_family_turns
+    if (found.best or too_short) and turns > most_turns:
+        return too_short
     _through_the_families(leg, found, stages)
     if found.request.restart_method is not None:
         restart(leg, found, stages)
     lift_off_the_floor(found, stages)
-    is_settled = found.optima or 0 < len(found.too_weak) == len(found.tried)
-    if not (is_spiral or is_settled) and turns > min(policy.spiral_first_turns):
-        return SpiralSearch(leg, found, stages).run()
-    return None
+    if found.optima or found.is_too_weak:
+        return None
+    if not is_spiral and turns > min(policy.spiral_first_turns):
+        too_short = SpiralSearch(leg, found, stages).run()
+    return None if found.best else too_short
 
 
 def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
@@ -94,7 +93,7 @@ def _concluded(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
         return concluded(leg, found, stages)
     # With time and turns unbounded, any engine might do.
     is_bounded = found.request.revolutions is not None or math.isfinite(leg.problem.flight_days[1])
-    if is_bounded and 0 < len(found.too_weak) == len(found.tried):
+    if is_bounded and found.is_too_weak:
         counts = tuple(sorted({each.revolutions for each in found.too_weak}))
         factor = min(each.factor for each in found.too_weak)
         return Conclusion(leg, obstacle=TooWeak(factor, counts))

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from lowthrust_cmp.deadline import OutOfTime, time_limit
 from lowthrust_cmp.methods.spiral_direct import SpiralGuess, solve_averaged, solve_osculating
+from lowthrust_cmp.methods.spiral_phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral_polish import (
     SpiralExtremal,
     exact,
@@ -42,7 +43,8 @@ class SpiralSearch:
         if guess is not None and not guess.has_costates:
             fixed = None if self._revolutions is None else self._middle(guess)
             averaged = solve_averaged(guess, fixed, self._stages)
-            if not averaged.converged and self._too_short:
+            is_late = averaged.days > self._leg.mission.flight_days[1] * (1 + SAME_COST)
+            if (is_late or not averaged.converged) and self._too_short:
                 return self._too_short
             guess = _better(guess, averaged)
         if guess is not None:
@@ -77,10 +79,16 @@ class SpiralSearch:
     def _lowest_cost(self) -> float:
         return min((each.shot.cost for each in self._extremals if each.is_sharp), default=math.inf)
 
+    @property
+    def _has_touches(self) -> bool:
+        return any(each.shooter.floor.touches for each in self._extremals)
+
     def _middle(self, guess: SpiralGuess) -> float:
         """The final longitude that is nearest to the guess's, of those that are allowed."""
         spiral = guess.spiral
         if spiral.fixed_longitude is None:
+            if self._is_rippled(guess) and guess.turns > self._policy.short_spiral_turns:
+                return best_longitude(guess)
             count = self._revolutions
             return guess.longitude if count is None else spiral.longitude_after(count + 0.5)
         part = spiral.turns_to(spiral.fixed_longitude) % 1 or 1
@@ -89,9 +97,18 @@ class SpiralSearch:
         )
         return spiral.longitude_after(count + part)
 
+    def _is_rippled(self, guess: SpiralGuess) -> bool:
+        """Whether J2 decides where on its last turn it should end."""
+        is_free = guess.spiral.fixed_longitude is None and self._revolutions is None
+        return is_free and self._leg.problem.forces.j2 and guess.is_averaged and guess.has_costates
+
     def _walk(self, guess: SpiralGuess) -> None:
         """From the likeliest longitude to each side, for as long as that pays."""
         spiral, policy, middle = guess.spiral, self._policy, self._middle(guess)
+        if self._is_rippled(guess) and self._leg.problem.finds_flight_time and not guess.smoothing:
+            found = first_arrival(guess, self._stages)
+            if found is not None and self._kept(found):
+                return
         self._tried(guess, middle)
         is_free = spiral.fixed_longitude is None
         if self._revolutions is not None:
@@ -142,16 +159,20 @@ class SpiralSearch:
                 smoother = solve_averaged(replace(guess, smoothing=smoothing), longitude, stages)
                 yield smoother, longitude
                 guess = _better(guess, smoother)
-        if is_short or (best is None and turns < policy.most_meshed_turns):
+        if turns < (
+            policy.most_meshed_turns if best is None else policy.most_meshed_rival[is_free]
+        ):
             direct = solve_osculating(guess, longitude, is_free, best is None, stages)
             self._found.has_converged |= direct.converged
             yield direct, direct.longitude
 
     def _tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
         """The extremal near this final longitude, if it is new and may be the best."""
-        stages = self._stages
-        if (found := self._first_extremal(guess, longitude)) is None:
-            return None
+        found = self._first_extremal(guess, longitude)
+        return None if found is None else self._kept(found)
+
+    def _kept(self, found: SpiralExtremal) -> SpiralExtremal | None:
+        stages, guess = self._stages, found.guess
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
         if found.is_sharp or guess.turns < self._policy.long_spiral_turns:
             found = levelled(found, stages)
@@ -159,9 +180,11 @@ class SpiralSearch:
             return None
         # Neither less smoothing nor a floor makes a flight cheaper.
         is_beaten = found.shot.cost > self._lowest_cost
-        if is_beaten and found.is_sharp and found.shot.cost < TABLE_HANDICAP * self._lowest_cost:
-            is_beaten = False  # it may be exact where the best is not
-        if is_beaten or any(found.is_like(each) for each in self._extremals):
+        if any(found.is_like(each) for each in self._extremals):
+            return None
+        if is_beaten:
+            # If it needs no more work, it is kept in case the best cannot be made exact.
+            self._extremals += [found] * (found.is_sharp and not self._has_touches)
             return None
         if (found := sharpened(found, stages)).shot.converged:
             self._extremals.append(found)
@@ -217,7 +240,8 @@ class SpiralSearch:
         found = Findings(self._found.request)
         SpiralSearch(usual_leg(Mission(fastest)), found, self._stages).run()
         days = found.best.flight.leg.choice.days if found.best else 0.0
-        return TooShort(days) if days > problem.flight_days[1] else None
+        margin = self._policy.too_short_margins[not found.optima]
+        return TooShort(days) if days > margin * problem.flight_days[1] else None
 
 
 def _better(guess: SpiralGuess, solved: SpiralGuess) -> SpiralGuess:

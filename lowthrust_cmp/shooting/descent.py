@@ -36,6 +36,7 @@ def descend(
     effort: Effort,
     flat: float,
     most_steps: int = _MAX_STEPS,
+    least_radius: float = _LEAST_RADIUS,
 ) -> tuple[Shot, int]:
     """Trust-region steps from one extremal to the next, until no slope exceeds `flat`.
 
@@ -47,7 +48,7 @@ def descend(
     for _ in range(most_steps):
         values, slope = shot.unknowns[held], shot.slopes[held]
         moving = downhill_freedoms(shooter, shot, flat)
-        if not (shot.converged and moving.any()) or radius < _LEAST_RADIUS:
+        if not (shot.converged and moving.any()) or radius < least_radius:
             break
         # One that is level may still have to follow the others.
         moving |= (lower < values) & (values < upper)

@@ -18,6 +18,8 @@ from lowthrust_cmp.shooting.flights import FlightBrokeOff
 _MAX_ITERATIONS = 50
 # After a step of this share of the costate's size, the next would be below rounding.
 _SETTLED = 1e-9
+# H is nearly linear in the clock's costate, so Newton's method needs so many steps in that.
+_CLOCK_STEPS = 3
 
 
 class EventCrossing:
@@ -109,7 +111,10 @@ def _functions(system: System, lanes: int) -> list[ca.Function]:
         shares = ca.Function("shares", [system.state, system.parameters], [shares])
         withheld = (1 - ca.dot(ca.fabs(direction[sides]), shares(y[:n], parameters))) * multiplier
         after[n:] -= withheld * normal[:n]
-        after[n + system.clock] += withheld * rate / rates_after[system.clock]
+        for _ in range(_CLOCK_STEPS):
+            lacking = near_side - equations.details(after, parameters, next_mode)[2]
+            pace = equations.rates(after, parameters, next_mode)[system.clock]
+            after[n + system.clock] += lacking / pace
         rates_after = equations.rates(after, parameters, next_mode)
     jumped = ca.jacobian(after, y) @ on_surface + ca.jacobian(after, multiplier) @ multiplier_change
     vector = ca.vertcat(y, cost, ca.vec(sensitivity.T))

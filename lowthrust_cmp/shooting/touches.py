@@ -22,6 +22,8 @@ from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 _SAMPLES = 4
 # Added to the diagonal of the response, as a share of it, since neighbours respond nearly alike.
 _RIDGE = 1e-9
+# Keeps a quotient finite.
+_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,23 @@ class Touches:
         firsts = np.flatnonzero(np.diff(self.times, prepend=-np.inf) > spacing)
         sums = np.add.reduceat(self.multipliers, firsts)
         return Touches(np.add.reduceat(self.multipliers * self.times, firsts) / sums, sums)
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    """g along a flight: the τ and the value of each minimum between the ends."""
+
+    times: Array
+    dips: Array
+    # The most that a jump holds the flight above the constraint.
+    slack: float
+    # The cost less Σ ν g, which the right jumps make greatest.
+    dual: float
+
+    @property
+    def depth(self) -> float:
+        """The most that the constraint is broken by."""
+        return float(-self.dips.min(initial=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +114,8 @@ class Constraint:
         y[n:] += size * jumps.full()[:, 0]
         sensitivity[n:] += size * curvature.full() @ sensitivity
 
-    def dips(self, shot: Shot, effort: Effort) -> tuple[Array, Array]:
-        """The τ of each minimum of g between the ends, and its value."""
+    def heights(self, shot: Shot, effort: Effort) -> Heights:
+        """Those of a shot's flight."""
         shooter = self._shooter
         (flight,) = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)
         times, rows = np.unique([each.time for each in flight.log.samples], return_index=True)
@@ -105,21 +124,22 @@ class Constraint:
         spline = CubicHermiteSpline(times, *values.T, extrapolate=False)
         level = spline.derivative().roots()
         level = level[(times[0] < level) & (level < times[-1]) & (spline(level, 2) > 0)]
-        return level, spline(level)
+        at_touches = spline(self._touches.times)
+        dual = shot.cost - self._touches.multipliers @ at_touches
+        return Heights(level, spline(level), at_touches.max(initial=0), float(dual))
 
-    def lifted(self, shot: Shot, level: float, effort: Effort) -> tuple[Touches, Array]:
-        """The touches and unknowns that put g at this level or above at each, to first order."""
+    def lifting(self, shot: Shot, effort: Effort) -> tuple[Array, Array]:
+        """The changes of ν and of the unknowns that keep g ≥ 0 at each touch, to first order."""
         touches, count = self._touches, len(self._touches)
         response = self._response(shot, effort)
         slopes = response.slopes[:count, :count]
         sizes, axes = np.linalg.eigh((slopes + slopes.T) / 2)
-        roots = np.sqrt(abs(sizes) + _RIDGE * abs(sizes).max())
+        roots = np.sqrt(abs(sizes) + _RIDGE * abs(sizes).max() + _TINY)
         # The dual problem is a quadratic in ν ≥ 0, which is one of least squares.
         matrix = roots[:, None] * axes.T
-        target = matrix @ touches.multipliers + axes.T @ (level - response.values[:count]) / roots
-        wanted = nnls(matrix, target, maxiter=100 * count)[0]
-        change = response.unknowns[:, :count] @ (wanted - touches.multipliers)
-        return Touches(touches.times, wanted).pushing(), shot.unknowns + change
+        target = matrix @ touches.multipliers - axes.T @ response.values[:count] / roots
+        change = nnls(matrix, target, maxiter=100 * count)[0] - touches.multipliers
+        return change, response.unknowns[:, :count] @ change
 
     def centred(self, shot: Shot, effort: Effort) -> tuple[Touches, Array, float]:
         """Newton's step to g = 0 with no rate at each touch, and how far they are from that.

@@ -34,7 +34,7 @@ from lowthrust_cmp.verify.integrator import TOLERANCE, ArcIntegrator
 # A flight that ends this share of a turn short of a whole one has flown it, to rounding.
 _WHOLE_TURN = 1e-7
 # One that comes this near to its floor, as a share of that, touches it.
-_TOUCHING = 1e-6
+_TOUCHING = 1e-5
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,126 @@
+"""Where on its last turn a spiral should end, if J2 moves the elements more than the thrust does.
+
+To first order, the cost's slope by the longitude of an end is the Hamiltonian there, for the
+averaged costates. `docs/spirals.md` derives it.
+"""
+
+import math
+from functools import partial
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.averaging import LONGITUDES
+from lowthrust_cmp.dynamics.equations import LONGITUDE, SPAN
+from lowthrust_cmp.dynamics.softening import softened_system
+from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.methods.spiral_direct import SpiralGuess
+from lowthrust_cmp.methods.spiral_polish import GRAZINGS, SpiralExtremal
+from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, SPANS
+from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Shot
+from lowthrust_cmp.stages import Stages
+
+_ANGLES = np.radians(np.arange(360))
+# On a more eccentric orbit, a radian of longitude has no one cost.
+_NEARLY_ROUND = 0.1
+# The longitude is moved at most so often, until it moves by less than this, in radians.
+_MOST_MOVES, _SETTLED = 6, 0.01
+# The ripple has up to three crests in a turn.
+_SHOTS_IN_A_TURN = 18
+
+
+def best_longitude(averaged: SpiralGuess) -> float:
+    """The cheapest final longitude within half a turn of the averaged flight's own."""
+    spiral, longitude = averaged.spiral, averaged.longitude
+    first, last = _ripple(averaged, 0), _ripple(averaged, -1)
+    if spiral.problem.finds_flight_time:
+        gain = np.interp(spiral.longitude_after(0), _ANGLES, first, period=math.tau) - last.min()
+        longitude -= math.tau * averaged.turns * gain / spiral.scaled_cost(averaged.days)
+    return float(longitude + math.remainder(_ANGLES[last.argmin()] - longitude, math.tau))
+
+
+def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | None:
+    """The fastest flight, if the ripple is worth more than the last turn, as in a low orbit.
+
+    Its time then hangs on its turns, so it cannot hold a longitude, and Newton's method cannot move
+    one past the ripple's crests. So it is shot with a surplus, which tells where it would arrive.
+    """
+    spiral, last, ripple = averaged.spiral, averaged.path.rows([-1]), _ripple(averaged, -1)
+    rectum, f, g = last.states[0, :3]
+    per_radian = spiral.nominal_flow * rectum**1.5 / spiral.radians
+    if math.hypot(f, g) > _NEARLY_ROUND or np.ptp(ripple) < per_radian * math.pi:
+        return None
+    with stages.run("shoot") as stage:
+        surplus = _Surplus(averaged, per_radian)
+        is_level = surplus.moved_by(0) and (
+            surplus.spent(ripple) or surplus.spent(surplus.ripple())
+        )
+        plain, shot = surplus.plain, surplus.shot
+        plain.held[:] = False
+        shot = plain.solve(shot.unknowns[:-1], ROUGH) if is_level else shot
+        stage.iterations = surplus.iterations + shot.iterations
+        stage.note = (
+            f"{shot.progress}, by way of a surplus" if is_level else "no end to the surplus"
+        )
+    return SpiralExtremal(averaged, plain, shot, 0.0, shot) if is_level and shot.converged else None
+
+
+class _Surplus:
+    """Shots to a longitude that is held, which may end past the target or short of it."""
+
+    def __init__(self, averaged: SpiralGuess, per_radian: float) -> None:
+        given = averaged.spiral, averaged.longitude, 0.0, GRAZINGS[0]
+        priced = partial(averaged.spiral.with_a_surplus, costate=averaged.path.known_costates[-1])
+        self.plain, self._shooter = SpiralShooter(*given), SpiralShooter(*given, priced)
+        self._shooter.held[self.plain.freedoms][FINAL_LONGITUDE] = True
+        unknowns = np.r_[self.plain.start_from(averaged.path, has_nodes=False), 0]
+        self.shot, self._per_radian = Shot(unknowns, math.inf, [math.inf], False), per_radian
+        self.iterations = 0
+
+    def moved_by(self, angle: float) -> bool:
+        """Shoot to a longitude so much later, and say whether that converged."""
+        unknowns = self.shot.unknowns.copy()
+        unknowns[self.plain.freedoms][FINAL_LONGITUDE] += angle
+        unknowns[self.plain.freedoms][SPANS] += angle / self.plain.spiral.radians
+        trial = self._shooter.solve(unknowns, BRIEF)
+        self.iterations += trial.iterations
+        self.shot = trial if trial.converged else self.shot
+        return trial.converged
+
+    def spent(self, ripple: Array) -> bool:
+        """Move to the first longitude with no surplus, by this ripple, and say if that settled."""
+        reach = np.ptp(ripple) / self._per_radian + 1
+        for _ in range(_MOST_MOVES):
+            surplus, longitude = self.shot.unknowns[-1], self.plain.longitude(self.shot)
+            moves = np.arange(-reach, reach, _SETTLED / 2) - surplus / self._per_radian
+            ripples = np.interp(longitude + np.r_[0, moves], _ANGLES, ripple, period=math.tau)
+            move = moves[np.argmax(surplus + self._per_radian * moves >= ripples[1:] - ripples[0])]
+            if abs(move) < _SETTLED or not self.moved_by(move):
+                break
+        return bool(abs(move) < _SETTLED)
+
+    def ripple(self) -> Array:
+        """As shots over the next turn show it, where the averaged costates do not."""
+        longitudes, costs = [], []
+        for _ in range(_SHOTS_IN_A_TURN):
+            longitudes.append(self.plain.longitude(self.shot))
+            costs.append(self._per_radian * longitudes[-1] - self.shot.unknowns[-1])
+            self.moved_by(math.tau / _SHOTS_IN_A_TURN)
+        return np.interp(_ANGLES, longitudes, costs, period=math.tau)
+
+
+def _ripple(averaged: SpiralGuess, row: int) -> Array:
+    """The periodic part of the integral of H, at each of the angles, about a row of the flight."""
+    spiral, path = averaged.spiral, averaged.path
+    system, costate = softened_system(spiral.formulation), path.known_costates[row].copy()
+    costate[[LONGITUDE, SPAN]] = 0
+    hamiltonian = system.cost + ca.dot(costate, system.dynamics)
+    function = ca.Function("H", [system.state, system.parameters, system.control], [hamiltonian])
+    states = np.tile(path.states[row], (len(LONGITUDES), 1))
+    states[:, LONGITUDE], states[:, SPAN] = LONGITUDES / spiral.radians, 1 / spiral.radians
+    given = spiral.numbers(averaged.smoothing), path.controls[row].reshape(len(LONGITUDES), -1)
+    terms = np.fft.rfft(for_each_row(system.scheduled(function), states, *given)[0][:, 0])
+    integral = np.r_[0, terms[1:] / (1j * np.arange(1, len(terms)))]
+    return np.fft.irfft(integral, len(_ANGLES)) * len(_ANGLES) / len(LONGITUDES)
