@@ -132,6 +132,8 @@ class SearchPolicy:
     # A time is too short if the fastest flight takes this many times as long: if that flight is
     # `optimal`, and if not. An optimum that was missed has not been seen to gain so much.
     too_short_margins: tuple[float, float] = (1.002, 1.05)
+    # In turns, between the longitudes that are tried: in a flight of more turns, and of fewer.
+    spiral_steps: tuple[float, float] = (0.5, 0.25)
     # A side is given up so many turns past its last gain: in a fast search, and a thorough one.
     spiral_patience: tuple[int, int] = (1, 3)
     # If the best is not exact, so many are tried in all. A dearer one may graze no shadow.

@@ -1,6 +1,7 @@
 """A spiral's direct solves, averaged and osculating, and their multipliers as its costates."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,8 +30,12 @@ _OPTIONS = {
     "acceptable_obj_change_tol": 5e-5,
     "acceptable_iter": 4,
 }
-# The first of these mostly converges in 30 iterations. A solve that is needed gets the second too.
-_TRIES = {"max_iter": 45}, {"max_iter": 120, "mu_strategy": "monotone"}
+Options = dict[str, object]
+# IPOPT mostly converges in 30 iterations. Where it does not, a steadier barrier often helps.
+QUICK: Options = {"max_iter": 45}
+PATIENT: Options = {"max_iter": 120, "mu_strategy": "monotone"}
+# Where shooting costs far more, so that it must not set out from a plateau.
+THOROUGH: Options = {"max_iter": 120, "acceptable_obj_change_tol": 1e-7}
 # Hermite–Simpson intervals: for the whole of an averaged flight, and for each turn of another.
 _AVERAGED_INTERVALS, _INTERVALS_PER_TURN = 12, 12
 # Less than so many turns get as many intervals all the same.
@@ -77,17 +82,19 @@ class SpiralGuess:
         return self.spiral.turns_to(self.longitude)
 
 
-def solve_averaged(guess: SpiralGuess, longitude: float | None, stages: Stages) -> SpiralGuess:
+def solve_averaged(
+    guess: SpiralGuess, longitude: float | None, stages: Stages, tries: Sequence[Options] = (QUICK,)
+) -> SpiralGuess:
     """From an averaged guess. The final longitude is free unless it is given."""
     ocp = guess.spiral.averaged_ocp(longitude, guess.smoothing)
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
-    return _solved(AVERAGED, ocp, grid, guess, True, stages)
+    return _solved(AVERAGED, ocp, grid, guess, tries, stages)
 
 
 def solve_osculating(
-    guess: SpiralGuess, longitude: float, is_free: bool, is_needed: bool, stages: Stages
+    guess: SpiralGuess, longitude: float, is_free: bool, stages: Stages, tries: Sequence[Options]
 ) -> SpiralGuess:
     """From any guess, stretched to this final longitude. It may move if it `is_free`."""
     spiral = guess.spiral
@@ -100,7 +107,7 @@ def solve_osculating(
         by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
     ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
-    return _solved(OSCULATING, ocp, grid, replace(guess, path=path), is_needed, stages)
+    return _solved(OSCULATING, ocp, grid, replace(guess, path=path), tries, stages)
 
 
 def _solved(
@@ -108,12 +115,12 @@ def _solved(
     ocp: OptimalControlProblem,
     grid: Grid,
     guess: SpiralGuess,
-    is_needed: bool,
+    tries: Sequence[Options],
     stages: Stages,
 ) -> SpiralGuess:
     spiral, smoothing = guess.spiral, guess.smoothing
     ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
-    for options in _TRIES[: 1 + is_needed]:
+    for options in tries:
         with stages.run(method) as stage:
             result = solve_nlp(
                 replace(ocp, ends=ends), grid, guess.path, options=_OPTIONS | options

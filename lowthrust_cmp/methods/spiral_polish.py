@@ -46,6 +46,8 @@ _NEAR_THE_EDGE = 0.15
 _CHEAP_TURNS = 20
 # A residual below this may be the rounding of a long flight, and only the verifier can tell.
 _ROUNDING = 1e-8
+# With a burn in every turn, a try at bang-bang that fails costs more than the steps that it saves.
+_CAUTIOUS_ABOVE = 0.004
 _EXACT = replace(EXACT, iterations=10)
 # Where an eclipse comes or goes, Newton's method stalls at a small residual that is no solution.
 _ROUGH = replace(ROUGH, acceptable=2 * ROUGH.residual)
@@ -190,7 +192,7 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
         return gain > -_MASS_NOISE or not objective.counts_propellant
 
     with stages.run("continuation") as stage:
-        continuation = Continuation(shooter, shooter.numbers, is_on_branch)
+        continuation = Continuation(shooter, shooter.numbers, is_on_branch, _CAUTIOUS_ABOVE)
         progress = continuation.follow(found.shot, found.smoothing, np.inf)
         stage.iterations, smoothing = progress.iterations, progress.smoothing
         stage.note = f"stalled at smoothing {smoothing:.2g}" if smoothing else "reached bang-bang"

@@ -7,7 +7,14 @@ from dataclasses import replace
 from functools import cached_property
 
 from lowthrust_cmp.deadline import OutOfTime, time_limit
-from lowthrust_cmp.methods.spiral_direct import SpiralGuess, solve_averaged, solve_osculating
+from lowthrust_cmp.methods.spiral_direct import (
+    PATIENT,
+    QUICK,
+    THOROUGH,
+    SpiralGuess,
+    solve_averaged,
+    solve_osculating,
+)
 from lowthrust_cmp.methods.spiral_phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral_polish import (
     SpiralExtremal,
@@ -42,10 +49,13 @@ class SpiralSearch:
         guess = first_guess(self._leg)
         if guess is not None and not guess.has_costates:
             fixed = None if self._revolutions is None else self._middle(guess)
-            averaged = solve_averaged(guess, fixed, self._stages)
+            is_long = guess.turns > self._policy.long_spiral_turns
+            averaged = solve_averaged(guess, fixed, self._stages, [THOROUGH if is_long else QUICK])
             is_late = averaged.days > self._leg.mission.flight_days[1] * (1 + SAME_COST)
             if (is_late or not averaged.converged) and self._too_short:
                 return self._too_short
+            if not averaged.converged:
+                averaged = solve_averaged(guess, fixed, self._stages, [PATIENT])
             guess = _better(guess, averaged)
         if guess is not None:
             with self._keeping_the_best():
@@ -115,8 +125,10 @@ class SpiralSearch:
             for side in (-1, 1) * (is_free and guess.turns < policy.long_spiral_turns):
                 self._tried(guess, middle + side * math.pi * policy.within_a_count)
             return
+        is_short = guess.turns < policy.most_meshed_rival[True]
+        step = math.tau * (policy.spiral_steps[is_short] if is_free else 1)
         for side in 1, -1:
-            self._walk_to_one_side(guess, middle, side * (math.pi if is_free else math.tau))
+            self._walk_to_one_side(guess, middle, side * step)
 
     def _walk_to_one_side(self, guess: SpiralGuess, longitude: float, step: float) -> None:
         patience = self._policy.spiral_patience[self._is_thorough] * math.tau
@@ -127,20 +139,21 @@ class SpiralSearch:
                 return
             found = self._tried(guess, longitude)
             if found is not None and (before is None or _beats(found, before)):
-                # Where optima are a whole turn apart, the one between would find nothing new.
-                has_slid = abs(found.longitude - longitude) > math.pi / 2
-                if has_slid or (before and abs(found.longitude - before.longitude) > 1.5 * math.pi):
-                    step = math.copysign(math.tau, step)
-                last_won = longitude = max(longitude, found.longitude, key=lambda each: each * step)
+                last_won = max(longitude, found.longitude, key=lambda each: each * step)
             elif round(abs(longitude - last_won) / patience, 6) >= 1 + (self._best is None):
                 return
 
     def _first_extremal(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
         """From each start in turn, the cheapest first."""
+        stray = None
         for start, end in self._starts(guess, longitude):
-            if start.has_costates and (found := first_extremal(start, end, self._stages)):
+            if not (start.has_costates and (found := first_extremal(start, end, self._stages))):
+                continue
+            # Newton's method may leap to another optimum, and leave the one here unseen.
+            if self._best is None or abs(found.longitude - end) < math.pi / 2:
                 return found
-        return None
+            stray = found
+        return stray
 
     def _starts(self, guess: SpiralGuess, longitude: float) -> Iterator[tuple[SpiralGuess, float]]:
         spiral, stages, policy, best = guess.spiral, self._stages, self._policy, self._best
@@ -162,7 +175,9 @@ class SpiralSearch:
         if turns < (
             policy.most_meshed_turns if best is None else policy.most_meshed_rival[is_free]
         ):
-            direct = solve_osculating(guess, longitude, is_free, best is None, stages)
+            direct = solve_osculating(
+                guess, longitude, is_free, stages, [QUICK, *[PATIENT] * (best is None)]
+            )
             self._found.has_converged |= direct.converged
             yield direct, direct.longitude
 

@@ -63,7 +63,7 @@ class Continuation:
 
     The first switching function must be zero where the throttle starts to rise, and twice the
     smoothing where it is full. `on_branch` says whether one extremal may follow another: Newton's
-    method can land on any.
+    method can land on any. A try at bang-bang from `cautious_above` that smoothing gives up early.
     """
 
     def __init__(
@@ -71,7 +71,9 @@ class Continuation:
         shooter: Shooter,
         parameters_at: Callable[[float], Array],
         on_branch: Callable[[Shot, Shot], bool],
+        cautious_above: float = _BURNS_ARE_CLEAR,
     ) -> None:
+        self._cautious_above = cautious_above
         self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
         self._iterations = self._folds = 0
 
@@ -125,7 +127,7 @@ class Continuation:
                 continue
             if stalled or smoothing <= next_try:
                 next_try = smoothing / _BETWEEN_TRIES
-                cautious = smoothing > _BURNS_ARE_CLEAR and not stalled
+                cautious = smoothing > self._cautious_above and not stalled
                 edges = _burns_ahead(shot, smoothing)
                 if (landed := self._bang_bang(shot, shot.unknowns, edges, cautious)) is not None:
                     self._reached = landed, 0.0
