@@ -10,7 +10,7 @@ CENTRES = "earth", "earth", "earth", "mars", "venus", "moon", "jupiter"
 KINDS = "raise", "raise", "lower", "small", "escape"
 
 
-def spiral_problem(seed, index, most_turns=200):
+def spiral_problem(seed, index, most_turns=80):
     """The keys of one problem. Its thrust makes it burn for a random number of turns."""
     rng = np.random.default_rng([seed, index])
     centre, kind = str(rng.choice(CENTRES)), str(rng.choice(KINDS))

@@ -33,3 +33,24 @@ def orbit(axis_km, eccentricity, inclination_deg, anomaly_deg=30):
         "periapsis_argument_deg": 20,
         "true_anomaly_deg": anomaly_deg,
     }
+
+
+def about(centre, thrust_n, first, arrival, days=None, isp_s=2000, mass_kg=1000, **tables):
+    """From these elements, in least time unless `days` is given. A shadow brings a date."""
+    departure = {"elements": first}
+    if "shadow" in tables.get("constraints", {}):
+        departure = {"epoch": "2027-03-01 TDB", "elements": first | {"frame": "ecliptic"}}
+        arrival = arrival | {"frame": "ecliptic"}
+    return lt.Problem(
+        objective="time" if days is None else "fuel",
+        time_of_flight_days=days,
+        central_body={"name": centre},
+        spacecraft={"mass_kg": mass_kg, "thrust_n": thrust_n, "isp_s": isp_s},
+        departure=departure,
+        arrival=arrival,
+        **tables,
+    )
+
+
+def any_with(**elements):
+    return {"match": "elements", "elements": elements}

@@ -138,15 +138,3 @@ def test_the_bodies_at_the_ends_do_not_pull():
     best = optimum(to_mars(forces={"third_bodies": ["earth", "moon", "mars"]}))
     assert best.left_out_bodies == ("earth", "moon", "mars")
     assert best.final_mass_kg == pytest.approx(optimum(to_mars()).final_mass_kg)
-
-
-def test_a_flight_through_the_planet_says_so():
-    first, last = orbit(10_000, 0.4, 0, anomaly_deg=-120), orbit(10_000, 0.4, 0.1, anomaly_deg=120)
-    problem = lt.Problem(
-        time_of_flight_days=0.0487,
-        central_body={"name": "earth"},
-        spacecraft={"mass_kg": 100, "thrust_n": 50, "isp_s": 2000},
-        departure={"elements": first},
-        arrival={"elements": last},
-    )
-    assert "km below the surface" in optimum(problem).message

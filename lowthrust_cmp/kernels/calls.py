@@ -5,6 +5,9 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 
+# CasADi keeps several integers for each number of a mapped function, so a long table goes in parts.
+_MOST_ROWS = 20_000
+
 
 class Call:
     """A function bound to arrays: write `inputs`, call `run()`, read `outputs`.
@@ -32,7 +35,12 @@ class Call:
 
 def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:
     """Each output's nonzeros for each row of the inputs. A flat input serves every row."""
-    rows = len(inputs[0])
+    if (rows := len(inputs[0])) > _MOST_ROWS:
+        parts = [
+            for_each_row(function, *(each[cut] if each.ndim > 1 else each for each in inputs))
+            for cut in (slice(first, first + _MOST_ROWS) for first in range(0, rows, _MOST_ROWS))
+        ]
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
     mapped = function.map(rows, [array.ndim == 1 for array in inputs], []) if rows > 1 else function
     call = Call(mapped, *(np.array(array, float, order="C") for array in inputs))
     call.run()

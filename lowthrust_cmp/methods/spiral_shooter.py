@@ -26,8 +26,12 @@ _MOST_NODES = 100
 _AT_DRY_MASS = 1e-3
 # A result has a node at about every so many turns, where the verifier's error has grown to 1e-12.
 _TURNS_PER_NODE = 8
-# Errors add up over many turns, so steps are this much finer. The longitude's rounding bars more.
+# But it has no more than this, since each adds the rounding of its time and longitude to the gaps.
+_MOST_STORED = 40
+# Errors add up over many turns, so steps are this much finer.
 _FINER = 0.3
+# For each turn: what the longitude's rounding adds to a step's error, and to the residual.
+_ROUNDING, _RESIDUAL_NOISE = 2e-16, 5e-14
 # A rough flight is given up at this many times its least steps, and so many more for a last turn.
 _ROUGH_STEPS, _EXTRA_STEPS = 10, 150
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
@@ -80,7 +84,14 @@ class SpiralShooter(Shooter):
             ROUGH.integration / tolerance
         ) ** (1 / 8)
         self.propagator.step_budget = steps
-        return super().flights(unknowns, _FINER * tolerance, planned, samples)
+        return super().flights(
+            unknowns, max(_FINER * tolerance, _ROUNDING * self.turns), planned, samples
+        )
+
+    def solve(self, unknowns: Array, effort: Effort) -> Shot:
+        """As a `Shooter`'s, but it aims for no less than its rounding."""
+        residual = max(effort.residual, _RESIDUAL_NOISE * self.turns)
+        return super().solve(unknowns, replace(effort, residual=residual))
 
     def start_from(self, guess: Path, has_nodes: bool) -> Array:
         """Choose what is held and where any nodes are, and give the first unknowns."""
@@ -139,7 +150,9 @@ class SpiralShooter(Shooter):
 
         Raises `FlightBrokeOff`.
         """
-        times = np.arange(0, self.turns, _TURNS_PER_NODE) / self.turns
+        times = (
+            np.arange(0, self.turns, max(_TURNS_PER_NODE, self.turns / _MOST_STORED)) / self.turns
+        )
         if self.grazing:
             steps = np.array(shot.trace)[:, 0]
             times = np.r_[times, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]

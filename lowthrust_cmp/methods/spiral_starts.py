@@ -16,6 +16,8 @@ from lowthrust_cmp.verify.flight import Flight
 
 # Sharp enough to find the best number of turns, and mostly smooth enough to start the shooting.
 _SMOOTHING_OF_BURNS = 0.04
+# A straight line in the elements may take this many times the turns of the optimum.
+_OVERSTATED = 1.1
 
 
 def first_guess(leg: Leg) -> SpiralGuess | None:
@@ -30,7 +32,7 @@ def first_guess(leg: Leg) -> SpiralGuess | None:
         return None if climbed is None else SpiralGuess(spiral, *climbed, "climb", converged=True)
     if is_fastest:
         spiral = Spiral(leg, leg.days * Drift(spiral).duration)
-    if (drift := Drift(spiral)).turns > MAX_REVOLUTIONS:
+    if (drift := Drift(spiral)).turns > _OVERSTATED * MAX_REVOLUTIONS:
         raise InputError(
             f"this transfer takes about {drift.turns:.0f} revolutions, past the limit of "
             f"{MAX_REVOLUTIONS}. Check the units of the thrust and the time, or split the transfer."

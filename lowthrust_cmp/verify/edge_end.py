@@ -19,7 +19,8 @@ _ON_THE_EDGE = 1e-6
 def past_a_last_edge(flight: Flight) -> Flight:
     """The flight with the last costate and H that leave no slope along the arrival's orbit."""
     model, flown, integrator = flight.model, flight.trajectory, flight.integrator
-    if not (model.system.events and flight.leg.mission.arrival.has_free_phase):
+    arrival = flight.leg.mission.arrival
+    if not (model.system.events and (arrival.has_free_phase or arrival.is_a_set)):
         return flight
     assert flown.costates is not None and flight.hamiltonian is not None
     system, n = model.system, model.system.state_count

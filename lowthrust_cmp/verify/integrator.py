@@ -95,7 +95,9 @@ class ArcIntegrator:
         self.time, self.vector = time, vector
         self.times.append(time)
         self.vectors.append(vector)
-        self.settings.append(self.setting.copy())
+        # The rows of one arc share their setting, which saves a third of a long log's memory.
+        is_same = self.settings and self.settings[-1].tobytes() == self.setting.tobytes()
+        self.settings.append(self.settings[-1] if is_same else self.setting.copy())
 
     def fly_to(self, end: float, log_start: bool = True) -> None:
         """Fly to this time with the setting as it is."""

@@ -41,7 +41,7 @@ def messages(text: str) -> list[Message]:
     text = text.strip()
     if text.startswith("<"):
         tables = list(_from_xml(text))
-    elif text.startswith(("[", "{")):
+    elif text.startswith(("[", "{")) or re.search(r'"MEAN_MOTION"\s*:', text):
         tables = _from_json(text)
     elif re.search(r"CCSDS_O[PM]M_VERS\s*=", text, re.IGNORECASE):
         parts = re.split(r"(?im)^\s*CCSDS_O[PM]M_VERS", text)[1:]
@@ -85,8 +85,11 @@ def _from_json(text: str) -> list[dict]:
 
 
 def _from_csv(lines: list[str]) -> list[dict]:
-    delimiter = max(",;\t", key=lines[0].count)
+    """From its headings on. A row with no numbers holds units, or nothing."""
+    first = next((row for row, line in enumerate(lines) if "MEAN_MOTION" in line.upper()), 0)
+    delimiter = max(",;\t", key=lines[first].count)
+    rows = [line for line in lines[first + 1 :] if re.search(r"\d\d", line)]
     try:
-        return list(csv.DictReader(lines, delimiter=delimiter))
+        return list(csv.DictReader([lines[first], *rows], delimiter=delimiter))
     except csv.Error as error:
         raise InputError(f"the CSV is damaged ({error}). Download it again.") from None

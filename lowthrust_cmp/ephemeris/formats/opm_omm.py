@@ -38,7 +38,7 @@ def read_messages(text: str) -> Iterator[Entry]:
         is_mean = any(key.startswith(("MEAN_MOTION", "MEAN_ELEMENT")) for key in message)
         note = "its manoeuvres are not flown." * ("MAN_EPOCH_IGNITION" in message)
         yield Entry(
-            next(filter(None, names), ""),
+            next(filter(None, names), "the spacecraft"),
             partial(_from_mean_elements if is_mean else _from_a_state, message),
             f"row {row}" if len(found) > 1 else "",
             tuple(filter(None, names[1:])),
@@ -68,7 +68,7 @@ def _from_a_state(message: Message, name: str) -> Body:
 
 def _from_mean_elements(message: Message, name: str) -> Body:
     for keyword, allowed in _OF_SGP4.items():
-        if (message.get(keyword) or allowed[0]).upper() not in allowed:
+        if (message.get(keyword) or allowed[0]).upper().removesuffix(".0") not in allowed:
             raise InputError(
                 f"{keyword} is {message[keyword][:20]!r}, and only SGP4's elements can be read. "
                 "Export an OPM or an OEM."
