@@ -10,8 +10,8 @@ from scipy.integrate import solve_ivp
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2, RADIUS_KM
-from lowthrust_cmp.methods.spiral_direct import solve_averaged
-from lowthrust_cmp.methods.spiral_starts import first_guess
+from lowthrust_cmp.methods.spiral.direct import solve_averaged
+from lowthrust_cmp.methods.spiral.starts import first_guess
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.mission import Mission

@@ -2,7 +2,7 @@
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guesses.drift import Drift
-from lowthrust_cmp.methods.spiral_starts import guess_from
+from lowthrust_cmp.methods.spiral.starts import guess_from
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.routes import beyond_spirals, refuse_spiral_features, spiral_feature

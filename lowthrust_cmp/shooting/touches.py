@@ -22,6 +22,8 @@ from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 _SAMPLES = 4
 # Added to the diagonal of the response, as a share of it, since neighbours respond nearly alike.
 _RIDGE = 1e-9
+# In τ: a flight that ends on its way down has a minimum this long before that.
+_BEFORE_THE_END = 1e-12
 # Keeps a quotient finite.
 _TINY = 1e-30
 
@@ -55,7 +57,7 @@ class Touches:
 
 @dataclass(frozen=True, eq=False)
 class Heights:
-    """g along a flight: the τ and the value of each minimum between the ends."""
+    """g along a flight: the τ and the value of each minimum after the start."""
 
     times: Array
     dips: Array
@@ -124,6 +126,8 @@ class Constraint:
         spline = CubicHermiteSpline(times, *values.T, extrapolate=False)
         level = spline.derivative().roots()
         level = level[(times[0] < level) & (level < times[-1]) & (spline(level, 2) > 0)]
+        if values[-1, 1] < 0:
+            level = np.r_[level, times[-1] - _BEFORE_THE_END]
         at_touches = spline(self._touches.times)
         dual = shot.cost - self._touches.multipliers @ at_touches
         return Heights(level, spline(level), at_touches.max(initial=0), float(dual))

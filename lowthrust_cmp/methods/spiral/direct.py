@@ -56,6 +56,10 @@ class SpiralGuess:
     # Whether that method reached an optimum.
     converged: bool = False
 
+    def improved_by(self, solved: "SpiralGuess") -> "SpiralGuess":
+        """A solve from it if that converged, and else itself."""
+        return solved if solved.converged else self
+
     @property
     def has_costates(self) -> bool:
         """Whether shooting may start from it."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
+from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shot
 from lowthrust_cmp.shooting.touches import Touches

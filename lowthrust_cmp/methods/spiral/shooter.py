@@ -27,7 +27,7 @@ _AT_DRY_MASS = 1e-3
 # A result has a node at about every so many turns, where the verifier's error has grown to 1e-12.
 _TURNS_PER_NODE = 8
 # But it has no more than this, since each adds the rounding of its time and longitude to the gaps.
-_MOST_STORED = 40
+_MOST_STORED = 100
 # Errors add up over many turns, so steps are this much finer.
 _FINER = 0.3
 # For each turn: what the longitude's rounding adds to a step's error, and to the residual.

@@ -15,9 +15,9 @@ from lowthrust_cmp.dynamics.averaging import LONGITUDES
 from lowthrust_cmp.dynamics.equations import LONGITUDE, SPAN
 from lowthrust_cmp.dynamics.softening import softened_system
 from lowthrust_cmp.kernels.calls import for_each_row
-from lowthrust_cmp.methods.spiral_direct import SpiralGuess
-from lowthrust_cmp.methods.spiral_polish import GRAZINGS, SpiralExtremal
-from lowthrust_cmp.methods.spiral_shooter import SpiralShooter
+from lowthrust_cmp.methods.spiral.direct import SpiralGuess
+from lowthrust_cmp.methods.spiral.extremal import GRAZINGS, SpiralExtremal
+from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, SPANS
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Shot
 from lowthrust_cmp.stages import Stages

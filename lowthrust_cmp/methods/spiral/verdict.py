@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
-from lowthrust_cmp.methods.spiral_direct import AVERAGED, OSCULATING
-from lowthrust_cmp.methods.spiral_polish import SpiralExtremal
+from lowthrust_cmp.methods.spiral.direct import AVERAGED, OSCULATING
+from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.results.solution import MappedCostates
 from lowthrust_cmp.shooting.flights import FlightBrokeOff

@@ -6,7 +6,7 @@ from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guesses.climb import climb
 from lowthrust_cmp.guesses.drift import Drift
-from lowthrust_cmp.methods.spiral_direct import SpiralGuess
+from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.reachability import ends_share_an_orbit

@@ -1,0 +1,100 @@
+"""Moving a spiral's final longitude, and any free angle of its target, downhill."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.methods.spiral.extremal import (
+    CHEAP_TURNS,
+    LAST_DIGITS,
+    STRICT,
+    SpiralExtremal,
+    corrected,
+)
+from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE
+from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
+from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Effort, Shot
+from lowthrust_cmp.stages import Stages
+
+# Slopes that count as level, as shares of the costate: to compare costs, and for the verifier.
+_NEARLY_LEVEL, _LEVEL = 1e-5, 1e-8
+# A descent mostly ends in the first number of steps. It gets more if they are cheap.
+_FEW_STEPS, _MOST_STEPS = 6, (15, 60)
+# A descent whose steps fail down to this times the root of its residual is at a kink.
+_KINK = 2
+# In radians: the shadow's edge is looked for from so near.
+_NEAR_THE_EDGE = 0.15
+
+
+def levelled(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
+    """Near enough to a minimum for its cost to be compared."""
+    if not found.is_sharp:  # it moves on as the smoothing falls
+        return _downhill(found, STRICT, _NEARLY_LEVEL, _FEW_STEPS, stages)
+    return _lowest(found, STRICT, _NEARLY_LEVEL, stages)
+
+
+def at_the_bottom(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
+    """The same for the verifier, from an exact shot."""
+    return _lowest(found, LAST_DIGITS, _LEVEL, stages)
+
+
+def _lowest(found: SpiralExtremal, effort: Effort, level: float, stages: Stages) -> SpiralExtremal:
+    for steps in _FEW_STEPS, _MOST_STEPS[found.shooter.turns < CHEAP_TURNS]:
+        found = _downhill(found, effort, level, steps, stages)
+        if _has_a_slope(found, level):
+            found = _on_the_edge(found, effort, stages) or found
+    return found
+
+
+def _on_the_edge(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtremal | None:
+    """The cost has a kink where the flight would end in the shadow, and a descent may be at it."""
+    before, shot, spiral = found.shooter, found.shot, found.guess.spiral
+    is_free = spiral.fixed_longitude is None and before.has_plain_ends
+    if not (spiral.system.events and is_free):
+        return None
+    if abs(spiral.light_at(last := before.last_state(shot))) > _NEAR_THE_EDGE:
+        return None
+    # Newton's method needs a flight that ends in the light.
+    unknowns, at = np.r_[shot.unknowns, 0], before.freedoms.start + FINAL_LONGITUDE
+    unknowns[at] -= 2 * max(-spiral.light_at(last), 0)
+    pin = partial(spiral.ending_on_the_edge, last=last)
+    shooter = SpiralShooter(spiral, found.longitude, found.smoothing, before.grazing, pin)
+    shooter.held[:-1], shooter.held[at] = before.held, False
+    with stages.run("shoot") as stage:
+        pinned = shooter.solve(unknowns, replace(effort, iterations=BRIEF.iterations))
+        stage.iterations, stage.note = pinned.iterations, f"{pinned.progress}, to the shadow's edge"
+    is_lower = pinned.converged and pinned.cost < shot.cost * (1 + ROUGH.residual)
+    if is_lower and pinned.unknowns[-1] > 0:  # the edge's multiplier
+        return replace(found, shooter=shooter, shot=pinned)
+    return None
+
+
+def _has_a_slope(found: SpiralExtremal, level: float) -> bool:
+    shooter, shot = found.shooter, found.shot
+    if found.is_aimed or not shot.converged:
+        return False
+    flat = level * shooter.costate_size(shot)
+    return not shooter.floor.touches and bool(downhill_freedoms(shooter, shot, flat).any())
+
+
+def _downhill(
+    found: SpiralExtremal, effort: Effort, level: float, steps: int, stages: Stages
+) -> SpiralExtremal:
+    shooter = found.shooter
+    if not _has_a_slope(found, level):
+        return found
+
+    def following(before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
+        return corrected(found, before, unknowns, edges, effort)
+
+    with stages.run("descent") as stage:
+        flat = level * shooter.costate_size(found.shot)
+        least = _KINK * math.sqrt(effort.residual)
+        shot, stage.iterations = descend(shooter, following, found.shot, effort, flat, steps, least)
+        turns = shooter.spiral.turns_to(shooter.longitude(shot))
+        stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
+    return replace(found, shot=shot)
