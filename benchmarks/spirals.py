@@ -6,7 +6,6 @@ counts how many generated transfers about planets are solved.
 
 import json
 import sys
-import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -23,10 +22,12 @@ LIMIT_S = 60
 
 
 def timed(keys: dict) -> dict:
-    started = time.process_time()
     solution = lt.solve(lt.Problem(**keys))
-    seconds = time.process_time() - started
-    return {"seconds": seconds, "status": solution.status, "turns": solution.revolutions}
+    return {
+        "seconds": solution.solve_seconds,
+        "status": solution.status,
+        "turns": solution.revolutions,
+    }
 
 
 def low_to_geostationary(thrust_n: float) -> dict:

@@ -126,6 +126,10 @@ class SpiralSearch:
             found = trials.tried(guess, longitude)
             if found is not None and beats(found, before):
                 last_won = max(longitude, found.longitude, key=lambda each: each * step)
+                # Where optima lie a whole turn apart, a longitude between finds nothing new.
+                is_a_turn_on = before and abs(found.longitude - before.longitude) > 1.5 * math.pi
+                if is_a_turn_on and guess.turns > policy.short_spiral_turns:
+                    longitude, step = last_won, math.copysign(math.tau, step)
                 continue
             patience = policy.spiral_patience[self._is_thorough] * (1 if trials.best else 2)
             if round(abs(longitude - last_won) / math.tau, 6) >= patience:
@@ -136,7 +140,9 @@ class SpiralSearch:
         ranked = self._trials.ranked
         for each in ranked[: self._policy.most_exact_spirals]:
             is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
-            if (is_dearer and self._found.best) or self._judged(each) == "optimal":
+            # A floor that kept one from being exact would do the same to the next.
+            is_vain = is_dearer or each.shooter.floor.touches
+            if (is_vain and self._found.best) or self._judged(each) == "optimal":
                 return
         if self._found.best is None and ranked and ranked[0].smoother:
             self._judged(ranked[0].smoother)

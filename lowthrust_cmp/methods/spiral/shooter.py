@@ -30,8 +30,10 @@ _TURNS_PER_NODE = 8
 _MOST_STORED = 100
 # Errors add up over many turns, so steps are this much finer.
 _FINER = 0.3
-# For each turn: what the longitude's rounding adds to a step's error, and to the residual.
+# For each turn: a floor on a step's error that saves steps, and the residual's noise.
 _ROUNDING, _RESIDUAL_NOISE = 2e-16, 5e-14
+# The turns that are taken out of the longitude at a time.
+_WOUND = 50
 # A rough flight is given up at this many times its least steps, and so many more for a last turn.
 _ROUGH_STEPS, _EXTRA_STEPS = 10, 150
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
@@ -84,9 +86,18 @@ class SpiralShooter(Shooter):
             ROUGH.integration / tolerance
         ) ** (1 / 8)
         self.propagator.step_budget = steps
-        return super().flights(
-            unknowns, max(_FINER * tolerance, _ROUNDING * self.turns), planned, samples
-        )
+        tolerance = max(_FINER * tolerance, _ROUNDING * self.turns)
+        # A large longitude rounds coarsely, so whole turns are taken out of it on the way.
+        marks = np.arange(_WOUND, 0 if self.node_times else self.turns, _WOUND) / self.turns
+        angle = math.tau * _WOUND / self.spiral.radians
+
+        def unwind(y: Array, sensitivity: Array, mode: Array) -> None:
+            y[LONGITUDE] -= angle
+
+        with self.propagator.visiting((float(time), unwind) for time in marks):
+            arrivals = super().flights(unknowns, tolerance, planned, samples)
+        arrivals[0].y[LONGITUDE] += len(marks) * angle
+        return arrivals
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         """As a `Shooter`'s, but it aims for no less than its rounding."""
