@@ -12,6 +12,7 @@ from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.dynamics.objectives.objective import Burn, Price, unit_price
 from lowthrust_cmp.dynamics.physics import Physics
+from lowthrust_cmp.dynamics.shadow import ShadowNumbers
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.ocp.system import ControlLaw, Event, Schedule, System
 
@@ -55,8 +56,8 @@ DURATION, SMOOTHING, PROPELLANT_WEIGHT = map(
     Parameters._fields.index, ("duration", "smoothing", "propellant_weight")
 )
 _OWN_PARAMETERS = len(Parameters._fields)
-# Those of a shadow's numbers that a solver may change, if there is a shadow.
-DARKNESS, GRAZING = _OWN_PARAMETERS, _OWN_PARAMETERS + 1
+# If there is a shadow, its numbers come next.
+GRAZING = _OWN_PARAMETERS + ShadowNumbers._fields.index("grazing")
 # The control law's first modes say whether the engine is lit, and whether at full throttle.
 _THROTTLE_MODES = 2
 

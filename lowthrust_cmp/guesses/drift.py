@@ -34,9 +34,9 @@ class Drift:
         for _ in range(_PASSES if spiral.problem.forces.j2 else 1):
             line = self._line()
             self._elements = _turned(line, self._turned)
-            self._pushes, self._weights = _pushes(line, given.mu)
+            self._pushes, weights = _pushes(line, given.mu)
             # The root mean square, which is what a steady engine needs to the next order.
-            speeds = np.sqrt(np.einsum("nj,nji->n", self._weights, self._pushes**2))
+            speeds = np.sqrt(np.einsum("nj,nji->n", weights, self._pushes**2))
             self._delta_v = cumulative_trapezoid(speeds, _TIMES, initial=0)
             burnt = -math.expm1(-self._delta_v[-1] / given.exhaust_speed)
             self.burning = burnt / spiral.nominal_flow
@@ -54,11 +54,6 @@ class Drift:
     def turns(self) -> float:
         """The revolutions that it makes."""
         return float(np.trapezoid(self._motion, _TIMES) * self.duration / math.tau)
-
-    @property
-    def precession(self) -> float:
-        """The most that J2 turns the node or the apse by, in radians."""
-        return float(abs(self._turned).max())
 
     def path(self) -> Path:
         """States and controls for the averaged problem."""

@@ -13,7 +13,7 @@ from lowthrust_cmp.results.solution import Extremal
 from lowthrust_cmp.shooting.shooter import Shooter, Shot
 
 # A guess that keeps less than this share of its propellant above the dry mass is held at it.
-_AT_DRY_MASS = 1e-3
+NEAR_DRY_MASS = 1e-3
 # A slope by a date that is below this, relative to the costate, is flat at any effort.
 _FLAT = 1e-8
 
@@ -36,7 +36,7 @@ class LegShooter(Shooter):
         for name in transfer.freedoms.slices.keys() & held_times:
             held[transfer.freedoms.slices[name]] = True
         mass, dry_mass = guess.final_mass_kg / transfer.units.mass_kg, transfer.freedoms.lower[0]
-        if mass < dry_mass + _AT_DRY_MASS * (transfer.start[MASS] - mass):
+        if mass < dry_mass + NEAR_DRY_MASS * (transfer.start[MASS] - mass):
             held[0], mass = True, dry_mass
         unknowns = self.unknowns_along(guess.as_path(transfer, mass))
         self.node_times, nodes = guess.nodes(transfer)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import POLE
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.mission.trajectory import swept_angles
@@ -27,7 +28,7 @@ from lowthrust_cmp.output.figures import (
 from lowthrust_cmp.results.solution import MappedCostates
 from lowthrust_cmp.verify.flight import Flight
 
-# From so many turns on, a flight is shown turn by turn, and its burns are not listed.
+# From so many turns on, a flight is shown turn by turn.
 _MANY_TURNS = 10
 _DAYS = "days after departure"
 # An orbit that is mostly rounder than this has no periapsis to count an anomaly from.
@@ -40,7 +41,7 @@ _ARCS = {"coast": "#EEEEEE", "thrust": RED, "eclipse": "#222244"}
 
 
 def is_spiral(flight: Flight) -> bool:
-    """Whether it has so many turns that these plots tell more than a list of its burns."""
+    """Whether it has so many turns that these plots tell more than its path."""
     return flight.revolutions >= _MANY_TURNS and has_elements(flight.leg)
 
 
@@ -56,13 +57,6 @@ def spiral_pictures(flight: Flight, title: str) -> dict[str, Picture]:
     return made
 
 
-def _orbits(states: Array, mu: float) -> tuple[Array, Array]:
-    """For each row, the angular momentum and the eccentricity vector."""
-    position, velocity = states[:, :3], states[:, 3:6]
-    momentum = np.cross(position, velocity)
-    return momentum, np.cross(velocity, momentum) / mu - _unit(position)
-
-
 def _unit(vectors: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
@@ -70,7 +64,7 @@ def _unit(vectors: Array) -> Array:
 def draw_elements(panels: list[Axes], flight: Flight) -> None:
     """The size with both apsides, the eccentricity and, in a third panel, the inclination."""
     flown, mission = flight.trajectory, flight.leg.mission
-    momentum, vector = _orbits(flown.states, mission.mu)
+    momentum, vector = orbit_vectors(flown.states, mission.mu)
     rectum, eccentricity = (
         np.vecdot(momentum, momentum) / mission.mu,
         np.linalg.norm(vector, axis=1),
@@ -117,7 +111,7 @@ def _draw_steering(picture: Picture, flight: Flight) -> None:
     angles = math.tau * (turns[:, None] + np.arange(_POINTS_PER_TURN) / _POINTS_PER_TURN).ravel()
     days = np.interp(angles, swept, flown.time_days)
     states, thrust = flight.state_at(days), np.array([flight.thrust_at(day) for day in days])
-    momentum, vector = _orbits(states, flight.leg.mu)
+    momentum, vector = orbit_vectors(states, flight.leg.mu)
     outward, normal = _unit(states[:, :3]), _unit(momentum)
     anomaly = np.arctan2(np.vecdot(np.cross(vector, outward), normal), np.vecdot(vector, outward))
     name = "true anomaly (°)"

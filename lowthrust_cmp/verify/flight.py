@@ -108,7 +108,7 @@ class Flight:
         at_arrival = max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
         return at_arrival + self.pieces.state_gaps
 
-    @property
+    @cached_property
     def revolutions(self) -> int:
         """The whole turns flown."""
         return math.floor(swept_angles(self.trajectory.position_km)[-1] / math.tau + _WHOLE_TURN)

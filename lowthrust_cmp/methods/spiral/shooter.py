@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SMOOTHING, SPAN, TIME
 from lowthrust_cmp.dynamics.height import height
+from lowthrust_cmp.methods.leg_shooter import NEAR_DRY_MASS
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS, Spiral
 from lowthrust_cmp.ocp.path import Path
@@ -22,8 +23,6 @@ from lowthrust_cmp.verify.arcs import Node
 
 # The first shot has a node at each turn, but no more than this.
 _MOST_NODES = 100
-# A guess that keeps less than this share of its propellant above the dry mass is held at it.
-_AT_DRY_MASS = 1e-3
 # A result has a node at about every so many turns, where the verifier's error has grown to 1e-12.
 _TURNS_PER_NODE = 8
 # But it has no more than this, since each adds the rounding of its time and longitude to the gaps.
@@ -116,7 +115,7 @@ class SpiralShooter(Shooter):
 
         held, least_mass = self.held[self.freedoms], self.bounds[0][self.freedoms][FINAL_MASS]
         held[:], held[FINAL_TIME] = spiral.are_angles, not spiral.problem.finds_flight_time
-        if freedoms[FINAL_MASS] < least_mass + _AT_DRY_MASS * (1 - freedoms[FINAL_MASS]):
+        if freedoms[FINAL_MASS] < least_mass + NEAR_DRY_MASS * (1 - freedoms[FINAL_MASS]):
             held[FINAL_MASS], freedoms[FINAL_MASS] = True, least_mass
         if has_nodes:
             stride = math.ceil(self.turns / _MOST_NODES)
