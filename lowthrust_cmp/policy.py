@@ -5,7 +5,57 @@ A family's *thrust ratio* is the thrust that its linearised estimate needs, over
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+
+@dataclass(frozen=True)
+class TourPolicy:
+    """The same for a mission of several legs."""
+
+    # The beam of Lambert chains holds so many legs in all, and at least so many chains.
+    chain_legs: int = 400
+    least_chains: int = 4
+    # It chooses among so many arcs.
+    lambert_arcs: int = 40_000
+    # A search has so many rounds: at most if it is fast, and always if it is thorough. Each after
+    # the first has this many times the chains and the arcs.
+    rounds: tuple[int, int] = (2, 5)
+    widening: int = 3
+
+    # At least and at most so many families of a round get a direct solve.
+    least_solved: int = 3
+    most_solved: int = 10
+    # Between those, one whose merit is this many times the best is taken to lose.
+    rival_ratio: float = 1.5
+    # No flight has been seen to exist above this thrust ratio.
+    hopeless_thrust_ratio: float = 2.5
+    # The direct solve's. A smoother cost has other best dates, and a sharper one needs a fine mesh.
+    smoothing: float = 0.1
+    # Two direct solutions are one if no state at an encounter differs by this, in scaled units.
+    same_minimum: float = 0.02
+
+    # So many of a round's minima are polished. The others have not been seen to win.
+    most_polished: int = 4
+    # A coarse mesh may overstate a cost by this factor.
+    mesh_cost_margin: float = 1.02
+    # If shooting fails, it starts again from a mesh with this many times the nodes, twice.
+    finer: float = 2.0
+    # A flight that is only feasible is preferred to an optimum that costs this many times more.
+    unpolished_margin: float = 1.002
+    # Optima whose costs agree to this share are one.
+    same_cost: float = 1e-6
+
+    # If no family can be solved, the least thrust of so many is found.
+    most_rescued: int = 4
+    # Below the first multiple of the thrust aboard, that is found again on a finer mesh. Above the
+    # second, it is evidence that the engine is too weak.
+    doubtful_thrust: float = 1.05
+    sure_thrust_shortfall: float = 1.01
+
+    def widened(self) -> "TourPolicy":
+        """That of a later round."""
+        more = {key: self.widening * getattr(self, key) for key in ("chain_legs", "lambert_arcs")}
+        return replace(self, **more)
 
 
 @dataclass(frozen=True)
@@ -157,6 +207,8 @@ class SearchPolicy:
     restart_smoothings: tuple[float, ...] = (1.0, 0.1, 0.1, 0.01)
     # An optimum that costs this many times the best is of no interest, even as an alternative.
     restart_cost_margin: float = 1.25
+
+    tours: TourPolicy = field(default_factory=TourPolicy)
 
 
 DEFAULT = SearchPolicy()

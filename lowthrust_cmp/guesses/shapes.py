@@ -15,7 +15,7 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.frames import TURN_TOLERANCE, transfer_frame
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.routes import refuse_spiral_features
+from lowthrust_cmp.mission.routes import require_a_plain_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
@@ -38,7 +38,7 @@ def cubic_guess(problem: Problem, turns: float) -> Trajectory:
     It sweeps so many `turns` in all, so in general it ends beside the arrival, not at it.
     """
     require_problem(problem)
-    refuse_spiral_features(problem, "cubic_guess")
+    require_a_plain_leg(problem, "cubic_guess")
     require_number("turns", turns, 0, MAX_REVOLUTIONS + 1)
     return cubic_shape(leg_of(problem), turns)
 
@@ -69,7 +69,7 @@ def tangential_guess(problem: Problem, throttle: float) -> Trajectory:
     As in Hofmann, Morelli and Topputo (2022), the guess for the thrust itself is zero.
     """
     require_problem(problem)
-    refuse_spiral_features(problem, "tangential_guess")
+    require_a_plain_leg(problem, "tangential_guess")
     require_number("throttle", throttle, 0, 1)
     transfer = Transfer(problem, Formulation("cartesian", "plain"))
     system, velocity = transfer.system, transfer.system.state[3:6]

@@ -70,6 +70,12 @@ def mapped_path(result: DirectResult, scale_factor: float | None = None) -> Path
     return replace(result.path, costates=costates).rows(kept)
 
 
+def link_multipliers(result: DirectResult) -> list[Array]:
+    """For each link, the ν of its conditions."""
+    counts = [link.condition_count for link in result.ocp.links]
+    return np.split(result.multipliers.conditions / result.scaling.cost, np.cumsum(counts))[:-1]
+
+
 def constraint_multipliers(result: DirectResult) -> Array:
     """For each point and path constraint, η = μ / σ if that is a state constraint, and else 0."""
     on_state = PointFunctions(result.ocp, result.grid).on_state

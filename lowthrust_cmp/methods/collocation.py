@@ -83,22 +83,35 @@ class Radau(_Collocation):
         return RadauSolver(self)
 
 
-class _NlpSolver(DirectSolver):
+class NlpSolver(DirectSolver):
+    """What the two collocation schemes share."""
+
     def __init__(self, method: _Collocation) -> None:
         super().__init__(method)
         self._coordinates, self._control = method.coordinates, method.control
 
     def transfer(self, leg: Leg) -> Transfer:
-        coordinates = coordinates_for(leg, self._coordinates)
+        """The leg in the coordinates that were chosen, or that suit it."""
+        return Transfer(leg, self.formulation(coordinates_for(leg, self._coordinates)))
+
+    def formulation(self, coordinates: str) -> Formulation:
+        """How it writes a flight down in these coordinates."""
         by_angle = _MESH_POWER if coordinates == "equinoctial" else 0
-        return Transfer(leg, Formulation(coordinates, self._control, by_angle))
+        return Formulation(coordinates, self._control, by_angle)
+
+    @property
+    def takes_tours(self) -> bool:
+        """A tour's links are written in elements."""
+        return self._coordinates != "cartesian"
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
+        """One with an edge at each switch."""
         return fitted_to_switches(self.grid(nodes), extremal)
 
     def solve(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
     ) -> DirectResult:
+        """By IPOPT, with the multipliers of the guess's costates if it has any."""
         scaling, options = default_scaling(ocp, grid), _ROUGH_OPTIONS if rough else {}
         if guess.costates is None:
             return solve_nlp(ocp, grid, guess, None, scaling, options)
@@ -108,7 +121,7 @@ class _NlpSolver(DirectSolver):
         )
 
 
-class _SimpsonSolver(_NlpSolver):
+class _SimpsonSolver(NlpSolver):
     def default_nodes(self, turns: float) -> int:
         return _SIMPSON_NODES + math.floor(_SIMPSON_NODES_PER_TURN * turns)
 
@@ -119,7 +132,7 @@ class _SimpsonSolver(_NlpSolver):
         return len(grid.mesh.edges)
 
 
-class RadauSolver(_NlpSolver):
+class RadauSolver(NlpSolver):
     """The solver of `Radau`."""
 
     def __init__(self, method: Radau) -> None:

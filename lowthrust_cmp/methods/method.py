@@ -57,6 +57,11 @@ class DirectSolver(ABC):
     def __init__(self, method: Method) -> None:
         self.name, self.nodes = method.name, method.nodes
 
+    @property
+    def takes_tours(self) -> bool:
+        """Whether it can solve several legs at once."""
+        return False
+
     @abstractmethod
     def transfer(self, leg: Leg) -> Transfer:
         """The leg in its formulation. One that it cannot handle is an `InputError`."""

@@ -21,7 +21,7 @@ from lowthrust_cmp.methods.refine import Refinement, refine
 from lowthrust_cmp.methods.tables import fly_direct
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.leg import Leg, whole_leg
-from lowthrust_cmp.mission.routes import refuse_spiral_features
+from lowthrust_cmp.mission.routes import require_a_plain_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.problem.schema import Problem, require_problem
@@ -47,7 +47,7 @@ def solve_direct(
     `warm_start`. A cold start takes the likeliest count unless `revolutions` gives one.
     """
     require_problem(problem)
-    refuse_spiral_features(problem, "solve_direct")
+    require_a_plain_leg(problem, "solve_direct")
     if not isinstance(method, Method):
         raise InputError(f"method: got {method!r}. Use an object such as Radau(nodes=120).")
     if not isinstance(refinement, Refinement | None):
@@ -119,7 +119,7 @@ def shoot(
 ) -> Solution:
     """Shoot to the exact extremal from mapped costates, a solution or seven initial costates."""
     require_problem(problem)
-    refuse_spiral_features(problem, "shoot")
+    require_a_plain_leg(problem, "shoot")
     stages, leg = Stages(), leg_of(problem)
     mission = leg.mission
     if isinstance(costates, Solution | Trajectory):

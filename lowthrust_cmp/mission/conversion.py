@@ -32,14 +32,16 @@ class Conversion(Model):
             for index, part in enumerate(split_at_coasts(path))
             if len(part.times)
         ]
+        return replace(self._trajectory(path, np.concatenate(days)), choice=leg.choice)
+
+    def _trajectory(self, path: Path, days: Array) -> Trajectory:
         cartesian, jacobian, axes, _ = self._geometry(path.states)
         shares = np.einsum("nij,nj->ni", axes, self.shares(path)) @ self.axes
         return Trajectory(
-            time_days=np.concatenate(days),
+            time_days=days,
             states=cartesian @ self._rotation * self.units.state,
             thrust_n=shares * self.engine(path.states)[:, :1],
             costates=None if path.costates is None else self._costates(jacobian, path.costates),
-            choice=leg.choice,
         )
 
     def in_user_terms(self, state: Array, costate: Array) -> tuple[Array, Array]:

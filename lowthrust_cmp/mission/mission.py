@@ -36,8 +36,8 @@ def orbit_size(radius: float, speed: float, mu: float) -> float:
 class Mission:
     """What the solvers and the verifier need to know of a problem. Days count from its epoch.
 
-    `left_out` names the third bodies that do not pull, if that is known already. `bodies` for the
-    `departure` or the `arrival` take the place of those that the problem names.
+    `left_out` names the third bodies that do not pull, if that is known already. `bodies` take
+    the place of those that the problem names, as for `Ephemerides`.
     """
 
     def __init__(
@@ -69,6 +69,15 @@ class Mission:
         other.freedoms = {name: each for name, each in self.freedoms.items() if name not in DATES}
         other.window_days, other.fixed_arrival_day = (choice.delay_days,) * 2, None
         other.flight_days, other.periods_days = (choice.days,) * 2, self.periods_days
+        return other
+
+    def for_one_leg(self, mass_kg: float, coast_days: tuple[float, float]) -> "Mission":
+        """The physics of a tour's leg, which starts with this mass and has these forced coasts."""
+        other, problem = copy(self), self.problem
+        changes = {"spacecraft": problem.spacecraft.model_copy(update={"mass_kg": mass_kg})}
+        for name, days in zip(("departure", "arrival"), coast_days, strict=True):
+            changes[name] = getattr(problem, name).model_copy(update={"coast_days": days})
+        other.problem, other.left_out = problem.model_copy(update=changes), self.left_out
         return other
 
     @cached_property
@@ -159,7 +168,7 @@ class Mission:
 
     @cached_property
     def left_out(self) -> tuple[str, ...]:
-        """The third bodies at whose centre the flight starts or ends, and then the Earth's Moon."""
+        """The third bodies through whose centre the flight goes, and then the Earth's Moon."""
         if not (names := self.problem.forces.third_bodies):
             return ()
         choice = self.on_time(Choice(self.window_days[0], self.flight_days[0]))
@@ -175,6 +184,7 @@ class Mission:
             if math.dist(self.ephemerides.third_body(name).at(day)[:3], track.at(day)[:3])
             < _AT_A_BODY * RADIUS_KM[name]
         }
+        visited |= {each.known_as for each in self.problem.encounters if each.known_as}
         # The Moon's pull without the Earth's would be that of no real system.
         if "earth" in visited:
             visited.add("moon")

@@ -1,4 +1,4 @@
-"""What only the spiral route can solve, and what that route cannot."""
+"""What only the spiral route or the tour route can solve, and what those cannot."""
 
 import numpy as np
 
@@ -17,10 +17,28 @@ def spiral_feature(problem: Problem) -> str | None:
     return f'arrival.match = "{problem.arrival.match}"' if problem.arrival.kind.given_by else None
 
 
-def refuse_spiral_features(problem: Problem, who: str) -> None:
-    """For a method or a command that knows no shadow and no set of orbits."""
-    if feature := spiral_feature(problem):
+def tour_feature(problem: Problem) -> str | None:
+    """The key that needs the tour route, if the problem has one."""
+    if not problem.is_tour:
+        return None
+    return "encounters" if problem.encounters else "arrival.max_excess_speed_km_s"
+
+
+def require_a_plain_leg(problem: Problem, who: str) -> None:
+    """For a method or a command that knows no shadow, no set of orbits and no encounter."""
+    if feature := spiral_feature(problem) or tour_feature(problem):
         raise InputError(f"{who} cannot take {feature}. Use a plain solve, or remove that key.")
+
+
+def require_a_plain_tour(problem: Problem) -> None:
+    """Refuse what the tour route cannot take."""
+    feature = spiral_feature(problem)
+    if not problem.arrival.kind.needs_place:
+        feature = f'arrival.match = "{problem.arrival.match}"'
+    if feature:
+        raise InputError(
+            f"{feature} cannot go with {tour_feature(problem)}. Solve that part as a problem of its own."
+        )
 
 
 def beyond_spirals(leg: Leg) -> str | None:

@@ -43,6 +43,12 @@ class Trajectory:
         return self.states[:, 6]
 
 
+def known_costates(flight: Trajectory) -> Array:
+    """Its costates, for a caller that cannot do without them."""
+    assert flight.costates is not None
+    return flight.costates
+
+
 def sampled(flight: Trajectory, days: Array) -> Trajectory:
     """The flight at these times: linear between its rows, which is enough for a guess."""
 

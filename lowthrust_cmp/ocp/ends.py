@@ -5,6 +5,7 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lowthrust_cmp.arrays import Array
 
@@ -50,3 +51,29 @@ class Ends:
     def states(self, freedoms: Array) -> Array:
         """The start and the end, as two rows."""
         return self.at(freedoms)[0][:-1].reshape(2, -1)
+
+
+class FreedomList:
+    """Collects a problem's freedoms, as its ends and links are written."""
+
+    def __init__(self) -> None:
+        self._symbols: list[ca.SX] = []
+        self._rows: list[Array] = []
+
+    def add(self, guess: ArrayLike, least: float = -np.inf, most: float = np.inf) -> ca.SX:
+        """A freedom for each entry of the guess, or a constant if the bounds leave no room."""
+        if least == most:
+            return ca.SX(least)
+        self._symbols.append(ca.SX.sym("q", np.size(guess)))
+        self._rows += [np.array([each, least, most]) for each in np.clip(np.ravel(guess), least, most)]
+        return self._symbols[-1]
+
+    def within_unit_ball(self, vector: ca.SX, guess: Array) -> ca.SX:
+        """The condition, with a slack, that a vector is no longer than 1."""
+        return ca.sumsqr(vector) + self.add(1 - guess @ guess, least=0) - 1
+
+    def ends(self, start: ca.SX, end: ca.SX, cost: ca.SX) -> Ends:
+        """The ends with these expressions, and all the freedoms so far."""
+        guess, least, most = np.transpose(self._rows)
+        shape = EndShape(ca.vertcat(*self._symbols), start, end, cost)
+        return Ends(shape, bounds=(least, most), guess=guess)

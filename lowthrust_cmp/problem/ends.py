@@ -26,7 +26,13 @@ def _window(value: Any) -> tuple[float, float]:
     return ordered_pair(value if isinstance(value, list | tuple) else (0, value))
 
 
+def _as_text(value: Any) -> Any:
+    """An asteroid's number is a name, and a path is its text."""
+    return str(value) if type(value) is int or hasattr(value, "__fspath__") else value
+
+
 Window = Annotated[tuple[float, float], BeforeValidator(_window)]
+Name = Annotated[str, BeforeValidator(_as_text)]
 
 
 class State(Table):
@@ -39,15 +45,15 @@ class State(Table):
 
     position_km: Vector | None = None
     velocity_km_s: Vector | None = None
-    body: str | None = None
-    file: str | None = None
+    body: Name | None = None
+    file: Name | None = None
     elements: Elements | None = None
     epoch: EpochText | None = None
     frame: Frame | None = None
     coast_days: NotNegative | None = None
+    max_excess_speed_km_s: NotNegative | None = None
     # For the departure only.
     window_days: Window | None = None
-    max_excess_speed_km_s: NotNegative | None = None
     # For the arrival only.
     match: Annotated[str, BeforeValidator(partial(registered, names=MATCHES))] | None = None
     c3_km2_s2: NotNegative | None = None
@@ -72,12 +78,6 @@ class State(Table):
         """The frame that is named, beside the end's numbers or among its elements."""
         return self.frame or (self.elements.frame if self.elements else None)
 
-    @field_validator("body", "file", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        """An asteroid's number is a name, and a path is its text."""
-        return str(value) if type(value) is int or hasattr(value, "__fspath__") else value
-
     @field_validator("position_km")
     @classmethod
     def _check_position(cls, position: Vector | None) -> Vector | None:
@@ -98,6 +98,10 @@ class State(Table):
         ways = by_vectors + self.is_body + (self.elements is not None)
         if self.c3_km2_s2 is not None and self.kind.given_by != "c3_km2_s2":
             raise KeyedError("c3_km2_s2", 'this is for match = "escape". Add that, or remove this.')
+        if self.max_excess_speed_km_s is not None and self.match not in (None, "rendezvous"):
+            raise KeyedError(
+                "max_excess_speed_km_s", f'match = "{self.match}" has no such limit. Keep one.'
+            )
         if (key := self.kind.given_by) is not None:
             if getattr(self, key) is None or ways != (key == "elements"):
                 raise KeyedError(

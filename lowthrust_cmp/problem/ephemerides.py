@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lowthrust_cmp.problem.encounters import encounter_key
+from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
@@ -20,7 +22,7 @@ from lowthrust_cmp.problem.tracks import Track, body_track, end_track
 class Ephemerides:
     """The tracks of a problem. Files are read on first use, so a saved result opens without them.
 
-    `bodies` for the `departure` or the `arrival` take the place of those that the problem names.
+    `bodies`, by the keys of `Problem.places`, take the place of those that the problem names.
     """
 
     def __init__(self, problem: Problem, bodies: Mapping[str, Body] | None = None) -> None:
@@ -31,15 +33,19 @@ class Ephemerides:
     @cached_property
     def departure(self) -> Track:
         """Where the departure's point, body or orbit is on each day."""
-        return self._track("departure")
+        return self._track("departure", self.problem.departure)
 
     @cached_property
     def arrival(self) -> Track:
         """Where the arrival's point, body or orbit is on each day."""
-        return self._track("arrival")
+        return self._track("arrival", self.problem.arrival)
 
-    def _track(self, name: str) -> Track:
-        end = getattr(self.problem, name)
+    @cached_property
+    def encounters(self) -> list[Track]:
+        """Where each encounter's body is on each day."""
+        return [self._track(name, end) for name, end in list(self.problem.places.items())[1:-1]]
+
+    def _track(self, name: str, end: State) -> Track:
         with _under(name):
             return end_track(end, self.mu, self.centre, self.epoch, self.bodies.get(name))
 
@@ -80,9 +86,18 @@ class Ephemerides:
             check_floor(problem, "arrival", None)
         else:
             check_flight_time(problem.flight_days, self.mu, *positions)
+        self._check_encounters(longest)
         with _under("forces.third_bodies"):
             for name in problem.forces.third_bodies:
                 self.third_body(name).states(np.array([first, arrival_days[1]]))
+
+    def _check_encounters(self, longest: float) -> None:
+        days = self.problem.leg_end_days(longest)
+        for index, track in enumerate(self.encounters):
+            key, early, late = encounter_key(index), days[index, 1, 0], days[index + 1, 0, 1]
+            with _under(key):
+                state = track.states(np.array([early, late if math.isfinite(late) else early]))[0]
+            check_radius(key, state[:3], self.mu)
 
 
 @contextmanager

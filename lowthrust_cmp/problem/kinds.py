@@ -1,7 +1,7 @@
-"""The objectives and the kinds of arrival that a problem may name.
+"""The objectives, and the kinds of arrival and of encounter, that a problem may name.
 
-A line here registers one. Its code is the module of that name in `dynamics/objectives/` or in
-`mission/boundaries/`, and this file says only what checking a problem needs to know.
+A line here registers one. Its code is the module of that name in `dynamics/objectives/`,
+`mission/boundaries/` or `mission/waypoints/`. This file says only what checking a problem needs.
 """
 
 from collections.abc import Iterable
@@ -31,6 +31,14 @@ class MatchKind:
     given_by: str | None = None
 
 
+@dataclass(frozen=True)
+class EncounterKind:
+    """Which keys a kind of encounter takes: a least altitude, and a stay."""
+
+    uses_gravity: bool = False
+    may_stay: bool = False
+
+
 OBJECTIVES = {
     "fuel": ObjectiveKind(),
     "energy": ObjectiveKind(),
@@ -43,6 +51,12 @@ MATCHES = {
     "orbit": MatchKind(needs_place=False),
     "elements": MatchKind(needs_place=False, given_by="elements"),
     "escape": MatchKind(needs_place=False, given_by="c3_km2_s2"),
+}
+
+ENCOUNTERS = {
+    "assist": EncounterKind(uses_gravity=True),
+    "flyby": EncounterKind(),
+    "rendezvous": EncounterKind(may_stay=True),
 }
 
 

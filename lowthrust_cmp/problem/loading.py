@@ -45,7 +45,8 @@ def tables_of(source: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     try:
         data = _parse(text)
         data.setdefault("name", path.stem)
-        for end in data.get("departure"), data.get("arrival"):
+        between = data["encounters"] if isinstance(data.get("encounters"), list) else []
+        for end in data.get("departure"), *between, data.get("arrival"):
             if isinstance(end, dict) and isinstance(end.get("file"), str):
                 end["file"] = str(path.absolute().parent / os.path.expanduser(end["file"]))  # noqa: PTH111
         yield data
@@ -96,5 +97,7 @@ def _texts(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _texts(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            yield from _texts({f"[{n}]": each for n, each in enumerate(value, 1)}, prefix + key)
         elif isinstance(value, str):
             yield prefix + key, value

@@ -6,6 +6,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
+from lowthrust_cmp.problem.encounters import Encounter, check_days, check_masses, encounter_key, read_encounters
+from lowthrust_cmp.arrays import Array
+import numpy as np
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
@@ -20,7 +23,7 @@ from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, p
 
 FORMAT_VERSION = 1
 _OWN_KEYS = {
-    "departure": ("window_days", "max_excess_speed_km_s"),
+    "departure": ("window_days",),
     "arrival": ("match", "c3_km2_s2"),
 }
 
@@ -66,6 +69,15 @@ def _flight_time(value: Any) -> Any:
     return positive_range(value) if isinstance(value, list | tuple) else positive(value)
 
 
+def _with_settled_elements(table: Any, info: ValidationInfo) -> Any:
+    if table.elements is None or "central_body" not in info.data:
+        return table
+    try:
+        return table.replace(elements=table.elements.settled(info.data["central_body"].radius_km))
+    except KeyedError as error:
+        raise KeyedError(f"elements.{error.key}", error.reason) from None
+
+
 class Problem(Table):
     """A transfer. `docs/problem-file.md` explains each key."""
 
@@ -80,6 +92,7 @@ class Problem(Table):
     central_body: CentralBody = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
     spacecraft: Spacecraft
     departure: State
+    encounters: tuple[Encounter, ...] = ()
     arrival: State
     forces: Forces = Forces()
     constraints: Constraints = Constraints()
@@ -127,6 +140,33 @@ class Problem(Table):
         return self.departure.coast_days or 0.0, self.arrival.coast_days or 0.0
 
     @property
+    def is_tour(self) -> bool:
+        """Whether it is solved as legs between bodies, as an arrival with an excess speed is."""
+        return bool(self.encounters or self.arrival.max_excess_speed_km_s)
+
+    @property
+    def places(self) -> dict[str, State]:
+        """The departure, each encounter's body and the arrival, by the keys that errors use."""
+        between = {encounter_key(n): each.place for n, each in enumerate(self.encounters)}
+        return {"departure": self.departure, **between, "arrival": self.arrival}
+
+    def leg_end_days(self, longest: float) -> Array:
+        """For the start and the end of each leg, the earliest and the latest day from the epoch.
+
+        `longest` stands for the longest flight.
+        """
+        spans = [bound for each in self.encounters for bound in (each.leg_bounds, each.stay_bounds)]
+        least, most = np.array([(0, 0), *spans, (0, math.inf)]).T
+        first, last = self.departure_days
+        arrival = np.array([first + self.flight_days[0], last + longest])
+        if self.fixed_arrival_day is not None:
+            arrival[:] = self.fixed_arrival_day
+        earliest = first + np.cumsum(least)
+        latest = np.minimum(last + np.cumsum(most), arrival[1] - least.sum() + np.cumsum(least))
+        earliest[-1] = max(earliest[-1], arrival[0])
+        return np.column_stack([earliest, np.maximum(latest, earliest)]).reshape(-1, 2, 2)
+
+    @property
     def needs_moving_sun(self) -> bool:
         """Whether sunlight acts on a flight about another body, so the Sun must be tracked."""
         sunlit = (
@@ -162,15 +202,24 @@ class Problem(Table):
     def _read_the_departure(cls, keys: Any) -> Any:
         return with_the_files_own(keys)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_the_encounters(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or "encounters" not in keys:
+            return keys
+        return keys | {"encounters": read_encounters(keys["encounters"])}
+
+    @field_validator("encounters")
+    @classmethod
+    def _settle_encounters(
+        cls, encounters: tuple[Encounter, ...], info: ValidationInfo
+    ) -> tuple[Encounter, ...]:
+        return tuple(_with_settled_elements(each, info) for each in encounters)
+
     @field_validator("departure", "arrival")
     @classmethod
     def _settle_elements(cls, end: State, info: ValidationInfo) -> State:
-        if end.elements is None or "central_body" not in info.data:
-            return end
-        try:
-            return end.replace(elements=end.elements.settled(info.data["central_body"].radius_km))
-        except KeyedError as error:
-            raise KeyedError(f"elements.{error.key}", error.reason) from None
+        return _with_settled_elements(end, info)
 
     @field_validator("format_version")
     @classmethod
@@ -191,6 +240,18 @@ class Problem(Table):
         if sum(self.coast_days) >= longest:
             key = "departure" if self.departure.coast_days else "arrival"
             raise KeyedError(f"{key}.coast_days", "the coasts fill the whole flight. Shorten them.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_encounters(self) -> Self:
+        if self.encounters:
+            check_days(self.encounters, self.flight_days[1], self.coast_days)
+            check_masses(self.encounters, self.spacecraft)
+        for index, encounter in enumerate(self.encounters):
+            if encounter.known_as is not None and encounter.known_as == self.central_body.known_as:
+                raise KeyedError(
+                    f"{encounter_key(index)}.body", "this is the central body. Name another."
+                )
         return self
 
     def _check_window(self) -> None:
@@ -249,11 +310,7 @@ class Problem(Table):
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
         """What needs a date, and what needs a central body that is known by name."""
-        centre, forces, ends = (
-            self.central_body.known_as,
-            self.forces,
-            (self.departure, self.arrival),
-        )
+        centre, forces, ends = self.central_body.known_as, self.forces, self.places.values()
         needs = {
             "a body": (any(end.is_body for end in ends),) * 2,
             "an orbit with an epoch": (any(end.moves for end in ends), False),

@@ -102,7 +102,27 @@ class ShootingMissed:
     """Shooting from the user's own costates did not lead to an answer."""
 
 
-Obstacle = Shortfall | TooWeak | TooShort | BelowDryMass | NotFound | ShootingMissed
+@dataclass(frozen=True)
+class WeakLeg:
+    """The leg of a tour that needs the most thrust, and that thrust over the thrust aboard."""
+
+    name: str
+    factor: float
+    # Whether that is beyond the mesh's error.
+    is_evidence: bool
+
+
+@dataclass(frozen=True)
+class NoTour:
+    """No family of a tour gave an answer or a least thrust."""
+
+    # Whether a direct solve converged on its mesh.
+    converged: bool
+
+
+Obstacle = (
+    Shortfall | TooWeak | TooShort | BelowDryMass | NotFound | ShootingMissed | WeakLeg | NoTour
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,4 +151,6 @@ class Conclusion:
         """Whether the obstacle shows that there is no transfer."""
         if isinstance(self.obstacle, BelowDryMass):
             return self.obstacle.is_evidence
+        if isinstance(self.obstacle, WeakLeg):
+            return self.obstacle.is_evidence and not self.ran_out_of_time
         return isinstance(self.obstacle, Shortfall | TooWeak | TooShort)

@@ -10,6 +10,8 @@ from lowthrust_cmp.results.conclusion import (
     BudgetSpent,
     Conclusion,
     NotFound,
+    NoTour,
+    WeakLeg,
     ShootingMissed,
     TooShort,
     TooWeak,
@@ -61,8 +63,12 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
         )
     elif isinstance(obstacle, BelowDryMass):
         yield from _below_dry_mass(obstacle, conclusion)
-    elif isinstance(obstacle, NotFound) and conclusion.ran_out_of_time:
+    elif isinstance(obstacle, NotFound | NoTour | WeakLeg) and conclusion.ran_out_of_time:
         yield Clause("the time limit ran out before a transfer was found; raise it", "time_limit")
+    elif isinstance(obstacle, WeakLeg):
+        yield Clause(_weak_leg(obstacle))
+    elif isinstance(obstacle, NoTour):
+        yield Clause(_no_tour(obstacle, answer))
     elif isinstance(obstacle, NotFound):
         yield Clause(_not_found(obstacle, answer))
     else:
@@ -132,9 +138,10 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
         problem = flight.leg.problem
         depth_km = (problem.floor_km or 0) - flight.lowest_radius_km
         floor = problem.constraints.floor_key or "the surface"
+        solver = "" if problem.is_tour else "leave the method, the nodes and the polish to the solver, or "
         return (
             f"the flight arrives, but it passes {depth_km:.4g} km below {floor}",
-            "leave the method, the nodes and the polish to the solver, or try other dates",
+            f"{solver}try other dates",
         )
     if check is checks.DRY_MASS:
         return "the flight arrives, but it ends below the dry mass", _LESS_DRY_MASS
@@ -159,6 +166,32 @@ def _not_found(obstacle: NotFound, nearest: Answer | None) -> str:
         if obstacle.has_fixed_count:
             advice += ", or another count"
     return f"no transfer was found: {cause}; {advice}"
+
+
+def _no_tour(obstacle: NoTour, nearest: Answer | None) -> str:
+    cause, advice = "no direct solve converged", None
+    if nearest is not None:
+        cause, advice = _fault(nearest.verdict)
+    elif obstacle.converged:
+        cause = "a direct solve converged, but shooting could not polish it"
+    advice = advice or "try the thorough search, or narrow the dates with after_days"
+    return f"no transfer was found: {cause}; {advice}"
+
+
+def _weak_leg(least: WeakLeg) -> str:
+    needs = f"needs {_thrust_words(least.factor)} on the easiest dates that were found"
+    if least.is_evidence:
+        return (
+            f"the engine is too weak for {least.name}, which {needs} (a local search, so not "
+            "proof); add thrust, or give that leg more time"
+        )
+    return f"no transfer was found: {least.name}, is at the engine's limit; add thrust or time"
+
+
+def _thrust_words(factor: float) -> str:
+    if factor < 2:
+        return f"{100 * (factor - 1):.2g} % more thrust than there is"
+    return f"{factor:.3g} times the thrust that there is"
 
 
 def _out_of_reach(shortfall: Shortfall) -> str:

@@ -5,7 +5,7 @@ from lowthrust_cmp.guesses.drift import Drift
 from lowthrust_cmp.methods.spiral.starts import guess_from
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.routes import beyond_spirals, refuse_spiral_features, spiral_feature
+from lowthrust_cmp.mission.routes import beyond_spirals, require_a_plain_leg, spiral_feature
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
@@ -17,7 +17,7 @@ from lowthrust_cmp.verify.checks import FLOOR
 def require_a_route(leg: Leg, request: Request) -> None:
     """Refuse by name what neither route can take."""
     if (option := request.option_of_the_families) is not None:
-        refuse_spiral_features(leg.problem, option)
+        require_a_plain_leg(leg.problem, option)
     if (feature := spiral_feature(leg.problem)) and (obstacle := beyond_spirals(leg)):
         raise InputError(f"{feature} cannot go with {obstacle}.")
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from lowthrust_cmp.search.tours import search_tour
 from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
@@ -29,6 +30,8 @@ from lowthrust_cmp.verify.verdict import judge_costate
 
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     """The best transfer, or why there is none."""
+    if leg.problem.is_tour:
+        return search_tour(leg, request, stages)
     require_a_route(leg, request)
     if not request.auto:
         request.solver.transfer(leg)  # refuses what the method cannot do

@@ -25,7 +25,7 @@ class Conditions:
     # From the unknowns and the start's offset: y at the start, and its slopes by the `moving`.
     start: ca.Function
     # From the unknowns, y at the end of each phase, and the end's offset: the residual, its
-    # Jacobians by the first two, and the cost of the ends.
+    # sparse Jacobians by the first two, and the cost of the ends.
     end: ca.Function
     # For each phase, the unknowns that move its start. After a link they are that start.
     moving: list[list[int]]
@@ -56,7 +56,11 @@ def conditions_of(ends: EndShape, links: tuple[Link, ...]) -> Conditions:
     slopes = [ca.jacobian(residual, unknowns), ca.jacobian(residual, finals)]
     return Conditions(
         _dense("start", [unknowns, offset], [initial, seeds[:, moving]]),
-        _dense("end", [unknowns, finals, offset], [residual, *slopes, ends.cost]),
+        ca.Function(
+            "end",
+            [unknowns, finals, offset],
+            [ca.densify(residual), *slopes, ca.densify(ends.cost)],
+        ),
         [moving, *link_starts],
     )
 

@@ -76,7 +76,12 @@ class BoundaryValueProblem:
         self._end = Call(conditions.end, self._unknowns, self._finals.reshape(-1), offsets[1])
         self._moving, self._identity = conditions.moving, np.eye(2 * n)
         # A flight has columns only for the unknowns that move its start, and then its last.
-        self._columns = [np.eye(self.size + 1)[[*moving, -1]] for moving in self._moving]
+        self._columns = [np.array([*moving, self.size]) for moving in self._moving]
+        # Where the nonzeros of the end's Jacobians go: by row and unknown; by phase, row and entry.
+        rows, columns = map(np.array, conditions.end.sparsity_out(1).get_triplet())
+        self._by_unknowns = rows.astype(int), columns.astype(int)
+        rows, columns = map(np.array, conditions.end.sparsity_out(2).get_triplet())
+        self._by_finals = columns // (2 * n), rows, columns % (2 * n)
 
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
@@ -97,26 +102,29 @@ class BoundaryValueProblem:
 
     def by_unknowns(self, phase: int, sensitivity: Array) -> Array:
         """A sensitivity of that phase's flight, with a column for each unknown but the nodes."""
-        return (sensitivity @ self._columns[phase])[..., :-1]
+        return self._spread(phase, sensitivity)[..., :-1]
 
     def field(self, phase: int, sample: Sample, change: Array) -> Array:
         """The change of y at a sample of that phase, for this change of the unknowns."""
-        own = self._columns[phase][:, :-1] @ change
+        own = change[self._moving[phase]]
         return sample.sensitivity @ (
             own if sample.basis is None else np.linalg.lstsq(sample.basis, own)[0]
         )
 
-    def unknowns_along(self, path: Path, freedoms: Array | None = None) -> Array:
+    def unknowns_along(
+        self, path: Path, freedoms: Array | None = None, multipliers: list[Array] | None = None
+    ) -> Array:
         """The unknowns, nodes included, of a path with costates that has a corner at each link.
 
-        The freedoms are by default the problem's guess, filled in from the path.
+        The freedoms are by default the problem's guess, filled in from the path. Each link's ν is
+        by default the one that fits the path's costates.
         """
         if freedoms is None:
             freedoms = self.ocp.nearest_freedoms(path)
         starts = self.ocp.at_edges(path).rows(slice(None, None, 2))
         parts = [starts.known_costates[0], freedoms]
-        for index, multipliers in enumerate(self.ocp.link_multipliers(path, freedoms), 1):
-            parts += [starts.states[index], starts.known_costates[index], multipliers]
+        for index, own in enumerate(multipliers or self.ocp.link_multipliers(path, freedoms), 1):
+            parts += [starts.states[index], starts.known_costates[index], own]
         if self.node_times:
             nodes = path.at(np.array(self.node_times))
             parts.append(np.hstack([nodes.states, nodes.known_costates]).ravel())
@@ -156,25 +164,22 @@ class BoundaryValueProblem:
         self._unknowns[:] = unknowns[: self.size]
         self._finals[:] = [arrival.y for arrival in arrivals]
         self._end.run()
-        residual, by_unknowns, by_finals, end_cost = self._end.outputs
-        by_finals = by_finals.reshape(len(arrivals), -1, self.size)
-
-        by_unknowns, basis = by_unknowns.reshape(-1, self.size).T, self._basis(arrivals)
+        residual, of_unknowns, of_finals, end_cost = self._end.outputs
+        by_finals = np.zeros((len(arrivals), self.size, 2 * self.state_count))
         flown, cost = np.zeros((self.size, self.size + 1)), end_cost[0]
-        if basis is None:
-            flown[:, :-1] = by_unknowns
-        else:
-            flown[:] = by_unknowns @ basis
+        flown[self._by_unknowns], by_finals[self._by_finals] = of_unknowns, of_finals
+        if (basis := self._basis(arrivals)) is not None:
+            flown = flown[:, :-1] @ basis
         trace: Trace = []
         advances, node_moves, gaps = [], [], []
         for index, arrival in enumerate(arrivals):
             log, columns = arrival.log, self._columns[index]
-            flown += by_finals[index].T @ arrival.sensitivity @ columns
+            flown[:, columns] += by_finals[index] @ arrival.sensitivity
             cost += arrival.cost
             if not self.ocp.phases[index].coast:
                 trace += log.trace
-            advances.append(_spread(log.advances, columns))
-            node_moves.append(_spread(log.at_nodes, columns))
+            advances.append(self._spread(index, np.reshape(log.advances, (-1, len(columns)))))
+            node_moves.append(self._spread(index, np.reshape(log.at_nodes, (-1, len(columns)))))
             gaps += log.gaps
         return Linear(
             unknowns=unknowns,
@@ -187,7 +192,7 @@ class BoundaryValueProblem:
             node_moves=np.concatenate(node_moves),
             gap=float(np.linalg.norm(gaps)) if gaps else 0.0,
             basis=basis,
-            by_finals=by_finals.mT.copy(),
+            by_finals=by_finals,
         )
 
     def lagrangian(self, linear: Linear, arrivals: list[Arrival]) -> float:
@@ -210,7 +215,8 @@ class BoundaryValueProblem:
                 basis[np.ix_(moving, [*moving, -1])] = arrival.log.basis[:-1]
         return basis
 
-
-def _spread(rows: ArrayLike, columns: Array) -> Array:
-    """Rows by a flight's columns, as rows by all the unknowns."""
-    return np.asarray(rows).reshape(-1, len(columns)) @ columns
+    def _spread(self, phase: int, rows: Array) -> Array:
+        """Rows by the columns of a phase's flight, as rows by all the unknowns and then its last."""
+        spread = np.zeros((*rows.shape[:-1], self.size + 1))
+        spread[..., self._columns[phase]] = rows
+        return spread

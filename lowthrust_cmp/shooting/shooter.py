@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lowthrust_cmp.shooting.linear_systems import MOST_DENSE, inverse_of, rank_of
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting import burns
@@ -13,8 +14,6 @@ from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
 from lowthrust_cmp.text import counted
 
-# A singular value below this share of the largest is rounding.
-RANK_TOLERANCE = 1e-13
 # The damping is raised by the first factor after a good step. It is cut by the second after a
 # poor one, and by the third after one whose flight broke off.
 _RAISE, _CUT, _CUT_IF_BROKEN = 4, 2.5, 4
@@ -61,6 +60,7 @@ class Shot:
     # The residual is acceptable, and state constraints hold, with multipliers of the right sign.
     converged: bool
     # The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle.
+    # It is 0 if it was not found.
     orientation: float = 0.0
     # The residual and its Jacobian with nothing held. A freedom's row is the cost's slope by it.
     slopes: Array = field(default_factory=lambda: np.zeros(0))
@@ -133,7 +133,7 @@ class Shooter(BoundaryValueProblem):
             cost=here.cost,
             residuals=norms,
             converged=norms[-1] < effort.acceptable and self.is_admissible(here.unknowns, effort),
-            orientation=np.linalg.slogdet(here.jacobian[free][:, free]).sign,
+            orientation=0.0 if self.size > MOST_DENSE else np.linalg.slogdet(self._square(here)).sign,
             slopes=here.residual,
             jacobian=here.jacobian,
             trace=here.trace,
@@ -164,10 +164,8 @@ class Shooter(BoundaryValueProblem):
     ) -> tuple[Linear, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
         free, step = ~self.held, np.zeros_like(here.residual)
-        left, sizes, right = np.linalg.svd(here.jacobian[free][:, free])
-        rank = _rank(sizes)
-        inverse = right[:rank].T / sizes[:rank] @ left[:, :rank].T
-        step[free] = -inverse @ here.aim[free]
+        inverse = inverse_of(self._square(here))
+        step[free] = -inverse.times(here.aim[free])
         length, damping = math.hypot(here.gap, *step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
         damping = min(damping, math.hypot(*here.unknowns) / (length + _TINY))
@@ -178,16 +176,16 @@ class Shooter(BoundaryValueProblem):
             except FlightBrokeOff:
                 damping /= _CUT_IF_BROKEN
                 continue
-            next_length = math.hypot(trial.gap, *inverse @ trial.aim[free])
+            next_length = math.hypot(trial.gap, *inverse.times(trial.aim[free]))
             # The restricted monotonicity test: a linear problem would leave 1 − damping.
             is_shorter = next_length < (1 - damping / 4) * length
-            if is_shorter or trial.miss(free) < _PLAINLY_GOOD * here.miss(free):
-                trial_rank = _rank(np.linalg.svdvals(trial.jacobian[free][:, free]))
-                if trial_rank >= rank:
-                    return trial, damping
+            is_good = is_shorter or trial.miss(free) < _PLAINLY_GOOD * here.miss(free)
+            if is_good and rank_of(self._square(trial)) >= inverse.rank:
+                return trial, damping
             damping /= _CUT
         return None
 
-
-def _rank(singular_values: Array) -> int:
-    return int(np.count_nonzero(singular_values > RANK_TOLERANCE * singular_values[0]))
+    def _square(self, linear: Linear) -> Array:
+        """The Jacobian without the rows and columns of what is held."""
+        free = ~self.held
+        return linear.jacobian if free.all() else linear.jacobian[free][:, free]

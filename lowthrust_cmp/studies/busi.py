@@ -18,7 +18,7 @@ from lowthrust_cmp.guesses.shapes import cubic_shape, turns_between_ends
 from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.routes import refuse_spiral_features
+from lowthrust_cmp.mission.routes import require_a_plain_leg
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -56,7 +56,7 @@ def posed(problem: Problem | None) -> PosedProblem:
     theirs = load_problem("margo-energy")
     problem = theirs if problem is None else problem
     require_problem(problem)
-    refuse_spiral_features(problem, "the study")
+    require_a_plain_leg(problem, "the study")
     craft, notes = problem.spacecraft, []
     plain = Spacecraft(mass_kg=craft.mass_kg, thrust_n=craft.peak_thrust_n, isp_s=craft.isp_s or 1)
     has_extras = problem.forces.any or any(problem.coast_days) or craft != plain

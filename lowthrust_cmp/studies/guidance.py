@@ -12,7 +12,7 @@ from lowthrust_cmp.guidance.reference import ReferenceTrajectory
 from lowthrust_cmp.guidance.tolerance import Tolerance
 from lowthrust_cmp.guidance.truth import TRUTHS, with_all_bodies
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.routes import refuse_spiral_features
+from lowthrust_cmp.mission.routes import require_a_plain_leg
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.results.solution import flight_of
@@ -141,7 +141,7 @@ def _check(
     sizes: Disturbances,
 ) -> None:
     require_problem(problem)
-    refuse_spiral_features(problem, "guidance")
+    require_a_plain_leg(problem, "guidance")
     if key := problem.constraints.floor_key:
         raise InputError(f"guidance cannot take constraints.{key}. Remove that key.")
     require_count("runs", runs, 1, _MAX_RUNS)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.model import Model
-from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.mission.trajectory import Trajectory, known_costates, swept_angles
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs, switching_along
 from lowthrust_cmp.verify.equations import (
@@ -35,6 +36,8 @@ from lowthrust_cmp.verify.integrator import TOLERANCE, ArcIntegrator
 _WHOLE_TURN = 1e-7
 # One that comes this near to its floor, as a share of that, touches it.
 _TOUCHING = 1e-5
+# An arc is a burn above this throttle: any thrust for a smooth cost, or else nearer on than off.
+_LIT_IF_SMOOTH, _LIT_IF_BANG_BANG = 1e-9, 0.5
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,9 @@ class Flight:
 
     @property
     def miss_km_s(self) -> float:
-        """The same in velocity, if the arrival fixes that."""
-        if not self.leg.mission.arrival.fixes_velocity:
-            return 0.0
-        return math.dist(self.trajectory.velocity_km_s[-1], self.aim[3:])
+        """The same in velocity, from the velocities that the arrival allows."""
+        flown = self.trajectory.velocity_km_s[-1]
+        return self.leg.mission.arrival.velocity_miss(self.leg.choice, self.aim[3:], flown)
 
     @property
     def relative_miss(self) -> float:
@@ -108,10 +110,44 @@ class Flight:
         at_arrival = max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
         return at_arrival + self.pieces.state_gaps
 
+    @property
+    def inner_time_slope(self) -> float:
+        """The cost's derivative, per second, if all that is dated between its ends comes later."""
+        return 0.0
+
+    @property
+    def costate_size(self) -> float:
+        """What an error in an extremal's scaled costate is relative to."""
+        first = known_costates(self.trajectory)[0] / self.model.costate_units
+        return float(self.model.nominal_flow + abs(first).max())
+
+    @property
+    def swept_angle(self) -> float:
+        """The angle flown about the central body, in radians."""
+        return float(swept_angles(self.trajectory.position_km)[-1])
+
     @cached_property
     def revolutions(self) -> int:
         """The whole turns flown."""
-        return math.floor(swept_angles(self.trajectory.position_km)[-1] / math.tau + _WHOLE_TURN)
+        return math.floor(self.swept_angle / math.tau + _WHOLE_TURN)
+
+    @property
+    def burns(self) -> Array:
+        """A row for each burn: its first and last day, its propellant in kg and its Δv in km/s."""
+        days, mass = self.trajectory.time_days, self.trajectory.mass_kg
+        gains = np.r_[0, np.cumsum(-self.engine[1:, 1] * np.diff(np.log(mass)))]
+        edges = np.array([0, *self.switch_times_days, self.leg.choice.days])
+        spent, gained = (np.diff(np.interp(edges, days, each)) for each in (-mass, gains))
+        lit = np.interp((edges[1:] + edges[:-1]) / 2, days, self.throttle)
+        least_throttle = _LIT_IF_SMOOTH if self.model.objective.smoothing else _LIT_IF_BANG_BANG
+        return np.c_[edges[:-1], edges[1:], spent, gained][lit > least_throttle]
+
+    def steered(self) -> Self:
+        """The flight with the problem's own cost, where a smoother one has steered it."""
+        if not self.model.objective.keeps_most_mass:
+            return self
+        changes_kg = sum(each.mass_change_kg or 0 for each in self.leg.problem.encounters)
+        return replace(self, cost=float(changes_kg - np.diff(self.trajectory.mass_kg[[0, -1]])[0]))
 
     @property
     def throttle(self) -> Array:

@@ -33,7 +33,7 @@ def _time_slopes(flight: Flight) -> dict[str, float]:
         arriving_later += arrival_moving
     return {
         "days": arriving_later,
-        "delay_days": leaving_later + arriving_later,
+        "delay_days": leaving_later + flight.inner_time_slope + arriving_later,
         "phase_days": arrival_moving,
     }
 
@@ -41,7 +41,7 @@ def _time_slopes(flight: Flight) -> dict[str, float]:
 def slope_error(flight: Flight) -> float:
     """The largest of those slopes that the verifier takes for zero."""
     model = flight.model
-    return MOST_ERROR * _costate_size(flight) * model.cost_unit / model.units.time_s
+    return MOST_ERROR * flight.costate_size * model.cost_unit / model.units.time_s
 
 
 def transversality_error(flight: Flight) -> float:
@@ -50,7 +50,7 @@ def transversality_error(flight: Flight) -> float:
     assert flight.trajectory.costates is not None
     model, mission, choice = flight.model, flight.leg.mission, flight.leg.choice
     first, last = flight.trajectory.costates[[0, -1]] / model.costate_units
-    size = _costate_size(flight)
+    size = flight.costate_size
 
     # λm ends at zero. A dry mass may hold the final mass up, and then λm may be negative.
     dry_kg = mission.problem.spacecraft.dry_mass_kg or 0
@@ -71,9 +71,3 @@ def transversality_error(flight: Flight) -> float:
     flown, costate = flight.trajectory.states[-1, :6], flight.trajectory.costates[-1, :6]
     errors += list(abs(mission.arrival.slopes(flown, costate)) / model.cost_unit / size)
     return float(np.max(errors))  # which, unlike max, keeps a NaN
-
-
-def _costate_size(flight: Flight) -> float:
-    assert flight.trajectory.costates is not None
-    first = flight.trajectory.costates[0] / flight.model.costate_units
-    return float(flight.model.nominal_flow + abs(first).max())

@@ -50,6 +50,11 @@ class Verdict:
             return "failed"
         return "optimal" if self.is_extremal and self.second_order != "fails" else "feasible"
 
+    @property
+    def is_barred(self) -> bool:
+        """Whether it arrives, and breaks a limit that no finer solve would mend."""
+        return self.failed_check in (checks.FLOOR, checks.THRUSTER_RANGE)
+
     def requiring(self, revolutions: int | None) -> "Verdict":
         """The verdict if so many whole turns were asked for."""
         if self.solved and revolutions not in (None, self.flight.revolutions):
@@ -73,7 +78,7 @@ def judge_costate(
             and len(flight.trajectory.time_days) < _MOST_ROWS
         ):
             flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE, nodes=nodes)
-        return _judged(flight, checks.OF_AN_EXTREMAL, stage)
+        return judged(flight, checks.OF_AN_EXTREMAL, stage)
 
 
 def judge_steering(
@@ -87,27 +92,26 @@ def judge_steering(
     """The same for the control of a smoother cost, which can only be feasible."""
     with stages.run("verify") as stage:
         flight = fly_costate(whole_leg(mission, choice), costate, smoothing, nodes=nodes)
-        if mission.objective.keeps_most_mass:
-            flight = replace(flight, cost=float(np.ptp(flight.trajectory.mass_kg)))
-        return _judged(flight, checks.OF_A_STEERED_FLIGHT, stage)
+        return judged(flight.steered(), checks.OF_A_STEERED_FLIGHT, stage)
 
 
 def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: Stages) -> Verdict:
     """The verdict on a table of thrust."""
     with stages.run("verify") as stage:
-        return _judged(fly_table(whole_leg(mission, choice), table), checks.OF_A_TABLE, stage)
+        return judged(fly_table(whole_leg(mission, choice), table), checks.OF_A_TABLE, stage)
 
 
-def _judged(flight: Flight, required: Iterable[checks.Check], stage: Stage) -> Verdict:
+def judged(flight: Flight, required: Sequence[checks.Check], stage: Stage) -> Verdict:
+    """The verdict of these checks on a flight, noted in its stage."""
     mass_kg = flight.trajectory.mass_kg
     stage.iterations = len(mass_kg)
     stage.note = f"{mass_kg[-1]:.7g} kg, {flight.miss_km:.2g} km from the arrival"
     return _verdict(flight, required)
 
 
-def _verdict(flight: Flight, required: Iterable[checks.Check]) -> Verdict:
+def _verdict(flight: Flight, required: Sequence[checks.Check]) -> Verdict:
     failed = next((check for check in required if not check.passes(flight)), None)
-    return Verdict(flight, failed, is_extremal=required is checks.OF_AN_EXTREMAL)
+    return Verdict(flight, failed, is_extremal=checks.TRANSVERSALITY in required)
 
 
 def as_steered(verdict: Verdict) -> Verdict:

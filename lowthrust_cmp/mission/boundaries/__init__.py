@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from lowthrust_cmp.mission.boundaries.approach import Approach
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.boundaries.departure import Departure, Launch
 from lowthrust_cmp.problem.ephemerides import Ephemerides
@@ -15,5 +16,7 @@ def departure_of(ephemerides: Ephemerides) -> Boundary:
 
 def arrival_of(ephemerides: Ephemerides) -> Boundary:
     """The boundary at which it ends."""
+    if ephemerides.problem.arrival.max_excess_speed_km_s:
+        return Approach(ephemerides)
     match = ephemerides.problem.arrival.match or "rendezvous"
     return import_module(f"{__name__}.{match}").BOUNDARY(ephemerides)

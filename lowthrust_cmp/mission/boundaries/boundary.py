@@ -1,5 +1,6 @@
 """What every end of a flight says of itself."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -54,6 +55,10 @@ class Boundary(ABC):
         """The state from which a flight's miss counts."""
         return planned
 
+    def velocity_miss(self, choice: Choice, aim: Array, flown: Array) -> float:
+        """How far a velocity is from those that it allows. `aim` is the one that was planned."""
+        return math.dist(flown, aim) if self.fixes_velocity else 0.0
+
     def slopes(self, flown: Array, costate: Array) -> Array:
         """The cost's slopes by any freedoms of its own that a `Choice` does not hold."""
         return np.zeros(0)
@@ -76,3 +81,12 @@ class Boundary(ABC):
     def max_excess_km_s(self) -> float:
         """The speed, in any direction, that the end gives for nothing."""
         return sum(freedom.limit_km_s or 0.0 for freedom in self.freedoms.values())
+
+
+def ball_error(share: Array, slope: Array) -> float:
+    """How far a point of the unit ball is from the least of a cost that has this slope there.
+
+    At the least, a step downhill that is brought back into the ball ends where it began.
+    """
+    stepped = share - slope
+    return math.dist(stepped / max(math.hypot(*stepped), 1), share)

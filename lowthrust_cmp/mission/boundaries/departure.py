@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.boundaries.boundary import Boundary
+from lowthrust_cmp.mission.boundaries.boundary import Boundary, ball_error
 from lowthrust_cmp.mission.choice import Choice, Freedom
 from lowthrust_cmp.problem.tracks import Track
 
@@ -38,13 +38,8 @@ class Launch(Departure):
         return of_track + choice.excess_km_s
 
     def transversality_error(self, choice: Choice, velocity_costate: Array) -> float:
-        """The excess is at its limit along −λv, or λv is zero.
-
-        Either way a step downhill, brought back into the ball, ends where it began.
-        """
-        excess = np.divide(choice.excess_km_s, self.max_excess_km_s)
-        stepped = excess - velocity_costate
-        return math.dist(stepped / max(math.hypot(*stepped), 1), excess)
+        """The excess is at its limit along −λv, or λv is zero."""
+        return ball_error(np.divide(choice.excess_km_s, self.max_excess_km_s), velocity_costate)
 
     def relative_velocity(self, choice: Choice, flown: Array) -> Array | None:
         """The excess."""

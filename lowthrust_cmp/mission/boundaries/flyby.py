@@ -35,7 +35,7 @@ class Flyby(Rendezvous):
         """λv is zero."""
         return float(np.linalg.norm(velocity_costate))
 
-    def relative_velocity(self, choice: Choice, flown: Array) -> Array | None:
+    def relative_velocity(self, choice: Choice, flown: Array) -> Array:
         """The velocity at which it passes."""
         return flown - self.track.at(self.day(choice))[3:]
 

@@ -1,0 +1,115 @@
+"""The linearised estimate of `guesses/linearised.py`, for thousands of legs at once.
+
+The elements are ln p, f, g, h, k and L, and μ is 1. The first reference path is the straight line
+between the ends' elements, so the energy is a smooth function of both ends and of the time.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lowthrust_cmp.arrays import Array
+
+# An orbit on the reference path keeps w = p / r above this, so it stays short of infinity.
+_LEAST_NEARNESS = 0.02
+# Keeps the Gramian of a wild leg positive, as a share of its trace.
+_RIDGE = 1e-12
+# A later reference path is within this of the first, in each element.
+_MOST_BULGE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class LegEstimates:
+    """The first axis is the legs'. Where there is one for Gauss points, it is the last."""
+
+    # Six numbers whose squares add up to the energy, ∫|a|² dt.
+    residuals: Array
+    # The reference path, and the time that each of its points stands for.
+    elements: Array
+    durations: Array
+    # What an acceleration along each thrust axis does to the five slow elements and the time.
+    effects: Array
+    cholesky: Array
+
+    @property
+    def accelerations(self) -> Array:
+        """Along the radial, transverse and normal axes."""
+        multipliers = np.linalg.solve(self.cholesky.mT, self.residuals[..., None])[..., 0]
+        return np.einsum("bc,bcan->ban", multipliers, self.effects)
+
+    def slow_elements(self, first: Array) -> Array:
+        """The five slow elements of the linearised optimum, from those at its start."""
+        rates = np.einsum("bcan,ban->bcn", self.effects[:, :5], self.accelerations)
+        return first[:, :5, None] + (rates * self.durations[:, None]) @ running_sums(self.count).T
+
+    @property
+    def count(self) -> int:
+        """The number of Gauss points."""
+        return self.durations.shape[1]
+
+
+@cache
+def gauss_points(count: int) -> tuple[Array, Array]:
+    """Legendre–Gauss points and weights on [0, 1]."""
+    points, weights = legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+@cache
+def running_sums(count: int) -> Array:
+    """The matrix from weighted values at the Gauss points to their integral from 0 to each."""
+    points, weights = legendre.leggauss(count)
+    integrals = legendre.legvander(points, count) @ legendre.legint(np.eye(count), lbnd=-1)
+    return integrals @ np.linalg.inv(legendre.legvander(points, count - 1)) / weights
+
+
+def estimate_legs(first: Array, last: Array, times: Array, count: int, passes: int) -> LegEstimates:
+    """For rows of elements at each end. Each further pass takes the last one's path."""
+    line = first[..., None] + (last - first)[..., None] * gauss_points(count)[0]
+    cos, sin = np.cos(line[:, 5]), np.sin(line[:, 5])
+    found = _about(line, cos, sin, first, last, times)
+    for _ in range(passes - 1):
+        bulge = _MOST_BULGE * np.tanh((found.slow_elements(first) - line[:, :5]) / _MOST_BULGE)
+        path = np.concatenate([line[:, :5] + bulge, line[:, 5:]], axis=1)
+        found = _about(path, cos, sin, first, last, times)
+    return found
+
+
+def _about(
+    path: Array, cos: Array, sin: Array, first: Array, last: Array, times: Array
+) -> LegEstimates:
+    size, _, count = path.shape
+    log_p, f, g, h, k, _ = path.swapaxes(0, 1)
+    root = np.exp(log_p / 2)
+    nearness = np.maximum(1 + f * cos + g * sin, _LEAST_NEARNESS)
+    lever = root / nearness
+    pace = root * lever**2
+    durations = pace * (last - first)[:, 5:] * gauss_points(count)[1]
+
+    # Gauss's equations, as in `dynamics/coordinates/equinoctial.py`.
+    effects = np.zeros((size, 6, 3, count))
+    tilt, node = lever * (h * sin - k * cos), lever * (1 + h**2 + k**2) / 2
+    effects[:, 0, 1] = 2 * lever
+    effects[:, 1, 0], effects[:, 2, 0] = root * sin, -root * cos
+    effects[:, 1, 1] = lever * ((nearness + 1) * cos + f)
+    effects[:, 2, 1] = lever * ((nearness + 1) * sin + g)
+    effects[:, 1, 2], effects[:, 2, 2] = -g * tilt, f * tilt
+    effects[:, 3, 2], effects[:, 4, 2] = node * cos, node * sin
+
+    # How the flight time answers to ln p, f and g: at each point, and from each point on.
+    falling = -2 * durations / nearness
+    slopes = np.stack([1.5 * durations, falling * cos, falling * sin], axis=1)
+    later = (slopes.reshape(-1, count) @ (1 - running_sums(count).T)).reshape(slopes.shape)
+    effects[:, 5] = np.einsum("bcn,bcan->ban", later, effects[:, :3])
+    effects[:, 5, 2] -= pace * tilt
+    coasting = durations.sum(axis=1) + (slopes * (first[:, :3, None] - path[:, :3])).sum((1, 2))
+    lacking = np.c_[(last - first)[:, :5], times - coasting]
+
+    weighted = (effects * np.sqrt(durations)[:, None, None]).reshape(size, 6, -1)
+    gramian = weighted @ weighted.mT
+    gramian += _RIDGE * np.trace(gramian, axis1=1, axis2=2)[:, None, None] * np.eye(6)
+    cholesky = np.linalg.cholesky(gramian)
+    residuals = np.linalg.solve(cholesky, lacking[..., None])[..., 0]
+    return LegEstimates(residuals, path, durations, effects, cholesky)

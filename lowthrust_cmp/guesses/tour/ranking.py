@@ -1,0 +1,115 @@
+"""The families of a tour, cheapest first by their estimates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.guesses.tour.bodies import BodyTables
+from lowthrust_cmp.guesses.tour.chains import lambert_chains
+from lowthrust_cmp.guesses.tour.leg_estimates import running_sums
+from lowthrust_cmp.guesses.tour.relaxation import Relaxation
+from lowthrust_cmp.mission.tour.tour import Itinerary, Tour
+from lowthrust_cmp.policy import TourPolicy
+
+# The rounds of the relaxation: the steps, the time over which an impulse is priced, the passes of
+# each estimate, and the share of the tours that goes on.
+_ROUNDS = (5, 1.0, 1, 0.6), (6, 0.3, 1, 0.5), (6, 0.1, 2, 0.6), (8, 0.02, 2, 1.0)
+# Tours are one if no sweep differs by the first number of radians, and no excess velocity by the
+# second number of circular speeds.
+_SAME_SWEEP, _SAME_EXCESS = 0.5, 0.04
+# Every second seed's excess velocities are shaken by this, in circular speeds. A planet's own
+# orbit is a Lambert arc between two passes of it, and there no assist has a slope.
+_SHAKE = 0.06
+# The least share of the mass, which keeps a wild estimate finite.
+_LEAST_MASS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class TourFamily:
+    """An itinerary with the estimate of each leg, in the solvers' units."""
+
+    itinerary: Itinerary
+    # For each leg, rows of the six elements, the mass and the time; and of the acceleration.
+    states: list[Array]
+    accelerations: list[Array]
+    delta_v_km_s: float
+    # For each leg, the thrust that its estimate needs at the least, over the thrust aboard.
+    thrust_ratios: Array
+
+    @property
+    def merit(self) -> float:
+        """Its Δv, made dearer if it needs more thrust than there is."""
+        return self.delta_v_km_s * max(1.0, self.thrust_ratios.max())
+
+
+def tour_families(tour: Tour, policy: TourPolicy, seed: int = 0) -> list[TourFamily]:
+    """Distinct local optima of the estimate. The same seed gives the same list."""
+    bodies, random = BodyTables(tour), np.random.default_rng(seed)
+    width = max(policy.chain_legs // tour.leg_count, policy.least_chains)
+    seeds = lambert_chains(bodies, width, policy.lambert_arcs // tour.leg_count, random)
+    shake = _SHAKE * bodies.units.speed_km_s * random.normal(size=seeds.excess.shape)
+    seeds.excess[1::2] += shake[1::2]
+    relaxation = Relaxation(bodies, seeds[: max(width * 2 // tour.leg_count, policy.least_chains)])
+    for steps, impulse_time, relaxation.passes, share in _ROUNDS:
+        for _ in range(steps):
+            relaxation.step(impulse_time)
+        most = max(math.ceil(share * len(relaxation.energies)), policy.least_chains)
+        relaxation.keep(_distinct(relaxation, bodies.units.speed_km_s)[:most])
+    families = _families(relaxation, bodies)
+    return sorted(families, key=lambda each: each.merit)
+
+
+def _distinct(relaxation: Relaxation, speed_km_s: float) -> np.ndarray:
+    """The tours by their energy, without those that are the same as a cheaper one."""
+    tours = relaxation.itineraries
+    excess = tours.excess.reshape(len(tours.sweeps), -1) / speed_km_s
+    dates = relaxation.unknowns[:, 0, 0, :1]
+    marks = np.c_[np.c_[tours.sweeps, dates] / _SAME_SWEEP, excess / _SAME_EXCESS]
+    kept: list[int] = []
+    for index in np.argsort(relaxation.energies).tolist():
+        if not kept or abs(marks[kept] - marks[index]).max(axis=1).min() > 1:
+            kept.append(index)
+    return np.array(kept)
+
+
+def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
+    tour, units, tours = bodies.tour, bodies.units, relaxation.itineraries
+    exhaust_speed = tour.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s
+    changes = np.r_[0, tour.mass_changes_kg] / units.mass_kg
+    mass, delta_v = np.ones(len(tours.days)), np.zeros(len(tours.days))
+    states, accelerations, ratios = [], [], []
+    for leg in range(tour.leg_count):
+        ends, estimates = relaxation.estimates(leg)
+        sizes = np.linalg.norm(estimates.accelerations, axis=1)
+        gains = sizes * estimates.durations
+        masses = (mass + changes[leg])[:, None] * np.exp(-_running(gains) / exhaust_speed)
+        masses = np.maximum(masses, _LEAST_MASS)
+        # By duality, no thrust that is less than this does what the estimate does.
+        least = (sizes * gains).sum(axis=1) / ((gains / masses[:, 1:-1]).sum(axis=1) + 1e-300)
+        ratios.append(least * units.force_n / tour.whole.thrust_n)
+        mass, delta_v = masses[:, -1], delta_v + gains.sum(axis=1)
+
+        elements = np.concatenate([ends[:, 0, :, None], estimates.elements, ends[:, 1, :, None]], 2)
+        elements[:, 0] = np.exp(elements[:, 0])
+        clock, times = _running(estimates.durations), tours.days[:, leg] / units.time_days
+        clock = times[:, :1] + np.diff(times) * clock / clock[:, -1:]
+        states.append(np.concatenate([elements, masses[:, None], clock[:, None]], axis=1).mT)
+        accelerations.append(np.pad(estimates.accelerations.mT, ((0, 0), (1, 1), (0, 0)), "edge"))
+    return [
+        TourFamily(
+            tours[index],
+            [each[index] for each in states],
+            [each[index] for each in accelerations],
+            float(delta_v[index] * units.speed_km_s),
+            np.array(ratios)[:, index],
+        )
+        for index in range(len(mass))
+    ]
+
+
+def _running(weighted: Array) -> Array:
+    """For rows of weighted values, the integral up to the start, each Gauss point and the end."""
+    inner = weighted @ running_sums(weighted.shape[1]).T
+    return np.maximum.accumulate(np.c_[0 * inner[:, 0], inner, weighted.sum(axis=1)], axis=1)

@@ -1,0 +1,106 @@
+"""From a tour's extremal to an answer: the second-order test, its nodes, and the verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cmp.mission.trajectory import known_costates
+from lowthrust_cmp.arrays import Array, plain
+from lowthrust_cmp.dynamics.equations import TIME
+from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.methods.tour.polish import TourPolisher, TourShot
+from lowthrust_cmp.mission.tour.transfer import TourTransfer
+from lowthrust_cmp.results.conclusion import Answer, Unpolished
+from lowthrust_cmp.results.solution import MappedCostates
+from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff
+from lowthrust_cmp.shooting.second_order import second_order
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.arcs import Node
+from lowthrust_cmp.verify.encounters import judge_tour
+from lowthrust_cmp.verify.verdict import SecondOrderOutcome
+
+# A curvature below this is flat, as in the date of a rendezvous that a coast leads up to.
+_FLAT_CURVATURE = 1e-6
+
+
+def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
+    """The answer of the last extremal reached. One that is not exact may still be feasible."""
+    here, transfer = polisher.here, polisher.run.transfer
+    assert here is not None
+    shooter, mission = here.shooter, transfer.tour.mission
+    shooter.parameters[:] = transfer.numbers(here.smoothing)
+    try:
+        arrivals = shooter.sampled(here.shot)
+    except FlightBrokeOff:
+        return None
+    posing, freedoms = here.posed.posing, here.shot.unknowns[shooter.freedoms]
+    first, last = (
+        transfer.in_user_terms(*np.split(y, 2)) for y in (arrivals[0].log.samples[0].y, arrivals[-1].y)
+    )
+    choice = posing.choice_at(freedoms, last[0])
+    days = posing.days_at(freedoms) - choice.delay_days
+    days[0, 0], days[-1, 1] = 0, choice.days
+    costate, nodes = plain(first[1]), _nodes(transfer, here, arrivals, days, choice.delay_days)
+
+    smoothing, mapped = here.smoothing, _mapped(polisher)
+    if smoothing == mission.objective.smoothing:
+        verdict = judge_tour(mission, choice, days, costate, nodes, stages)
+        if verdict.solved:
+            outcome = _second_order(here, arrivals, stages)
+            return Answer(replace(verdict, second_order=outcome), costate, mapped)
+    verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
+    return Answer(verdict, costate, mapped, Unpolished.SHOOTING_FAILED)
+
+
+def _second_order(here: TourShot, arrivals: list[Arrival], stages: Stages) -> SecondOrderOutcome:
+    shooter, unknowns = here.shooter, here.shot.unknowns
+    with stages.run("second-order") as stage:
+        shooter.anchor, shooter.stiffness = unknowns[shooter.freedoms], _FLAT_CURVATURE
+        shooter.held[shooter.freedoms] = shooter.at_bounds(unknowns)
+        stage.note = outcome = second_order(shooter, here.shot, arrivals).outcome
+        shooter.held[:] = False
+    return outcome
+
+
+def _nodes(
+    transfer: TourTransfer, here: TourShot, arrivals: list[Arrival], days: Array, delay: float
+) -> tuple[Node, ...]:
+    """One at the start of each leg but the first, and one at each switch of a bang-bang control."""
+    nodes = []
+    for index, (leg, arrival) in enumerate(zip(transfer.legs, arrivals, strict=True)):
+        samples, rows = arrival.log.samples, []
+        starts_a_leg = index > 0 and transfer.legs[index - 1] < leg
+        if starts_a_leg:
+            rows.append((days[leg, 0], samples[0]))
+        if here.smoothing == 0 and not here.posed.ocp.phases[index].coast:
+            switches = np.flatnonzero(np.diff([sample.mode[0] for sample in samples])) + 1
+            rows += [
+                (samples[row].y[TIME] * transfer.units.time_days - delay, samples[row])
+                for row in switches
+            ]
+        for number, (day, sample) in enumerate(rows):
+            state, costate = transfer.in_user_terms(*np.split(sample.y, 2))
+            is_switch = not (starts_a_leg and number == 0)
+            nodes.append(
+                Node(float(day), plain(state), plain(costate), bool(sample.mode[0]), is_switch)
+            )
+    return tuple(nodes)
+
+
+def _mapped(polisher: TourPolisher) -> MappedCostates:
+    """The direct solver's costates, and how far those at the legs' starts were from exact."""
+    run, first = polisher.run, polisher.first
+    assert first is not None
+    path, n = mapped_path(run.result), first.shooter.state_count
+    flown = run.transfer.flown(path)
+    ours = run.result.ocp.at_edges(path).known_costates[::2, :TIME]
+    exact = first.shooter.phase_starts(first.shot.unknowns)[:, n : n + TIME]
+    return MappedCostates(
+        method=run.method,
+        smoothing=run.smoothing,
+        time_days=plain(flown.time_days),
+        costates=plain(known_costates(flown)),
+        error=float(np.linalg.norm(ours - exact) / (np.linalg.norm(exact) or 1)),
+        first_steps=first.shot.iterations,
+        later_steps=polisher.later_steps,
+    )

@@ -1,0 +1,107 @@
+"""A mission as legs between bodies, with the bounds on their dates."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mission.leg import whole_leg
+from lowthrust_cmp.mission.mission import Mission, orbit_size
+from lowthrust_cmp.mission.frames import transfer_frame
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.waypoints import waypoint_of
+from lowthrust_cmp.problem.scales import circular_period_days
+
+# With no bound on it, a leg is guessed to last at most so many periods of the slower of its ends.
+_LONGEST_LEG_PERIODS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """Where each leg starts and ends. Each field has a row for each leg, and may have many tours.
+
+    `days` are from the problem's epoch. `excess` is the spacecraft's velocity less the body's, in
+    km/s along the user's axes. `sweeps` are the true longitudes covered, in radians.
+    """
+
+    days: Array
+    excess: Array
+    sweeps: Array
+
+    def __getitem__(self, picked: int | slice | np.ndarray) -> "Itinerary":
+        return Itinerary(self.days[picked], self.excess[picked], self.sweeps[picked])
+
+
+class Tour:
+    """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.mission, self.problem = mission, mission.problem
+        encounters = self.problem.encounters
+        self.waypoints = [waypoint_of(each) for each in encounters]
+        self.tracks = [mission.departure.track, *mission.ephemerides.encounters]
+        self.tracks.append(mission.arrival.track)
+        self.leg_count = len(encounters) + 1
+
+        # A row of [least, most] days for each leg, and for the stay after it.
+        self.leg_days = np.array([*(each.leg_bounds for each in encounters), (0, math.inf)])
+        self.stay_days = np.array([*(each.stay_bounds for each in encounters), (0.0, 0.0)])
+        # The forced coasts at the start and the end of each leg.
+        self.coast_days = np.zeros((self.leg_count, 2))
+        self.coast_days[0, 0], self.coast_days[-1, 1] = self.problem.coast_days
+        self.leg_days[:, 0] = np.maximum(self.leg_days[:, 0], self.coast_days.sum(axis=1))
+
+        # The most excess speed at the start and the end of each leg, in km/s.
+        self.speed_limits = np.full((self.leg_count, 2), math.inf)
+        for index, waypoint in enumerate(self.waypoints):
+            if waypoint.matches_velocity:
+                self.speed_limits[index, 1] = self.speed_limits[index + 1, 0] = 0
+        self.speed_limits[0, 0], arrival = mission.departure.max_excess_km_s, mission.arrival
+        if arrival.fixes_velocity or arrival.max_excess_km_s:
+            self.speed_limits[-1, 1] = arrival.max_excess_km_s
+        self.mass_changes_kg = np.array([each.mass_change_kg or 0.0 for each in encounters])
+
+    @cached_property
+    def whole(self) -> Leg:
+        """The earliest and longest flight, as if it were one leg. It has the units."""
+        return whole_leg(self.mission, self.mission.usual_choice)
+
+    @cached_property
+    def axes(self) -> Array:
+        """The solvers' axes, as rows: those of the departure's orbit."""
+        return transfer_frame(Leg(self.mission, self.whole.choice, *[self.whole.start] * 2))
+
+    @cached_property
+    def periods_days(self) -> Array:
+        """The period of each track's orbit."""
+        mission, periods = self.mission, []
+        earliest = np.cumsum(self.leg_days[:, 0] + np.roll(self.stay_days[:, 0], 1))
+        for track, day in zip(self.tracks[1:-1], earliest + mission.window_days[0], strict=False):
+            radius, speed = np.linalg.norm(track.at(day).reshape(2, 3), axis=1)
+            periods.append(circular_period_days([orbit_size(radius, speed, mission.mu)], mission.mu))
+        return np.array([mission.periods_days[0], *periods, mission.periods_days[1]])
+
+    @cached_property
+    def flight_days(self) -> tuple[float, float]:
+        """The problem's bounds, with a longest flight for guesses if it gives none."""
+        shortest, longest = self.mission.flight_days
+        if math.isinf(self.problem.flight_days[1]):
+            slower = np.maximum(self.periods_days[:-1], self.periods_days[1:])
+            usual = self.leg_days[:, 0] + _LONGEST_LEG_PERIODS * slower
+            legs = np.minimum(self.leg_days[:, 1], usual)
+            longest = min(longest, shortest + legs.sum() + self.stay_days[:, 1].sum())
+        return shortest, longest
+
+    @cached_property
+    def day_ranges(self) -> Array:
+        """For the start and the end of each leg, the earliest and the latest day from the epoch."""
+        return self.problem.leg_end_days(self.flight_days[1])
+
+    def leg_name(self, index: int) -> str:
+        """What a message calls a leg."""
+        names = ["the departure", *(f"encounter {n}" for n in range(1, self.leg_count))]
+        names.append("the arrival")
+        first, last = (self.tracks[n].name or names[n] for n in (index, index + 1))
+        return f"leg {index + 1}, from {first} to {last}"

@@ -1,0 +1,25 @@
+"""Meeting a body with its velocity, and perhaps staying there."""
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
+from lowthrust_cmp.ocp.ends import FreedomList
+
+
+class Rendezvous(Waypoint):
+    """The velocity is the body's on both sides, so its costate jumps freely."""
+
+    matches_velocity = True
+
+    def leaving(self, arriving: ca.SX, freedoms: FreedomList, guess: Array) -> tuple[ca.SX, ca.SX]:
+        """No excess velocity."""
+        return ca.SX(3, 1), ca.SX(0, 1)
+
+    def lacking(self, arriving: Array, leaving: Array) -> Array:
+        """Both excess velocities."""
+        return np.concatenate([arriving, leaving], axis=-1)
+
+
+WAYPOINT = Rendezvous
