@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.output.result import load_solution
     from lowthrust_cmp.problem.constraints import Constraints
     from lowthrust_cmp.problem.elements import Elements
+    from lowthrust_cmp.problem.encounters import Encounter
     from lowthrust_cmp.problem.ends import State
     from lowthrust_cmp.problem.forces import Forces, RadiationPressure
     from lowthrust_cmp.problem.loading import load_problem
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.studies.guidance import guide
     from lowthrust_cmp.studies.mesh import study_mesh
     from lowthrust_cmp.studies.scaling import study_scaling
+    from lowthrust_cmp.studies.scout import Route, ScoutResult, scout
     from lowthrust_cmp.studies.study import Study
     from lowthrust_cmp.studies.sweep import SweepResult, estimate_sweep, sweep
     from lowthrust_cmp.studies.warm_start import study_warm_start
@@ -39,6 +41,7 @@ __all__ = [
     "Convex",
     "Disturbances",
     "Elements",
+    "Encounter",
     "Forces",
     "HermiteSimpson",
     "InputError",
@@ -46,6 +49,8 @@ __all__ = [
     "Radau",
     "RadiationPressure",
     "Refinement",
+    "Route",
+    "ScoutResult",
     "Solution",
     "Spacecraft",
     "State",
@@ -62,6 +67,7 @@ __all__ = [
     "load_problem",
     "load_solution",
     "load_sweep",
+    "scout",
     "shoot",
     "solve",
     "solve_direct",
@@ -88,6 +94,7 @@ _HOMES = {
     "problem.schema": ("CentralBody", "Problem"),
     "problem.constraints": ("Constraints",),
     "problem.elements": ("Elements",),
+    "problem.encounters": ("Encounter",),
     "problem.ends": ("State",),
     "problem.forces": ("Forces", "RadiationPressure"),
     "problem.spacecraft": ("Spacecraft", "Thruster"),
@@ -95,6 +102,7 @@ _HOMES = {
     "studies.guidance": ("guide",),
     "problem.sweep": ("Sweep", "load_sweep"),
     "studies.sweep": ("SweepResult", "estimate_sweep", "sweep"),
+    "studies.scout": ("Route", "ScoutResult", "scout"),
     "studies.study": ("Study",),
     "studies.convex": ("study_convex",),
     "studies.mesh": ("study_mesh",),

@@ -19,16 +19,19 @@ class TourPolicy:
     lambert_arcs: int = 40_000
     # A search has so many rounds: at most if it is fast, and always if it is thorough. Each after
     # the first has this many times the chains and the arcs.
-    rounds: tuple[int, int] = (2, 5)
+    rounds: tuple[int, int] = (4, 6)
     widening: int = 3
 
-    # At least and at most so many families of a round get a direct solve.
-    least_solved: int = 3
+    # At most so many families of a round get a direct solve.
     most_solved: int = 10
-    # Between those, one whose merit is this many times the best is taken to lose.
+    # Once one has converged, another whose merit is this many times the best is taken to lose.
     rival_ratio: float = 1.5
     # No flight has been seen to exist above this thrust ratio.
     hopeless_thrust_ratio: float = 2.5
+    # Yet before a tour is called infeasible, so many such families get their turn.
+    most_hopeless: int = 4
+    # From this ratio on, a family's least thrust is found first.
+    tight_thrust_ratio: float = 1.0
     # The direct solve's. A smoother cost has other best dates, and a sharper one needs a fine mesh.
     smoothing: float = 0.1
     # Two direct solutions are one if no state at an encounter differs by this, in scaled units.
@@ -38,19 +41,27 @@ class TourPolicy:
     most_polished: int = 4
     # A coarse mesh may overstate a cost by this factor.
     mesh_cost_margin: float = 1.02
-    # If shooting fails, it starts again from a mesh with this many times the nodes, twice.
+    # If shooting fails, it starts again so often, with these multiples of the nodes and smoothing.
+    most_finer_meshes: int = 3
     finer: float = 2.0
+    sharper: float = 0.25
+    # But no mesh gives multipliers for a smoothing below this.
+    sharpest: float = 3e-4
+    # A continuation that stalls below this smoothing has met a switching function that is zero.
+    tied: float = 1e-4
     # A flight that is only feasible is preferred to an optimum that costs this many times more.
     unpolished_margin: float = 1.002
     # Optima whose costs agree to this share are one.
     same_cost: float = 1e-6
 
-    # If no family can be solved, the least thrust of so many is found.
-    most_rescued: int = 4
-    # Below the first multiple of the thrust aboard, that is found again on a finer mesh. Above the
-    # second, it is evidence that the engine is too weak.
+    # A least thrust below the first multiple of the thrust aboard is found again on a finer mesh.
+    # Above the second, it is evidence that the engine is too weak.
     doubtful_thrust: float = 1.05
     sure_thrust_shortfall: float = 1.01
+
+    # A scout solves at least so many routes, and any other with a merit below this times the best.
+    least_routes: int = 3
+    rival_route_ratio: float = 1.25
 
     def widened(self) -> "TourPolicy":
         """That of a later round."""

@@ -108,5 +108,7 @@ def counted(count: int, noun: str) -> str:
     """The count with its noun, in the plural unless it is one."""
     if count == 1:
         return f"{count} {noun}"
+    if noun.endswith("ry"):
+        return f"{count} {noun[:-1]}ies"
     ending = "es" if noun.endswith(("ch", "ss")) else "s"
     return f"{count} {noun}{ending}"

@@ -19,7 +19,7 @@ def examples(
     files = example_files()
     if name is None:
         for each, file in files.items():
-            print(f"{each:<16}{file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+            print(f"{each:<20}{file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
         print("\nSolve one: lowthrust solve NAME\nCopy one:  lowthrust examples NAME")
         return
     require_choice("example", name, files)

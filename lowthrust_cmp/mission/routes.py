@@ -37,7 +37,7 @@ def require_a_plain_tour(problem: Problem) -> None:
         feature = f'arrival.match = "{problem.arrival.match}"'
     if feature:
         raise InputError(
-            f"{feature} cannot go with {tour_feature(problem)}. Solve that part as a problem of its own."
+            f"{feature} cannot go with {tour_feature(problem)}. Solve that part on its own."
         )
 
 

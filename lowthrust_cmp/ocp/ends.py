@@ -65,7 +65,9 @@ class FreedomList:
         if least == most:
             return ca.SX(least)
         self._symbols.append(ca.SX.sym("q", np.size(guess)))
-        self._rows += [np.array([each, least, most]) for each in np.clip(np.ravel(guess), least, most)]
+        self._rows += [
+            np.array([each, least, most]) for each in np.clip(np.ravel(guess), least, most)
+        ]
         return self._symbols[-1]
 
     def within_unit_ball(self, vector: ca.SX, guess: Array) -> ca.SX:

@@ -11,6 +11,7 @@ from lowthrust_cmp.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#888888"
+PURPLE = "#CC79A7"
 # A larger flight is among the planets, and is drawn in au.
 _MOST_IN_KM = 0.1 * AU_KM
 # A title shows so many characters of a problem's name, to fit above its plot.

@@ -37,7 +37,9 @@ def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
 def is_ours(summary: Path) -> bool:
     """Whether this JSON file is one that lowthrust wrote."""
     with suppress(OSError), summary.open("rb") as file:
-        return bool(re.match(rb'\{\s*"format_version": \d+,\s*"(status|study)"', file.read(99)))
+        return bool(
+            re.match(rb'\{\s*"format_version": \d+,\s*"(status|study|routes)"', file.read(99))
+        )
     return False
 
 

@@ -49,7 +49,8 @@ def save_solution(solution: Solution, folder: Path) -> Path:
         if solution.solved and (epoch := problem.start_epoch) is not None:
             centre = problem.central_body.known_as or problem.central_body.name or "unknown"
             start = epoch.after(solution.departure_delay_days)
-            files["trajectory.oem"] = oem_text(problem.name, centre, start, flight).encode()
+            days = [each.time_days for each in solution.encounters]
+            files["trajectory.oem"] = oem_text(problem.name, centre, start, flight, days).encode()
     files[RESULT_FILE] = result_json(solution).encode()
     if not (ours := is_ours(folder / RESULT_FILE)):
         check_folder(folder)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -18,10 +19,17 @@ _DEGREE = 7
 _LONGEST_VALUE = 200
 
 
-def oem_text(name: str, centre: str, start: Epoch, trajectory: Trajectory) -> str:
+def oem_text(
+    name: str,
+    centre: str,
+    start: Epoch,
+    trajectory: Trajectory,
+    encounter_days: Sequence[float] = (),
+) -> str:
     """The message's text.
 
     It has a segment for each arc between jumps in thrust, so that no reader interpolates over one.
+    Each leg starts a segment too, and none covers a stay.
     """
     # TDB has no leap seconds, so calendar arithmetic is exact.
     departure = _J2000 + timedelta(days=start.days)
@@ -33,7 +41,9 @@ def oem_text(name: str, centre: str, start: Epoch, trajectory: Trajectory) -> st
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = LOWTHRUST_CMP",
     ]
-    jumps = np.flatnonzero(times[1:] == times[:-1]) + 1
+    ends_a_leg = np.isin(trajectory.time_days[:-1], encounter_days)
+    is_first_there = np.r_[True, np.diff(trajectory.time_days[:-1]) > 0]
+    jumps = np.flatnonzero((times[1:] == times[:-1]) | (ends_a_leg & is_first_there)) + 1
     arcs = np.split(np.arange(len(times)), jumps)
     # A jump at either end leaves a lone row, which its neighbour repeats.
     for rows in [arc for arc in arcs if len(arc) > 1] or arcs[:1]:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from lowthrust_cmp.arrays import Array, cross
-from lowthrust_cmp.ephemeris.constants import RADIUS_KM
-from lowthrust_cmp.ephemeris.kepler import orbit_vectors
+from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors, propagate
 from lowthrust_cmp.mission.frames import orbit_normal, transfer_frame
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.output.figures import (
@@ -16,14 +16,17 @@ from lowthrust_cmp.output.figures import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     RED,
     label,
     legend_above,
     length_unit,
 )
 from lowthrust_cmp.output.spiral_plots import is_spiral
+from lowthrust_cmp.output.timeline import body_name
 from lowthrust_cmp.results.solution import Solution, flight_of
 from lowthrust_cmp.text import printable
+from lowthrust_cmp.verify.flight import Flight
 
 # Above this throttle, an arc is drawn as thrust.
 _LIT = 0.01
@@ -39,6 +42,9 @@ _MOST_ARROWS = 400
 _CLEAR_TURNS, _THINNEST = 10, 0.08
 # The cosine of the steepest tilt, about 45 degrees, at which an orbit is still seen from above.
 _FACE_ON = 0.7
+# With more encounters, their names and orbits would hide the flight.
+_MOST_NAMED = 4
+_STAY_POINTS = 200
 
 
 def draw_orbit(axes: Axes, solution: Solution) -> None:
@@ -47,15 +53,11 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     extent_km = np.linalg.norm(flight.position_km, axis=1).max()
     unit, unit_km = length_unit(extent_km)
     view, names = _view(leg)
-    rows = np.arange(len(flight.time_days))
-    fine, states = rows.astype(float), flight.states
-    if not (is_long := is_spiral(flight_of(solution))):
-        fine = np.linspace(0, rows[-1], _POINTS_PER_STEP * rows[-1] + 1)
-        states = solution.state_at(days=np.interp(fine, rows, flight.time_days))
-    path = states[:, :3] @ view.T / unit_km
-    shares = flight.thrust_n / leg.thrust_n
-    throttle = np.interp(fine, rows, np.linalg.norm(shares, axis=1))
-    thrust = np.column_stack([np.interp(fine, rows, part) for part in view @ shares.T])
+    is_long = is_spiral(flown := flight_of(solution))
+    # A row of NaN after each leg leaves a stay undrawn.
+    parts = [_points(each, is_long) for each in getattr(flown, "legs", [flown])]
+    points = np.vstack([row for part in parts for row in (part, np.full(7, np.nan))])[:-1]
+    path, thrust, throttle = points[:, :3] @ view.T / unit_km, points[:, 3:6] @ view.T, points[:, 6]
 
     for name, colour, marker in ("departure", BLUE, "o"), ("arrival", GREEN, "s"):
         body, words = _body_at(solution, name)
@@ -63,6 +65,7 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
             orbit = _conic(body, leg.mu, _ORBIT_EXTENT * extent_km) @ view.T / unit_km
             axes.plot(*orbit.T, ":", color=colour, linewidth=1)
         axes.plot(*view @ body[:3] / unit_km, marker, color=colour, label=words, zorder=5)
+    _draw_encounters(axes, solution, view / unit_km, _ORBIT_EXTENT * extent_km)
     thinning = max(min(_CLEAR_TURNS / (flight_of(solution).revolutions + 1), 1), _THINNEST)
     axes.plot(*path.T, color=GREY, linewidth=thinning)
     burning = np.where(throttle[:, None] > _LIT, path, np.nan)
@@ -78,6 +81,37 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     label(axes, f"{names[0]} ({unit})", f"{names[1]} ({unit})")
     legend_above(axes)
+
+
+def _points(flight: Flight, is_long: bool) -> Array:
+    """Rows of the position, the thrust as a share of the most, and that share's length."""
+    flown = flight.trajectory
+    rows = np.arange(len(flown.time_days))
+    fine, states = rows.astype(float), flown.states
+    if not is_long:
+        fine = np.linspace(0, rows[-1], _POINTS_PER_STEP * rows[-1] + 1)
+        states = flight.state_at(np.interp(fine, rows, flown.time_days))
+    shares = flown.thrust_n / flight.leg.thrust_n
+    columns = [*shares.T, np.linalg.norm(shares, axis=1)]
+    return np.column_stack([states[:, :3], *(np.interp(fine, rows, each) for each in columns)])
+
+
+def _draw_encounters(axes: Axes, solution: Solution, view: Array, extent_km: float) -> None:
+    """Each body where it is met, with its number. A few get their orbits and their names too."""
+    is_few, mu = len(solution.encounters) <= _MOST_NAMED, solution.problem.central_body.mu_km3_s2
+    for number, each in enumerate(solution.encounters, 1):
+        body, words = np.r_[each.position_km, each.body_velocity_km_s], "encounters"
+        if is_few:
+            words = f"{number}: {each.kind}, {printable(body_name(each, number)[:24])}"
+            axes.plot(*(_conic(body, mu, extent_km) @ view.T).T, ":", color=PURPLE, linewidth=0.8)
+        if each.stay_days:
+            staying = propagate(body, np.linspace(0, each.stay_days * DAY_S, _STAY_POINTS), mu)
+            axes.plot(*(staying[:, :3] @ view.T).T, color=PURPLE, linewidth=3, alpha=0.35)
+        place, shown = view @ body[:3], words if is_few or number == 1 else None
+        axes.plot(*place, "D", color=PURPLE, markersize=5, label=shown, zorder=6)
+        axes.annotate(str(number), tuple(place), (4, 4), textcoords="offset points", color=PURPLE)
+    if any(each.stay_days for each in solution.encounters):
+        axes.plot([], color=PURPLE, linewidth=3, alpha=0.35, label="stay")
 
 
 def _body_at(solution: Solution, name: str) -> tuple[Array, str]:
@@ -100,7 +134,7 @@ def _view(leg: Leg) -> tuple[Array, tuple[str, str]]:
 
 def _draw_arrows(axes: Axes, path: Array, thrust: Array, throttle: Array, length: float) -> None:
     """Evenly spaced along the path, and `length` long at full thrust."""
-    distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+    distance = np.r_[0, np.nancumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
     spacing = max(length, distance[-1] / _MOST_ARROWS)
     rows = np.searchsorted(distance, np.arange(0, distance[-1], spacing))
     rows = rows[throttle[rows] > _LIT]

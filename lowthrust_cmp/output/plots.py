@@ -14,6 +14,7 @@ from lowthrust_cmp.output.figures import (
     GREEN,
     GREY,
     NAME_LENGTH,
+    PURPLE,
     RED,
     Picture,
     label,
@@ -88,8 +89,17 @@ def _costates_title(solution: Solution) -> str:
 
 
 def _draw_throttle(axes: Axes, solution: Solution) -> None:
-    flight = solution.trajectory
-    throttle, engine = flight_of(solution).throttle, flight_of(solution).engine
+    # No line crosses a stay.
+    whole, stays = solution.trajectory, [each for each in solution.encounters if each.stay_days]
+    gaps = np.searchsorted(whole.time_days, [each.time_days for each in stays], "right")
+
+    def parted(rows: Array) -> Array:
+        return np.insert(rows, gaps, np.nan, axis=0)
+
+    costates = None if whole.costates is None else parted(whole.costates)
+    flight = Trajectory(parted(whole.time_days), parted(whole.states), whole.thrust_n, costates)
+    throttle, engine = parted(flight_of(solution).throttle), parted(flight_of(solution).engine)
+    _mark_encounters(axes, solution)
     axes.fill_between(flight.time_days, throttle, color=RED, alpha=0.15, linewidth=0)
     width = _HAIRLINE if is_spiral(flight_of(solution)) else 1.5
     axes.plot(flight.time_days, throttle, color=RED, linewidth=width, label="throttle")
@@ -118,8 +128,23 @@ def _draw_throttle(axes: Axes, solution: Solution) -> None:
     legend_above(axes)
 
 
+def _mark_encounters(axes: Axes, solution: Solution) -> None:
+    for each in solution.encounters:
+        axes.axvline(each.time_days, color=PURPLE, linestyle=":", linewidth=0.8)
+        last = each.time_days + each.stay_days
+        axes.axvspan(each.time_days, last, color=PURPLE, alpha=0.1, linewidth=0)
+
+
 def _draw_mass(axes: Axes, solution: Solution) -> None:
-    axes.plot(solution.trajectory.time_days, solution.trajectory.mass_kg, color=BLUE)
+    days, mass = solution.trajectory.time_days, solution.trajectory.mass_kg
+    # The mass changes at the end of a stay.
+    after = np.searchsorted(
+        days, [each.time_days for each in solution.encounters if each.stay_days], "right"
+    )
+    axes.plot(
+        np.insert(days, after, days[after]), np.insert(mass, after, mass[after - 1]), color=BLUE
+    )
+    _mark_encounters(axes, solution)
     axes.ticklabel_format(axis="y", useOffset=False)
     label(axes, _DAYS, "mass (kg)")
 
@@ -155,6 +180,7 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     name = f"costates, {objective.name} cost"
     draw_flight(solution.trajectory, name, linestyle="--" if other_cost else "-")
     for axes, (quantity, _) in zip(panels, _COSTATE_PANELS, strict=True):
+        _mark_encounters(axes, solution)
         label(axes, _DAYS if axes is panels[-1] else "", quantity.format(objective.costate_unit))
     for component, colour in zip("xyz", (BLUE, RED, GREEN), strict=True):
         panels[1].plot([], color=colour, label=component)

@@ -2,15 +2,15 @@
 
 import json
 import os
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.table import shown
-from lowthrust_cmp.results.solution import UNSAVED_FIELDS, Solution
+from lowthrust_cmp.results.saved import solution_data, solution_from
+from lowthrust_cmp.results.solution import Solution
 from lowthrust_cmp.text import read_text
 
 FORMAT_VERSION = 1
@@ -23,13 +23,15 @@ def result_json(solution: Solution) -> str:
 
     One key a line, so that the answer shows above the long tables. A NaN becomes null.
     """
-    data = {"format_version": FORMAT_VERSION} | json.loads(_adapter().dump_json(solution))
+    data = {"format_version": FORMAT_VERSION} | solution_data(solution)
     data |= {key: _without_nulls(data[key]) for key in ("departure", "arrival", "problem")}
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _without_nulls(table: Any) -> Any:
+    if isinstance(table, list):
+        return list(map(_without_nulls, table))
     if not isinstance(table, dict):
         return table
     return {key: _without_nulls(value) for key, value in table.items() if value is not None}
@@ -42,7 +44,7 @@ def load_solution(source: str | os.PathLike[str]) -> Solution:
         path /= RESULT_FILE
     data = _parse(path)
     try:
-        return _adapter().validate_python(data | dict.fromkeys(UNSAVED_FIELDS))
+        return solution_from(data)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
@@ -68,8 +70,3 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _refuse_constant(word: str) -> float:
     raise ValueError(f"{word} is not a number")
-
-
-@cache
-def _adapter() -> TypeAdapter[Solution]:
-    return TypeAdapter(Solution)

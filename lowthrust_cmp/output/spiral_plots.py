@@ -42,7 +42,8 @@ _ARCS = {"coast": "#EEEEEE", "thrust": RED, "eclipse": "#222244"}
 
 def is_spiral(flight: Flight) -> bool:
     """Whether it has so many turns that these plots tell more than its path."""
-    return flight.revolutions >= _MANY_TURNS and has_elements(flight.leg)
+    is_long = flight.revolutions >= _MANY_TURNS
+    return is_long and has_elements(flight.leg) and not flight.leg.problem.is_tour
 
 
 def spiral_pictures(flight: Flight, title: str) -> dict[str, Picture]:

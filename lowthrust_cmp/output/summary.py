@@ -7,6 +7,7 @@ import numpy as np
 
 from lowthrust_cmp.dynamics.objectives import objective_of
 from lowthrust_cmp.output.tables import terminal_table
+from lowthrust_cmp.output.timeline import encounter_gains, timeline
 from lowthrust_cmp.results.solution import (
     AVERAGED_METHOD,
     ESTIMATE_METHOD,
@@ -19,8 +20,6 @@ from lowthrust_cmp.results.solution import (
 from lowthrust_cmp.text import counted, printable
 
 _MAX_BURNS = 12
-# An arc is a burn above this throttle: any thrust for a smooth cost, or else nearer on than off.
-_LIT_IF_SMOOTH, _LIT_IF_BANG_BANG = 1e-9, 0.5
 _SECOND_ORDER = {
     "holds": "holds, so this is a local optimum",
     "fails": "fails, so this is no minimum",
@@ -35,10 +34,12 @@ def summary(solution: Solution) -> str:
     if solution.status == "failed" and solution.arrival is not None:
         lines.append("The best attempt, which is not a solution:")
     lines += [f"  {name:<15}{text}" for name, text in rows.items()]
+    if solution.encounters:
+        lines += ["", *terminal_table(timeline(solution)).splitlines()]
     if solution.gains is not None:
         is_launched = solution.problem.departure.max_excess_speed_km_s is not None
         lines += ["", "What a little more would save, from the costates:"]
-        lines += _gains(solution.gains, is_launched)
+        lines += _gains(solution.gains, is_launched, encounter_gains(solution))
     lines = [printable(line) for line in lines]
     is_long = (solution.revolutions or 0) > _MAX_BURNS and len(
         solution.switch_times_days
@@ -63,7 +64,8 @@ def _alternatives(solution: Solution) -> list[dict[str, object]]:
 def _flight_rows(solution: Solution) -> dict[str, str]:
     if solution.arrival is None or solution.final_mass_kg is None:
         return {}
-    propellant = solution.problem.spacecraft.mass_kg - solution.final_mass_kg
+    problem = solution.problem
+    propellant = problem.spacecraft.mass_kg + problem.mass_change_kg - solution.final_mass_kg
     turns = counted(solution.revolutions or 0, "whole revolution")
     rows = {
         "final mass": f"{solution.final_mass_kg:.7g} kg",
@@ -137,12 +139,14 @@ def _end(end: FlownState) -> str:
     return ", ".join(parts)
 
 
-def _gains(gains: Gains, is_launched: bool) -> list[str]:
+def _gains(gains: Gains, is_launched: bool, more: dict[str, float]) -> list[str]:
     worth = {
         "day of flight": gains.per_day_of_flight,
         "day of later departure": gains.per_day_of_delay,
         "mN of thrust": gains.per_mn_of_thrust,
         "km/s of launch speed": gains.per_km_s_of_launch_speed if is_launched else None,
+        "km/s of arrival speed": gains.per_km_s_of_arrival_speed,
+        **more,
     }
     return [
         f"  {round(gain, 12) + 0.0:>10.4g} {gains.unit} per {thing}"
@@ -152,26 +156,12 @@ def _gains(gains: Gains, is_launched: bool) -> list[str]:
 
 
 def _burns(solution: Solution) -> list[dict[str, object]]:
-    flight, start = flight_of(solution), solution.problem.start_epoch
-    days, mass = flight.trajectory.time_days, flight.trajectory.mass_kg
-    gains = -flight.engine[1:, 1] * np.diff(np.log(mass))
-    edges = np.array([0, *solution.switch_times_days, flight_of(solution).leg.choice.days])
-    spent, gained = (
-        np.diff(np.interp(edges, days, each)) for each in (-mass, np.r_[0, np.cumsum(gains)])
-    )
-    lit = np.interp((edges[1:] + edges[:-1]) / 2, days, flight.throttle)
-    burns: list[dict[str, object]] = []
-    least_throttle = _LIT_IF_SMOOTH if flight.model.objective.smoothing else _LIT_IF_BANG_BANG
-    for arc in np.flatnonzero(lit > least_throttle):
-        burn: dict[str, object] = {"burn": len(burns) + 1}
+    start, burns = solution.problem.start_epoch, []
+    for number, (first, last, spent, gained) in enumerate(flight_of(solution).burns.tolist(), 1):
+        burn: dict[str, object] = {"burn": number}
         if start is not None:
-            date = start.after(solution.departure_delay_days + edges[arc])
+            date = start.after(solution.departure_delay_days + first)
             burn["starts"] = str(date)[: len("2000-01-01T12:00")]
-        burn |= {
-            "from_day": float(edges[arc]),
-            "to_day": float(edges[arc + 1]),
-            "propellant_kg": float(spent[arc]),
-            "delta-v_km_s": float(gained[arc]),
-        }
+        burn |= {"from_day": first, "to_day": last, "propellant_kg": spent, "delta-v_km_s": gained}
         burns.append(burn)
     return burns

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cmp.problem.encounters import encounter_key
-from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.encounters import encounter_key
+from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.floor import check_floor
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius
 from lowthrust_cmp.problem.schema import Problem

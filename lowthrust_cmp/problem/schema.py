@@ -4,16 +4,22 @@ import math
 from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
-from lowthrust_cmp.problem.encounters import Encounter, check_days, check_masses, encounter_key, read_encounters
 from lowthrust_cmp.arrays import Array
-import numpy as np
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError, suggestion
 from lowthrust_cmp.problem.constraints import Constraints
 from lowthrust_cmp.problem.departure_file import with_the_files_own
+from lowthrust_cmp.problem.encounters import (
+    Encounter,
+    check_days,
+    check_masses,
+    encounter_key,
+    read_encounters,
+)
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
@@ -22,6 +28,8 @@ from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
 
 FORMAT_VERSION = 1
+# Sums of durations that differ by less are one date.
+_ROUNDING_DAYS = 1e-8
 _OWN_KEYS = {
     "departure": ("window_days",),
     "arrival": ("match", "c3_km2_s2"),
@@ -145,6 +153,11 @@ class Problem(Table):
         return bool(self.encounters or self.arrival.max_excess_speed_km_s)
 
     @property
+    def mass_change_kg(self) -> float:
+        """What all its encounters add to the mass."""
+        return sum(each.mass_change_kg or 0.0 for each in self.encounters)
+
+    @property
     def places(self) -> dict[str, State]:
         """The departure, each encounter's body and the arrival, by the keys that errors use."""
         between = {encounter_key(n): each.place for n, each in enumerate(self.encounters)}
@@ -164,7 +177,8 @@ class Problem(Table):
         earliest = first + np.cumsum(least)
         latest = np.minimum(last + np.cumsum(most), arrival[1] - least.sum() + np.cumsum(least))
         earliest[-1] = max(earliest[-1], arrival[0])
-        return np.column_stack([earliest, np.maximum(latest, earliest)]).reshape(-1, 2, 2)
+        latest = np.where(latest > earliest + _ROUNDING_DAYS, latest, earliest)
+        return np.column_stack([earliest, latest]).reshape(-1, 2, 2)
 
     @property
     def needs_moving_sun(self) -> bool:

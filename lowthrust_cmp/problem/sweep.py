@@ -195,7 +195,7 @@ def problem_at(problem: Problem, cell: Mapping[str, Any]) -> Problem:
     if "departure_offset_days" in cell:
         if problem.departure.epoch is None or (epoch := problem.start_epoch) is None:
             raise KeyedError("departure.epoch", 'an offset needs it. Add epoch = "2028-03-01 UTC".')
-        ends_move = problem.departure.moves or problem.arrival.moves
+        ends_move = any(each.moves for each in problem.places.values())
         if not (ends_move or problem.forces.third_bodies or problem.needs_moving_sun):
             raise KeyedError("departure_offset_days", "nothing here moves. Depart from a body.")
         later = str(epoch.after(cell["departure_offset_days"]))

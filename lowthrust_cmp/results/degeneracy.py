@@ -8,6 +8,7 @@ import numpy as np
 from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.results.messages import Clause
 from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.tour import TourFlight
 
 # Moving a burn changes its cost by at most the switching function's range, as a share of itself.
 _FLAT_SWITCHING = 1e-3
@@ -29,10 +30,23 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
                 "the engine there if it cannot be throttled",
                 "singular_arc",
             )
+    elif isinstance(flight, TourFlight):
+        yield from _idle_legs(flight)
     elif (most := abs(flight.switching).max()) < _FLAT_SWITCHING:
         yield Clause(
             f"the switching function stays within {most:.0e} of zero, next to a singular arc, so "
             "burns at other times cost nearly the same, and you may choose among them",
+            "equal_cost",
+        )
+
+
+def _idle_legs(flight: TourFlight) -> Iterator[Clause]:
+    is_flat = [abs(each.switching).max() < _FLAT_SWITCHING for each in flight.legs]
+    if idle := int(np.cumprod(is_flat).sum()):
+        legs = "first leg burns" if idle == 1 else f"first {idle} legs burn"
+        yield Clause(
+            f"the {legs} propellant only to lighten the ship for a later one, so other controls "
+            "there cost the same, and a lighter ship would arrive with as much",
             "equal_cost",
         )
 

@@ -11,11 +11,11 @@ from lowthrust_cmp.results.conclusion import (
     Conclusion,
     NotFound,
     NoTour,
-    WeakLeg,
     ShootingMissed,
     TooShort,
     TooWeak,
     Unpolished,
+    WeakLeg,
 )
 from lowthrust_cmp.text import counted
 from lowthrust_cmp.verify import checks
@@ -138,7 +138,11 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
         problem = flight.leg.problem
         depth_km = (problem.floor_km or 0) - flight.lowest_radius_km
         floor = problem.constraints.floor_key or "the surface"
-        solver = "" if problem.is_tour else "leave the method, the nodes and the polish to the solver, or "
+        solver = (
+            ""
+            if problem.is_tour
+            else "leave the method, the nodes and the polish to the solver, or "
+        )
         return (
             f"the flight arrives, but it passes {depth_km:.4g} km below {floor}",
             f"{solver}try other dates",

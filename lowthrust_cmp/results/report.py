@@ -8,9 +8,10 @@ from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.results.caveats import assumed_frames, rough_ends
+from lowthrust_cmp.results.caveats import assumed_frames, rough_bodies, slow_assists
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, TooWeak
 from lowthrust_cmp.results.degeneracy import degeneracies
+from lowthrust_cmp.results.encounters import flown_encounters
 from lowthrust_cmp.results.messages import clauses_of, sentence
 from lowthrust_cmp.results.solution import (
     Alternative,
@@ -22,6 +23,7 @@ from lowthrust_cmp.results.solution import (
 )
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.tour import TourFlight
 from lowthrust_cmp.verify.transversality import slope_error, time_slopes, transversality_error
 
 
@@ -32,8 +34,8 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
     mission, choice = leg.mission, leg.choice
     clauses = list(clauses_of(conclusion))
     if conclusion.solved and answer is not None:
-        clauses += degeneracies(answer.flight)
-    clauses += [*rough_ends(leg), *assumed_frames(problem)]
+        clauses += [*degeneracies(answer.flight), *slow_assists(answer.flight)]
+    clauses += [*rough_bodies(leg, _days_of_encounters(answer)), *assumed_frames(problem)]
     epochs = problem.epochs(choice.delay_days, choice.days)
     # A least time that was not found is not given. The longest that is infeasible is.
     is_bound = conclusion.is_infeasible and choice.days == problem.flight_days[1]
@@ -57,6 +59,11 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
     if answer is not None:
         solution = _with_flight(solution, answer, epochs[1])
     return replace(solution, stages=tuple(stages.done), solve_seconds=stages.seconds)
+
+
+def _days_of_encounters(answer: Answer | None) -> list[float]:
+    flight = None if answer is None else answer.flight
+    return [each.days[1] for each in flight.passages] if isinstance(flight, TourFlight) else []
 
 
 def _status(conclusion: Conclusion) -> Status:
@@ -113,6 +120,9 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
             transversality_residual=transversality_error(flight),
             gains=_gains(flight) if solution.status == "optimal" else None,
         )
+    if isinstance(flight, TourFlight):
+        encounters = flown_encounters(flight, with_gains=solution.gains is not None)
+        solution = replace(solution, encounters=encounters)
     return with_records(solution, flight, answer.direct_run)
 
 
@@ -127,10 +137,14 @@ def _gains(flight: Flight) -> Gains:
         for name, slope in time_slopes(flight).items()
     }
     thrust_mn = 1e3 * problem.spacecraft.peak_thrust_n
+    by_speeds = np.linalg.norm(flight.trajectory.costates[[0, -1], 3:6], axis=1) * factor
     return Gains(
         unit=unit,
         per_day_of_flight=None if problem.finds_flight_time else per_day["days"],
         per_day_of_delay=per_day["delay_days"] if problem.departure.moves else None,
         per_mn_of_thrust=-flight.hamiltonian.thrust_slope * factor / thrust_mn,
-        per_km_s_of_launch_speed=float(np.linalg.norm(flight.trajectory.costates[0, 3:6]) * factor),
+        per_km_s_of_launch_speed=float(by_speeds[0]),
+        per_km_s_of_arrival_speed=(
+            None if problem.arrival.max_excess_speed_km_s is None else float(by_speeds[1])
+        ),
     )

@@ -21,6 +21,7 @@ from lowthrust_cmp.stages import Stage
 from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.equations import ThrustTable
 from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
+from lowthrust_cmp.verify.tour import fly_tour
 from lowthrust_cmp.verify.verdict import SecondOrderOutcome
 
 if TYPE_CHECKING:
@@ -54,6 +55,34 @@ class Gains:
     per_day_of_delay: float | None
     per_mn_of_thrust: float
     per_km_s_of_launch_speed: float
+    per_km_s_of_arrival_speed: float | None = None
+
+
+@dataclass(frozen=True)
+class EncounterGains:
+    """The same for an encounter's bounds, with the arrival's date held. One that is slack has 0."""
+
+    per_day_of_leg: float
+    per_day_of_stay: float | None
+    per_km_lower: float | None
+
+
+@dataclass(frozen=True)
+class FlownEncounter:
+    """The spacecraft as it reaches a body on its way. The altitude and the turn are an assist's."""
+
+    kind: str
+    body: str | None
+    time_days: float
+    epoch: str
+    stay_days: float
+    mass_kg: float
+    excess_speed_km_s: float
+    altitude_km: float | None
+    turn_deg: float | None
+    position_km: tuple[float, float, float]
+    body_velocity_km_s: tuple[float, float, float]
+    gains: EncounterGains | None = None
 
 
 @dataclass(frozen=True)
@@ -124,6 +153,7 @@ class Solution:
     cost_kg: float | None = None
     delta_v_km_s: float | None = None
     departure: FlownState
+    encounters: tuple[FlownEncounter, ...] = ()
     arrival: FlownState | None = None
     initial_costate: Costate | None = None
     switch_times_days: tuple[float, ...] = ()
@@ -187,9 +217,19 @@ class Solution:
             return fly_table(_saved_leg(self), self.thrust_table)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        return fly_costate(
-            _saved_leg(self), self.initial_costate, self.steering_smoothing, nodes=self.nodes
+        leg, costate, smoothing = _saved_leg(self), self.initial_costate, self.steering_smoothing
+        if not self.problem.is_tour:
+            return fly_costate(leg, costate, smoothing, nodes=self.nodes)
+        # Each leg but the first starts at a node, whose day has no rounding of a sum in it.
+        starts, firsts = (
+            np.array([each.time_days for each in self.nodes if not each.is_switch]),
+            [0.0],
         )
+        for each in self.encounters:
+            firsts.append(starts[abs(starts - each.time_days - each.stay_days).argmin()])
+        lasts = [*(each.time_days for each in self.encounters), leg.choice.days]
+        days = np.array(list(zip(firsts, lasts, strict=False)))
+        return fly_tour(leg, days, costate, self.nodes, smoothing)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

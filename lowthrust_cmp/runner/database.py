@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.runner.row import Row
@@ -76,6 +77,14 @@ def open_database(folder: Path | None, settings: Row) -> Iterator[RunDatabase]:
         raise InputError(f"{path}: cannot be used ({error}). Choose another folder.") from None
 
 
+def _given(table: Any) -> Any:
+    """Without the keys that are empty, as those of a later release are in an earlier one's run."""
+    if not isinstance(table, dict):
+        return table
+    values = {key: _given(value) for key, value in table.items()}
+    return {key: value for key, value in values.items() if value not in (None, [], {})}
+
+
 def _prepare(connection: sqlite3.Connection, path: str, settings: Row) -> None:
     def one(query: str) -> object:
         return connection.execute(query).fetchone()[0]
@@ -97,6 +106,7 @@ def _prepare(connection: sqlite3.Connection, path: str, settings: Row) -> None:
             f"{path}: its format is {version}, not {FORMAT_VERSION}. Upgrade lowthrust."
         )
     stored = json.loads(str(one("SELECT settings FROM settings")))
+    settings, stored = _given(settings), _given(stored)
     if others := [key for key in settings | stored if settings.get(key) != stored.get(key)]:
         raise InputError(
             f"{path}: this holds a run with another {others[0]}. "

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-from lowthrust_cmp.search.tours import search_tour
 from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
@@ -22,6 +21,7 @@ from lowthrust_cmp.search.restarts import restart
 from lowthrust_cmp.search.routes import lift_off_the_floor, require_a_route, spiral_turns
 from lowthrust_cmp.search.spirals import SpiralSearch
 from lowthrust_cmp.search.strategies import outcome_of
+from lowthrust_cmp.search.tours import search_tour
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages

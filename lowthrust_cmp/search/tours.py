@@ -21,6 +21,9 @@ from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
+# A least thrust below this times the thrust aboard is that thrust, to IPOPT's tolerance.
+_ENOUGH = 1.0005
+
 
 def search_tour(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     """The best tour, or why there is none."""
@@ -46,7 +49,10 @@ class TourSearch:
         self._solver = TourSolver(tour, request.solver, stages)
         self._is_thorough = request.restart_method is not None
         objective = tour.mission.objective
-        self._smoothing = max(objective.smoothing, min(objective.most_smoothing, self._policy.smoothing))
+        self._smoothing = max(
+            objective.smoothing, min(objective.most_smoothing, self._policy.smoothing)
+        )
+        self._own_smoothing = objective.smoothing
         self._answers: list[Answer] = []
         self._minima: list[TourRun] = []
         self._least_thrusts: list[TourRun] = []
@@ -60,9 +66,9 @@ class TourSearch:
                 stage.iterations, best = len(families), families[0].delta_v_km_s
                 stage.note = f"{counted(len(families), 'itinerary')}, from {best:.4g} km/s"
             self._polish(self._solve(families))
-            if not self._minima:
-                self._polish(self._rescue(families))
-            if self._optima and not self._is_thorough:
+            # The later rounds of a fast search are only to be sure that there is no answer.
+            has_enough = self._optima or (self._minima and seed > 0)
+            if has_enough and not self._is_thorough:
                 return
 
     @property
@@ -74,74 +80,95 @@ class TourSearch:
         policy, runs = self._policy, []
         for count, family in enumerate(families[: policy.most_solved]):
             is_unlikely = family.merit > policy.rival_ratio * families[0].merit
-            if family.thrust_ratios.max() > policy.hopeless_thrust_ratio or (
-                is_unlikely and self._minima and count >= policy.least_solved
-            ):
+            is_hopeless = family.thrust_ratios.max() > policy.hopeless_thrust_ratio
+            if self._minima and (is_unlikely or is_hopeless):
                 continue
-            runs += self._if_new(self._solver.solve(family, self._smoothing, 1))
+            if is_hopeless and count >= policy.most_hopeless and self._least_thrusts:
+                continue
+            run = None
+            if family.thrust_ratios.max() < policy.tight_thrust_ratio:
+                run = self._solver.solve(family, self._smoothing, 1)
+            if run is None or not run.result.converged:
+                run = self._by_the_least_thrust(family)
+            seconds_left()  # a solver that the clock stopped looks like one that failed
+            if run is not None and self._is_new(run):
+                runs.append(run)
+                self._minima.append(run)
         return runs
 
-    def _if_new(self, run: TourRun) -> list[TourRun]:
-        seconds_left()  # a solver that the clock stopped looks like one that failed
-        if not run.result.converged or any(self._is_same(run, each) for each in self._minima):
-            return []
-        self._minima.append(run)
-        return [run]
+    def _by_the_least_thrust(self, family: TourFamily) -> TourRun | None:
+        """IPOPT is slow to see that a thrust is too little, and quick to find the least."""
+        policy, least = self._policy, self._solver.least_thrust(family, 1)
+        if not least.result.converged:
+            return None
+        fineness, factor = 1.0, least.thrust_factors.max()
+        if _ENOUGH < factor < policy.doubtful_thrust:
+            fineness = policy.finer
+            least = self._solver.least_thrust(least, fineness)
+        if least.result.converged:
+            self._least_thrusts.append(least)
+        if not least.result.converged or least.thrust_factors.max() > _ENOUGH:
+            return None
+        return self._solver.solve(least, self._smoothing, fineness)
+
+    def _is_new(self, run: TourRun) -> bool:
+        return run.result.converged and not any(self._is_same(run, each) for each in self._minima)
 
     def _is_same(self, run: TourRun, other: TourRun) -> bool:
         gaps = abs(run.edges - other.edges)
         gaps[:, LONGITUDE] = abs(np.sin(gaps[:, LONGITUDE] / 2))
         return bool(gaps[:, : TIME + 1].max() < self._policy.same_minimum)
 
-    def _rescue(self, families: list[TourFamily]) -> list[TourRun]:
-        """Find the least thrust of the easiest families, and solve any that are in reach."""
-        policy, runs = self._policy, []
-        for family in sorted(families, key=lambda each: each.thrust_ratios.max())[: policy.most_rescued]:
-            least = self._solver.least_thrust(family, 1)
-            if least.result.converged and least.thrust_factors.max() < policy.doubtful_thrust:
-                least = self._solver.least_thrust(least, policy.finer)
-                runs += self._if_new(self._solver.solve(least, self._smoothing, policy.finer))
-            seconds_left()
-            if least.result.converged:
-                self._least_thrusts.append(least)
-        return runs
-
     def _polish(self, runs: list[TourRun]) -> None:
         policy = self._policy
         for count, run in enumerate(sorted(runs, key=lambda each: each.result.cost)):
             if self._optima and count >= policy.most_polished:
                 break
-            for fineness in (1, policy.finer, policy.finer**2):
-                if fineness > 1:
-                    run = self._solver.solve(run, self._smoothing, fineness)  # noqa: PLW2901
-                if not run.result.converged or self._settles(run):
-                    break
+            self._polish_one(run)
+
+    def _polish_one(self, run: TourRun) -> None:
+        """From finer meshes in turn, each as sharp as the last try came, or with a tie broken."""
+        policy = self._policy
+        reached = run.smoothing if run.wastes_propellant else self._reached(run)
+        for again in range(1, policy.most_finer_meshes + 1):
+            if reached is None:
+                return
+            idle_legs = (
+                run.idle_legs if run.wastes_propellant or reached < policy.tied or again > 1 else 0
+            )
+            smoothing = run.smoothing
+            if idle_legs == run.transfer.idle_legs and (again > 1 or reached < smoothing):
+                smoothing = max(self._own_smoothing, policy.sharper * reached, policy.sharpest)
+            run = self._solver.solve(run, smoothing, policy.finer ** min(again, 2), idle_legs)
+            if not run.result.converged:
+                return
+            reached = self._reached(run)
 
     def _cost_limit(self, run: TourRun) -> float:
         """The scaled cost above which a smoothed extremal cannot beat the best optimum."""
         best = min((each.flight.objective_value for each in self._optima), default=math.inf)
         return run.transfer.scaled_cost(best)
 
-    def _settles(self, run: TourRun) -> bool:
-        """Whether polishing gives an optimum, or shows that it would be beaten."""
-        limit = self._cost_limit(run)
+    def _reached(self, run: TourRun) -> float | None:
+        """The smoothing at which polishing stalls. None if it ends, or shows the run is beaten."""
+        limit = math.inf if run.transfer.idle_legs else self._cost_limit(run)
         if run.result.cost > self._policy.mesh_cost_margin * limit:
-            return True
+            return None
         polisher = TourPolisher(run, self._stages)
         if not polisher.shoot():
-            return False
+            return run.smoothing
         if not run.transfer.objective.counts_propellant:
             limit = math.inf
-        if polisher.sharpen(limit):
-            polisher.release()
-        elif polisher.here is not None and polisher.here.shot.cost > limit:
-            return True
-        else:
-            polisher.tighten()
-        if (answer := judge_shot(polisher, self._stages)) is None:
-            return False
-        self._answers.append(answer)
-        return answer.verdict.status == "optimal" or answer.verdict.is_barred
+        is_exact = polisher.sharpen(limit)
+        assert polisher.here is not None
+        if not is_exact and polisher.here.shot.cost > limit:
+            return None
+        polisher.release() if is_exact else polisher.tighten()
+        if (answer := judge_shot(polisher, self._stages)) is not None:
+            self._answers.append(answer)
+            if answer.verdict.status == "optimal" or answer.verdict.is_barred:
+                return None
+        return polisher.here.smoothing
 
     def concluded(self, leg: Leg) -> Conclusion:
         """The best answer with the other optima, or else the evidence that there is none."""
@@ -154,9 +181,12 @@ class TourSearch:
             return Conclusion(leg, best, alternatives=tuple(others))
         nearest = min(self._answers, key=lambda each: each.flight.relative_miss, default=None)
         least = min(self._least_thrusts, key=lambda each: each.thrust_factors.max(), default=None)
-        if self._minima or least is None:
+        if self._minima or least is None or least.thrust_factors.max() < _ENOUGH:
             return Conclusion(leg, nearest, NoTour(converged=bool(self._minima)))
-        factor, name = least.thrust_factors.max(), self._tour.leg_name(least.thrust_factors.argmax())
+        factor, name = (
+            least.thrust_factors.max(),
+            self._tour.leg_name(int(least.thrust_factors.argmax())),
+        )
         is_evidence = factor > self._policy.sure_thrust_shortfall
         return Conclusion(leg, obstacle=WeakLeg(name, float(factor), bool(is_evidence)))
 

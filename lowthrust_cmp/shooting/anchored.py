@@ -20,11 +20,16 @@ from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 class AnchoredShooter(Shooter):
     """A freedom that enters linearly, and so has no guess, has no spring."""
 
+    # The springs keep its system regular, and a tiny tilt gives it scales that no rank survives.
+    _most_dense = 0
+
     def __init__(self, ocp: OptimalControlProblem) -> None:
         super().__init__(ocp)
         guess = np.broadcast_to(ocp.ends.guess, ocp.ends.count)
         self._has_spring = ~np.isnan(guess)
         self.anchor, self.stiffness = np.nan_to_num(guess), 0.0
+        # The cost has this more slope by each freedom.
+        self.tilt = np.zeros(ocp.ends.count)
         self._least, self._most = (bound[self.freedoms] for bound in self.bounds)
 
     def pull(self, unknowns: Array) -> Array:
@@ -41,6 +46,8 @@ class AnchoredShooter(Shooter):
         linear = super().assembled(unknowns, arrivals)
         rows = np.arange(self.freedoms.start, self.freedoms.stop)
         values, pull = unknowns[rows], self.pull(unknowns)
+        cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.tilt @ values)
+        pull += self.tilt
         linear.jacobian[rows, rows] += self.stiffness * self._has_spring
         stepped = values - linear.residual[rows] - pull
         nearest = np.clip(stepped, self._least, self._most)
@@ -49,4 +56,4 @@ class AnchoredShooter(Shooter):
             column[rows] = np.where(stopped, values - nearest, column[rows] + pull)
         linear.jacobian[rows[stopped]] = 0
         linear.jacobian[rows[stopped], rows[stopped]] = 1
-        return replace(linear, cost=linear.cost + float(pull @ (values - self.anchor)) / 2)
+        return replace(linear, cost=cost)

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
@@ -99,6 +99,11 @@ class BoundaryValueProblem:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         lower[self.freedoms], upper[self.freedoms] = self.ocp.ends.bounds
         return [lower, upper]
+
+    @property
+    def first_costates(self) -> list[int]:
+        """For each phase, where among the unknowns the costate at its start begins."""
+        return [0, *(moving[self.state_count] for moving in self._moving[1:])]
 
     def by_unknowns(self, phase: int, sensitivity: Array) -> Array:
         """A sensitivity of that phase's flight, with a column for each unknown but the nodes."""
@@ -216,7 +221,7 @@ class BoundaryValueProblem:
         return basis
 
     def _spread(self, phase: int, rows: Array) -> Array:
-        """Rows by the columns of a phase's flight, as rows by all the unknowns and then its last."""
+        """Rows by the columns of a phase's flight, as rows by all the unknowns and its last."""
         spread = np.zeros((*rows.shape[:-1], self.size + 1))
         spread[..., self._columns[phase]] = rows
         return spread

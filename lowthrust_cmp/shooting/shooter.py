@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lowthrust_cmp.shooting.linear_systems import MOST_DENSE, inverse_of, rank_of
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.linear_systems import inverse_of, rank_of
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
 from lowthrust_cmp.text import counted
@@ -105,6 +105,9 @@ class Shooter(BoundaryValueProblem):
     A freedom that is `held` keeps its value, and its transversality condition is left out.
     """
 
+    # A larger system is that of many phases. It is nearly banded, so its LU is linear in those.
+    _most_dense = 100
+
     def __init__(self, ocp: OptimalControlProblem) -> None:
         super().__init__(ocp)
         self.held = np.zeros(self.size, bool)
@@ -133,7 +136,9 @@ class Shooter(BoundaryValueProblem):
             cost=here.cost,
             residuals=norms,
             converged=norms[-1] < effort.acceptable and self.is_admissible(here.unknowns, effort),
-            orientation=0.0 if self.size > MOST_DENSE else np.linalg.slogdet(self._square(here)).sign,
+            orientation=0.0
+            if self.size > self._most_dense
+            else np.linalg.slogdet(self._square(here)).sign,
             slopes=here.residual,
             jacobian=here.jacobian,
             trace=here.trace,
@@ -164,7 +169,7 @@ class Shooter(BoundaryValueProblem):
     ) -> tuple[Linear, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
         free, step = ~self.held, np.zeros_like(here.residual)
-        inverse = inverse_of(self._square(here))
+        inverse = inverse_of(self._square(here), self._most_dense)
         step[free] = -inverse.times(here.aim[free])
         length, damping = math.hypot(here.gap, *step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
@@ -180,7 +185,7 @@ class Shooter(BoundaryValueProblem):
             # The restricted monotonicity test: a linear problem would leave 1 − damping.
             is_shorter = next_length < (1 - damping / 4) * length
             is_good = is_shorter or trial.miss(free) < _PLAINLY_GOOD * here.miss(free)
-            if is_good and rank_of(self._square(trial)) >= inverse.rank:
+            if is_good and rank_of(self._square(trial), self._most_dense) >= inverse.rank:
                 return trial, damping
             damping /= _CUT
         return None

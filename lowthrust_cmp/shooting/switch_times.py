@@ -14,8 +14,8 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import FlightBrokeOff, PlannedSwitches, Trace
-from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.linear_systems import RANK_TOLERANCE
+from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shooter, Shot
 
 # A step's size is 1 if it turns the costate by the first number, in radians, or moves a switch by

@@ -1,6 +1,5 @@
 """`sweep`: every case of a grid, on the shared runner."""
 
-import hashlib
 import logging
 import math
 import os
@@ -17,6 +16,7 @@ from lowthrust_cmp.runner.database import DATABASE_FILE, open_database
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import sweep_columns, sweep_lines
+from lowthrust_cmp.studies.settings import problem_settings
 
 if TYPE_CHECKING:
     from lowthrust_cmp.results.solution import Solution
@@ -128,11 +128,5 @@ def counts(sweep: Sweep) -> tuple[int, int]:
 
 
 def _settings(sweep: Sweep) -> Row:
-    """A file counts by its content, so that it may move but not change."""
-    problem = sweep.problem.model_dump(mode="json", exclude_defaults=True)
-    for end in problem["departure"], problem["arrival"]:
-        if "file" in end:
-            with Path(end["file"]).open("rb") as file:
-                end["file"] = hashlib.file_digest(file, "sha256").hexdigest()
     grid = sweep.grid.model_dump(mode="json", exclude_defaults=True)
-    return {"study": "sweep", "problem": problem, "sweep": grid}
+    return {"study": "sweep", "problem": problem_settings(sweep.problem), "sweep": grid}

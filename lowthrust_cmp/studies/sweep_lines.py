@@ -55,8 +55,8 @@ def lines(sweep: Sweep) -> Iterator[Row]:
     days = min(offsets) + window[0], max(offsets) + window[1] + longest
     for body in sweep.bodies():
         bodies = {}
-        for name in "departure", "arrival":
-            if (end := getattr(problem, name)).file and epoch is not None:
+        for name, end in problem.places.items():
+            if end.file and epoch is not None:
                 own = body if name == "arrival" else None
                 if own is None:
                     own = find_body(end.body, Path(end.file))

@@ -50,11 +50,12 @@ def row_of(solution: Solution) -> Row:
 def solution_of(sweep: Sweep, row: Row) -> Solution:
     """The whole solution behind a row of this sweep.
 
-    An optimal row is flown from its costates. Any other has none, so it is solved again.
+    An optimal row is flown from its costates. Any other has none, and a tour's needs more,
+    so those are solved again.
     """
     swept = [key for key in row if key in sweep.grid.axes or key == "arrival_body"]
     problem, stages = problem_at(sweep.problem, {key: row[key] for key in swept}), Stages()
-    if row["status"] == "optimal":
+    if row["status"] == "optimal" and not problem.is_tour:
         vectors: dict[str, Any] = {
             name: tuple(row[column] for column in vector_columns(name))
             for name in VECTORS

@@ -25,8 +25,8 @@ def duration_slopes(flight: TourFlight) -> Array:
 
     Everything later moves too, but the arrival.
     """
-    slopes = np.ravel([each.time_slopes for each in flight.passages])
-    slopes = np.cumsum(slopes[::-1])[::-1].reshape(-1, 2)
+    alone = np.ravel([each.time_slopes for each in flight.passages])
+    slopes = np.cumsum(alone[::-1])[::-1].reshape(-1, 2)
     slopes[:, 1] += flight.leg.problem.finds_flight_time  # a stay's own second counts too
     return slopes
 

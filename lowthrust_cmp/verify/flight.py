@@ -146,8 +146,8 @@ class Flight:
         """The flight with the problem's own cost, where a smoother one has steered it."""
         if not self.model.objective.keeps_most_mass:
             return self
-        changes_kg = sum(each.mass_change_kg or 0 for each in self.leg.problem.encounters)
-        return replace(self, cost=float(changes_kg - np.diff(self.trajectory.mass_kg[[0, -1]])[0]))
+        first, last = self.trajectory.mass_kg[[0, -1]].tolist()
+        return replace(self, cost=first + self.leg.problem.mass_change_kg - last)
 
     @property
     def throttle(self) -> Array:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.units import Units
+from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
 from lowthrust_cmp.problem.tracks import Track
 from lowthrust_cmp.verify.flight import Flight
@@ -47,7 +47,9 @@ class Passage:
 
     def gap(self, units: Units) -> float:
         """The distances from the body, and what is wrong with the change of velocity and mass."""
-        change_kg = np.diff(self.states[:, 6]).item() - (self.waypoint.encounter.mass_change_kg or 0)
+        change_kg = np.diff(self.states[:, 6]).item() - (
+            self.waypoint.encounter.mass_change_kg or 0
+        )
         return math.hypot(
             *self.relative[:, :3].ravel() / units.length_km,
             *self.waypoint.lacking(*self.excess) / units.speed_km_s,
@@ -61,5 +63,8 @@ class Passage:
         rates = [self.before.leg.mission.rate(self.track, day) for day in self.days]
         coming, leaving = np.vecdot(self.costates[:, :6], rates)
         return np.array(
-            [self.before.hamiltonian.at_arrival - coming, leaving - self.after.hamiltonian.at_departure]
+            [
+                self.before.hamiltonian.at_arrival - coming,
+                leaving - self.after.hamiltonian.at_departure,
+            ]
         )

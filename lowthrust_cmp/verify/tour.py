@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.ephemeris import kepler
@@ -15,7 +14,7 @@ from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.model import Model
-from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.mission.trajectory import Trajectory, known_costates, swept_angles
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.verify.arcs import Node, Pieces
 from lowthrust_cmp.verify.flight import Flight, Hamiltonian, fly_costate

@@ -1,10 +1,8 @@
 """Flying an answer again, and giving it a status from that flight alone."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
-
-import numpy as np
 
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import whole_leg

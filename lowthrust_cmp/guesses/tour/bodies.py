@@ -23,7 +23,7 @@ class BodyTables:
         self._ranges, self._splines = np.c_[earliest, latest], []
         for track, days, period in zip(tour.tracks, self._ranges, tour.periods_days, strict=True):
             rows = _LEAST_ROWS + math.ceil(_ROWS_PER_ORBIT * np.ptp(days) / period)
-            states = track.states(np.linspace(*days, rows)) / self.units.state[:6]
+            states = track.states(np.linspace(days[0], days[1], rows)) / self.units.state[:6]
             states = (states.reshape(-1, 2, 3) @ tour.axes.T).reshape(-1, 6)
             self._splines.append(CubicSpline(np.linspace(0, 1, rows), states))
 

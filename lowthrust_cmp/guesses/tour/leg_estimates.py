@@ -4,6 +4,7 @@ The elements are ln p, f, g, h, k and L, and μ is 1. The first reference path i
 between the ends' elements, so the energy is a smooth function of both ends and of the time.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.coordinates import equinoctial
 
 # An orbit on the reference path keeps w = p / r above this, so it stays short of infinity.
 _LEAST_NEARNESS = 0.02
@@ -18,6 +20,11 @@ _LEAST_NEARNESS = 0.02
 _RIDGE = 1e-12
 # A later reference path is within this of the first, in each element.
 _MOST_BULGE = 0.3
+# Gauss points: for any leg, and more for each turn.
+_POINTS, _POINTS_PER_TURN = 7, 6
+# A wild leg's arithmetic stays finite: its elements are cut to the first number, and its sweep and
+# its time are at least the second.
+_WILD, _LEAST = 8.0, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,20 @@ class LegEstimates:
     # What an acceleration along each thrust axis does to the five slow elements and the time.
     effects: Array
     cholesky: Array
+    # A reference path that takes too long makes any change look cheap. The residuals would be
+    # about this many times as large on one that is sped up to the leg's own time.
+    doubt: Array
 
     @property
     def accelerations(self) -> Array:
         """Along the radial, transverse and normal axes."""
         multipliers = np.linalg.solve(self.cholesky.mT, self.residuals[..., None])[..., 0]
         return np.einsum("bc,bcan->ban", multipliers, self.effects)
+
+    @property
+    def delta_v(self) -> Array:
+        """∫|a| dt."""
+        return self.doubt * np.vecdot(np.linalg.norm(self.accelerations, axis=1), self.durations)
 
     def slow_elements(self, first: Array) -> Array:
         """The five slow elements of the linearised optimum, from those at its start."""
@@ -65,8 +80,22 @@ def running_sums(count: int) -> Array:
     return integrals @ np.linalg.inv(legendre.legvander(points, count - 1)) / weights
 
 
-def estimate_legs(first: Array, last: Array, times: Array, count: int, passes: int) -> LegEstimates:
-    """For rows of elements at each end. Each further pass takes the last one's path."""
+def end_elements(states: Array, near: Array) -> Array:
+    """From pairs of positions and velocities, with the longitude swept within π of `near`."""
+    with np.errstate(all="ignore"):
+        ends = np.nan_to_num(equinoctial.from_cartesian(states.reshape(-1, 6), 1), nan=_WILD)
+        ends[:, 0] = np.log(ends[:, 0])
+    ends[:, :5], ends[:, 5] = np.clip(ends[:, :5], -_WILD, _WILD), ends[:, 5] % math.tau
+    ends = ends.reshape(states.shape)
+    sweeps = near + (np.diff(ends[..., 5])[..., 0] - near + math.pi) % math.tau - math.pi
+    ends[..., 1, 5] = ends[..., 0, 5] + np.maximum(sweeps, _LEAST)
+    return ends
+
+
+def estimate_legs(ends: Array, times: Array, longest_sweep: float, passes: int) -> LegEstimates:
+    """For rows of `end_elements`. Each further pass takes the last one's path."""
+    first, last, times = ends[:, 0], ends[:, 1], np.maximum(times, _LEAST)
+    count = _POINTS + math.ceil(_POINTS_PER_TURN * longest_sweep / math.tau)
     line = first[..., None] + (last - first)[..., None] * gauss_points(count)[0]
     cos, sin = np.cos(line[:, 5]), np.sin(line[:, 5])
     found = _about(line, cos, sin, first, last, times)
@@ -112,4 +141,5 @@ def _about(
     gramian += _RIDGE * np.trace(gramian, axis1=1, axis2=2)[:, None, None] * np.eye(6)
     cholesky = np.linalg.cholesky(gramian)
     residuals = np.linalg.solve(cholesky, lacking[..., None])[..., 0]
-    return LegEstimates(residuals, path, durations, effects, cholesky)
+    doubt = np.maximum(durations.sum(axis=1) / times, 1) ** 1.5
+    return LegEstimates(residuals, path, durations, effects, cholesky, doubt)

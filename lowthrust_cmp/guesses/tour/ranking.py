@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
-from lowthrust_cmp.guesses.tour.chains import lambert_chains
+from lowthrust_cmp.guesses.tour.chains import lambert_chains, ranks_within
 from lowthrust_cmp.guesses.tour.leg_estimates import running_sums
 from lowthrust_cmp.guesses.tour.relaxation import Relaxation
 from lowthrust_cmp.mission.tour.tour import Itinerary, Tour
@@ -22,6 +22,10 @@ _SAME_SWEEP, _SAME_EXCESS = 0.5, 0.04
 # Every second seed's excess velocities are shaken by this, in circular speeds. A planet's own
 # orbit is a Lambert arc between two passes of it, and there no assist has a slope.
 _SHAKE = 0.06
+# Each further tour of the same revolution counts is put back by this share of its energy.
+_CROWDING = 0.3
+# A tour of more legs is known well enough to have narrow dates, and its estimates are dear.
+_LONG_TOUR = 12
 # The least share of the mass, which keeps a wild estimate finite.
 _LEAST_MASS = 0.05
 
@@ -51,7 +55,9 @@ def tour_families(tour: Tour, policy: TourPolicy, seed: int = 0) -> list[TourFam
     seeds = lambert_chains(bodies, width, policy.lambert_arcs // tour.leg_count, random)
     shake = _SHAKE * bodies.units.speed_km_s * random.normal(size=seeds.excess.shape)
     seeds.excess[1::2] += shake[1::2]
-    relaxation = Relaxation(bodies, seeds[: max(width * 2 // tour.leg_count, policy.least_chains)])
+    relaxation = Relaxation(
+        bodies, seeds[: policy.least_chains if tour.leg_count > _LONG_TOUR else width]
+    )
     for steps, impulse_time, relaxation.passes, share in _ROUNDS:
         for _ in range(steps):
             relaxation.step(impulse_time)
@@ -71,7 +77,8 @@ def _distinct(relaxation: Relaxation, speed_km_s: float) -> np.ndarray:
     for index in np.argsort(relaxation.energies).tolist():
         if not kept or abs(marks[kept] - marks[index]).max(axis=1).min() > 1:
             kept.append(index)
-    return np.array(kept)
+    energies, counts = relaxation.energies[kept], np.floor(tours.sweeps[kept] / math.tau)
+    return np.array(kept)[np.argsort(energies * (1 + _CROWDING * ranks_within(counts, energies)))]
 
 
 def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
@@ -88,8 +95,8 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
         masses = np.maximum(masses, _LEAST_MASS)
         # By duality, no thrust that is less than this does what the estimate does.
         least = (sizes * gains).sum(axis=1) / ((gains / masses[:, 1:-1]).sum(axis=1) + 1e-300)
-        ratios.append(least * units.force_n / tour.whole.thrust_n)
-        mass, delta_v = masses[:, -1], delta_v + gains.sum(axis=1)
+        ratios.append(least * estimates.doubt * units.force_n / tour.whole.thrust_n)
+        mass, delta_v = masses[:, -1], delta_v + estimates.delta_v
 
         elements = np.concatenate([ends[:, 0, :, None], estimates.elements, ends[:, 1, :, None]], 2)
         elements[:, 0] = np.exp(elements[:, 0])

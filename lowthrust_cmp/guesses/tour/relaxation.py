@@ -11,13 +11,10 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.dynamics.coordinates import equinoctial
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
-from lowthrust_cmp.guesses.tour.leg_estimates import LegEstimates, estimate_legs
+from lowthrust_cmp.guesses.tour.leg_estimates import LegEstimates, end_elements, estimate_legs
 from lowthrust_cmp.mission.tour.tour import Itinerary
 
-# Gauss points: for any leg, and more for each turn.
-_POINTS, _POINTS_PER_TURN = 7, 6
 _DIFFERENCE = 1e-6
 # A date beyond its bound counts as an impulse of this many circular speeds for each unit of time.
 _DATE_PRICE = 3.0
@@ -25,10 +22,8 @@ _DATE_PRICE = 3.0
 _FIRST_DAMPING, _EASING, _STIFFENING = 1e-2, 0.3, 6.0
 # The damping of a date, against that of a velocity.
 _DATE_DAMPING = 0.01
-# In the solvers' units: the longest step in a date and in a velocity, and the least leg or sweep.
-_LONGEST_STEPS, _LEAST = (0.5, 0.1), 0.01
-# A wild tour's elements are cut to this, which keeps its arithmetic finite.
-_WILD = 8.0
+# In the solvers' units: the longest step in a date and in a velocity.
+_LONGEST_STEPS = 0.5, 0.1
 
 
 class Relaxation:
@@ -45,7 +40,7 @@ class Relaxation:
         dates = seeds.days[..., None] / self._units.time_days
         self.unknowns = np.concatenate([dates, bodies.to_solver(excess)], axis=-1)
         self._sweeps, self._damping = seeds.sweeps, np.full(len(dates), _FIRST_DAMPING)
-        self.energies = np.zeros(len(dates))
+        self.energies: Array = np.zeros(len(dates))
         self.passes = 1
 
     @property
@@ -68,17 +63,9 @@ class Relaxation:
         days = own[..., 0] * self._units.time_days
         states = np.stack([self._bodies.states(leg + n, days[..., n]) for n in (0, 1)], axis=-2)
         states[..., 3:] += own[..., 1:]
-        with np.errstate(all="ignore"):
-            ends = np.nan_to_num(equinoctial.from_cartesian(states.reshape(-1, 6), 1), nan=_WILD)
-            ends[:, 0] = np.log(ends[:, 0])
-        ends[:, :5] = np.clip(ends[:, :5], -_WILD, _WILD)
-        ends = ends.reshape(states.shape)
         near = self._sweeps[:, leg]
-        sweeps = near + (np.diff(ends[..., 5])[..., 0] - near + math.pi) % math.tau - math.pi
-        ends[..., 1, 5] = ends[..., 0, 5] + np.maximum(sweeps, _LEAST)
-        ends, times = ends.reshape(-1, 2, 6), np.maximum(np.diff(own[..., 0]).ravel(), _LEAST)
-        count = _POINTS + math.ceil(_POINTS_PER_TURN * near.max() / math.tau)
-        return ends, estimate_legs(ends[:, 0], ends[:, 1], times, count, self.passes)
+        ends = end_elements(states, near).reshape(-1, 2, 6)
+        return ends, estimate_legs(ends, np.diff(own[..., 0]).ravel(), near.max(), self.passes)
 
     def step(self, impulse_time: float) -> None:
         """One step of each tour. An impulse costs what it would if spread over this time."""
@@ -95,20 +82,20 @@ class Relaxation:
             rows = 8 * np.where(columns < 4, start_leg, end_leg) + columns
             normal[:, rows[:, None], rows] += slopes @ slopes.mT
             gradient[:, rows] += np.vecdot(slopes, values[0][:, None])
-        self.energies = sum((values[0] ** 2).sum(axis=-1) for values, *_ in blocks)
+        self.energies = _energies(blocks)[0]
 
-        free, step = np.flatnonzero(self._free), np.zeros_like(gradient)
+        free, flat = np.flatnonzero(self._free), np.zeros_like(gradient)
         weights = np.where(free % 4 == 0, _DATE_DAMPING, 1.0)
         normal = normal[:, free[:, None], free] + self._damping[:, None, None] * np.diag(weights)
-        step[:, free] = -np.linalg.solve(normal, gradient[:, free, None])[..., 0]
-        step = step.reshape(self.unknowns.shape)
+        flat[:, free] = -np.linalg.solve(normal, gradient[:, free, None])[..., 0]
+        step = flat.reshape(self.unknowns.shape)
         lengths = abs(step) / np.repeat(_LONGEST_STEPS, [1, 3])
         trial = self.unknowns + step / np.maximum(lengths.max((1, 2, 3), keepdims=True), 1)
         trial[..., 0] = np.clip(
             trial[..., 0], *np.moveaxis(self._tour.day_ranges, 2, 0) / self._units.time_days
         )
         blocks, sweeps = self._residuals(trial, impulse_time)
-        energies = sum((values**2).sum(axis=-1) for values, *_ in blocks)
+        energies = _energies(blocks)
         better = energies < self.energies
         self.unknowns[better], self.energies[better] = trial[better], energies[better]
         self._sweeps[better] = sweeps[better]
@@ -130,7 +117,8 @@ class Relaxation:
             ends, estimates = self.estimates(leg, unknowns)
             sweeps.append(np.diff(ends[..., 5]).reshape(shape))
             bounded = outside(np.diff(times[..., leg, :]), tour.leg_days[leg])
-            values = np.concatenate([estimates.residuals.reshape(*shape, 6), bounded], axis=-1)
+            residuals = (estimates.residuals * estimates.doubt[:, None]).reshape(*shape, 6)
+            values = np.concatenate([residuals, bounded], axis=-1)
             blocks.append((values, leg, leg))
         for leg, waypoint in enumerate(tour.waypoints):
             lacking = waypoint.lacking(excess[..., leg, 1, :], excess[..., leg + 1, 0, :])
@@ -142,3 +130,7 @@ class Relaxation:
         flight = outside(times[..., -1, 1:] - times[..., 0, :1], tour.flight_days)
         blocks.append((np.concatenate([price * beyond, flight], axis=-1), 0, tour.leg_count - 1))
         return blocks, np.stack(sweeps, axis=-1)
+
+
+def _energies(blocks: list[tuple[Array, int, int]]) -> Array:
+    return np.sum([(values**2).sum(axis=-1) for values, *_ in blocks], axis=0)

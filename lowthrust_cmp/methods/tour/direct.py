@@ -8,6 +8,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import MASS, THRUST_FACTOR, TIME
 from lowthrust_cmp.guesses.tour.ranking import TourFamily
+from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import NlpSolver
 from lowthrust_cmp.mission.tour.links import Reach
 from lowthrust_cmp.mission.tour.tour import Tour
@@ -22,11 +23,15 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 # The tolerance smooths the Earth's monthly wobble away, and with it a minimum for each month.
 _REACH = Reach(periods=0.4, tolerance=1e-4)
 # Multipliers that start the shooting need no more. A solve that takes longer seldom converges.
-_OPTIONS = {"tol": 1e-6, "max_iter": 120}
+_OPTIONS = {"tol": 1e-6, "max_iter": 100}
 # A solve whose dates leave the bodies' fits, or stretch a leg, is posed again up to so many times.
 _MOST_POSINGS = 4
 # No phase has fewer nodes.
 _LEAST_NODES = 4
+# λm falls by less than this over legs whose primer is nearly zero.
+_LEVEL = 0.03
+# A throttle this far above the thrust's length is no rounding of the cone's tip.
+_WASTE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,24 @@ class TourRun:
         return self.result.path.states[np.ravel(rows)]
 
     @property
+    def idle_legs(self) -> int:
+        """How many of the first legs burn propellant only to be rid of it, or nearly so.
+
+        There λm is so high that the throttle is up even where the primer is zero.
+        """
+        if self.transfer.idle_legs or not self.transfer.objective.keeps_most_mass:
+            return self.transfer.idle_legs
+        costates = self.result.ocp.at_edges(mapped_path(self.result)).known_costates
+        mass_costates = self.transfer.leg_ends(costates)[..., MASS]
+        is_idle = mass_costates[:, 1] > 1 - self.smoothing
+        return int(np.count_nonzero(is_idle & (mass_costates[:, 1] > mass_costates[0, 0] - _LEVEL)))
+
+    @property
+    def wastes_propellant(self) -> bool:
+        """Whether the throttle is above the thrust's length, which no control law can follow."""
+        return bool(self.result.cone_gaps.max() > _WASTE)
+
+    @property
     def thrust_factors(self) -> Array:
         """Of a solve for the least thrust: what each leg needs, over the thrust aboard."""
         return self.transfer.leg_ends(self.edges)[:, 0, THRUST_FACTOR]
@@ -57,9 +80,12 @@ class TourSolver:
         self._tour, self._solver, self._stages = tour, solver, stages
         self._formulation = solver.formulation("equinoctial")
 
-    def solve(self, start: TourFamily | TourRun, smoothing: float, fineness: float) -> TourRun:
+    def solve(
+        self, start: TourFamily | TourRun, smoothing: float, fineness: float, idle_legs: int = 0
+    ) -> TourRun:
         """For a smoothed cost, on a mesh that has this many times the usual nodes."""
-        return self._solved(TourTransfer(self._tour, self._formulation), start, smoothing, fineness)
+        transfer = TourTransfer(self._tour, self._formulation, idle_legs)
+        return self._solved(transfer, start, smoothing, fineness)
 
     def least_thrust(self, start: TourFamily | TourRun, fineness: float) -> TourRun:
         """For the least sum of the legs' thrusts, none of them below the thrust aboard."""

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, TIME
 from lowthrust_cmp.mapping.to_costates import link_multipliers, mapped_path
 from lowthrust_cmp.methods.tour.direct import TourRun
-from lowthrust_cmp.mission.tour.links import Reach
+from lowthrust_cmp.mission.tour.links import FIRST_TILT, Reach
 from lowthrust_cmp.mission.tour.transfer import Posed
 from lowthrust_cmp.shooting.anchored import AnchoredShooter
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
@@ -21,32 +22,46 @@ from lowthrust_cmp.stages import Stage, Stages
 _REACH = Reach(periods=0.08, tolerance=1e-12)
 # The springs' stiffness, in the solver's units. It is near the least curvature that a date has.
 _STIFFNESS = 1e-3
-# They are eased by the first factor after a good step, and stiffened by the second after a poor one.
+# It is multiplied by the first factor after a good step, and by the second after a poor one.
 _EASING, _STIFFENING = 0.1, 5.0
 # They are let go once they pull with less than this, which is far within the verifier's limit.
 _SLACK = 2e-10
 # Stiffer springs than this hold the freedoms still, so they cannot help a step that fails.
 _MOST_STIFFNESS = 10.0
-# The smoothing is multiplied by a ratio: at first, and at the least. Above the third it has stalled.
+# What is left of a way is multiplied by a ratio: at first, at the least, and when it has stalled.
 _FIRST_RATIO, _LEAST_RATIO, _STALLED = 0.6, 0.2, 0.99
 # The ratio is raised to the first power after a good step, and to the second after a poor one.
 _BOLDER, _WARIER = 1.6, 0.4
-# Below this smoothing, a bold step goes all the way.
-_NEARLY_SHARP = 2e-3
+# With less than this share of its way left, a bold step goes to the end.
+_NEARLY_THERE = 0.02
+# The smoothing and the tilt first fall together, to this share, which keeps the throttle's shape.
+_TOGETHER = 0.01
+# Then the tilt falls to each of these. It is a jump in the costate, and the last is lost in the
+# verifier's limit on those.
+_TILTS = 1e-5, 3e-7, 5e-9
 # Far more than a way that ends takes, so only a crawl is cut off.
-_MOST_STEPS = 80
+_MOST_STEPS = 40
 _CORRECTOR = replace(ROUGH, iterations=12, least_damping=0.05)
 _FINAL = replace(EXACT, iterations=12, least_damping=0.05)
 
 
 @dataclass(frozen=True, eq=False)
 class TourShot:
-    """A converged shot at some smoothing, with the problem that it is of."""
+    """A shot for some smoothing and tilt, with the problem that it is of."""
 
     posed: Posed
     shooter: AnchoredShooter
     shot: Shot
     smoothing: float
+    tilt: float = FIRST_TILT
+    # Whether the cost is the final mass itself, so that the shooter has λm − 1 with all its digits.
+    is_mayer: bool = False
+
+    def state_and_costate(self, y: Array) -> tuple[Array, Array]:
+        """The halves of a flight's y, with the problem's own λm."""
+        state, costate = np.split(y.copy(), 2)
+        costate[MASS] += self.is_mayer
+        return state, costate
 
 
 class TourPolisher:
@@ -69,42 +84,38 @@ class TourPolisher:
                 mapped_path(result), result.freedoms, link_multipliers(result)
             )
             start = TourShot(posed, shooter, Shot(unknowns, math.inf, [], False), run.smoothing)
-            self.first = self.here = self._corrected(start, unknowns, run.smoothing, ROUGH)
+            self.first = self.here = self._corrected(start, unknowns, ROUGH)
             self._stage.note = "no extremal" if self.here is None else self.here.shot.progress
         return self.here is not None
 
     def sharpen(self, cost_limit: float) -> bool:
-        """Whether the objective's own smoothing is reached. Less of it never lowers the cost."""
+        """Whether the objective's own cost is reached. Less smoothing never lowers the cost."""
         assert self.here is not None
-        goal = self._transfer.objective.smoothing
+        goal, has_tie = self._transfer.objective.smoothing, self._transfer.idle_legs > 0
         if self.here.smoothing == goal:
             return True
         with self._stages.run("continuation") as self._stage:
-            ratio, slope = _FIRST_RATIO, np.zeros_like(self.here.shot.unknowns)
-            for _ in range(_MOST_STEPS):
-                here = self.here
-                if here.smoothing == goal or here.shot.cost > cost_limit or ratio > _STALLED:
-                    break
-                is_last = here.smoothing < _NEARLY_SHARP and ratio < _FIRST_RATIO
-                step = (1 if is_last else 1 - ratio) * (goal - here.smoothing)
-                predicted = here.shot.unknowns + step * slope
-                if found := self._corrected(here, predicted, here.smoothing + step, _CORRECTOR):
-                    self.here, slope = found, (found.shot.unknowns - here.shot.unknowns) / step
-                ratio = max(ratio ** (_BOLDER if found else _WARIER), _LEAST_RATIO)
+            together = _TOGETHER * self.here.smoothing, _TOGETHER * FIRST_TILT
+            is_there = not has_tie or self._follow(*together, _CORRECTOR, cost_limit)
+            is_there = is_there and self._follow(goal, self.here.tilt, _CORRECTOR, cost_limit)
+            if is_there and has_tie:
+                self.here = self._as_mayer(self.here)
+                is_there = all(self._follow(goal, tilt, _FINAL, math.inf) for tilt in _TILTS)
             self._stage.note = f"to smoothing {self.here.smoothing:.2g}"
+            self._stage.note += f" and a tilt of {self.here.tilt:.2g}" * has_tie
             self.later_steps += self._stage.iterations
-        return self.here.smoothing == goal
+        return is_there
 
     def release(self) -> None:
         """Move the springs' anchor downhill until they are slack, on exact flights."""
         assert self.here is not None
+        slack = max(_SLACK, self.here.tilt * (self._transfer.idle_legs > 0))
         with self._stages.run("release") as self._stage:
             for _ in range(_MOST_STEPS):
-                here = self.here
-                if found := self._corrected(here, here.shot.unknowns, here.smoothing, _FINAL):
+                if found := self._corrected(self.here, self.here.shot.unknowns, _FINAL):
                     self.here, pull = found, abs(found.shooter.pull(found.shot.unknowns)).max()
                     self._stage.note = f"slopes within {pull:.1e}"
-                    if pull < _SLACK:
+                    if pull < slack:
                         break
                 self._stiffness *= _EASING if found else _STIFFENING
                 if self._stiffness > _MOST_STIFFNESS:
@@ -114,33 +125,67 @@ class TourPolisher:
     def tighten(self) -> None:
         """Only meet the ends and the links exactly, so that the flight arrives."""
         assert self.here is not None
-        here = self.here
-        self.here = self._corrected(here, here.shot.unknowns, here.smoothing, _FINAL) or here
+        self.here = self._corrected(self.here, self.here.shot.unknowns, _FINAL) or self.here
+
+    def set_up(self, shot: TourShot) -> None:
+        """Give its shooter its cost, with the springs anchored at its own freedoms."""
+        shooter = shot.shooter
+        shooter.parameters[:] = self._transfer.numbers(shot.smoothing)
+        shooter.parameters[PROPELLANT_WEIGHT] -= shot.is_mayer
+        shooter.anchor, shooter.stiffness = shot.shot.unknowns[shooter.freedoms], self._stiffness
+        shooter.tilt = np.array([shot.tilt - FIRST_TILT, shot.is_mayer]) @ shot.posed.posing.tilts
+
+    def _follow(self, smoothing: float, tilt: float, effort: Effort, cost_limit: float) -> bool:
+        """Whether these are reached along a straight line, with secants as predictors."""
+        assert self.here is not None
+        goal = np.array([smoothing, tilt])
+        way = np.array([self.here.smoothing, self.here.tilt]) - goal
+        left, ratio, slope = 1.0, _FIRST_RATIO, np.zeros_like(self.here.shot.unknowns)
+        for _ in range(_MOST_STEPS):
+            here = self.here
+            if left == 0 or here.shot.cost > cost_limit or ratio > _STALLED:
+                break
+            after = 0.0 if left < _NEARLY_THERE and ratio < _FIRST_RATIO else ratio * left
+            smoothing, tilt = (goal + after * way).tolist()
+            predicted = here.shot.unknowns + (after - left) * slope
+            found = self._corrected(
+                replace(here, smoothing=smoothing, tilt=tilt), predicted, effort
+            )
+            if found is not None:
+                slope = (found.shot.unknowns - here.shot.unknowns) / (after - left)
+                self.here, left = found, after
+            # Stiffer springs pass a fold in the dates, and the release makes up for them.
+            stiffness = self._stiffness * (_EASING if found else _STIFFENING)
+            self._stiffness = min(max(stiffness, _STIFFNESS), _MOST_STIFFNESS)
+            ratio = max(ratio ** (_BOLDER if found else _WARIER), _LEAST_RATIO)
+        return left == 0
+
+    def _as_mayer(self, here: TourShot) -> TourShot:
+        """The same extremal: λm is less by 1, and the clock's costate by the running cost."""
+        shooter, unknowns = here.shooter, here.shot.unknowns.copy()
+        for first in shooter.first_costates:
+            unknowns[first + np.array([MASS, TIME])] -= 1, self._transfer.nominal_flow
+        shifted = replace(here, shot=replace(here.shot, unknowns=unknowns), is_mayer=True)
+        return self._corrected(shifted, unknowns, _FINAL) or here
 
     def _posed(self, edges: Array) -> tuple[Posed, AnchoredShooter]:
         posed = self._transfer.posed(edges, self._phases, _REACH, self.run.smoothing)
         return posed, AnchoredShooter(posed.ocp)
 
-    def _corrected(
-        self, before: TourShot, unknowns: Array, smoothing: float, effort: Effort
-    ) -> TourShot | None:
-        """The extremal that is anchored at the one before. The bodies' fits follow its dates."""
-        posed, shooter, transfer = before.posed, before.shooter, self._transfer
+    def _corrected(self, before: TourShot, unknowns: Array, effort: Effort) -> TourShot | None:
+        """The extremal of that one's cost, anchored at it. The bodies' fits follow its dates."""
         for _ in range(2):
-            shooter.parameters[:] = transfer.numbers(smoothing)
-            shooter.anchor = before.shot.unknowns[shooter.freedoms]
-            shooter.stiffness = self._stiffness
-            shot = shooter.solve(unknowns, effort)
+            self.set_up(before)
+            posed, shooter = before.posed, before.shooter
+            shot, n = shooter.solve(unknowns, effort), shooter.state_count
             self._stage.iterations += shot.iterations
-            if not shot.converged:
-                break
-            starts = shooter.phase_starts(shot.unknowns)[:, : shooter.state_count]
-            if (starts < posed.ocp.state_bounds[0]).any():  # as for a leg that runs backwards
+            starts = shooter.phase_starts(shot.unknowns)[:, :n]
+            # One that leaves the box has a leg that runs backwards.
+            if not shot.converged or (starts < posed.ocp.state_bounds[0]).any():
                 break
             if posed.posing.covers(posed.posing.days_at(shot.unknowns[shooter.freedoms])):
-                return TourShot(posed, shooter, shot, smoothing)
-            ends = [each.y for each in shooter.flights(shot.unknowns, effort.integration)]
-            edges = np.hstack([starts, np.array(ends)[:, : shooter.state_count]])
-            posed, shooter = self._posed(edges.reshape(-1, shooter.state_count))
-            unknowns = shot.unknowns
+                return replace(before, shot=shot)
+            ends = [each.y[:n] for each in shooter.flights(shot.unknowns, effort.integration)]
+            posed, shooter = self._posed(np.hstack([starts, ends]).reshape(-1, n))
+            before, unknowns = replace(before, posed=posed, shooter=shooter), shot.unknowns
         return None

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import TIME
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.tour.polish import TourPolisher, TourShot
 from lowthrust_cmp.mission.tour.transfer import TourTransfer
+from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.results.solution import MappedCostates
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff
@@ -28,14 +28,15 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
     here, transfer = polisher.here, polisher.run.transfer
     assert here is not None
     shooter, mission = here.shooter, transfer.tour.mission
-    shooter.parameters[:] = transfer.numbers(here.smoothing)
+    polisher.set_up(here)
     try:
         arrivals = shooter.sampled(here.shot)
     except FlightBrokeOff:
         return None
     posing, freedoms = here.posed.posing, here.shot.unknowns[shooter.freedoms]
     first, last = (
-        transfer.in_user_terms(*np.split(y, 2)) for y in (arrivals[0].log.samples[0].y, arrivals[-1].y)
+        transfer.in_user_terms(*here.state_and_costate(y))
+        for y in (arrivals[0].log.samples[0].y, arrivals[-1].y)
     )
     choice = posing.choice_at(freedoms, last[0])
     days = posing.days_at(freedoms) - choice.delay_days
@@ -46,7 +47,8 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
     if smoothing == mission.objective.smoothing:
         verdict = judge_tour(mission, choice, days, costate, nodes, stages)
         if verdict.solved:
-            outcome = _second_order(here, arrivals, stages)
+            # Where a tie was broken, the second variation is zero in many directions.
+            outcome = "unknown" if transfer.idle_legs else _second_order(here, arrivals, stages)
             return Answer(replace(verdict, second_order=outcome), costate, mapped)
     verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
     return Answer(verdict, costate, mapped, Unpolished.SHOOTING_FAILED)
@@ -65,25 +67,23 @@ def _second_order(here: TourShot, arrivals: list[Arrival], stages: Stages) -> Se
 def _nodes(
     transfer: TourTransfer, here: TourShot, arrivals: list[Arrival], days: Array, delay: float
 ) -> tuple[Node, ...]:
-    """One at the start of each leg but the first, and one at each switch of a bang-bang control."""
-    nodes = []
-    for index, (leg, arrival) in enumerate(zip(transfer.legs, arrivals, strict=True)):
+    """One at the start of each leg but the first, at each broken tie, and at each sharp switch."""
+    nodes, phases, legs = [], here.posed.ocp.phases, transfer.legs
+    for index, arrival in enumerate(arrivals):
         samples, rows = arrival.log.samples, []
-        starts_a_leg = index > 0 and transfer.legs[index - 1] < leg
-        if starts_a_leg:
-            rows.append((days[leg, 0], samples[0]))
-        if here.smoothing == 0 and not here.posed.ocp.phases[index].coast:
-            switches = np.flatnonzero(np.diff([sample.mode[0] for sample in samples])) + 1
-            rows += [
-                (samples[row].y[TIME] * transfer.units.time_days - delay, samples[row])
-                for row in switches
-            ]
-        for number, (day, sample) in enumerate(rows):
-            state, costate = transfer.in_user_terms(*np.split(sample.y, 2))
-            is_switch = not (starts_a_leg and number == 0)
-            nodes.append(
-                Node(float(day), plain(state), plain(costate), bool(sample.mode[0]), is_switch)
-            )
+        starts_a_leg = index > 0 and legs[index - 1] < legs[index]
+        is_midway = index > 0 and not (phases[index - 1].coast or phases[index].coast)
+        if starts_a_leg or (is_midway and legs[index] < transfer.idle_legs):
+            rows.append(0)
+        if here.smoothing == 0 and not phases[index].coast:
+            rows += (np.flatnonzero(np.diff([each.mode[0] for each in samples])) + 1).tolist()
+        for row in rows:
+            day = samples[row].y[TIME] * transfer.units.time_days - delay
+            if starts_a_leg and row == 0:
+                day = days[legs[index], 0]
+            state, costate = transfer.in_user_terms(*here.state_and_costate(samples[row].y))
+            is_on = bool(samples[row].mode[0])
+            nodes.append(Node(float(day), plain(state), plain(costate), is_on, is_switch=row > 0))
     return tuple(nodes)
 
 

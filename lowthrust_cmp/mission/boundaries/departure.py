@@ -1,6 +1,5 @@
 """Leaving a point or a body, with its own velocity or with a launcher's added."""
 
-import math
 from typing import Any
 
 import numpy as np

@@ -5,18 +5,17 @@ one before it, which keeps every condition to one link.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.mission.model import Model
-from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.arrays import plain
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.coordinates import equinoctial
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, THRUST_FACTOR, TIME
+from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.tour.track_fit import Fitted, fitted_track
 from lowthrust_cmp.ocp.ends import Ends, FreedomList
 from lowthrust_cmp.ocp.phases import Link, Phase
@@ -25,6 +24,9 @@ from lowthrust_cmp.ocp.phases import Link, Phase
 _ROUNDING = 1e-9
 # A direct solver meets a bound on a date only to about this.
 _COVERED = 1e-5
+# A leg with propellant to spare has many best controls. So the cost falls by this times the
+# logarithm of its orbit's size at midway, which picks one. Shooting then takes that term away.
+FIRST_TILT = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,13 @@ class Posing:
     """
 
     def __init__(
-        self, model: Model, tour: Tour, days: Array, velocities: Array, longitudes: Array, reach: Reach
+        self,
+        model: Model,
+        tour: Tour,
+        days: Array,
+        velocities: Array,
+        longitudes: Array,
+        reach: Reach,
     ) -> None:
         self._model, self._tour, self._units = model, tour, model.units
         self._reach, self._longitudes = reach, longitudes
@@ -62,11 +70,14 @@ class Posing:
         self._freedoms = FreedomList()
         self._stays = ca.SX(0)
         self._factors: list[ca.SX] = []
+        self._sizes: list[ca.SX] = []
         # The times of the legs' starts and ends in turn, and the excess velocity at launch.
         self._times: list[ca.SX] = []
         self._launch = ca.SX(3, 1)
 
-    def links_and_ends(self, legs: list[int], phases: list[Phase]) -> tuple[tuple[Link, ...], Ends]:
+    def links_and_ends(
+        self, legs: list[int], phases: list[Phase], idle_legs: int
+    ) -> tuple[tuple[Link, ...], Ends]:
         """For phases that are of these legs."""
         tour, mission, last = self._tour, self._tour.mission, self._tour.leg_count - 1
         days = self._duration(self._days[-1, 1] - self._days[0, 0], mission.flight_days)
@@ -86,26 +97,41 @@ class Posing:
                 after, conditions, left = self._encounter(leg, before, left)
             else:
                 lead, tail = tour.coast_days[leg] / self._units.time_days
-                cut = (departure + arrival) / 2
+                after = ca.vertcat(before[:SPAN], self._new_phase(before))
                 if phases[index].coast or phases[index + 1].coast:
                     cut = departure + lead if phases[index].coast else arrival - tail
-                after = ca.vertcat(before[:SPAN], self._new_phase(before))
-                conditions = before[TIME] - cut
+                    conditions = before[TIME] - cut
+                else:
+                    conditions = self._midway(leg, before, left + lead, leg < idle_legs)
             of_ends = [of_start] * (index == 0) + [of_end] * (index == len(legs) - 2)
             links.append(Link(before, after, ca.vertcat(conditions, *of_ends)))
 
         self._times.append(arrival)
         least_mass = -np.inf
-        if (dry_kg := tour.problem.spacecraft.dry_mass_kg) and not mission.objective.keeps_most_mass:
+        if (
+            dry_kg := tour.problem.spacecraft.dry_mass_kg
+        ) and not mission.objective.keeps_most_mass:
             least_mass = dry_kg / self._units.mass_kg
         others = self._freedoms.add(np.full(start.numel() - SPAN, np.nan))
-        end = ca.vertcat(orbit, self._freedoms.add(np.nan, least_mass), arrival, others)
+        mass = self._freedoms.add(np.nan, least_mass)
+        end = ca.vertcat(orbit, mass, arrival, others)
+        self._as_mayer = -mass - self._model.nominal_flow * (days - self._stays)
         # The running cost counts the time of the legs alone.
         cost = (1 - mission.objective.propellant_weight) * self._model.nominal_flow * self._stays
+        cost -= FIRST_TILT * sum(self._sizes)
         self._ends = self._freedoms.ends(start, end, sum(self._factors) if self._factors else cost)
         outputs = [ca.vertcat(*self._times), ca.densify(self._launch)]
         self._meanings = ca.Function("meanings", [self._ends.shape.freedoms], outputs)
         return tuple(links), self._ends
+
+    @cached_property
+    def tilts(self) -> Array:
+        """Two rows of slopes by the freedoms. The first is of what `FIRST_TILT` multiplies.
+
+        The second is of the end cost with which a running cost of time is one of propellant.
+        """
+        costs = ca.vertcat(-sum(self._sizes, ca.SX(0)), self._as_mayer)
+        return ca.evalf(ca.jacobian(costs, self._ends.shape.freedoms)).full()
 
     def days_at(self, freedoms: Array) -> Array:
         """The days from the epoch on which each leg starts and ends."""
@@ -114,9 +140,11 @@ class Posing:
         return self._meanings(freedoms)[0].full().reshape(-1, 2) * self._units.time_days
 
     def choice_at(self, freedoms: Array, arrival: Array) -> Choice:
-        """What the ends leave open. `arrival` is the state that was reached, in the user's terms."""
+        """What the ends leave open. `arrival` is the state reached, in the user's terms."""
         first, last = self.days_at(freedoms).ravel()[[0, -1]].tolist()
-        launch = self._meanings(freedoms)[1].full().ravel() @ self._tour.axes * self._units.speed_km_s
+        launch = (
+            self._meanings(freedoms)[1].full().ravel() @ self._tour.axes * self._units.speed_km_s
+        )
         choice = Choice(first, last - first, 0.0, plain(launch), plain(arrival[3:MASS]))
         return self._tour.mission.allowed(choice)
 
@@ -128,6 +156,15 @@ class Posing:
 
     def _duration(self, days: float, bounds: Array | tuple[float, float]) -> ca.SX:
         return self._freedoms.add(*np.array([days, *bounds]) / self._units.time_days)
+
+    def _midway(self, leg: int, before: ca.SX, first: ca.SX, breaks_a_tie: bool) -> ca.SX:
+        """The conditions of a link that halves a leg, whose engine may be used from `first` on."""
+        half = (np.ptp(self._days[leg]) - self._tour.coast_days[leg].sum()) / 2
+        conditions = before[TIME] - first - half / self._units.time_days
+        if not breaks_a_tie:
+            return conditions
+        self._sizes.append(self._freedoms.add(np.nan))
+        return ca.vertcat(conditions, self._sizes[-1] - ca.log(before[0]))
 
     def _new_phase(self, before: ca.SX | None) -> ca.SX:
         """The span, and for the least thrust its factor: that of `before`, or a new leg's own."""

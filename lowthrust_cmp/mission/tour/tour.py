@@ -1,16 +1,15 @@
 """A mission as legs between bodies, with the bounds on their dates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.leg import whole_leg
-from lowthrust_cmp.mission.mission import Mission, orbit_size
 from lowthrust_cmp.mission.frames import transfer_frame
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
+from lowthrust_cmp.mission.mission import Mission, orbit_size
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.scales import circular_period_days
 
@@ -71,7 +70,7 @@ class Tour:
     @cached_property
     def axes(self) -> Array:
         """The solvers' axes, as rows: those of the departure's orbit."""
-        return transfer_frame(Leg(self.mission, self.whole.choice, *[self.whole.start] * 2))
+        return transfer_frame(replace(self.whole, end=self.whole.start))
 
     @cached_property
     def periods_days(self) -> Array:
@@ -80,7 +79,9 @@ class Tour:
         earliest = np.cumsum(self.leg_days[:, 0] + np.roll(self.stay_days[:, 0], 1))
         for track, day in zip(self.tracks[1:-1], earliest + mission.window_days[0], strict=False):
             radius, speed = np.linalg.norm(track.at(day).reshape(2, 3), axis=1)
-            periods.append(circular_period_days([orbit_size(radius, speed, mission.mu)], mission.mu))
+            periods.append(
+                circular_period_days([orbit_size(radius, speed, mission.mu)], mission.mu)
+            )
         return np.array([mission.periods_days[0], *periods, mission.periods_days[1]])
 
     @cached_property

@@ -33,23 +33,29 @@ class Posed:
 
 
 class TourTransfer(Conversion):
-    """τ advances with an angle, by about a radian for each unit, through all the legs."""
+    """τ advances with an angle, by about a radian for each unit, through all the legs.
 
-    def __init__(self, tour: Tour, formulation: Formulation) -> None:
+    The first `idle_legs` have propellant to spare, and get a link at which a tie is broken.
+    """
+
+    def __init__(self, tour: Tour, formulation: Formulation, idle_legs: int = 0) -> None:
         whole, days = tour.whole, tour.day_ranges
         before = whole.first_day - days.min()
         margins = before, days.max() - whole.first_day - whole.days
         super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
         self.tour = tour
-        # The leg of each phase. The ends' conditions need a link, so a lone leg is two phases.
-        counts = 1 + np.count_nonzero(tour.coast_days, axis=1)
-        self.legs = np.repeat(np.arange(tour.leg_count), counts if counts.sum() > 1 else 2)
+        self.idle_legs = idle_legs
+        # The ends' conditions need a link, so a lone leg is cut in two as well.
+        self._is_halved = np.arange(tour.leg_count) < max(idle_legs, tour.leg_count == 1)
+        # The leg of each phase.
+        counts = 1 + self._is_halved + np.count_nonzero(tour.coast_days, axis=1)
+        self.legs = np.repeat(np.arange(tour.leg_count), counts)
 
     def guess(self, states: list[Array], accelerations: list[Array]) -> tuple[Path, list[Phase]]:
         """A path and its phases, from each leg's rows of elements, mass and time."""
         parts, phases, first = [], [], 0.0
         for leg, (rows, acceleration) in enumerate(zip(states, accelerations, strict=True)):
-            rates = self._geometry(rows)[3][:, 0]
+            rates = np.fmax(self._geometry(rows)[3][:, 0], _LEAST_SPAN)  # a wild row has none
             steps = np.diff(rows[:, TIME]) * (rates[1:] + rates[:-1]) / 2
             times = first + np.r_[0, np.cumsum(steps)]
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
@@ -63,12 +69,12 @@ class TourTransfer(Conversion):
         (first, last), clock = path.times[[0, -1]].tolist(), path.states[:, TIME]
         lead, tail = self.tour.coast_days[leg] / self.units.time_days
         cuts, coasts = [], [False]
+        if self._is_halved[leg]:
+            cuts, coasts = [(clock[0] + lead + clock[-1] - tail) / 2], [False, False]
         if lead:
-            cuts, coasts = [clock[0] + lead], [True, False]
+            cuts, coasts = [clock[0] + lead, *cuts], [True, *coasts]
         if tail:
             cuts, coasts = [*cuts, clock[-1] - tail], [*coasts, True]
-        if len(coasts) < np.count_nonzero(self.legs == leg):
-            cuts, coasts = [clock[[0, -1]].mean()], [False, False]
         shares = np.diff(np.interp([clock[0], *cuts, clock[-1]], clock, path.times))
         shares = np.cumsum(np.maximum(shares / (last - first), _LEAST_PHASE))
         edges = [first, *(first + (last - first) * shares[:-1] / shares[-1]).tolist(), last]
@@ -93,7 +99,7 @@ class TourTransfer(Conversion):
         lower = np.full(self.system.state_count, -np.inf)
         lower[[0, MASS, SPAN]] = _LEAST_RECTUM * ends[:, 0].min(), _LEAST_MASS, _LEAST_SPAN
         propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
-        links, ocp_ends = posing.links_and_ends(self.legs.tolist(), phases)
+        links, ocp_ends = posing.links_and_ends(self.legs.tolist(), phases, self.idle_legs)
         ocp = OptimalControlProblem(
             system=self.system,
             parameters=self.numbers(smoothing),
@@ -108,4 +114,6 @@ class TourTransfer(Conversion):
 
     def flown(self, path: Path) -> Trajectory:
         """A path in the user's terms, with its days from its own departure."""
-        return self._trajectory(path, (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days)
+        return self._trajectory(
+            path, (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
+        )

@@ -78,11 +78,11 @@ class Assist(Waypoint):
         """The turn, and the periapsis of the hyperbola that makes it."""
         speed, angle = math.hypot(*excess[0]), _turn(*excess)[1]
         if angle * speed == 0:
-            return Bend(0.0, None, 0.0)
+            return Bend(0.0, None, 0.0, 0.0)
         periapsis_km = self._mu / speed**2 * (1 / math.sin(angle / 2) - 1)
         across = cross(costates[1], excess[1]) / speed
         slope = self._slope_per_km(speed, across)
-        return Bend(math.degrees(angle), periapsis_km - self._radius_km, slope)
+        return Bend(math.degrees(angle), periapsis_km - self._radius_km, slope, math.hypot(*across))
 
 
 def _turn(first: Array, second: Array) -> tuple[Array, float]:

@@ -18,6 +18,8 @@ class Bend:
     # None if the flight was not turned at all.
     altitude_km: float | None
     slope_per_km: float
+    # The length of the part of λv that a further turn would gain from.
+    across: float
 
 
 class Waypoint(ABC):

@@ -1,0 +1,66 @@
+"""What a worker does with one of a scout's routes: estimate it, or solve it."""
+
+from collections.abc import Sequence
+
+from lowthrust_cmp.deadline import time_limit
+from lowthrust_cmp.ephemeris.body import Body
+from lowthrust_cmp.ephemeris.portable import unpacked
+from lowthrust_cmp.guesses.tour.ranking import tour_families
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.tour.tour import Tour
+from lowthrust_cmp.policy import DEFAULT
+from lowthrust_cmp.problem.encounters import Encounter
+from lowthrust_cmp.problem.ends import State
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.results.report import report
+from lowthrust_cmp.results.saved import solution_data
+from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.search.limits import search_within_limits
+from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.stages import Stages
+
+# So that one route cannot hold up the rest.
+_ROUTE_SECONDS = 300.0
+
+
+def with_assists(
+    problem: Problem, bodies: Sequence[str], legs: Sequence[int], altitude_km: float
+) -> Problem:
+    """The problem with an assist at each body, in the leg of that index."""
+    encounters = list(problem.encounters)
+    for body, leg in reversed(list(zip(bodies, legs, strict=True))):
+        encounters.insert(leg, Encounter(kind="assist", body=body, min_altitude_km=altitude_km))
+    return problem.replace(encounters=encounters)
+
+
+def place_key(place: State) -> str:
+    """What tells one body of a file from another, wherever in the route it is."""
+    return f"{place.file}: {place.body}"
+
+
+def estimate_route(
+    problem: Row, altitude_km: float, known: dict[str, Row], bodies: list[str], legs: list[int]
+) -> Row:
+    """The figures of its best family, and the least thrust ratio of any."""
+    posed = with_assists(Problem(**problem), bodies, legs, altitude_km)
+    families = tour_families(Tour(Mission(posed, bodies=_bodies(posed, known))), DEFAULT.tours)
+    return {
+        "delta_v_km_s": families[0].delta_v_km_s,
+        "merit": float(families[0].merit),
+        "thrust_ratio": float(min(each.thrust_ratios.max() for each in families)),
+    }
+
+
+def solve_route(
+    problem: Row, altitude_km: float, known: dict[str, Row], bodies: list[str], legs: list[int]
+) -> Row:
+    """Its whole result."""
+    posed, stages = with_assists(Problem(**problem), bodies, legs, altitude_km), Stages(quiet=True)
+    with time_limit(_ROUTE_SECONDS):
+        conclusion = search_within_limits(posed, Request(), stages, _bodies(posed, known))
+    return {"solution": solution_data(report(conclusion, stages))}
+
+
+def _bodies(problem: Problem, known: dict[str, Row]) -> dict[str, Body]:
+    places = problem.places.items()
+    return {key: unpacked(known[place_key(each)]) for key, each in places if each.file is not None}
