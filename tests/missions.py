@@ -54,3 +54,19 @@ def about(centre, thrust_n, first, arrival, days=None, isp_s=2000, mass_kg=1000,
 
 def any_with(**elements):
     return {"match": "elements", "elements": elements}
+
+
+def asteroid(axis_au, anomaly_deg):
+    elements = orbit(axis_au * 149_597_870.7, 0.05, 2, anomaly_deg)
+    return {"elements": elements | {"epoch": "2030-01-01 TDB"}}
+
+
+def hopping(thrust_n=0.35, days=500, **encounter):
+    """From one asteroid to a second, and on to a third."""
+    return lt.Problem(
+        time_of_flight_days=days,
+        spacecraft={"mass_kg": 1000, "thrust_n": thrust_n, "isp_s": 3000},
+        departure=asteroid(2.2, 0) | {"epoch": "2030-01-01 TDB"},
+        encounters=[{"kind": "rendezvous", "after_days": 220} | asteroid(2.25, 1) | encounter],
+        arrival=asteroid(2.3, 3),
+    )

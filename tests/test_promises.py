@@ -12,19 +12,21 @@ from pydantic import BaseModel
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.problem.sweep import Filter, Grid
-from lowthrust_cmp.results.solution import FlownState, Gains
+from lowthrust_cmp.results.solution import EncounterGains, FlownEncounter, FlownState, Gains
 from lowthrust_cmp.stages import Stage
 from lowthrust_cmp.studies.sweep_lines import lines
 
 STORED = Path(__file__).with_name("stored")
 # Users get these from the library, and do not build them.
 ONLY_READ = "Solution", "Study", "SweepResult", "FlownState", "Gains", "Stage"
+ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains"
 
 
 def surface():
     """A line for each public name, argument with its place and default, key and attribute."""
     things = {name: getattr(lt, name) for name in lt.__all__}
     things |= {each.__name__: each for each in (FlownState, Gains, Stage, Grid, Filter)}
+    things |= {each.__name__: each for each in (FlownEncounter, EncounterGains)}
     for name, thing in things.items():
         yield name
         if inspect.isclass(thing) and issubclass(thing, BaseModel):

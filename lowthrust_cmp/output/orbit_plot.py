@@ -109,7 +109,7 @@ def _draw_encounters(axes: Axes, solution: Solution, view: Array, extent_km: flo
             axes.plot(*(staying[:, :3] @ view.T).T, color=PURPLE, linewidth=3, alpha=0.35)
         place, shown = view @ body[:3], words if is_few or number == 1 else None
         axes.plot(*place, "D", color=PURPLE, markersize=5, label=shown, zorder=6)
-        axes.annotate(str(number), tuple(place), (4, 4), textcoords="offset points", color=PURPLE)
+        axes.annotate(str(number), tuple(place), (-10, 4), textcoords="offset points", zorder=7)
     if any(each.stay_days for each in solution.encounters):
         axes.plot([], color=PURPLE, linewidth=3, alpha=0.35, label="stay")
 

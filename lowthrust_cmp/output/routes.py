@@ -60,7 +60,7 @@ def _way(route: Route) -> str:
     if route.solution is None:
         return ", ".join(route.bodies)
     encounters = route.solution.problem.encounters
-    return ", ".join(each.body or each.kind for each in encounters)
+    return ", ".join(each.name or each.body or each.kind for each in encounters)
 
 
 def check_routes_folder(folder: Path) -> None:

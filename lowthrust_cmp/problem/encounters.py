@@ -39,6 +39,7 @@ class Encounter(Table):
     """A body that is met on the way: for an assist, a flyby or a rendezvous."""
 
     kind: Annotated[str, BeforeValidator(partial(registered, names=ENCOUNTERS))]
+    name: Name | None = None
     body: Name | None = None
     file: Name | None = None
     elements: Elements | None = None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -43,7 +44,9 @@ class Ephemerides:
     @cached_property
     def encounters(self) -> list[Track]:
         """Where each encounter's body is on each day."""
-        return [self._track(name, end) for name, end in list(self.problem.places.items())[1:-1]]
+        encounters = self.problem.encounters
+        tracks = (self._track(encounter_key(n), each.place) for n, each in enumerate(encounters))
+        return [replace(a, name=b.name or a.name) for a, b in zip(tracks, encounters, strict=True)]
 
     def _track(self, name: str, end: State) -> Track:
         with _under(name):

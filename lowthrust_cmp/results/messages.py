@@ -94,7 +94,7 @@ def _of_an_answer(answer: Answer, conclusion: Conclusion) -> Iterator[Clause]:
     elif answer.verdict.status == "feasible":
         reason = _UNPOLISHED[answer.unpolished]
         yield Clause(f"the control keeps the thrust limit and arrives when flown, but {reason}")
-    elif not any(answer.costate):
+    elif answer.flight.delta_v_km_s == 0:
         yield Clause("the spacecraft arrives by coasting, with no thrust")
     else:
         yield Clause(OPTIMAL)

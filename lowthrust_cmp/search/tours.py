@@ -76,24 +76,31 @@ class TourSearch:
         return [each for each in self._answers if each.verdict.status == "optimal"]
 
     def _solve(self, families: list[TourFamily]) -> list[TourRun]:
-        """The new minima that the likely families lead to."""
+        """The new minima that the likely families lead to. The very first is polished at once."""
         policy, runs = self._policy, []
         for count, family in enumerate(families[: policy.most_solved]):
             is_unlikely = family.merit > policy.rival_ratio * families[0].merit
             is_hopeless = family.thrust_ratios.max() > policy.hopeless_thrust_ratio
+            if any(each.flight.objective_value == 0 for each in self._optima):
+                break
             if self._minima and (is_unlikely or is_hopeless):
                 continue
             if is_hopeless and count >= policy.most_hopeless and self._least_thrusts:
                 continue
             run = None
-            if family.thrust_ratios.max() < policy.tight_thrust_ratio:
+            # For least time, a longer flight makes up for any lack of thrust.
+            is_tight = family.thrust_ratios.max() >= policy.tight_thrust_ratio
+            if not is_tight or self._tour.problem.finds_flight_time:
                 run = self._solver.solve(family, self._smoothing, 1)
             if run is None or not run.result.converged:
                 run = self._by_the_least_thrust(family)
             seconds_left()  # a solver that the clock stopped looks like one that failed
             if run is not None and self._is_new(run):
-                runs.append(run)
                 self._minima.append(run)
+                if len(self._minima) > 1:
+                    runs.append(run)
+                else:  # so that a time limit finds an answer in hand
+                    self._polish_one(run)
         return runs
 
     def _by_the_least_thrust(self, family: TourFamily) -> TourRun | None:

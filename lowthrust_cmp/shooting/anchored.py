@@ -16,6 +16,10 @@ from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 
+# A phase that need not burn leaves its costate open. With its end on a spring that gives this much,
+# Newton's step keeps that costate as it is. Only the Jacobian has the spring.
+_SOFTNESS = 1e-10
+
 
 class AnchoredShooter(Shooter):
     """A freedom that enters linearly, and so has no guess, has no spring."""
@@ -43,7 +47,7 @@ class AnchoredShooter(Shooter):
 
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
         """With the springs, and with q − bound in place of a slope that pushes q past a bound."""
-        linear = super().assembled(unknowns, arrivals)
+        linear = super().assembled(unknowns, [each.softened(_SOFTNESS) for each in arrivals])
         rows = np.arange(self.freedoms.start, self.freedoms.stop)
         values, pull = unknowns[rows], self.pull(unknowns)
         cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.tilt @ values)

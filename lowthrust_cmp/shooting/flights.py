@@ -1,7 +1,7 @@
 """What a flight of one phase is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,3 +87,8 @@ class Arrival:
     sensitivity: Array
     cost: float
     log: Log
+
+    def softened(self, give: float) -> "Arrival":
+        """With the sensitivity of an end that a spring holds: the state gives this times λ."""
+        states, costates = np.split(self.sensitivity, 2)
+        return replace(self, sensitivity=np.vstack([states - give * costates, costates]))

@@ -5,7 +5,7 @@ ends of every phase in place, a Jacobi field that moves those ends, and one that
 that shooting held. `docs/optimality.md` derives it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -100,11 +100,7 @@ def _moving_the_ends(
     shooter: Shooter, shot: Shot, arrivals: list[Arrival], scale: float
 ) -> Descent | None:
     """The Jacobi field of most negative second variation, of those that keep ends and links."""
-    n, softened = shooter.state_count, []
-    for arrival in arrivals:
-        states, costates = np.split(arrival.sensitivity, 2)
-        sensitivity = np.vstack([states - SOFTNESS * scale * costates, costates])
-        softened.append(replace(arrival, sensitivity=sensitivity))
+    n, softened = shooter.state_count, [each.softened(SOFTNESS * scale) for each in arrivals]
     linear = shooter.assembled(shot.unknowns, softened)
     jacobian = linear.jacobian
 

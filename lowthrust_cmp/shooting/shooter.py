@@ -9,7 +9,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, PlannedSwitches, Trace
-from lowthrust_cmp.shooting.linear_systems import inverse_of, rank_of
+from lowthrust_cmp.shooting.linear_systems import Inverse, inverse_of, rank_of
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
 from lowthrust_cmp.text import counted
@@ -169,7 +169,7 @@ class Shooter(BoundaryValueProblem):
     ) -> tuple[Linear, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
         free, step = ~self.held, np.zeros_like(here.residual)
-        inverse = inverse_of(self._square(here), self._most_dense)
+        inverse = self.inverse(here)
         step[free] = -inverse.times(here.aim[free])
         length, damping = math.hypot(here.gap, *step), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
@@ -189,6 +189,10 @@ class Shooter(BoundaryValueProblem):
                 return trial, damping
             damping /= _CUT
         return None
+
+    def inverse(self, linear: Linear) -> Inverse:
+        """What solves Newton's system for the unknowns that are not held."""
+        return inverse_of(self._square(linear), self._most_dense)
 
     def _square(self, linear: Linear) -> Array:
         """The Jacobian without the rows and columns of what is held."""

@@ -90,7 +90,7 @@ def scout(
     estimates = estimating.rows(
         Job(estimate_route, settings, shared, cases, len(cases), noun="estimates")
     )
-    likely = _likely(estimates, problem)
+    likely = _likely(estimates)
     log.info("Solving %s.", counted(len(likely), "route"))
     chosen = [cases[index] for index in likely]
     job = Job(
@@ -158,15 +158,15 @@ def _merit(estimate: Row) -> float:
     return estimate.get("merit", math.inf)
 
 
-def _likely(estimates: list[Row], problem: Problem) -> list[int]:
-    """The indices of those to solve. The estimates say nothing of a least time."""
+def _likely(estimates: list[Row]) -> list[int]:
+    """The indices of those to solve. The first is the direct flight."""
     policy = DEFAULT.tours
     order = sorted(range(1, len(estimates)), key=lambda index: _merit(estimates[index]))
     limit = policy.rival_route_ratio * min(map(_merit, estimates))
     likely = [0]
     for place, index in enumerate(order):
         estimate = estimates[index]
-        is_rival = place < policy.least_routes or problem.finds_flight_time
+        is_rival = place < policy.least_routes
         is_in_reach = estimate.get("thrust_ratio", 0) < policy.hopeless_thrust_ratio
         # One whose estimate broke down has not been ruled out.
         if is_in_reach and (is_rival or _merit(estimate) <= limit or "error" in estimate):

@@ -26,6 +26,10 @@ _SHAKE = 0.06
 _CROWDING = 0.3
 # A tour of more legs is known well enough to have narrow dates, and its estimates are dear.
 _LONG_TOUR = 12
+# For least time, the days beyond the legs' own bounds: at first, in periods, and their growth.
+_FIRST_SPARE, _LENGTHENING = 0.7, 1.3
+# A family below this thrust ratio is sure to fly, so no longer one is looked for.
+_AMPLE = 0.8
 # The least share of the mass, which keeps a wild estimate finite.
 _LEAST_MASS = 0.05
 
@@ -42,14 +46,28 @@ class TourFamily:
     # For each leg, the thrust that its estimate needs at the least, over the thrust aboard.
     thrust_ratios: Array
 
-    @property
-    def merit(self) -> float:
-        """Its Δv, made dearer if it needs more thrust than there is."""
-        return self.delta_v_km_s * max(1.0, self.thrust_ratios.max())
+    # Its Δv or, for least time, its days: made dearer if it needs more thrust than there is.
+    merit: float
 
 
 def tour_families(tour: Tour, policy: TourPolicy, seed: int = 0) -> list[TourFamily]:
     """Distinct local optima of the estimate. The same seed gives the same list."""
+    if not tour.problem.finds_flight_time:
+        return sorted(_relaxed(tour, policy, seed), key=lambda each: each.merit)
+    # The energy is least for the longest flight, so that is lengthened until the thrust is ample.
+    shortest, longest = tour.flight_days
+    bounded = tour.leg_days[:, 0].sum() + tour.stay_days[:, 0].sum()
+    spare, families = _FIRST_SPARE * tour.periods_days.min(), []
+    while True:
+        days = min(max(bounded + spare, shortest), longest)
+        found = _relaxed(Tour(tour.mission, days), policy, seed)
+        families += found
+        if days == longest or min(each.thrust_ratios.max() for each in found) < _AMPLE:
+            return sorted(families, key=lambda each: each.merit)
+        spare *= _LENGTHENING
+
+
+def _relaxed(tour: Tour, policy: TourPolicy, seed: int) -> list[TourFamily]:
     bodies, random = BodyTables(tour), np.random.default_rng(seed)
     width = max(policy.chain_legs // tour.leg_count, policy.least_chains)
     seeds = lambert_chains(bodies, width, policy.lambert_arcs // tour.leg_count, random)
@@ -63,8 +81,7 @@ def tour_families(tour: Tour, policy: TourPolicy, seed: int = 0) -> list[TourFam
             relaxation.step(impulse_time)
         most = max(math.ceil(share * len(relaxation.energies)), policy.least_chains)
         relaxation.keep(_distinct(relaxation, bodies.units.speed_km_s)[:most])
-    families = _families(relaxation, bodies)
-    return sorted(families, key=lambda each: each.merit)
+    return _families(relaxation, bodies)
 
 
 def _distinct(relaxation: Relaxation, speed_km_s: float) -> np.ndarray:
@@ -104,6 +121,10 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
         clock = times[:, :1] + np.diff(times) * clock / clock[:, -1:]
         states.append(np.concatenate([elements, masses[:, None], clock[:, None]], axis=1).mT)
         accelerations.append(np.pad(estimates.accelerations.mT, ((0, 0), (1, 1), (0, 0)), "edge"))
+    shortfalls = np.max(ratios, axis=0, initial=1)
+    merits = delta_v * shortfalls
+    if tour.problem.finds_flight_time:
+        merits = (tours.days[:, -1, 1] - tours.days[:, 0, 0]) * shortfalls
     return [
         TourFamily(
             tours[index],
@@ -111,6 +132,7 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
             [each[index] for each in accelerations],
             float(delta_v[index] * units.speed_km_s),
             np.array(ratios)[:, index],
+            float(merits[index]),
         )
         for index in range(len(mass))
     ]

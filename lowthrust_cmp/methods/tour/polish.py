@@ -15,6 +15,8 @@ from lowthrust_cmp.methods.tour.direct import TourRun
 from lowthrust_cmp.mission.tour.links import FIRST_TILT, Reach
 from lowthrust_cmp.mission.tour.transfer import Posed
 from lowthrust_cmp.shooting.anchored import AnchoredShooter
+from lowthrust_cmp.shooting.burn_descent import FINE
+from lowthrust_cmp.shooting.phased_burns import sharp_from_smooth
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.stages import Stage, Stages
 
@@ -41,6 +43,8 @@ _TOGETHER = 0.01
 _TILTS = 1e-5, 3e-7, 5e-9
 # Far more than a way that ends takes, so only a crawl is cut off.
 _MOST_STEPS = 40
+# After a step has failed, bang-bang is tried at once, and again when the smoothing has fallen so.
+_BETWEEN_TRIES = 2.5
 _CORRECTOR = replace(ROUGH, iterations=12, least_damping=0.05)
 _FINAL = replace(EXACT, iterations=12, least_damping=0.05)
 
@@ -140,6 +144,7 @@ class TourPolisher:
         assert self.here is not None
         goal = np.array([smoothing, tilt])
         way = np.array([self.here.smoothing, self.here.tilt]) - goal
+        next_try = math.inf
         left, ratio, slope = 1.0, _FIRST_RATIO, np.zeros_like(self.here.shot.unknowns)
         for _ in range(_MOST_STEPS):
             here = self.here
@@ -154,11 +159,24 @@ class TourPolisher:
             if found is not None:
                 slope = (found.shot.unknowns - here.shot.unknowns) / (after - left)
                 self.here, left = found, after
+            elif goal[0] == 0 < here.smoothing <= next_try:
+                next_try = here.smoothing / _BETWEEN_TRIES
+                if (landed := self._by_switch_times(here)) is not None:
+                    self.here, left = landed, 0.0
             # Stiffer springs pass a fold in the dates, and the release makes up for them.
             stiffness = self._stiffness * (_EASING if found else _STIFFENING)
             self._stiffness = min(max(stiffness, _STIFFNESS), _MOST_STIFFNESS)
             ratio = max(ratio ** (_BOLDER if found else _WARIER), _LEAST_RATIO)
         return left == 0
+
+    def _by_switch_times(self, here: TourShot) -> TourShot | None:
+        """Straight to bang-bang. A step of the smoothing can lose a short burn."""
+        self.set_up(here)
+        unknowns, sharp = here.shot.unknowns, replace(here, smoothing=0.0)
+        smooth = here.shooter.flights(unknowns, _CORRECTOR.integration)
+        self.set_up(sharp)
+        found = sharp_from_smooth(here.shooter, unknowns, smooth, here.smoothing, FINE)
+        return None if found is None else self._corrected(sharp, found, _FINAL)
 
     def _as_mayer(self, here: TourShot) -> TourShot:
         """The same extremal: λm is less by 1, and the clock's costate by the running cost."""

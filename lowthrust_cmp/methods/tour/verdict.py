@@ -47,8 +47,11 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
     if smoothing == mission.objective.smoothing:
         verdict = judge_tour(mission, choice, days, costate, nodes, stages)
         if verdict.solved:
-            # Where a tie was broken, the second variation is zero in many directions.
-            outcome = "unknown" if transfer.idle_legs else _second_order(here, arrivals, stages)
+            outcome: SecondOrderOutcome = "holds"  # nothing costs less than nothing
+            if transfer.idle_legs:  # the second variation is zero in many directions
+                outcome = "unknown"
+            elif verdict.flight.cost > 0:
+                outcome = _second_order(here, arrivals, stages)
             return Answer(replace(verdict, second_order=outcome), costate, mapped)
     verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
     return Answer(verdict, costate, mapped, Unpolished.SHOOTING_FAILED)

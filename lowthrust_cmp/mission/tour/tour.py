@@ -34,9 +34,13 @@ class Itinerary:
 
 
 class Tour:
-    """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is."""
+    """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is.
 
-    def __init__(self, mission: Mission) -> None:
+    `longest_days` is a bound on the flight that is tighter than the problem's.
+    """
+
+    def __init__(self, mission: Mission, longest_days: float = math.inf) -> None:
+        self._longest_days = longest_days
         self.mission, self.problem = mission, mission.problem
         encounters = self.problem.encounters
         self.waypoints = [waypoint_of(each) for each in encounters]
@@ -93,7 +97,7 @@ class Tour:
             usual = self.leg_days[:, 0] + _LONGEST_LEG_PERIODS * slower
             legs = np.minimum(self.leg_days[:, 1], usual)
             longest = min(longest, shortest + legs.sum() + self.stay_days[:, 1].sum())
-        return shortest, longest
+        return shortest, min(longest, self._longest_days)
 
     @cached_property
     def day_ranges(self) -> Array:
