@@ -29,8 +29,8 @@ _DATES_PER_ORBIT, _LEAST_DATES = 100, 6
 _MOST_TURN_RATE = 1.3
 # A leg with no bounds is no shorter than this share of an orbit, or of the time that is left.
 _SHORTEST_LEG = 0.05
-# An estimate takes as long as several arcs, so a leg has so many spirals, and one for so many arcs.
-_LEAST_SPIRALS, _ARCS_PER_SPIRAL = 100, 8
+# A leg has so many spirals, and more for its arcs: a turn of an estimate costs so many of those.
+_LEAST_SPIRALS, _ARCS_PER_TURN = 100, 3
 
 
 def lambert_chains(
@@ -90,7 +90,7 @@ def _spirals(
     turns = np.zeros(len(ends), int)
     np.maximum.at(turns, arcs.pairs, (arcs.branches + 1) // 2)
     pairs, counts = np.nonzero(np.arange(most_turns + 1) > turns[:, None])
-    picked = random.permutation(len(pairs))[: _LEAST_SPIRALS + len(arcs.pairs) // _ARCS_PER_SPIRAL]
+    picked = random.permutation(len(pairs))[: _LEAST_SPIRALS + len(arcs.pairs) // (_ARCS_PER_TURN * (most_turns + 1))]
     pairs, counts = pairs[picked], counts[picked]
     if not len(pairs):
         return Arcs(pairs, counts, ends[pairs, :, 3:], np.zeros(0)), np.zeros(0)
