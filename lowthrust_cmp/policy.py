@@ -9,6 +9,30 @@ from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
+class FanPolicy:
+    """The same for a leg that is guessed by fans of flights: with three bodies, or a sail."""
+
+    # A fan has about so many rows, in at most so many flights.
+    rows: int = 250_000
+    most_flights: int = 4000
+    # So many rows of each fan are matched, if they are within this gap, in units of speed.
+    matched_rows: int = 100_000
+    widest_gap: float = 0.6
+    # So many meetings are joined into guesses. Their merits say little.
+    most_joined: int = 24
+    # With three bodies they are settled, and so many of the best get a direct solve.
+    most_solved: int = 5
+    # One whose energy is above this needs more thrust than there is. Full thrust has 1.25.
+    hopeless_energy: float = 2.0
+    # Two whose energies and durations agree to this share have settled into one basin.
+    same_settled: float = 0.03
+    # The settling, and then the solves once there is an optimum, each stop after so many points
+    # times iterations. But at least so many are settled.
+    most_work: int = 200_000
+    least_settled: int = 6
+
+
+@dataclass(frozen=True)
 class TourPolicy:
     """The same for a mission of several legs."""
 
@@ -36,6 +60,8 @@ class TourPolicy:
     smoothing: float = 0.1
     # Two direct solutions are one if no state at an encounter differs by this, in scaled units.
     same_minimum: float = 0.02
+    # And if their costs agree to this share, as those of one minimum on two meshes do.
+    same_mesh_cost: float = 3e-3
 
     # So many of a round's minima are polished. The others have not been seen to win.
     most_polished: int = 4
@@ -62,6 +88,8 @@ class TourPolicy:
     # A scout solves at least so many routes, and any other with a merit below this times the best.
     least_routes: int = 3
     rival_route_ratio: float = 1.25
+
+    fans: FanPolicy = field(default_factory=FanPolicy)
 
     def widened(self) -> "TourPolicy":
         """That of a later round."""

@@ -26,6 +26,12 @@ class Thrust:
     # The controls for a throttle and a unit direction.
     encode: Callable[[ca.SX, ca.SX], ca.SX]
     cone: tuple[int, ...] = ()
+    # The best controls for a throttle and a unit primer, if the thrust cannot point along that.
+    steer: Callable[[ca.SX, ca.SX], ca.SX] | None = None
+
+    def best(self, throttle: ca.SX, primer: ca.SX) -> ca.SX:
+        """The controls that give most along a unit primer."""
+        return (self.steer or self.encode)(throttle, primer)
 
 
 def _vector() -> Thrust:
@@ -65,3 +71,13 @@ def _angles() -> Thrust:
 
 
 CONTROLS: dict[str, Callable[[], Thrust]] = {"vector": _vector, "plain": _plain, "angles": _angles}
+
+
+class Steerable:
+    """What all engines share that burn propellant, and can point anywhere."""
+
+    burns_propellant = True
+
+    def thrust(self, control: str, outward: ca.SX) -> Thrust:
+        """The controls of this name."""
+        return CONTROLS[control]()

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from lowthrust_cmp.dynamics import body_table
-from lowthrust_cmp.dynamics.controls import CONE_ROUNDING, CONTROLS, TINY_SQUARE
+from lowthrust_cmp.dynamics.controls import CONE_ROUNDING, TINY_SQUARE
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
-from lowthrust_cmp.dynamics.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.dynamics.objectives.objective import Burn, Price, unit_price
 from lowthrust_cmp.dynamics.physics import Physics
 from lowthrust_cmp.dynamics.shadow import ShadowNumbers
@@ -67,8 +66,7 @@ class _Equations:
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation, physics = formulation, formulation.physics
-        coordinates = COORDINATES[formulation.coordinates]
-        self.thrust = CONTROLS[formulation.control]()
+        self._coordinates = coordinates = COORDINATES[formulation.coordinates]
         self.state = ca.SX.sym("x", 7 + 2 * formulation.timed + formulation.least_thrust)
         count = _OWN_PARAMETERS + physics.size + body_table.piece_size(physics.bodies)
         self.parameters = ca.SX.sym("p", count)
@@ -86,9 +84,13 @@ class _Equations:
             self.state[TIME] if formulation.timed else ca.SX(0),
         )
         self.engine, self._usable_share = influences.engine, influences.usable_share
+        axes = coordinates.thrust_axes(orbit)
+        # Thrust axes that move with the orbit have the radial one first.
+        outward = orbit[:3] / ca.norm_2(orbit[:3]) if axes.is_constant() else ca.SX([1, 0, 0])
+        self.thrust = self.engine.thrust(formulation.control, outward)
         self.shadow = influences.shadow
         self._sunlight = 1 if self.shadow is None else self.shadow.sunlight
-        self.disturbance = coordinates.thrust_axes(orbit).T @ influences.disturbance
+        self.disturbance = axes.T @ influences.disturbance
 
     def burn(self, output: tuple[ca.SX, ca.SX]) -> Burn:
         """The engine's output as far as it may be used."""
@@ -105,7 +107,8 @@ class _Equations:
         """The rates and the running cost, by τ."""
         (force, exhaust_speed), given, formulation = self.scaled(burn), self.given, self.formulation
         force = force * self._sunlight
-        flow, throttle = force / exhaust_speed, self.thrust.throttle
+        flow = force / exhaust_speed if self.engine.burns_propellant else ca.SX(0)
+        throttle = self.thrust.throttle
         acceleration = force / self.state[MASS] * self.thrust.vector + self.disturbance
         rates = [self.drift + self.gain @ acceleration, -flow * throttle]
 
@@ -118,7 +121,7 @@ class _Equations:
         if formulation.timed:
             time_per_tau = self.state[SPAN]
             if formulation.by_angle:
-                time_per_tau *= self._angle_unit / mesh_rate(
+                time_per_tau *= self._angle_unit / self._coordinates.mesh_rate(
                     self.orbit, given.mu, formulation.by_angle
                 )
             rates += [1, 0]
@@ -137,7 +140,7 @@ class _Equations:
         # What a unit of propellant is worth: s = c ‖λv‖ / m + λm.
         worth = self.scaled(burn)[1] / self.state[MASS] * length + costate[MASS]
         throttle, switching = _throttle(worth / self.formulation.price(burn), mode, self.given)
-        control = self.thrust.encode(throttle, primer / length)
+        control = self.thrust.best(throttle, primer / length)
         motion = self.motion(burn) if corners else None
         return ControlLaw(costate, mode, ca.vertcat(switching, *corners), control, motion)
 
@@ -199,7 +202,7 @@ def transfer_system(formulation: Formulation) -> System:
         control_bounds=thrust.bounds,
         law=equations.law(),
         cone=thrust.cone,
-        cone_rows=thrust.path.numel() if thrust.cone else 0,
+        cone_rows=int(bool(thrust.cone)),
         cone_rounding=CONE_ROUNDING,
         schedule=equations.schedule(),
         events=equations.events(),
@@ -214,3 +217,17 @@ def engine_function(formulation: Formulation) -> ca.Function:
     burn = equations.burn(equations.engine.output(rounded=False))
     outputs = ca.densify(ca.vertcat(*equations.scaled(burn), equations.engine.distance_au))
     return ca.Function("engine", [equations.state, equations.parameters], [outputs])
+
+
+@cache
+def steering_functions(formulation: Formulation) -> tuple[ca.Function, ca.Function]:
+    """From the state and the controls to the thrust, as a share of the most along the thrust axes.
+
+    And from the state, a throttle and a unit primer to the controls that are best for that primer.
+    """
+    equations, throttle, primer = _equations(formulation), ca.SX.sym("u"), ca.SX.sym("primer", 3)
+    state, thrust = equations.state, equations.thrust
+    return (
+        ca.Function("share", [state, thrust.controls], [thrust.vector]),
+        ca.Function("best", [state, throttle, primer], [thrust.best(throttle, primer)]),
+    )

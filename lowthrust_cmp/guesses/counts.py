@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from lowthrust_cmp.dynamics.environments import orbit_size
 from lowthrust_cmp.guesses.families import CubicFamily, Family, LinearisedFamily
 from lowthrust_cmp.guesses.linearised import Estimator
 from lowthrust_cmp.mission.frames import has_elements, orbit_normal
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.mission import orbit_size
 from lowthrust_cmp.policy import SearchPolicy
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 

@@ -1,13 +1,15 @@
 """Hermite–Simpson and Radau collocation, solved by IPOPT."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.mapping.warm_start import warm_start_from
 from lowthrust_cmp.methods.method import MAX_NODES, DirectSolver, Method, coordinates_for
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -24,6 +26,10 @@ MAX_DEGREE = 200
 _MESH_POWER = 1.25
 # Multipliers that start the shooting need no more. A solve that takes longer seldom converges.
 _ROUGH_OPTIONS = {"tol": 1e-5, "max_iter": 100}
+_LINKED_OPTIONS = {"tol": 1e-6, "max_iter": 100}
+# IPOPT's filter lets the defects grow ten thousandfold, which leaves a chaotic flight's basin. Its
+# steps are then shorter, so it needs more of them.
+_NEAR_OPTIONS = {"theta_max_fact": 1.0, "max_iter": 200}
 # A warm start that needs more has the wrong throttles at their bounds. From there IPOPT crawls
 # along those bounds, and takes longer than from inside them.
 _WARM_OPTIONS = {"max_iter": 10}
@@ -96,13 +102,29 @@ class NlpSolver(DirectSolver):
 
     def formulation(self, coordinates: str) -> Formulation:
         """How it writes a flight down in these coordinates."""
-        by_angle = _MESH_POWER if coordinates == "equinoctial" else 0
+        by_angle = _MESH_POWER if coordinates != "cartesian" else 0
         return Formulation(coordinates, self._control, by_angle)
 
-    @property
-    def takes_tours(self) -> bool:
-        """A tour's links are written in elements."""
-        return self._coordinates != "cartesian"
+    def beyond_it(self, mission: Mission) -> str | None:
+        """A tour has coordinates of its own, and a sail has controls of its own."""
+        problem = mission.problem
+        coordinates = (None,) if problem.three_body else (None, "equinoctial")
+        if self._coordinates not in coordinates:
+            return f"{problem.tour_feature} in {self._coordinates} coordinates"
+        return (
+            "spacecraft.sail in angles"
+            if problem.spacecraft.sail and self._control != "vector"
+            else None
+        )
+
+    def solve_linked(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
+    ) -> DirectResult:
+        """More closely than a rough solve, since the links' multipliers are used too."""
+        if sizes is None:
+            return solve_nlp(ocp, grid, guess, options=_LINKED_OPTIONS)
+        scaling = replace(default_scaling(ocp, grid), defects=(sizes[1:] + sizes[:-1]) / 2)
+        return solve_nlp(ocp, grid, guess, None, scaling, _LINKED_OPTIONS | _NEAR_OPTIONS)
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
         """One with an edge at each switch."""

@@ -3,12 +3,14 @@
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import DURATION, Formulation
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.log_mass import LogMassTransfer, can_write_in_log_mass
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -123,8 +125,23 @@ class _StationarySolver(_ConvexSolver):
     def transfer(self, leg: Leg) -> Transfer:
         self._require_handled(leg)
         coordinates = coordinates_for(leg, self._method.coordinates)
-        by_angle = 2 if coordinates == "equinoctial" else 0
-        return Transfer(leg, Formulation(coordinates, by_angle=by_angle))
+        return Transfer(leg, self.formulation(coordinates))
+
+    def formulation(self, coordinates: str) -> Formulation:
+        return Formulation(coordinates, by_angle=0 if coordinates == "cartesian" else 2)
+
+    def beyond_it(self, mission: Mission) -> str | None:
+        if mission.problem.three_body is None:
+            return mission.problem.tour_feature
+        if self._method.coordinates is not None:
+            return f"three_body in {self._method.coordinates} coordinates"
+        return beyond_the_convex_loop(whole_leg(mission, mission.usual_choice))
+
+    def solve_linked(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
+    ) -> DirectResult:
+        loop = stationary.StationaryLoop(ocp, grid, *self._loop_options, tolerance=_ROUGH[0])
+        return loop.run(guess, _FINE[1])
 
     def solve(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowthrust_cmp.dynamics.coordinates import COORDINATES
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.coordinates import CHOICES
+from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.guesses.guess import Guess
 from lowthrust_cmp.mission.coast_phases import LEAD, TAIL
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -33,7 +36,7 @@ class Method(ABC):
         if self.nodes is not None:
             require_count("nodes", self.nodes, 3, MAX_NODES)
         if self.coordinates is not None:
-            require_choice("coordinates", self.coordinates, COORDINATES)
+            require_choice("coordinates", self.coordinates, CHOICES)
 
     @property
     @abstractmethod
@@ -57,10 +60,22 @@ class DirectSolver(ABC):
     def __init__(self, method: Method) -> None:
         self.name, self.nodes = method.name, method.nodes
 
-    @property
-    def takes_tours(self) -> bool:
-        """Whether it can solve several legs at once."""
-        return False
+    def beyond_it(self, mission: Mission) -> str | None:
+        """What it cannot take in a mission that is solved as a tour, if anything."""
+        return mission.problem.tour_feature
+
+    def formulation(self, coordinates: str) -> Formulation:
+        """How it writes down a tour in these coordinates, unless that is `beyond_it`."""
+        raise NotImplementedError
+
+    def solve_linked(
+        self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
+    ) -> DirectResult:
+        """A tour, only as far as shooting needs.
+
+        `sizes` say what each state is worth at each point, if steps must stay near the guess.
+        """
+        return self.solve(ocp, grid, guess, rough=True)
 
     @abstractmethod
     def transfer(self, leg: Leg) -> Transfer:
@@ -113,7 +128,7 @@ class DirectSolver(ABC):
 def coordinates_for(leg: Leg, chosen: str | None = None) -> str:
     """Those that were chosen, or else elements wherever they are not singular."""
     if chosen is not None:
-        require_choice("coordinates", chosen, COORDINATES)
+        require_choice("coordinates", chosen, CHOICES)
     if chosen == "equinoctial" and not has_elements(leg):
         raise InputError(
             "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."

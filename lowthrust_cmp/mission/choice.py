@@ -20,6 +20,8 @@ class Choice:
     # The spacecraft's own velocity at an arrival that does not fix it.
     flyby_km_s: Vector | None = None
     final_mass_kg: float | None = None
+    # How far along a periodic orbit the departure is.
+    departure_phase_days: float = 0.0
 
     def replace(self, **changes: Any) -> "Choice":
         """A copy with some fields changed."""
@@ -38,5 +40,6 @@ class Freedom:
 
 # The fields that are in days. The others that may be open are velocities.
 DATES = "delay_days", "days"
-TIMES = *DATES, "phase_days"
+PHASES = "departure_phase_days", "phase_days"
+TIMES = *DATES, *PHASES
 VELOCITIES = "excess_km_s", "flyby_km_s"

@@ -9,7 +9,6 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
-from lowthrust_cmp.dynamics.coordinates.equinoctial import mesh_rate
 from lowthrust_cmp.dynamics.equations import MASS, TIME
 from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mission.choice import Choice
@@ -183,7 +182,7 @@ def _geometry_function(name: str, by_angle: float) -> ca.Function:
         cartesian,
         ca.jacobian(cartesian, state),
         coordinates.thrust_axes(orbit),
-        mesh_rate(orbit, mu, by_angle) if by_angle else ca.SX(1),
+        coordinates.mesh_rate(orbit, mu, by_angle) if by_angle else ca.SX(1),
     ]
     return ca.Function("geometry", [state, mu], [ca.densify(output) for output in outputs])
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.environments import environment_of
 from lowthrust_cmp.dynamics.objectives import objective_of
 from lowthrust_cmp.dynamics.reserve import Reserve
 from lowthrust_cmp.ephemeris.body import Body
@@ -16,21 +17,13 @@ from lowthrust_cmp.mission.boundaries import arrival_of, departure_of
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import DATES, TIMES, VELOCITIES, Choice, Freedom
 from lowthrust_cmp.problem.ephemerides import Ephemerides
-from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.tracks import Track
 
-# For its time scale, an open orbit counts as an ellipse this many times its radius across.
-_OPEN_ORBIT_SIZE = 10
 # An end within this many radii of a third body is taken to be at its centre.
 _AT_A_BODY = 10
 # The step for a track's rate, in periods. An ephemeris counts from J2000, so its dates are coarser.
 _DIFFERENCE_PERIODS, _LEAST_EPHEMERIS_STEP_DAYS = 5e-6, 1e-4
-
-
-def orbit_size(radius: float, speed: float, mu: float) -> float:
-    """The semi-major axis of the orbit through a state, or a long ellipse's for an open one."""
-    return 1 / max(2 / radius - speed**2 / mu, 1 / _OPEN_ORBIT_SIZE / radius)
 
 
 class Mission:
@@ -47,6 +40,7 @@ class Mission:
         bodies: Mapping[str, Body] | None = None,
     ) -> None:
         self.problem, self.objective = problem, objective_of(problem)
+        self.environment = environment_of(problem)
         self.ephemerides = ephemerides = Ephemerides(problem, bodies)
         self.mu, self.centre, self.epoch = ephemerides.mu, ephemerides.centre, ephemerides.epoch
         self.departure, self.arrival = departure_of(ephemerides), arrival_of(ephemerides)
@@ -110,8 +104,8 @@ class Mission:
         """The periods of the departure's and the arrival's orbits."""
         states = self.ends(Choice(self.window_days[0], self.flight_days[0]))
         first, last = (
-            circular_period_days([orbit_size(radius, speed, self.mu)], self.mu)
-            for radius, speed in np.linalg.norm(np.reshape(states, (2, 2, 3)), axis=2)
+            end.track.period_days or self.environment.period_days(state)
+            for end, state in zip((self.departure, self.arrival), states, strict=True)
         )
         return first, last
 
@@ -124,8 +118,8 @@ class Mission:
 
     def bounds(self, time: str) -> tuple[float, float]:
         """The least and the most that one of the `TIMES` may be."""
-        if time == "phase_days":
-            return (-math.inf, math.inf) if self.arrival.has_free_phase else (0.0, 0.0)
+        if time not in DATES:
+            return (-math.inf, math.inf) if time in self.freedoms else (0.0, 0.0)
         return self.window_days if time == "delay_days" else self.flight_days
 
     def allowed(self, choice: Choice) -> Choice:
@@ -162,6 +156,8 @@ class Mission:
         """The rate of a track's state, per second."""
         if not track.moves:
             return np.zeros(6)
+        if track.rates is not None:
+            return track.rates(np.array([days]))[0]
         step = self.difference_days
         before, after = track.states(days + np.array([-step, step]))
         return (after - before) / (2 * step * DAY_S)

@@ -47,7 +47,7 @@ class Model:
         )
         self.system = transfer_system(self.formulation)
         self.parameters = Parameters(
-            mu=leg.mu / units.mu_km3_s2,
+            mu=mission.environment.parameter(units),
             thrust=leg.thrust_n / units.force_n,
             exhaust_speed=self.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s,
             duration=leg.days / units.time_days,

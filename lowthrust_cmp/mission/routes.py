@@ -17,27 +17,20 @@ def spiral_feature(problem: Problem) -> str | None:
     return f'arrival.match = "{problem.arrival.match}"' if problem.arrival.kind.given_by else None
 
 
-def tour_feature(problem: Problem) -> str | None:
-    """The key that needs the tour route, if the problem has one."""
-    if not problem.is_tour:
-        return None
-    return "encounters" if problem.encounters else "arrival.max_excess_speed_km_s"
-
-
 def require_a_plain_leg(problem: Problem, who: str) -> None:
     """For a method or a command that knows no shadow, no set of orbits and no encounter."""
-    if feature := spiral_feature(problem) or tour_feature(problem):
+    if feature := spiral_feature(problem) or problem.tour_feature:
         raise InputError(f"{who} cannot take {feature}. Use a plain solve, or remove that key.")
 
 
 def require_a_plain_tour(problem: Problem) -> None:
     """Refuse what the tour route cannot take."""
     feature = spiral_feature(problem)
-    if not problem.arrival.kind.needs_place:
+    if problem.encounters and not problem.arrival.kind.needs_place:
         feature = f'arrival.match = "{problem.arrival.match}"'
     if feature:
         raise InputError(
-            f"{feature} cannot go with {tour_feature(problem)}. Solve that part on its own."
+            f"{feature} cannot go with {problem.tour_feature}. Solve that part on its own."
         )
 
 

@@ -14,16 +14,26 @@ from lowthrust_cmp.problem.kinds import MATCHES, MatchKind, registered
 from lowthrust_cmp.problem.table import (
     KeyedError,
     NotNegative,
+    Positive,
     Table,
     Vector,
+    number,
     ordered_pair,
+    shown,
 )
+from lowthrust_cmp.problem.three_body import Periodic
 
 _LIGHT_KM_S = 299_792.458
 
 
 def _window(value: Any) -> tuple[float, float]:
     return ordered_pair(value if isinstance(value, list | tuple) else (0, value))
+
+
+def _six_numbers(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or len(value) != 6:
+        raise InputError(f"expected six numbers, got {shown(value)}. Write [x, y, z, vx, vy, vz].")
+    return tuple(map(number, value))
 
 
 def _as_text(value: Any) -> Any:
@@ -36,7 +46,7 @@ Name = Annotated[str, BeforeValidator(_as_text)]
 
 
 class State(Table):
-    """An end of the transfer: a position and velocity, a `body`, or `elements`."""
+    """An end of the transfer: a position and velocity, a `body`, `elements`, or `periodic`."""
 
     other_units: ClassVar = {
         "position_au": ("position_km", AU_KM),
@@ -49,6 +59,10 @@ class State(Table):
     file: Name | None = None
     elements: Elements | None = None
     epoch: EpochText | None = None
+    # For three bodies only.
+    state: Annotated[tuple[float, ...], BeforeValidator(_six_numbers)] | None = None
+    period_days: Positive | None = None
+    periodic: Periodic | None = None
     frame: Frame | None = None
     coast_days: NotNegative | None = None
     max_excess_speed_km_s: NotNegative | None = None
@@ -67,6 +81,11 @@ class State(Table):
     def moves(self) -> bool:
         """Whether its position depends on the date: a body, or elements with an epoch."""
         return self.is_body or (self.elements is not None and self.elements.epoch is not None)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether it is anywhere on a periodic orbit of three bodies."""
+        return self.periodic is not None or self.period_days is not None
 
     @property
     def kind(self) -> MatchKind:
@@ -96,6 +115,9 @@ class State(Table):
     def _check_kind(self) -> Self:
         by_vectors = self.position_km is not None or self.velocity_km_s is not None
         ways = by_vectors + self.is_body + (self.elements is not None)
+        ways += (self.state is not None) + (self.periodic is not None)
+        if self.period_days is not None and not (self.state or self.velocity_km_s):
+            raise KeyedError("period_days", "this goes beside a whole state. Give one, or move it.")
         if self.c3_km2_s2 is not None and self.kind.given_by != "c3_km2_s2":
             raise KeyedError("c3_km2_s2", 'this is for match = "escape". Add that, or remove this.')
         if self.max_excess_speed_km_s is not None and self.match not in (None, "rendezvous"):

@@ -13,7 +13,7 @@ from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.encounters import encounter_key
 from lowthrust_cmp.problem.ends import State
-from lowthrust_cmp.problem.floor import check_floor
+from lowthrust_cmp.problem.floor import check_floor, check_primaries
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import KeyedError
@@ -28,7 +28,7 @@ class Ephemerides:
 
     def __init__(self, problem: Problem, bodies: Mapping[str, Body] | None = None) -> None:
         self.problem, self.bodies = problem, bodies or {}
-        self.mu, self.centre = problem.central_body.mu_km3_s2, problem.central_body.known_as
+        self.mu, self.centre = problem.mu_km3_s2, problem.central_body.known_as
         self.epoch = problem.start_epoch
 
     @cached_property
@@ -60,6 +60,11 @@ class Ephemerides:
     def check(self) -> None:
         """Read the files, and refuse dates that a body is not known at."""
         problem = self.problem
+        if problem.three_body is not None:
+            for name, end in problem.places.items():
+                if end.position_km is not None and not end.is_periodic:
+                    check_primaries(problem, name, np.array([end.position_km]))
+            return
         (first, last), (shortest, longest) = problem.departure_days, problem.flight_days
         arrival_days = first + shortest, last + (longest if math.isfinite(longest) else shortest)
         if problem.fixed_arrival_day is not None:

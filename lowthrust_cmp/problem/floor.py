@@ -11,6 +11,8 @@ from lowthrust_cmp.problem.table import KeyedError
 
 # An end that is on the floor to rounding is not below it.
 _ROUNDING = 1e-9
+# An end within this share of their distance from a primary with no radius is at its centre.
+_AT_A_POINT = 1e-7
 
 
 def check_floor(problem: Problem, name: str, state: Array | None) -> None:
@@ -29,6 +31,21 @@ def check_floor(problem: Problem, name: str, state: Array | None) -> None:
         f"this floor is {floor_km:.7g} km from the centre, and the {name} is at "
         f"{radius_km:.7g} km. Lower the floor, or raise that end.",
     )
+
+
+def check_primaries(problem: Problem, name: str, positions: Array) -> None:
+    """Refuse an end of a three-body problem that is at a primary, or below the floor about one."""
+    assert problem.three_body is not None
+    system = problem.three_body
+    radii_km = [each.radius_km for each in problem.floors] or [_AT_A_POINT * system.length_km] * 2
+    for (body, x_km), radius_km in zip(system.primaries.items(), radii_km, strict=True):
+        nearest_km = np.linalg.norm(positions - [x_km, 0, 0], axis=1).min()
+        if nearest_km < radius_km * (1 - _ROUNDING):
+            raise KeyedError(
+                name,
+                f"this comes within {nearest_km:.6g} km of the centre of the {body}, and must keep "
+                f"{radius_km:.6g} km away. Check that it is from the barycentre, and its unit.",
+            )
 
 
 def _radius_km(problem: Problem, name: str, state: Array | None) -> float:

@@ -2,10 +2,17 @@
 
 import math
 from functools import partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
@@ -23,9 +30,11 @@ from lowthrust_cmp.problem.encounters import (
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
+from lowthrust_cmp.problem.meanings import check_sail_keys, check_three_body_keys
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius, check_speed
 from lowthrust_cmp.problem.spacecraft import Spacecraft
 from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
+from lowthrust_cmp.problem.three_body import ThreeBody
 
 FORMAT_VERSION = 1
 # Sums of durations that differ by less are one date.
@@ -73,6 +82,17 @@ class CentralBody(Table):
         return RADIUS_KM.get(self.known_as or "")
 
 
+_SUN = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
+
+
+class Floor(NamedTuple):
+    """A sphere on the x axis that a flight must stay outside, and the body's surface within it."""
+
+    x_km: float
+    radius_km: float
+    surface_km: float | None
+
+
 def _flight_time(value: Any) -> Any:
     return positive_range(value) if isinstance(value, list | tuple) else positive(value)
 
@@ -97,7 +117,8 @@ class Problem(Table):
     time_of_flight_days: (
         Annotated[float | tuple[float, float], BeforeValidator(_flight_time)] | None
     ) = None
-    central_body: CentralBody = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
+    central_body: CentralBody = _SUN
+    three_body: ThreeBody | None = None
     spacecraft: Spacecraft
     departure: State
     encounters: tuple[Encounter, ...] = ()
@@ -108,8 +129,29 @@ class Problem(Table):
     @property
     def floor_km(self) -> float | None:
         """The least distance from the centre. A named body's surface always is one."""
+        if self.three_body is not None:
+            return None
         limits, surface_km = self.constraints, self.central_body.radius_km or 0.0
         return max(limits.min_radius_km or 0.0, surface_km + (limits.min_altitude_km or 0)) or None
+
+    @property
+    def floors(self) -> list[Floor]:
+        """The spheres that the flight must stay outside: none, one or two."""
+        system, altitude_km = self.three_body, self.constraints.min_altitude_km or 0.0
+        if system is None:
+            return [Floor(0.0, self.floor_km, self.central_body.radius_km)] if self.floor_km else []
+        return [
+            Floor(x_km, RADIUS_KM[name] + altitude_km, RADIUS_KM[name])
+            for name, x_km in system.primaries.items()
+            if system.system is not None
+        ]
+
+    @property
+    def mu_km3_s2(self) -> float:
+        """The gravitational parameter of the central body, or of both primaries."""
+        if (system := self.three_body) is not None:
+            return system.length_km * system.speed_km_s**2
+        return self.central_body.mu_km3_s2
 
     @property
     def finds_flight_time(self) -> bool:
@@ -149,8 +191,19 @@ class Problem(Table):
 
     @property
     def is_tour(self) -> bool:
-        """Whether it is solved as legs between bodies, as an arrival with an excess speed is."""
-        return bool(self.encounters or self.arrival.max_excess_speed_km_s)
+        """Whether it is solved as a tour, which may be of one leg: as phases joined by links."""
+        return self.tour_feature is not None
+
+    @property
+    def tour_feature(self) -> str | None:
+        """The key that makes it so."""
+        keys = {
+            "encounters": self.encounters,
+            "three_body": self.three_body,
+            "spacecraft.sail": self.spacecraft.sail,
+            "arrival.max_excess_speed_km_s": self.arrival.max_excess_speed_km_s,
+        }
+        return next((key for key, value in keys.items() if value), None)
 
     @property
     def mass_change_kg(self) -> float:
@@ -214,7 +267,21 @@ class Problem(Table):
     @model_validator(mode="before")
     @classmethod
     def _read_the_departure(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("three_body") is not None:
+            centre = keys.get("central_body", _SUN)
+            if not isinstance(centre, CentralBody) or centre != _SUN:
+                raise KeyedError(
+                    "central_body", "[three_body] takes its place. Keep one of the two."
+                )
+            return keys
         return with_the_files_own(keys)
+
+    @model_serializer(mode="wrap")
+    def _without_an_unused_centre(self, dump: SerializerFunctionWrapHandler) -> Any:
+        keys = dump(self)
+        if self.three_body is not None:
+            keys.pop("central_body", None)
+        return keys
 
     @model_validator(mode="before")
     @classmethod
@@ -233,6 +300,12 @@ class Problem(Table):
     @field_validator("departure", "arrival")
     @classmethod
     def _settle_elements(cls, end: State, info: ValidationInfo) -> State:
+        if end.state is not None and (system := info.data.get("three_body")) is not None:
+            position, velocity = np.reshape(end.state, (2, 3)) * [
+                [system.length_km],
+                [system.speed_km_s],
+            ]
+            return end.replace(state=None, position_km=position, velocity_km_s=velocity)
         return _with_settled_elements(end, info)
 
     @field_validator("format_version")
@@ -241,6 +314,12 @@ class Problem(Table):
         if version != FORMAT_VERSION:
             raise InputError(f"this release reads version {FORMAT_VERSION}. Upgrade lowthrust.")
         return version
+
+    @model_validator(mode="after")
+    def _check_meanings(self) -> Self:
+        check_three_body_keys(self)
+        check_sail_keys(self)
+        return self
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
@@ -309,6 +388,8 @@ class Problem(Table):
             raise KeyedError(
                 "departure.window_days", "a fixed point has no window. Depart from a body."
             )
+        if self.three_body is not None:
+            return self
         mu, ends = self.central_body.mu_km3_s2, (self.departure, self.arrival)
         for name, end in zip(_OWN_KEYS, ends, strict=True):
             if end.position_km:

@@ -13,6 +13,8 @@ from lowthrust_cmp.errors import InputError, suggestion
 from lowthrust_cmp.problem.table import KeyedError, Positive, Range, Table, number, shown
 
 MAX_TERMS = 7
+# The solvers count time in propellant at the nominal flow. For a sail this only sets that unit.
+_SAIL_COST_SPEED_KM_S = 30.0
 
 PRESETS: dict[str, dict[str, Any]] = {
     # Topputo et al. (2021). Beyond 1.7 au their fit of the power turns upward.
@@ -77,8 +79,14 @@ def _peaks(thruster: Thruster) -> tuple[float, float]:
     return float(thrust.max()), float(thrust.max() / (thrust / speed).max())
 
 
+class Sail(Table):
+    """An ideal flat sail, by its acceleration when it faces the Sun at 1 au."""
+
+    characteristic_acceleration_mm_s2: Positive
+
+
 class Spacecraft(Table):
-    """The mass at departure, and either a constant thrust and specific impulse or a `thruster`."""
+    """The mass at departure, and a constant thrust and specific impulse, a `thruster` or a `sail`."""
 
     other_units: ClassVar = {"thrust_mn": ("thrust_n", 1e-3)}
 
@@ -86,6 +94,7 @@ class Spacecraft(Table):
     thrust_n: Positive | None = None
     isp_s: Positive | None = None
     thruster: Thruster | None = None
+    sail: Sail | None = None
     duty_cycle: Positive = 1.0
     dry_mass_kg: Positive | None = None
 
@@ -101,7 +110,13 @@ class Spacecraft(Table):
 
     @model_validator(mode="after")
     def _check_engine(self) -> Self:
-        for key in "thrust_n", "isp_s":
+        if self.sail is not None:
+            for key in "thrust_n", "isp_s", "thruster", "dry_mass_kg":
+                if getattr(self, key) is not None:
+                    raise KeyedError(
+                        key, "a sail has no engine and no propellant. Remove this key."
+                    )
+        for key in ("thrust_n", "isp_s") * (self.sail is None):
             if self.thruster is None and getattr(self, key) is None:
                 raise KeyedError(key, f"missing. Add {self._spelling(key)}, or a thruster.")
             if self.thruster is not None and getattr(self, key) is not None:
@@ -114,10 +129,14 @@ class Spacecraft(Table):
 
     @property
     def peak_thrust_n(self) -> float:
-        """The most that the engine gives anywhere, before the duty cycle."""
+        """The most that the engine gives anywhere, before the duty cycle. A sail's is at 1 au."""
+        if self.sail is not None:
+            return 1e-3 * self.sail.characteristic_acceleration_mm_s2 * self.mass_kg
         return _peaks(self.thruster)[0] if self.thruster else self.thrust_n or 0.0
 
     @property
     def exhaust_speed_km_s(self) -> float:
         """Isp g0. For a thruster that varies, its peak thrust over its peak flow."""
+        if self.sail is not None:
+            return _SAIL_COST_SPEED_KM_S
         return _peaks(self.thruster)[1] if self.thruster else (self.isp_s or 0.0) * G0_KM_S2

@@ -30,6 +30,9 @@ class Track:
     moves: bool = True
     # The body itself, whose span limits the dates.
     body: Body | None = None
+    # Of a periodic orbit: the state's exact rates per second, and the period.
+    rates: Callable[[Array], Array] | None = None
+    period_days: float | None = None
 
     def at(self, days: float) -> Array:
         """Position and velocity on one day."""

@@ -136,7 +136,7 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
         )
     if check is checks.FLOOR:
         problem = flight.leg.problem
-        depth_km = (problem.floor_km or 0) - flight.lowest_radius_km
+        depth_km = -min(flight.clearances_km)
         floor = problem.constraints.floor_key or "the surface"
         solver = (
             ""
@@ -189,7 +189,7 @@ def _weak_leg(least: WeakLeg) -> str:
             f"the engine is too weak for {least.name}, which {needs} (a local search, so not "
             "proof); add thrust, or give that leg more time"
         )
-    return f"no transfer was found: {least.name}, is at the engine's limit; add thrust or time"
+    return f"no transfer was found: {least.name}, {needs}; add thrust or time"
 
 
 def _thrust_words(factor: float) -> str:

@@ -48,6 +48,9 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
         attempt_days=None if has_time or answer is None else choice.days,
         departure_delay_days=choice.delay_days,
         phase_days=choice.phase_days if mission.arrival.has_free_phase else None,
+        departure_phase_days=choice.departure_phase_days
+        if mission.departure.has_free_phase
+        else None,
         departure=_flown_state(mission.departure, choice, mission.ends(choice)[0], epochs[0]),
         alternatives=tuple(map(_alternative, conclusion.alternatives)),
         left_out_bodies=mission.left_out,
@@ -109,8 +112,12 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
         mapped=answer.mapped,
         mesh_passes=answer.mesh_passes,
     )
-    if (radius_km := leg.problem.central_body.radius_km) is not None:
-        solution = replace(solution, lowest_altitude_km=flight.lowest_radius_km - radius_km)
+    altitudes = [
+        clearance_km + floor.radius_km - floor.surface_km
+        for floor, clearance_km in zip(leg.problem.floors, flight.clearances_km, strict=True)
+        if floor.surface_km is not None
+    ]
+    solution = replace(solution, lowest_altitude_km=min(altitudes, default=None))
     if leg.problem.constraints.shadow is not None:
         solution = replace(solution, shadow_days=float(np.diff(flight.eclipses_days).sum()))
     if flight.hamiltonian is not None:

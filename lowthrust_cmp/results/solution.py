@@ -149,6 +149,7 @@ class Solution:
     attempt_days: float | None = None
     departure_delay_days: float = 0.0
     phase_days: float | None = None
+    departure_phase_days: float | None = None
     revolutions: int | None = None
     cost_kg: float | None = None
     delta_v_km_s: float | None = None
@@ -264,6 +265,7 @@ def _saved_leg(solution: Solution) -> Leg:
         solution.phase_days or 0.0,
         excess_km_s=first.relative_velocity_km_s or (0.0, 0.0, 0.0),
         flyby_km_s=last.velocity_km_s,
+        departure_phase_days=solution.departure_phase_days or 0.0,
     )
     start, end = (np.r_[each.position_km, each.velocity_km_s] for each in (first, last))
     return Leg(Mission(solution.problem, solution.left_out_bodies), choice, start, end)

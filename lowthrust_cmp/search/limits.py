@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.mission.coasts import usual_leg
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion
@@ -23,7 +23,11 @@ def search_within_limits(
     """One search, or a few if a limit binds. `bodies` take the place of the ends' files."""
 
     def leg_of(posed: Problem) -> Leg:
-        return usual_leg(Mission(posed, bodies=bodies))
+        mission = Mission(posed, bodies=bodies)
+        if not posed.is_tour:
+            return usual_leg(mission)
+        mission.ephemerides.check()
+        return whole_leg(mission, mission.usual_choice)
 
     # Any transfer in the shortest time allowed is a fastest one, so take the cheapest.
     shortest, longest = problem.flight_days

@@ -34,11 +34,6 @@ class Request:
     @property
     def option_beyond_tours(self) -> str | None:
         """An option that a mission of several legs cannot have."""
-        if not self.solver.takes_tours:
-            is_nlp = self.solver.uses_ipopt
-            return (
-                "a method in cartesian coordinates" if is_nlp else f"the method {self.solver.name}"
-            )
         if self.revolutions is not None:
             return "a given number of revolutions"
         return None if self.polish else "a solve without polishing"

@@ -74,7 +74,7 @@ def solve_nlp(
     guess = guess.at(grid.times)
     points = np.hstack([guess.states, guess.controls])
     freedoms = ocp.nearest_freedoms(guess)
-    start = {"x0": np.r_[points.ravel(), freedoms]} | _limits(ocp, grid, points)
+    start = {"x0": np.r_[points.ravel(), freedoms]} | limits_of(ocp, grid, points)
     settings: dict[str, object] = _IPOPT | {"max_wall_time": min(seconds_left(), _NO_TIME_LIMIT)}
     if multipliers is not None:
         settings |= WARM_START | {"warm_start_init_point": "yes"}
@@ -122,7 +122,7 @@ def solve_nlp(
     ).within_regions()
 
 
-def _limits(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, Array]:
+def limits_of(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, Array]:
     """The bounds of the variables and of the constraints, by CasADi's names."""
     n, count, functions = ocp.system.state_count, len(grid.times), PointFunctions(ocp, grid)
     lower, upper = (

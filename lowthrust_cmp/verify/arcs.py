@@ -168,13 +168,11 @@ def _go_on_from(node: Node, integrator: ArcIntegrator, model: Model) -> tuple[fl
     vector[n : n + 7] = np.divide(node.costate, model.costate_units)
     gap = vector - integrator.vector
     integrator.vector, integrator.setting[0] = vector, node.engine_on
-    if _is_on_the_floor(node, model):  # where λr may jump outward
-        outward = vector[:3] / np.linalg.norm(vector[:3])
-        gap[n : n + 3] -= max(gap[n : n + 3] @ outward, 0) * outward
+    for floor in model.problem.floors:
+        offset = np.subtract(node.state[:3], [floor.x_km, 0, 0])
+        # On a floor, λr may jump outward.
+        if math.hypot(*offset) < floor.radius_km * (1 + _ON_THE_FLOOR):
+            outward = offset / math.hypot(*offset)
+            gap[n : n + 3] -= max(gap[n : n + 3] @ outward, 0) * outward
     size = model.nominal_flow + abs(vector[n : n + 7]).max()
     return float(np.linalg.norm(gap[:7])), float(np.linalg.norm(gap[n : n + 7]) / size)
-
-
-def _is_on_the_floor(node: Node, model: Model) -> bool:
-    floor_km = model.problem.floor_km
-    return floor_km is not None and math.hypot(*node.state[:3]) < floor_km * (1 + _ON_THE_FLOOR)

@@ -60,8 +60,8 @@ def _mass_lacking(flight: Flight) -> float:
 
 
 def _depth(flight: Flight) -> float:
-    floor_km = flight.leg.problem.floor_km
-    return 0.0 if floor_km is None else 1 - flight.lowest_radius_km / floor_km
+    pairs = zip(flight.clearances_km, flight.leg.problem.floors, strict=True)
+    return float(np.max([0, *(-clearance / floor.radius_km for clearance, floor in pairs)]))
 
 
 COMPLETE = Check("complete", lambda flight: float(not flight.is_complete), 0)

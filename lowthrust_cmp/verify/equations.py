@@ -6,7 +6,14 @@ from typing import Literal
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.equations import MASS, Formulation, engine_function, transfer_system
+from lowthrust_cmp.dynamics.equations import (
+    DURATION,
+    MASS,
+    Formulation,
+    engine_function,
+    steering_functions,
+    transfer_system,
+)
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 
 Axes = Literal["rtn", "inertial"]
@@ -45,7 +52,8 @@ def extremal_equations(formulation: Formulation) -> Equations:
     coasting = extremal.details(y, parameters, ca.vertcat(0, mode[1:]))[2]
     integrals = hamiltonian - coasting, cost
     rates = extremal.rates(y, parameters, mode)
-    thrust = control[:3] * (mode[-1] if formulation.physics.shadow_numbers else 1)
+    share = steering_functions(formulation)[0](y[: extremal.size // 2], control)
+    thrust = share * (mode[-1] if formulation.physics.shadow_numbers else 1)
     return _equations(formulation, [y, parameters, mode], rates, integrals, thrust)
 
 
@@ -74,7 +82,10 @@ def _equations(
     system, (leading, parameters, setting) = transfer_system(formulation), inputs
     engine = engine_function(formulation)(leading[: system.state_count], parameters)
     thrust, exhaust_speed = engine[0] * thrust, engine[1]
-    rates = ca.vertcat(rates, -exhaust_speed * rates[MASS] / leading[MASS], *integrals)
+    gain = -exhaust_speed * rates[MASS] / leading[MASS]
+    if rates[MASS].is_zero():  # a sail
+        gain = parameters[DURATION] * ca.norm_2(thrust) / leading[MASS]
+    rates = ca.vertcat(rates, gain, *integrals)
     inputs = [ca.vertcat(leading, ca.SX.sym("integrals", INTEGRALS)), parameters, setting]
     return Equations(
         system.scheduled(ca.Function("rates", inputs, [ca.densify(ca.cse(rates))])),

@@ -170,10 +170,20 @@ class Flight:
 
     @cached_property
     def lowest_radius_km(self) -> float:
-        """The least distance from the centre, between the rows too."""
+        """The least distance from the centre."""
+        return self.nearest_km(0.0)
+
+    @cached_property
+    def clearances_km(self) -> list[float]:
+        """How far it stays above each of the problem's floors."""
+        return [self.nearest_km(each.x_km) - each.radius_km for each in self.leg.problem.floors]
+
+    def nearest_km(self, x_km: float) -> float:
+        """The least distance from this point of the x axis, between the rows too."""
         flown = self.trajectory
-        radii = np.linalg.norm(flown.position_km, axis=1)
-        rates = np.vecdot(flown.position_km, flown.velocity_km_s) / radii * DAY_S
+        positions = flown.position_km - [x_km, 0, 0]
+        radii = np.linalg.norm(positions, axis=1)
+        rates = np.vecdot(positions, flown.velocity_km_s) / radii * DAY_S
         rows = np.flatnonzero((rates[:-1] < 0) & (rates[1:] > 0))
         spans = np.diff(flown.time_days)[rows]
         # The cubic through the radii and their rates, where a straight line between those is zero.
@@ -184,9 +194,12 @@ class Flight:
     @property
     def touches_its_floor(self) -> bool:
         """Whether it comes down to its least distance, and not only at an end."""
-        floor_km, flown = self.leg.problem.floor_km or 0, self.trajectory.position_km
-        at_an_end = np.linalg.norm(flown[[0, -1]], axis=1).min()
-        return bool(self.lowest_radius_km < floor_km * (1 + _TOUCHING) < at_an_end)
+        ends = self.trajectory.position_km[[0, -1]]
+        for floor, clearance_km in zip(self.leg.problem.floors, self.clearances_km, strict=True):
+            at_an_end_km = np.linalg.norm(ends - [floor.x_km, 0, 0], axis=1).min() - floor.radius_km
+            if clearance_km < _TOUCHING * floor.radius_km < at_an_end_km:
+                return True
+        return False
 
     def state_at(self, days: Array) -> Array:
         """Position, velocity and mass at these times, to the integrator's accuracy."""
@@ -210,7 +223,7 @@ def fly_costate(
 
     At each of the `nodes`, it goes on from that node.
     """
-    model = Model(leg, Formulation("cartesian"))
+    model = Model(leg, Formulation(leg.mission.environment.cartesian))
     n, scaled = model.system.state_count, np.divide(costate, model.costate_units)
     start = np.r_[_start(model), scaled, np.zeros(n - 7 + INTEGRALS)]
     equations = extremal_equations(model.formulation)

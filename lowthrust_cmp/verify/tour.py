@@ -75,10 +75,9 @@ class TourFlight(Flight):
         """The first switching function at each row."""
         return np.concatenate([each.switching for each in self.legs])
 
-    @cached_property
-    def lowest_radius_km(self) -> float:
-        """The least distance from the centre on any leg."""
-        return min(each.lowest_radius_km for each in self.legs)
+    def nearest_km(self, x_km: float) -> float:
+        """The least distance on any leg."""
+        return min(each.nearest_km(x_km) for each in self.legs)
 
     @property
     def burns(self) -> Array:
@@ -123,7 +122,9 @@ def fly_tour(
         legs.append(fly_costate(leg, costate, smoothing, nodes=own))
         if not legs[-1].is_complete:
             break
-    return _joined(Model(whole, Formulation("cartesian")), legs, days, tuple(nodes))
+    return _joined(
+        Model(whole, Formulation(mission.environment.cartesian)), legs, days, tuple(nodes)
+    )
 
 
 def _joined(model: Model, legs: list[Flight], days: Array, nodes: tuple[Node, ...]) -> TourFlight:

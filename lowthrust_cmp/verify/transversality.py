@@ -27,13 +27,16 @@ def _time_slopes(flight: Flight) -> dict[str, float]:
     # The cost of each end's moving on along its track for a second.
     departure_moving = first @ mission.rate(departure.track, departure.day(choice))
     arrival_moving = -last @ mission.rate(arrival.track, arrival.day(choice))
-    leaving_later = departure_moving - flight.hamiltonian.at_departure
+    leaving_later = -flight.hamiltonian.at_departure
+    if not departure.has_free_phase:
+        leaving_later += departure_moving
     arriving_later = flight.hamiltonian.at_arrival
     if not arrival.has_free_phase:
         arriving_later += arrival_moving
     return {
         "days": arriving_later,
         "delay_days": leaving_later + flight.inner_time_slope + arriving_later,
+        "departure_phase_days": departure_moving,
         "phase_days": arrival_moving,
     }
 

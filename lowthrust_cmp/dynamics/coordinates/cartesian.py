@@ -16,6 +16,11 @@ def gain(orbit: ca.SX, mu: ca.SX) -> ca.SX:
     return ca.vertcat(ca.SX(3, 3), ca.SX.eye(3))
 
 
+def mesh_rate(orbit: ca.SX, mu: ca.SX, power: float) -> ca.SX:
+    """That of a circular orbit of this radius."""
+    return ca.sqrt(mu / ca.norm_2(orbit[:3]) ** 3)
+
+
 def thrust_axes(orbit: ca.SX) -> ca.SX:
     """The inertial axes themselves."""
     return ca.SX.eye(3)

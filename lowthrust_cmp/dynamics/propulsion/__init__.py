@@ -4,8 +4,9 @@ from typing import Protocol
 
 import casadi as ca
 
+from lowthrust_cmp.dynamics.controls import Thrust
 from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
-from lowthrust_cmp.dynamics.propulsion import constant, solar_electric
+from lowthrust_cmp.dynamics.propulsion import constant, sail, solar_electric
 from lowthrust_cmp.problem.spacecraft import Spacecraft
 
 
@@ -14,6 +15,11 @@ class Engine(Protocol):
 
     An output may have corners. Shooting stops at each, so it sees one smooth mode at a time.
     """
+
+    burns_propellant: bool
+
+    def thrust(self, control: str, outward: ca.SX) -> Thrust:
+        """Its controls, for one of the `CONTROLS`. `outward` is radial, along the thrust axes."""
 
     @property
     def switching(self) -> list[ca.SX]:
@@ -40,9 +46,15 @@ class Propulsion(Protocol):
         """Its expressions in those parameters."""
 
 
-PROPULSION: dict[str, Propulsion] = {"constant": constant, "solar_electric": solar_electric}
+PROPULSION: dict[str, Propulsion] = {
+    "constant": constant,
+    "solar_electric": solar_electric,
+    "sail": sail,
+}
 
 
 def propulsion_of(spacecraft: Spacecraft) -> str:
     """The name of a spacecraft's kind."""
+    if spacecraft.sail is not None:
+        return "sail"
     return "constant" if spacecraft.thruster is None else "solar_electric"

@@ -2,6 +2,7 @@
 
 import casadi as ca
 
+from lowthrust_cmp.dynamics.controls import Steerable
 from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
 
 
@@ -15,7 +16,7 @@ def engine(at: Surroundings, numbers: ca.SX) -> "ConstantEngine":
     return ConstantEngine()
 
 
-class ConstantEngine:
+class ConstantEngine(Steerable):
     """An `Engine` whose output is always the nominal one."""
 
     @property

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.dynamics.controls import Steerable
 from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
 from lowthrust_cmp.ephemeris.constants import AU_KM, G0_KM_S2
 from lowthrust_cmp.problem.spacecraft import MAX_TERMS
@@ -35,7 +36,7 @@ def engine(at: Surroundings, numbers: ca.SX) -> "SolarElectricEngine":
     return SolarElectricEngine(at, numbers)
 
 
-class SolarElectricEngine:
+class SolarElectricEngine(Steerable):
     """An `Engine` with one corner, where the power reaches its cap."""
 
     def __init__(self, at: Surroundings, numbers: ca.SX) -> None:

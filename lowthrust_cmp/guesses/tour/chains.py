@@ -90,7 +90,9 @@ def _spirals(
     turns = np.zeros(len(ends), int)
     np.maximum.at(turns, arcs.pairs, (arcs.branches + 1) // 2)
     pairs, counts = np.nonzero(np.arange(most_turns + 1) > turns[:, None])
-    picked = random.permutation(len(pairs))[: _LEAST_SPIRALS + len(arcs.pairs) // (_ARCS_PER_TURN * (most_turns + 1))]
+    picked = random.permutation(len(pairs))[
+        : _LEAST_SPIRALS + len(arcs.pairs) // (_ARCS_PER_TURN * (most_turns + 1))
+    ]
     pairs, counts = pairs[picked], counts[picked]
     if not len(pairs):
         return Arcs(pairs, counts, ends[pairs, :, 3:], np.zeros(0)), np.zeros(0)

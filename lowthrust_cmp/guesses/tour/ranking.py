@@ -10,7 +10,8 @@ from lowthrust_cmp.guesses.tour.bodies import BodyTables
 from lowthrust_cmp.guesses.tour.chains import lambert_chains, ranks_within
 from lowthrust_cmp.guesses.tour.leg_estimates import running_sums
 from lowthrust_cmp.guesses.tour.relaxation import Relaxation
-from lowthrust_cmp.mission.tour.tour import Itinerary, Tour
+from lowthrust_cmp.mission.tour.tour import Tour
+from lowthrust_cmp.mission.tour.transfer import Sketch
 from lowthrust_cmp.policy import TourPolicy
 
 # The rounds of the relaxation: the steps, the time over which an impulse is priced, the passes of
@@ -36,14 +37,12 @@ _LEAST_MASS = 0.05
 
 @dataclass(frozen=True, eq=False)
 class TourFamily:
-    """An itinerary with the estimate of each leg, in the solvers' units."""
+    """A guess for all the legs, and what it is estimated to need."""
 
-    itinerary: Itinerary
-    # For each leg, rows of the six elements, the mass and the time; and of the acceleration.
-    states: list[Array]
-    accelerations: list[Array]
+    sketch: Sketch
     delta_v_km_s: float
     # For each leg, the thrust that its estimate needs at the least, over the thrust aboard.
+    # It is 0 if that is not known.
     thrust_ratios: Array
 
     # Its Δv or, for least time, its days: made dearer if it needs more thrust than there is.
@@ -103,7 +102,7 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
     exhaust_speed = tour.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s
     changes = np.r_[0, tour.mass_changes_kg] / units.mass_kg
     mass, delta_v = np.ones(len(tours.days)), np.zeros(len(tours.days))
-    states, accelerations, ratios = [], [], []
+    states, shares, ratios = [], [], []
     for leg in range(tour.leg_count):
         ends, estimates = relaxation.estimates(leg)
         sizes = np.linalg.norm(estimates.accelerations, axis=1)
@@ -120,16 +119,15 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
         clock, times = _running(estimates.durations), tours.days[:, leg] / units.time_days
         clock = times[:, :1] + np.diff(times) * clock / clock[:, -1:]
         states.append(np.concatenate([elements, masses[:, None], clock[:, None]], axis=1).mT)
-        accelerations.append(np.pad(estimates.accelerations.mT, ((0, 0), (1, 1), (0, 0)), "edge"))
+        accelerations = np.pad(estimates.accelerations.mT, ((0, 0), (1, 1), (0, 0)), "edge")
+        shares.append(accelerations * masses[..., None] * units.force_n / tour.whole.thrust_n)
     shortfalls = np.max(ratios, axis=0, initial=1)
     merits = delta_v * shortfalls
     if tour.problem.finds_flight_time:
         merits = (tours.days[:, -1, 1] - tours.days[:, 0, 0]) * shortfalls
     return [
         TourFamily(
-            tours[index],
-            [each[index] for each in states],
-            [each[index] for each in accelerations],
+            Sketch([each[index] for each in states], [each[index] for each in shares]),
             float(delta_v[index] * units.speed_km_s),
             np.array(ratios)[:, index],
             float(merits[index]),

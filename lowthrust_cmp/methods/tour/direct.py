@@ -6,26 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import MASS, THRUST_FACTOR, TIME
-from lowthrust_cmp.guesses.tour.ranking import TourFamily
+from lowthrust_cmp.dynamics.equations import MASS, SPAN, THRUST_FACTOR, TIME, Formulation
 from lowthrust_cmp.mapping.to_costates import mapped_path
-from lowthrust_cmp.methods.collocation import NlpSolver
+from lowthrust_cmp.methods.collocation import HermiteSimpson
+from lowthrust_cmp.methods.method import DirectSolver
 from lowthrust_cmp.mission.tour.links import Reach
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.tour.transfer import TourTransfer
+from lowthrust_cmp.mission.tour.transfer import Posed, Sketch, TourTransfer
 from lowthrust_cmp.ocp.path import Path
-from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
-from lowthrust_cmp.transcriptions.nlp import solve_nlp
 from lowthrust_cmp.transcriptions.result import DirectResult
+from lowthrust_cmp.transcriptions.settling import Settled, settle
 
 # The tolerance smooths the Earth's monthly wobble away, and with it a minimum for each month.
 _REACH = Reach(periods=0.4, tolerance=1e-4)
-# Multipliers that start the shooting need no more. A solve that takes longer seldom converges.
-_OPTIONS = {"tol": 1e-6, "max_iter": 100}
 # A solve whose dates leave the bodies' fits, or stretch a leg, is posed again up to so many times.
 _MOST_POSINGS = 4
+_MOST_STRETCH = 1.5
+# A pass within this many radii is below its floor, by more than the solver's tolerance.
+_BELOW = 1 - 1e-4
+# A lone leg gets the nodes of this many times its turns, since it may have close passes.
+_PER_TURN = 1.5
 # No phase has fewer nodes.
 _LEAST_NODES = 4
 # λm falls by less than this over legs whose primer is nearly zero.
@@ -42,6 +44,30 @@ class TourRun:
     result: DirectResult
     method: str
     smoothing: float
+    phases_days: tuple[float, float]
+
+    @property
+    def sketch(self) -> Sketch:
+        """Its path, for another solve to start from."""
+        paths = self._leg_paths
+        states = [each.states[:, : TIME + 1] for each in paths]
+        return Sketch(states, [self.transfer.shares(each) for each in paths], self.phases_days)
+
+    @property
+    def _leg_paths(self) -> list[Path]:
+        rows, legs, paths = self.result.grid.phase_rows, self.transfer.legs, []
+        for leg in range(self.transfer.tour.leg_count):
+            first, last = np.flatnonzero(legs == leg)[[0, -1]]
+            own = self.result.path.rows(slice(rows[first].start, rows[last].stop))
+            paths.append(own.rows(np.r_[True, np.diff(own.times) > 0]))
+        return paths
+
+    @property
+    def is_laid_well(self) -> bool:
+        """Whether no phase has stretched far beyond its mesh, and no pass is below a floor."""
+        if self.result.path.states[:, SPAN].max() > _MOST_STRETCH:
+            return False
+        return not any(self.transfer.passes(each, _BELOW) for each in self._leg_paths)
 
     @property
     def edges(self) -> Array:
@@ -65,7 +91,7 @@ class TourRun:
     @property
     def wastes_propellant(self) -> bool:
         """Whether the throttle is above the thrust's length, which no control law can follow."""
-        return bool(self.result.cone_gaps.max() > _WASTE)
+        return bool(self.result.cone_gaps.max() > _WASTE) and self.idle_legs > 0
 
     @property
     def thrust_factors(self) -> Array:
@@ -76,64 +102,87 @@ class TourRun:
 class TourSolver:
     """One method's direct solves of a tour: for its cost, or for the least thrust of each leg."""
 
-    def __init__(self, tour: Tour, solver: NlpSolver, stages: Stages) -> None:
+    def __init__(self, tour: Tour, solver: DirectSolver, stages: Stages) -> None:
         self._tour, self._solver, self._stages = tour, solver, stages
-        self._formulation = solver.formulation("equinoctial")
+        self.formulation = solver.formulation(tour.coordinates)
+        # The points of each solve so far, times its iterations.
+        self.work = 0
+        self.finds_flight_time = tour.problem.finds_flight_time
 
     def solve(
-        self, start: TourFamily | TourRun, smoothing: float, fineness: float, idle_legs: int = 0
+        self, start: Sketch, smoothing: float, fineness: float, idle_legs: int = 0
     ) -> TourRun:
         """For a smoothed cost, on a mesh that has this many times the usual nodes."""
-        transfer = TourTransfer(self._tour, self._formulation, idle_legs)
-        return self._solved(transfer, start, smoothing, fineness)
+        return self._solved(self.formulation, start, smoothing, fineness, idle_legs)
 
-    def least_thrust(self, start: TourFamily | TourRun, fineness: float) -> TourRun:
+    def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
+        """Nearer to the dynamics, on a mesh of its own. A least time keeps the sketch's duration."""
+        solver = HermiteSimpson().solver()
+        transfer = TourTransfer(self._tour, solver.formulation(self._tour.coordinates), start)
+        posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
+        ocp = posed.ocp
+        if self._tour.problem.finds_flight_time:
+            ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
+        found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
+        self.work += found.steps * len(grid.times)
+        path = found.path.rows(np.r_[True, np.diff(found.path.times) > 0])
+        phases_days = posed.posing.phases_at(found.freedoms)
+        return Sketch([path.states[:, : TIME + 1]], [transfer.shares(path)], phases_days), found
+
+    def least_thrust(self, start: Sketch, fineness: float) -> TourRun:
         """For the least sum of the legs' thrusts, none of them below the thrust aboard."""
-        transfer = TourTransfer(self._tour, replace(self._formulation, least_thrust=True))
-        return self._solved(transfer, start, 1.0, fineness)
+        return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness, 0)
 
     def _solved(
-        self, transfer: TourTransfer, start: TourFamily | TourRun, smoothing: float, fineness: float
+        self,
+        formulation: Formulation,
+        start: Sketch,
+        smoothing: float,
+        fineness: float,
+        idle_legs: int,
     ) -> TourRun:
-        is_least = transfer.formulation.least_thrust
+        is_least = formulation.least_thrust
         with self._stages.run("least thrust" if is_least else self._solver.name) as stage:
             for _ in range(_MOST_POSINGS):
-                path, phases = _guess(transfer, start)
-                edges = path.at(np.ravel([(each.first, each.last) for each in phases])).states
-                posed = transfer.posed(edges, phases, _REACH, smoothing)
-                result = solve_nlp(posed.ocp, self._grid(phases, fineness), path, options=_OPTIONS)
-                start = run = TourRun(transfer, result, self._solver.name, smoothing)
+                transfer = TourTransfer(self._tour, formulation, start, idle_legs)
+                posed = _posed(transfer, start, smoothing)
+                grid, sizes = _grid(self._solver, transfer, fineness), None
+                if not self._tour.has_estimates:
+                    sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
+                result = self._solver.solve_linked(posed.ocp, grid, transfer.guess, sizes)
+                phases_days = posed.posing.phases_at(result.freedoms)
+                run = TourRun(transfer, result, self._solver.name, smoothing, phases_days)
                 stage.iterations += result.iterations
-                if not result.converged or posed.posing.covers(transfer.days_of(run.edges)):
+                self.work += result.iterations * len(grid.times)
+                if not result.converged or (
+                    posed.posing.covers(result.freedoms) and run.is_laid_well
+                ):
                     break
-            stage.note = result.message
-            if result.converged and is_least:
-                stage.note = f"{run.thrust_factors.max():.4g} times the thrust aboard"
-            elif result.converged:
-                days = ", ".join(f"{each:.5g}" for each in transfer.days_of(run.edges)[:3, 1])
-                mass_kg = run.edges[-1, MASS] * transfer.units.mass_kg
-                stage.note = f"{mass_kg:.7g} kg, with legs ending on days {days}"
-                stage.note += " and later" * (self._tour.leg_count > 3)
+                start = run.sketch
+            stage.note = _note(run) if result.converged else result.message
         return run
 
-    def _grid(self, phases: list[Phase], fineness: float) -> Grid:
-        solver = self._solver
-        nodes = np.array([solver.default_nodes((p.last - p.first) / math.tau) for p in phases])
-        nodes = nodes * (solver.nodes / nodes.sum() if solver.nodes else 1) * fineness
-        grids = [solver.grid(max(round(each), _LEAST_NODES)) for each in nodes]
-        return lay_grid(grids[0].scheme, Mesh.over(phases, [each.mesh for each in grids]))
+
+def _posed(transfer: TourTransfer, start: Sketch, smoothing: float) -> Posed:
+    edges = transfer.guess.at(np.ravel([(each.first, each.last) for each in transfer.phases]))
+    return transfer.posed(edges.states, start.phases_days, _REACH, smoothing)
 
 
-def _guess(transfer: TourTransfer, start: TourFamily | TourRun) -> tuple[Path, list[Phase]]:
-    if isinstance(start, TourFamily):
-        return transfer.guess(start.states, start.accelerations)
-    path, legs = start.result.path, start.transfer.legs
-    states, accelerations = [], []
-    for leg in range(transfer.tour.leg_count):
-        phases = [start.result.grid.phase_rows[each] for each in np.flatnonzero(legs == leg)]
-        own = path.rows(slice(phases[0].start, phases[-1].stop))
-        own = own.rows(np.r_[True, np.diff(own.times) > 0])
-        states.append(own.states[:, : TIME + 1])
-        thrust = start.transfer.shares(own) * start.transfer.parameters.thrust
-        accelerations.append(thrust / own.states[:, [MASS]])
-    return transfer.guess(states, accelerations)
+def _grid(solver: DirectSolver, transfer: TourTransfer, fineness: float) -> Grid:
+    turns = np.array([(each.last - each.first) / math.tau for each in transfer.phases])
+    nodes = np.array([solver.default_nodes(each) for each in turns], float)
+    if transfer.tour.leg_count == 1:  # its phases are short, and share what one would have
+        nodes = 1 + turns / turns.sum() * solver.default_nodes(_PER_TURN * turns.sum())
+    nodes *= fineness * (solver.nodes / nodes.sum() if solver.nodes else 1)
+    grids = [solver.grid(max(round(each), _LEAST_NODES)) for each in nodes]
+    return lay_grid(grids[0].scheme, Mesh.over(transfer.phases, [each.mesh for each in grids]))
+
+
+def _note(run: TourRun) -> str:
+    transfer = run.transfer
+    if transfer.formulation.least_thrust:
+        return f"{run.thrust_factors.max():.4g} times the thrust aboard"
+    days = [f"{each:.6g}" for each in transfer.days_of(run.edges)[:, 1]]
+    ends = "day" if len(days) == 1 else "legs ending on days"
+    later = " and later" * (len(days) > 3)
+    return f"{run.edges[-1, MASS] * transfer.units.mass_kg:.7g} kg, {ends} {', '.join(days[:3])}{later}"

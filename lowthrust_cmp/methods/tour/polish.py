@@ -73,7 +73,7 @@ class TourPolisher:
 
     def __init__(self, run: TourRun, stages: Stages) -> None:
         self.run, self._transfer, self._stages = run, run.transfer, stages
-        self._phases, self._stiffness = list(run.result.ocp.phases), _STIFFNESS
+        self._stiffness = _STIFFNESS
         self.here: TourShot | None = None
         self.first: TourShot | None = None
         self.later_steps = 0
@@ -83,7 +83,7 @@ class TourPolisher:
         """Whether the mapped multipliers lead to an extremal of the direct solver's own cost."""
         run, result = self.run, self.run.result
         with self._stages.run("shoot") as self._stage:
-            posed, shooter = self._posed(run.edges)
+            posed, shooter = self._posed(run.edges, run.phases_days)
             unknowns = shooter.unknowns_along(
                 mapped_path(result), result.freedoms, link_multipliers(result)
             )
@@ -186,8 +186,10 @@ class TourPolisher:
         shifted = replace(here, shot=replace(here.shot, unknowns=unknowns), is_mayer=True)
         return self._corrected(shifted, unknowns, _FINAL) or here
 
-    def _posed(self, edges: Array) -> tuple[Posed, AnchoredShooter]:
-        posed = self._transfer.posed(edges, self._phases, _REACH, self.run.smoothing)
+    def _posed(
+        self, edges: Array, phases_days: tuple[float, float]
+    ) -> tuple[Posed, AnchoredShooter]:
+        posed = self._transfer.posed(edges, phases_days, _REACH, self.run.smoothing)
         return posed, AnchoredShooter(posed.ocp)
 
     def _corrected(self, before: TourShot, unknowns: Array, effort: Effort) -> TourShot | None:
@@ -201,9 +203,10 @@ class TourPolisher:
             # One that leaves the box has a leg that runs backwards.
             if not shot.converged or (starts < posed.ocp.state_bounds[0]).any():
                 break
-            if posed.posing.covers(posed.posing.days_at(shot.unknowns[shooter.freedoms])):
+            if posed.posing.covers(freedoms := shot.unknowns[shooter.freedoms]):
                 return replace(before, shot=shot)
             ends = [each.y[:n] for each in shooter.flights(shot.unknowns, effort.integration)]
-            posed, shooter = self._posed(np.hstack([starts, ends]).reshape(-1, n))
+            edges = np.hstack([starts, ends]).reshape(-1, n)
+            posed, shooter = self._posed(edges, posed.posing.phases_at(freedoms))
             before, unknowns = replace(before, posed=posed, shooter=shooter), shot.unknowns
         return None

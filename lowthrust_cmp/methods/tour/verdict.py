@@ -70,13 +70,12 @@ def _second_order(here: TourShot, arrivals: list[Arrival], stages: Stages) -> Se
 def _nodes(
     transfer: TourTransfer, here: TourShot, arrivals: list[Arrival], days: Array, delay: float
 ) -> tuple[Node, ...]:
-    """One at the start of each leg but the first, at each broken tie, and at each sharp switch."""
+    """One at each link that is not at a forced coast, and at each sharp switch."""
     nodes, phases, legs = [], here.posed.ocp.phases, transfer.legs
     for index, arrival in enumerate(arrivals):
         samples, rows = arrival.log.samples, []
         starts_a_leg = index > 0 and legs[index - 1] < legs[index]
-        is_midway = index > 0 and not (phases[index - 1].coast or phases[index].coast)
-        if starts_a_leg or (is_midway and legs[index] < transfer.idle_legs):
+        if starts_a_leg or (index > 0 and not (phases[index - 1].coast or phases[index].coast)):
             rows.append(0)
         if here.smoothing == 0 and not phases[index].coast:
             rows += (np.flatnonzero(np.diff([each.mode[0] for each in samples])) + 1).tolist()

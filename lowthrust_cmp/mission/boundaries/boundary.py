@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.choice import Choice, Freedom
+from lowthrust_cmp.mission.choice import PHASES, Choice, Freedom
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.tracks import Track
 
@@ -75,7 +75,7 @@ class Boundary(ABC):
     @property
     def has_free_phase(self) -> bool:
         """Whether the end may be anywhere along its track, whatever the date."""
-        return "phase_days" in self.freedoms
+        return bool(self.freedoms.keys() & PHASES)
 
     @property
     def max_excess_km_s(self) -> float:

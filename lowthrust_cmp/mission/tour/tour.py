@@ -9,12 +9,12 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.frames import transfer_frame
 from lowthrust_cmp.mission.leg import Leg, whole_leg
-from lowthrust_cmp.mission.mission import Mission, orbit_size
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.waypoints import waypoint_of
-from lowthrust_cmp.problem.scales import circular_period_days
 
-# With no bound on it, a leg is guessed to last at most so many periods of the slower of its ends.
-_LONGEST_LEG_PERIODS = 4
+# With no bound on it, a leg is guessed to last at most so many periods of the slower of its ends:
+# by its estimate, and by a fan.
+_LONGEST_LEG_PERIODS = 4, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Tour:
         self.waypoints = [waypoint_of(each) for each in encounters]
         self.tracks = [mission.departure.track, *mission.ephemerides.encounters]
         self.tracks.append(mission.arrival.track)
+        self.has_free_phase = mission.departure.has_free_phase, mission.arrival.has_free_phase
         self.leg_count = len(encounters) + 1
 
         # A row of [least, most] days for each leg, and for the stay after it.
@@ -73,19 +74,36 @@ class Tour:
 
     @cached_property
     def axes(self) -> Array:
-        """The solvers' axes, as rows: those of the departure's orbit."""
+        """The solvers' axes, as rows: those of the departure's orbit, or the rotating frame's."""
+        if self.problem.three_body is not None:
+            return np.eye(3)
         return transfer_frame(replace(self.whole, end=self.whole.start))
+
+    @cached_property
+    def coordinates(self) -> str:
+        """The name of those that the solvers use."""
+        return self.mission.environment.best_coordinates(
+            np.array([self.whole.start, self.whole.end])
+        )
+
+    @property
+    def is_in_elements(self) -> bool:
+        """Whether those are the elements of an orbit."""
+        return self.coordinates != self.mission.environment.cartesian
+
+    @property
+    def has_estimates(self) -> bool:
+        """Whether Lambert arcs and the linearised estimate can guess it. If not, fans do."""
+        is_plain = self.problem.three_body is None and self.problem.spacecraft.sail is None
+        return is_plain and not any(self.has_free_phase)
 
     @cached_property
     def periods_days(self) -> Array:
         """The period of each track's orbit."""
-        mission, periods = self.mission, []
+        mission = self.mission
         earliest = np.cumsum(self.leg_days[:, 0] + np.roll(self.stay_days[:, 0], 1))
-        for track, day in zip(self.tracks[1:-1], earliest + mission.window_days[0], strict=False):
-            radius, speed = np.linalg.norm(track.at(day).reshape(2, 3), axis=1)
-            periods.append(
-                circular_period_days([orbit_size(radius, speed, mission.mu)], mission.mu)
-            )
+        between = zip(self.tracks[1:-1], earliest + mission.window_days[0], strict=False)
+        periods = [mission.environment.period_days(track.at(day)) for track, day in between]
         return np.array([mission.periods_days[0], *periods, mission.periods_days[1]])
 
     @cached_property
@@ -94,7 +112,7 @@ class Tour:
         shortest, longest = self.mission.flight_days
         if math.isinf(self.problem.flight_days[1]):
             slower = np.maximum(self.periods_days[:-1], self.periods_days[1:])
-            usual = self.leg_days[:, 0] + _LONGEST_LEG_PERIODS * slower
+            usual = self.leg_days[:, 0] + _LONGEST_LEG_PERIODS[not self.has_estimates] * slower
             legs = np.minimum(self.leg_days[:, 1], usual)
             longest = min(longest, shortest + legs.sum() + self.stay_days[:, 1].sum())
         return shortest, min(longest, self._longest_days)

@@ -42,24 +42,30 @@ def fitted_track(
     if first == last or not track.moves:
         always = (first, last) if track.moves else (-math.inf, math.inf)
         return Fitted(ca.SX(ca.DM((state @ axes.T).ravel())), ca.SX(0), always)
-    # In the body's own plane its elements are far from singular, even if it is retrograde.
-    outward, normal = (each / np.linalg.norm(each) for each in (state[0], cross(*state)))
-    plane = np.array([outward, cross(normal, outward), normal])
+    plane = np.eye(3)
+    # In the body's own plane its elements are far from singular, even if it is retrograde. An orbit
+    # of three bodies has none.
+    if in_elements := track.period_days is None:
+        outward, normal = (each / np.linalg.norm(each) for each in (state[0], cross(*state)))
+        plane = np.array([outward, cross(normal, outward), normal])
     for halvings in range(_MOST_HALVINGS + 1):
         reach = max(own - days[0], days[2] - own) / 2**halvings
         first, last = max(days[0], own - reach), min(days[2], own + reach)
         middle, half = (first + last) / 2, (last - first) / 2
         states = (track.states(middle + half * _NODES) / units.state[:6]).reshape(-1, 2, 3)
-        elements = equinoctial.from_cartesian((states @ plane.T).reshape(-1, 6), 1)
-        series = _TO_SERIES @ elements
+        rows = (states @ plane.T).reshape(-1, 6)
+        rows = equinoctial.from_cartesian(rows, 1) if in_elements else rows
+        series = _TO_SERIES @ rows
         if abs(series[-_TAIL:]).max() < tolerance:
             break
-    at_own = chebyshev.chebval((own - middle) / half, series[:, LONGITUDE])
 
     argument = (time * units.time_days - middle) / half
     inside = ca.fmin(ca.fmax(argument, -1), 1)
     orbit = ca.vertcat(*(_clenshaw(chebyshev.chebtrim(c, tolerance), inside) for c in series.T))
-    orbit[LONGITUDE] += np.ptp(elements[:, LONGITUDE]) / 2 * (argument - inside)
+    if not in_elements:
+        return Fitted(orbit, ca.SX(0), (first, last))
+    at_own = chebyshev.chebval((own - middle) / half, series[:, LONGITUDE])
+    orbit[LONGITUDE] += np.ptp(rows[:, LONGITUDE]) / 2 * (argument - inside)
     vectors = ca.reshape(equinoctial.to_cartesian(orbit, ca.SX(1)), 3, 2)
     return Fitted(ca.vec(ca.DM(axes @ plane.T) @ vectors), orbit[LONGITUDE] - at_own, (first, last))
 

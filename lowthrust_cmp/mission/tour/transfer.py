@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
 from lowthrust_cmp.mission.conversion import Conversion
-from lowthrust_cmp.mission.tour.links import Posing, Reach
+from lowthrust_cmp.mission.tour.cuts import Cut, Why, passes, spaced
+from lowthrust_cmp.mission.tour.links import Around, Posing, Reach
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.ocp.path import Path
@@ -20,8 +20,22 @@ from lowthrust_cmp.ocp.problem import OptimalControlProblem
 _LEAST_RECTUM, _LEAST_MASS, _LEAST_SPAN = 0.01, 1e-3, 1e-3
 # A switching function turns a few times in a revolution, so each of these steps sees at most one.
 _STEPS_PER_TURN = 12
-# No phase of a guess is a smaller share of its leg.
-_LEAST_PHASE = 0.02
+# The longest phase, in radians: in elements, and in the rotating frame, where errors grow fast.
+_LONGEST_IN_ELEMENTS, _LONGEST_ROTATING = 8 * math.pi, 4.0
+# A closest approach gets a link within this many radii of a floor that is small beside the
+# flight, and within the second number of any other.
+_NEAR_A_SMALL_FLOOR, _NEAR_A_FLOOR, _SMALL_FLOOR = 2.5, 1.1, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """What a direct solve starts from, in the units and the coordinates of `TourModel`."""
+
+    # For each leg, rows of the six coordinates, the mass and the time; and of the throttle vector.
+    states: list[Array]
+    shares: list[Array]
+    # How far along its orbit each end is, in days, if that is free.
+    phases_days: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,53 +46,86 @@ class Posed:
     posing: Posing
 
 
-class TourTransfer(Conversion):
-    """τ advances with an angle, by about a radian for each unit, through all the legs.
+class TourModel(Conversion):
+    """A tour's equations. τ advances with an angle, by about a radian for each unit."""
+
+    def __init__(self, tour: Tour, formulation: Formulation) -> None:
+        whole, days = tour.whole, tour.day_ranges
+        margins = whole.first_day - days.min(), days.max() - whole.first_day - whole.days
+        super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
+        self.tour = tour
+
+    def state_sizes(self, states: Array) -> Array:
+        """For each row, the change of velocity that a unit of each entry is as good as.
+
+        A distance counts by the local rate of turning, so it is dear in a close pass.
+        """
+        _, jacobians, _, rates = self._geometry(states)
+        jacobians[:, :3] *= rates[:, None]
+        sizes = np.ones_like(states)
+        sizes[:, :TIME] = np.linalg.norm(jacobians, axis=1)
+        return sizes
+
+    def flown(self, path: Path) -> Trajectory:
+        """A path in the user's terms, with its days from its own departure."""
+        days = (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
+        return self._trajectory(path, days)
+
+
+class TourTransfer(TourModel):
+    """The same with a guess, and the phases that suit it.
 
     The first `idle_legs` have propellant to spare, and get a link at which a tie is broken.
     """
 
-    def __init__(self, tour: Tour, formulation: Formulation, idle_legs: int = 0) -> None:
-        whole, days = tour.whole, tour.day_ranges
-        before = whole.first_day - days.min()
-        margins = before, days.max() - whole.first_day - whole.days
-        super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
-        self.tour = tour
+    def __init__(
+        self, tour: Tour, formulation: Formulation, sketch: Sketch, idle_legs: int = 0
+    ) -> None:
+        super().__init__(tour, formulation)
         self.idle_legs = idle_legs
-        # The ends' conditions need a link, so a lone leg is cut in two as well.
-        self._is_halved = np.arange(tour.leg_count) < max(idle_legs, tour.leg_count == 1)
-        # The leg of each phase.
-        counts = 1 + self._is_halved + np.count_nonzero(tour.coast_days, axis=1)
-        self.legs = np.repeat(np.arange(tour.leg_count), counts)
-
-    def guess(self, states: list[Array], accelerations: list[Array]) -> tuple[Path, list[Phase]]:
-        """A path and its phases, from each leg's rows of elements, mass and time."""
-        parts, phases, first = [], [], 0.0
-        for leg, (rows, acceleration) in enumerate(zip(states, accelerations, strict=True)):
+        self.cuts: list[Cut] = []
+        self.phases: list[Phase] = []
+        parts, legs, first = [], [], 0.0
+        for leg, (rows, shares) in enumerate(zip(sketch.states, sketch.shares, strict=True)):
             rates = np.fmax(self._geometry(rows)[3][:, 0], _LEAST_SPAN)  # a wild row has none
-            steps = np.diff(rows[:, TIME]) * (rates[1:] + rates[:-1]) / 2
-            times = first + np.r_[0, np.cumsum(steps)]
+            steps = np.diff(rows[:, TIME]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
+            times = first + np.r_[0, np.cumsum(np.maximum(steps, 1e-6))]
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
-            controls = self.encode(acceleration * rows[:, [MASS]] / self.parameters.thrust)
-            parts.append(Path(times, rows, controls))
-            phases += self._phases_of(leg, parts[-1])
-            first = times[-1]
-        return Path.joined(parts), phases
+            parts.append(Path(times, rows, self.encode(shares)))
+            cuts, is_coast = self._cuts_of(leg, parts[-1]), bool(tour.coast_days[leg, 0])
+            for cut in cuts:
+                self.phases.append(Phase(first, cut.time, is_coast))
+                is_coast = cut.why is Why.TAIL_COAST or (is_coast and cut.why is not Why.LEAD_COAST)
+                first = cut.time
+            self.cuts += cuts
+            legs += [leg] * len(cuts)
+        self.guess = Path.joined(parts)
+        # The leg of each phase.
+        self.legs = np.array(legs)
 
-    def _phases_of(self, leg: int, path: Path) -> list[Phase]:
+    def _cuts_of(self, leg: int, path: Path) -> list[Cut]:
         (first, last), clock = path.times[[0, -1]].tolist(), path.states[:, TIME]
         lead, tail = self.tour.coast_days[leg] / self.units.time_days
-        cuts, coasts = [], [False]
-        if self._is_halved[leg]:
-            cuts, coasts = [(clock[0] + lead + clock[-1] - tail) / 2], [False, False]
-        if lead:
-            cuts, coasts = [clock[0] + lead, *cuts], [True, *coasts]
+        timed = {Why.LEAD_COAST: clock[0] + lead} if lead else {}
+        if leg < self.idle_legs:
+            timed[Why.MIDWAY] = (clock[0] + lead + clock[-1] - tail) / 2
         if tail:
-            cuts, coasts = [*cuts, clock[-1] - tail], [*coasts, True]
-        shares = np.diff(np.interp([clock[0], *cuts, clock[-1]], clock, path.times))
-        shares = np.cumsum(np.maximum(shares / (last - first), _LEAST_PHASE))
-        edges = [first, *(first + (last - first) * shares[:-1] / shares[-1]).tolist(), last]
-        return [Phase(*span, coast) for span, coast in zip(pairwise(edges), coasts, strict=True)]
+            timed[Why.TAIL_COAST] = clock[-1] - tail
+        cuts = [Cut(float(np.interp(time, clock, path.times)), why) for why, time in timed.items()]
+        cuts = sorted([*cuts, *self.passes(path)], key=lambda cut: cut.time)
+        longest = _LONGEST_IN_ELEMENTS if self.tour.is_in_elements else _LONGEST_ROTATING
+        if self.tour.leg_count == 1:  # the ends' conditions need a link
+            longest = min(longest, 0.6 * (last - first))
+        return spaced(first, [*cuts, Cut(last, Why.ENCOUNTER)], longest)
+
+    def passes(self, path: Path, within: float | None = None) -> list[Cut]:
+        """Those of one leg's path within so many radii of a floor. By default, the near ones."""
+        positions, found = self._geometry(path.states)[0][:, :3] * self.units.length_km, []
+        for floor in self.problem.floors:
+            is_small = floor.radius_km < _SMALL_FLOOR * self.units.length_km
+            near = within or (_NEAR_A_SMALL_FLOOR if is_small else _NEAR_A_FLOOR)
+            found += passes(path.times, positions, floor, near)
+        return found
 
     def leg_ends(self, edges: Array) -> Array:
         """For each leg its first and last state, from those of each phase."""
@@ -90,16 +137,22 @@ class TourTransfer(Conversion):
         """The days of those, from the problem's epoch."""
         return self.leg_ends(edges)[..., TIME] * self.units.time_days
 
-    def posed(self, edges: Array, phases: list[Phase], reach: Reach, smoothing: float) -> Posed:
-        """The problem about the dates of these states: two for each phase, at its edges."""
+    def posed(
+        self, edges: Array, phases_days: tuple[float, float], reach: Reach, smoothing: float
+    ) -> Posed:
+        """The problem about these states: two for each phase, at its edges."""
         ends = np.concatenate(self.leg_ends(edges))
         velocities = self._geometry(ends)[0][:, 3:MASS].reshape(-1, 2, 3)
-        longitudes = ends[:, LONGITUDE].reshape(-1, 2)
-        posing = Posing(self, self.tour, self.days_of(edges), velocities, longitudes, reach)
+        around = Around(
+            self.days_of(edges), velocities, ends[:, LONGITUDE].reshape(-1, 2), phases_days
+        )
+        posing = Posing(self, self.tour, around, reach)
         lower = np.full(self.system.state_count, -np.inf)
-        lower[[0, MASS, SPAN]] = _LEAST_RECTUM * ends[:, 0].min(), _LEAST_MASS, _LEAST_SPAN
+        lower[[MASS, SPAN]] = _LEAST_MASS, _LEAST_SPAN
+        if self.tour.is_in_elements:
+            lower[0] = _LEAST_RECTUM * ends[:, 0].min()
         propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
-        links, ocp_ends = posing.links_and_ends(self.legs.tolist(), phases, self.idle_legs)
+        links, ocp_ends = posing.links_and_ends(self.legs.tolist(), self.cuts)
         ocp = OptimalControlProblem(
             system=self.system,
             parameters=self.numbers(smoothing),
@@ -107,13 +160,7 @@ class TourTransfer(Conversion):
             state_bounds=(lower, np.full_like(lower, np.inf)),
             cost_unit=1.0 if self.formulation.least_thrust else propellant,
             max_step=math.tau / _STEPS_PER_TURN,
-            phases=tuple(phases),
+            phases=tuple(self.phases),
             links=links,
         )
         return Posed(ocp, posing)
-
-    def flown(self, path: Path) -> Trajectory:
-        """A path in the user's terms, with its days from its own departure."""
-        return self._trajectory(
-            path, (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
-        )

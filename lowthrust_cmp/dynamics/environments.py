@@ -1,0 +1,110 @@
+"""What a spacecraft coasts in: about one body, or in the rotating frame of two."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
+from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
+from lowthrust_cmp.dynamics.units import Units
+from lowthrust_cmp.problem.scales import circular_period_days
+from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.three_body import ThreeBody
+
+# For its time scale, an open orbit counts as an ellipse this many times its radius across.
+_OPEN_ORBIT_SIZE = 10
+# An end spirals about a primary if it makes more than so many turns while the primaries make one.
+_SPIRAL_TURNS = 15
+# Elements are far from singular while tan(i / 2) is below this.
+_MOST_TILT = 3.0
+
+
+class Environment(Protocol):
+    """The coasting motion: its coordinates, its units and its time scale."""
+
+    @property
+    def cartesian(self) -> str:
+        """The name of the coordinates that are position and velocity."""
+
+    def best_coordinates(self, ends: Array) -> str:
+        """The name of those in which a flight between these states varies least."""
+
+    def units(self, radius_km: float, mass_kg: float) -> Units:
+        """Those of a flight that starts so far out."""
+
+    def parameter(self, units: Units) -> float:
+        """The μ that its coordinates take."""
+
+    def period_days(self, state: Array) -> float:
+        """The time in which a coast from this state comes round."""
+
+
+def orbit_size(radius: float, speed: float, mu: float) -> float:
+    """The semi-major axis of the orbit through a state, or a long ellipse's for an open one."""
+    return 1 / max(2 / radius - speed**2 / mu, 1 / _OPEN_ORBIT_SIZE / radius)
+
+
+@dataclass(frozen=True)
+class TwoBodies:
+    """An `Environment` of one central body, in inertial axes."""
+
+    mu: float
+    cartesian = "cartesian"
+
+    def best_coordinates(self, ends: Array) -> str:
+        """Elements."""
+        return "equinoctial"
+
+    def units(self, radius_km: float, mass_kg: float) -> Units:
+        """Those in which that radius and its circular speed are 1."""
+        return Units.canonical(radius_km, self.mu, mass_kg)
+
+    def parameter(self, units: Units) -> float:
+        """The gravitational parameter."""
+        return self.mu / units.mu_km3_s2
+
+    def period_days(self, state: Array) -> float:
+        """That of its Kepler orbit."""
+        radius, speed = np.linalg.norm(np.reshape(state, (2, 3)), axis=1)
+        return circular_period_days([orbit_size(radius, speed, self.mu)], self.mu)
+
+
+@dataclass(frozen=True)
+class ThreeBodies:
+    """An `Environment` of two primaries on circles, in their rotating barycentric frame."""
+
+    system: ThreeBody
+    cartesian = "rotating"
+
+    def best_coordinates(self, ends: Array) -> str:
+        """Elements about a primary that an end is deep in the well of, if both ends have such."""
+        scaled, ratio = ends / self.units(0, 1).state[:6], self.system.mass_ratio
+        for name, share in zip(ABOUT_PRIMARIES, (1 - ratio, ratio), strict=True):
+            with np.errstate(all="ignore"):
+                p, f, g, h, k, _ = COORDINATES[name].from_cartesian(scaled, ratio).T
+            squared_turns = share * (np.maximum(1 - f**2 - g**2, 0) / p) ** 3
+            if squared_turns.max() > _SPIRAL_TURNS**2 and np.hypot(h, k).max() < _MOST_TILT:
+                return name
+        return self.cartesian
+
+    def units(self, radius_km: float, mass_kg: float) -> Units:
+        """The system's own."""
+        return Units(self.system.length_km, self.system.time_s, mass_kg)
+
+    def parameter(self, units: Units) -> float:
+        """The mass ratio."""
+        return self.system.mass_ratio
+
+    def period_days(self, state: Array) -> float:
+        """That of the primaries."""
+        return math.tau * self.system.time_days
+
+
+def environment_of(problem: Problem) -> Environment:
+    """The one that a problem names."""
+    if problem.three_body is not None:
+        return ThreeBodies(problem.three_body)
+    return TwoBodies(problem.central_body.mu_km3_s2)

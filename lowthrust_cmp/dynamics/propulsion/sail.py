@@ -1,0 +1,71 @@
+"""An ideal flat sail. At the cone angle α, its force is cos²α times the most, along its normal."""
+
+from dataclasses import replace
+
+import casadi as ca
+
+from lowthrust_cmp.dynamics.controls import CONE_ROUNDING, CONTROLS, TINY_SQUARE, Thrust
+from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.ephemeris.constants import AU_KM
+
+
+def numbers(setting: Setting) -> list[float]:
+    """The unit of length in au."""
+    return [setting.units.length_km / AU_KM]
+
+
+def engine(at: Surroundings, numbers: ca.SX) -> "Sail":
+    """The sail as expressions."""
+    return Sail(numbers[0] * ca.norm_2(at.position - at.sun))
+
+
+class Sail:
+    """An `Engine` whose nominal thrust is that of facing the Sun at 1 au."""
+
+    burns_propellant = False
+
+    def __init__(self, distance_au: ca.SX) -> None:
+        self.distance_au = distance_au
+        self.switching: list[ca.SX] = []
+
+    def output_in(self, modes: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """It has no modes."""
+        return self.output(rounded=False)
+
+    def output(self, rounded: bool) -> tuple[ca.SX, ca.SX]:
+        """Sunlight falls with the square of the distance."""
+        return 1 / self.distance_au**2, ca.SX(1)
+
+    def thrust(self, control: str, outward: ca.SX) -> Thrust:
+        """Controls whose limits do not depend on the state, since H is differentiated at those.
+
+        Where the first thrust axis is the sunline, they are the force f and its length. The forces
+        with |f|³ ≤ f₁² are those of a sail, or of one that is partly furled, and that set is convex.
+        Along other axes they are the normal.
+        """
+        if outward.is_constant():
+            force = CONTROLS["vector"]()
+            bubble = (force.throttle + CONE_ROUNDING) ** 1.5 - force.vector[0]
+
+            def steer(share: ca.SX, primer: ca.SX) -> ca.SX:
+                normal = best_normal(primer, outward)
+                return force.encode(share * normal[0] ** 2, normal)
+
+            return replace(force, path=ca.vertcat(force.path, bubble), steer=steer)
+        plain = CONTROLS["plain"]()
+        vector = ca.dot(plain.controls, outward) ** 2 * plain.controls
+        return replace(
+            plain, vector=vector, steer=lambda on, primer: on * best_normal(primer, outward)
+        )
+
+
+def best_normal(primer: ca.SX, outward: ca.SX) -> ca.SX:
+    """The unit normal whose force has most along the primer.
+
+    With the primer's parts a along the sunline and b across, tan α = 2b / (3a + √(9a² + 8b²)).
+    """
+    along = ca.dot(primer, outward)
+    across = primer - along * outward
+    root = ca.sqrt(9 * along**2 + 8 * ca.sumsqr(across) + TINY_SQUARE)
+    normal = (3 * along + root) * outward + 2 * across
+    return normal / ca.sqrt(ca.sumsqr(normal) + TINY_SQUARE)

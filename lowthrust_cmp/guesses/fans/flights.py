@@ -1,0 +1,163 @@
+"""A fan of flights from one end of a leg, each with a random steering law.
+
+Coasts stack the turns of the end's own orbit, and small thrusts leave an unstable one along its
+manifolds. Thrust along the velocity makes spirals.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
+from lowthrust_cmp.dynamics.controls import TINY_SQUARE
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
+from lowthrust_cmp.dynamics.equations import (
+    MASS,
+    SPAN,
+    TIME,
+    Formulation,
+    steering_functions,
+    transfer_system,
+)
+from lowthrust_cmp.kernels.calls import Call
+from lowthrust_cmp.kernels.compiled import compiled
+from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.mission.tour.transfer import TourModel
+
+# The angle of a step of the classical Runge–Kutta method. A row is kept after every two.
+_STEP = 0.2
+# A law has so many parts. Each after the first is drawn afresh with this chance.
+_PARTS, _CHANGE = 3, 0.5
+# The sizes of the random vector that is added to the velocity's direction.
+_SPREADS = 0.1, 0.4, 1.5, 5.0
+# The chances that a part coasts, and that it has full thrust. Any other has a small random one.
+_COASTING, _FULL = 0.25, 0.4
+# A part burns only where r v² exceeds one of these, so that some burn only near a periapsis.
+_GATES = 0.0, 0.0, 0.0, 0.0, 1.0, 1.4
+# A flight is dropped once it is this many times as far out as the farther end, or has this mass.
+_FARTHEST, _LEAST_MASS = 3.0, 0.2
+# A step that takes less time than this, as a share of the flight's, is falling into a primary.
+_LEAST_TIME = 2e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    """The axes are the step, the flight, and then position, velocity, mass, time and the thrust.
+
+    The thrust is a share of the most, along the thrust axes. Rows after a flight's end are NaN.
+    """
+
+    rows: Array
+
+    @property
+    def steps(self) -> int:
+        """The number of rows of its longest flight."""
+        return len(self.rows)
+
+
+@dataclass(frozen=True)
+class _Steered:
+    """A formulation as what a kernel is built from."""
+
+    formulation: Formulation
+
+    @property
+    def name(self) -> str:
+        return self.formulation.coordinates
+
+    @property
+    def fingerprint(self) -> str:
+        return transfer_system(self.formulation).fingerprint
+
+
+def fly_fan(
+    model: TourModel,
+    starts: Array,
+    last_times: Array,
+    farthest: float,
+    most_steps: int,
+    random: np.random.Generator,
+) -> Fan:
+    """From rows of position, velocity, mass and time, each towards its own last time."""
+    count, spans = len(starts), last_times - starts[:, TIME]
+    orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
+        starts[:, :MASS], model.parameters.mu
+    )
+    states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
+    laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
+    law, parameters = np.zeros((count, 5)), model.numbers(0.0)
+    call = Call(
+        _kernel(model.formulation).map(count, [False, False, True], []), states, law, parameters
+    )
+    after, row = (each.reshape(count, -1) for each in call.outputs)
+    rows, alive, each = (
+        [np.c_[starts, np.zeros((count, 3))]],
+        np.ones(count, bool),
+        np.arange(count),
+    )
+    lead, tail = model.tour.coast_days[0] / model.units.time_days
+    while alive.any() and len(rows) < most_steps:
+        seconds_left()
+        before = rows[-1]
+        elapsed = abs(before[:, TIME] - starts[:, TIME])
+        part = laws[each, (elapsed[:, None] > changes * abs(spans[:, None])).sum(axis=1)]
+        law[:] = part[:, :5]
+        nearness = np.linalg.norm(before[:, :3], axis=1) * (before[:, 3:MASS] ** 2).sum(axis=1)
+        law[:, 4] *= (nearness > part[:, 5]) & (elapsed >= np.where(spans > 0, lead, tail))
+        call.run()
+        taken = (row[:, TIME] - before[:, TIME]) / spans
+        alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
+        alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
+        states[alive] = after[alive]
+        rows.append(np.where(alive[:, None], row, np.nan))
+    rows[0][:, SPAN:] = rows[1][:, SPAN:]
+    return Fan(np.array(rows))
+
+
+def _laws(model: TourModel, count: int, random: np.random.Generator) -> Array:
+    """For each part of each flight: the velocity's sign, a vector, the throttle and the gate."""
+    shape = count, _PARTS
+    vectors = random.normal(size=(*shape, 3)) * random.choice(_SPREADS, (count, 1, 1))
+    draw = random.random(shape)
+    throttles = np.where(
+        draw < _COASTING, 0, np.where(draw > 1 - _FULL, 1, random.random(shape) ** 2)
+    )
+    gates = random.choice(_GATES, shape)
+    if model.problem.finds_flight_time:
+        throttles, gates = np.ones(shape), np.zeros(shape)
+    laws = np.dstack([random.choice([-1.0, 1.0], shape), vectors, throttles, gates])
+    for part in range(1, _PARTS):
+        kept = random.random(count) > _CHANGE
+        laws[kept, part] = laws[kept, part - 1]
+    return laws
+
+
+@built_once
+def _kernel(formulation: Formulation) -> ca.Function:
+    return compiled("fan", ["fan"], _functions, _Steered(formulation))[0]
+
+
+def _functions(steered: _Steered) -> list[ca.Function]:
+    """From a state and a law to the state after two steps, and the row of a `Fan` there."""
+    system = transfer_system(steered.formulation)
+    coordinates, (share, best) = COORDINATES[steered.name], steering_functions(steered.formulation)
+    state, law, orbit = system.state, ca.SX.sym("law", 5), system.state[:MASS]
+    cartesian = coordinates.to_cartesian(orbit, system.parameters[0])
+    velocity = coordinates.thrust_axes(orbit).T @ cartesian[3:]
+    primer = law[0] * velocity / ca.sqrt(ca.sumsqr(velocity) + TINY_SQUARE) + law[1:4]
+    control = best(state, law[4], primer / ca.norm_2(primer))
+    inputs = [state, law, system.parameters]
+    dynamics = ca.densify(ca.cse(ca.substitute(system.dynamics, system.control, control)))
+    rates = system.scheduled(ca.Function("rates", inputs, [dynamics]), 2)
+    row = ca.vertcat(cartesian, state[MASS:SPAN], share(state, control))
+    row_of = system.scheduled(ca.Function("row", inputs, [ca.densify(row)]), 2)
+
+    at, *given = inputs = rates.mx_in()
+    for _ in range(2):
+        slopes = [rates(at, *given)]
+        for share_of_step in 0.5, 0.5, 1.0:
+            slopes.append(rates(at + share_of_step * _STEP * slopes[-1], *given))
+        at = at + _STEP / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
+    return [ca.Function("fan", inputs, [at, row_of(at, *given)])]

@@ -1,0 +1,67 @@
+"""The keys that have no meaning beside three bodies or a sail, or without them."""
+
+from typing import TYPE_CHECKING
+
+from lowthrust_cmp.problem.table import KeyedError
+
+if TYPE_CHECKING:
+    from lowthrust_cmp.problem.schema import Problem
+
+_NO_DATES = "the rotating frame has no dates and no other bodies"
+_NO_CONICS = "three bodies have no Kepler orbits"
+# Each key of an end that three bodies refuse, and why.
+_NOT_AT_AN_END = {
+    **dict.fromkeys(["body", "file", "epoch", "window_days"], _NO_DATES),
+    "elements": _NO_CONICS,
+    "frame": "its vectors are in the rotating frame",
+}
+
+
+def check_three_body_keys(problem: "Problem") -> None:
+    """Refuse a key of two bodies in a problem of three, and the other way round."""
+    ends = {"departure": problem.departure, "arrival": problem.arrival}
+    if (system := problem.three_body) is None:
+        for name, end in ends.items():
+            for key in "state", "period_days", "periodic":
+                if getattr(end, key) is not None:
+                    raise KeyedError(f"{name}.{key}", "this needs a [three_body] table. Add one.")
+        return
+    reasons = {
+        f"{name}.{key}": reason
+        for name, end in ends.items()
+        for key, reason in _NOT_AT_AN_END.items()
+        if getattr(end, key) is not None
+    }
+    limits, craft = problem.constraints, problem.spacecraft
+    others = {
+        "arrival.match": (problem.arrival.match not in (None, "rendezvous", "flyby"), _NO_CONICS),
+        "encounters": (problem.encounters, _NO_DATES),
+        "forces": (problem.forces.any, "the two primaries are all that pull"),
+        "constraints.shadow": (limits.shadow, _NO_DATES),
+        "constraints.min_radius_km": (limits.min_radius_km, "there are two centres"),
+        "spacecraft.thruster": (craft.thruster, _NO_DATES),
+        "spacecraft.sail": (craft.sail, _NO_DATES),
+    }
+    reasons |= {key: reason for key, (is_given, reason) in others.items() if is_given}
+    for key, reason in reasons.items():
+        raise KeyedError(key, f"this has no meaning with [three_body]: {reason}. Remove it.")
+    if limits.min_altitude_km is not None and system.system is None:
+        raise KeyedError(
+            "constraints.min_altitude_km", "an altitude needs radii. Name three_body.system."
+        )
+
+
+def check_sail_keys(problem: "Problem") -> None:
+    """Refuse what a sail cannot do."""
+    if problem.spacecraft.sail is None:
+        return
+    if problem.central_body.known_as != "sun":
+        raise KeyedError("spacecraft.sail", "a sail flies about the Sun. Remove [central_body].")
+    if not problem.finds_flight_time:
+        raise KeyedError("objective", 'a sail burns nothing. Use objective = "time".')
+    if problem.flight_days[0] > 0:
+        raise KeyedError(
+            "time_of_flight_days", "a sail's flight has no shortest time. Give the longest alone."
+        )
+    if problem.encounters:
+        raise KeyedError("encounters", "a sail flies one leg. Solve each on its own.")

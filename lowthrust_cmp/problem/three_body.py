@@ -1,0 +1,113 @@
+"""The tables of a three-body problem: its system, and an end on a periodic orbit."""
+
+import math
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import model_validator
+
+from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
+from lowthrust_cmp.errors import suggestion
+from lowthrust_cmp.problem.table import KeyedError, Number, Positive, Table, shown
+
+_NUMBERS = "mass_ratio", "length_km", "time_s"
+
+
+class _System(NamedTuple):
+    primaries: tuple[str, str]
+    mus_km3_s2: tuple[float, float]
+    length_km: float
+
+
+SYSTEMS = {
+    # The distance is the customary one, as in ESA's TOPS problems.
+    "earth-moon": _System(("earth", "moon"), (MU_KM3_S2["earth"], MU_KM3_S2["moon"]), 384_400.0),
+    "sun-earth": _System(
+        ("sun", "earth"), (MU_KM3_S2["sun"], MU_KM3_S2["earth"] + MU_KM3_S2["moon"]), AU_KM
+    ),
+}
+
+
+class ThreeBody(Table):
+    """Two primaries on circular orbits: a `system` by name, or any by its three numbers."""
+
+    system: str | None = None
+    mass_ratio: Positive
+    length_km: Positive
+    time_s: Positive
+
+    @model_validator(mode="before")
+    @classmethod
+    def _look_up(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("system") is None:
+            return data
+        name = str(data["system"]).strip().lower()
+        if name not in SYSTEMS:
+            fix = f"{suggestion(name, SYSTEMS)} Any other needs mass_ratio, length_km and time_s."
+            raise KeyedError("system", f"unknown system {shown(data['system'])}. {fix}")
+        _, mus, length_km = SYSTEMS[name]
+        own = mus[1] / sum(mus), length_km, math.sqrt(length_km**3 / sum(mus))
+        return dict(zip(_NUMBERS, own, strict=True)) | data | {"system": name}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mass_ratio > 0.5:
+            raise KeyedError(
+                "mass_ratio", f"got {self.mass_ratio:g}. Use the smaller body's share, up to 0.5."
+            )
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. A new name brings its numbers, unless given."""
+        if changes.get("system") not in (None, self.system):
+            return type(self)(**changes)
+        return super().replace(**changes)
+
+    @property
+    def time_days(self) -> float:
+        """Its unit of time, in which the primaries turn by a radian."""
+        return self.time_s / DAY_S
+
+    @property
+    def speed_km_s(self) -> float:
+        """Its unit of speed."""
+        return self.length_km / self.time_s
+
+    @property
+    def primaries(self) -> dict[str, float]:
+        """The x of each in km, by its name. The larger comes first."""
+        names = SYSTEMS[self.system].primaries if self.system else ("larger body", "smaller body")
+        places = -self.mass_ratio * self.length_km, (1 - self.mass_ratio) * self.length_km
+        return dict(zip(names, places, strict=True))
+
+
+class Periodic(Table):
+    """A member of a family of periodic orbits, by its period or its Jacobi constant."""
+
+    family: Literal["lyapunov", "halo", "dro"]
+    point: Literal["L1", "L2", "L3"] | None = None
+    branch: Literal["north", "south"] | None = None
+    period_days: Positive | None = None
+    jacobi: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        cases = {"family": str.lower, "point": str.upper, "branch": str.lower}
+        return data | {k: to(data[k]) for k, to in cases.items() if isinstance(data.get(k), str)}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needs = {"point": (self.family != "dro", "L1, L2 or L3")}
+        needs["branch"] = self.family == "halo", "north or south"
+        for key, (is_needed, values) in needs.items():
+            if is_needed and getattr(self, key) is None:
+                raise KeyedError(key, f"missing. A {self.family} orbit needs {values}.")
+            if not is_needed and getattr(self, key) is not None:
+                raise KeyedError(key, f"a {self.family} orbit has none. Remove it.")
+        if (self.period_days is None) == (self.jacobi is None):
+            raise KeyedError(
+                "", "choose the orbit by its period or by jacobi. Give one of the two."
+            )
+        return self
