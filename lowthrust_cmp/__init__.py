@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from lowthrust_cmp.problem.forces import Forces, RadiationPressure
     from lowthrust_cmp.problem.loading import load_problem
     from lowthrust_cmp.problem.schema import CentralBody, Problem
-    from lowthrust_cmp.problem.spacecraft import Spacecraft, Thruster
+    from lowthrust_cmp.problem.spacecraft import Sail, Spacecraft, Thruster
     from lowthrust_cmp.problem.sweep import Sweep, load_sweep
+    from lowthrust_cmp.problem.three_body import Periodic, ThreeBody
     from lowthrust_cmp.results.solution import Solution
     from lowthrust_cmp.search.solve import solve
     from lowthrust_cmp.studies.convex import study_convex
@@ -45,11 +46,13 @@ __all__ = [
     "Forces",
     "HermiteSimpson",
     "InputError",
+    "Periodic",
     "Problem",
     "Radau",
     "RadiationPressure",
     "Refinement",
     "Route",
+    "Sail",
     "ScoutResult",
     "Solution",
     "Spacecraft",
@@ -57,6 +60,7 @@ __all__ = [
     "Study",
     "Sweep",
     "SweepResult",
+    "ThreeBody",
     "Thruster",
     "Trajectory",
     "__version__",
@@ -97,7 +101,8 @@ _HOMES = {
     "problem.encounters": ("Encounter",),
     "problem.ends": ("State",),
     "problem.forces": ("Forces", "RadiationPressure"),
-    "problem.spacecraft": ("Spacecraft", "Thruster"),
+    "problem.spacecraft": ("Sail", "Spacecraft", "Thruster"),
+    "problem.three_body": ("Periodic", "ThreeBody"),
     "guidance.disturbances": ("Disturbances",),
     "studies.guidance": ("guide",),
     "problem.sweep": ("Sweep", "load_sweep"),

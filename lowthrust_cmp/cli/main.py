@@ -9,6 +9,7 @@ import typer
 from lowthrust_cmp.cli.ephemeris import ephemeris
 from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.guide import guide
+from lowthrust_cmp.cli.orbit import orbit
 from lowthrust_cmp.cli.scout import scout
 from lowthrust_cmp.cli.solve import solve
 from lowthrust_cmp.cli.streams import guard_streams
@@ -28,6 +29,7 @@ app.command()(study)
 app.command()(guide)
 app.command()(sweep)
 app.command()(scout)
+app.command()(orbit)
 app.command()(ephemeris)
 app.command()(examples)
 

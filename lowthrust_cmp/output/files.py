@@ -38,7 +38,9 @@ def is_ours(summary: Path) -> bool:
     """Whether this JSON file is one that lowthrust wrote."""
     with suppress(OSError), summary.open("rb") as file:
         return bool(
-            re.match(rb'\{\s*"format_version": \d+,\s*"(status|study|routes)"', file.read(99))
+            re.match(
+                rb'\{\s*"format_version": \d+,\s*"(status|study|routes|orbits)"', file.read(99)
+            )
         )
     return False
 

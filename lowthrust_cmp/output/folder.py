@@ -22,6 +22,7 @@ _FLIGHT_FILES = (
     "elements.png",
     "steering.png",
     "revolutions.png",
+    "jacobi.png",
 )
 
 

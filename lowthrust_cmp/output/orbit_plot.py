@@ -54,10 +54,8 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     unit, unit_km = length_unit(extent_km)
     view, names = _view(leg)
     is_long = is_spiral(flown := flight_of(solution))
-    # A row of NaN after each leg leaves a stay undrawn.
-    parts = [_points(each, is_long) for each in getattr(flown, "legs", [flown])]
-    points = np.vstack([row for part in parts for row in (part, np.full(7, np.nan))])[:-1]
-    path, thrust, throttle = points[:, :3] @ view.T / unit_km, points[:, 3:6] @ view.T, points[:, 6]
+    points = flight_points(flown, is_long)
+    points[:, :3] /= unit_km
 
     for name, colour, marker in ("departure", BLUE, "o"), ("arrival", GREEN, "s"):
         body, words = _body_at(solution, name)
@@ -66,14 +64,7 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
             axes.plot(*orbit.T, ":", color=colour, linewidth=1)
         axes.plot(*view @ body[:3] / unit_km, marker, color=colour, label=words, zorder=5)
     _draw_encounters(axes, solution, view / unit_km, _ORBIT_EXTENT * extent_km)
-    thinning = max(min(_CLEAR_TURNS / (flight_of(solution).revolutions + 1), 1), _THINNEST)
-    axes.plot(*path.T, color=GREY, linewidth=thinning)
-    burning = np.where(throttle[:, None] > _LIT, path, np.nan)
-    axes.plot(*burning.T, color=RED, linewidth=2 * thinning)
-    axes.plot([], color=GREY, linewidth=1, label="coast")
-    axes.plot([], color=RED, linewidth=2, label="thrust")
-    if not is_long:
-        _draw_arrows(axes, path, thrust, throttle, _ARROW_LENGTH * extent_km / unit_km)
+    draw_flight(axes, points, view, None if is_long else extent_km / unit_km, flown.revolutions)
     if (radius_km := RADIUS_KM.get(leg.mission.centre or "", 0)) > _VISIBLE * extent_km:
         axes.add_patch(Circle((0, 0), radius_km / unit_km, color=ORANGE, alpha=0.5, linewidth=0))
     else:
@@ -83,8 +74,30 @@ def draw_orbit(axes: Axes, solution: Solution) -> None:
     legend_above(axes)
 
 
+def draw_flight(axes: Axes, points: Array, view: Array, size: float | None, turns: int) -> None:
+    """Its coasts and its burns. Given the size of the picture, the thrust gets arrows."""
+    path, thrust, throttle = points[:, :3] @ view.T, points[:, 3:6] @ view.T, points[:, 6]
+    thinning = max(min(_CLEAR_TURNS / (turns + 1), 1), _THINNEST)
+    axes.plot(*path.T, color=GREY, linewidth=thinning)
+    burning = np.where(throttle[:, None] > _LIT, path, np.nan)
+    axes.plot(*burning.T, color=RED, linewidth=2 * thinning)
+    if (throttle <= _LIT).any():
+        axes.plot([], color=GREY, linewidth=1, label="coast")
+    axes.plot([], color=RED, linewidth=2, label="thrust")
+    if size is not None:
+        _draw_arrows(axes, path, thrust, throttle, _ARROW_LENGTH * size)
+
+
+def flight_points(flight: Flight, is_long: bool) -> Array:
+    """Rows of the position, the thrust as a share of the most, and that share's length.
+
+    A row of NaN after each leg leaves a stay undrawn.
+    """
+    parts = [_points(each, is_long) for each in getattr(flight, "legs", [flight])]
+    return np.vstack([row for part in parts for row in (part, np.full(7, np.nan))])[:-1]
+
+
 def _points(flight: Flight, is_long: bool) -> Array:
-    """Rows of the position, the thrust as a share of the most, and that share's length."""
     flown = flight.trajectory
     rows = np.arange(len(flown.time_days))
     fine, states = rows.astype(float), flown.states

@@ -1,6 +1,7 @@
 """The plots of a solution."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +24,8 @@ from lowthrust_cmp.output.figures import (
 )
 from lowthrust_cmp.output.history_plot import history_picture
 from lowthrust_cmp.output.orbit_plot import draw_orbit
+from lowthrust_cmp.output.rotating_plots import draw_jacobi, draw_views, three_views
+from lowthrust_cmp.output.sail_plot import draw_attitude
 from lowthrust_cmp.output.spiral_plots import (
     draw_elements,
     draw_revolutions,
@@ -43,8 +46,16 @@ _COSTATE_PANELS = (
 
 
 def overview(solution: Solution) -> Picture:
-    """One figure with the orbit, and the throttle and the mass or a spiral's elements and arcs."""
+    """One figure with the orbit, and beside it what tells most of this kind of flight."""
     picture = new_picture(_title(solution), 12, 5.6)
+    if solution.problem.three_body is not None:
+        mosaic: Any = [["xy", "xz", "throttle"], ["xy", "yz", "jacobi"]]
+        picture.set_figwidth(15)
+        panels = picture.subplot_mosaic(mosaic, width_ratios=[3, 2, 2])
+        draw_views(panels, solution)
+        _draw_throttle(panels["throttle"], solution)
+        draw_jacobi(panels["jacobi"], solution)
+        return picture
     if is_spiral(flight := flight_of(solution)):
         rows = [["orbit", name] for name in ("size", "shape", "arcs")]
         panels = picture.subplot_mosaic(rows)  # type: ignore[arg-type]
@@ -53,10 +64,13 @@ def overview(solution: Solution) -> Picture:
         draw_elements([panels["size"], panels["shape"]], flight)
         draw_revolutions(panels["arcs"], flight)
         return picture
-    panels = picture.subplot_mosaic([["orbit", "throttle"], ["orbit", "mass"]])
+    panels = picture.subplot_mosaic([["orbit", "upper"], ["orbit", "lower"]])
     draw_orbit(panels["orbit"], solution)
-    _draw_throttle(panels["throttle"], solution)
-    _draw_mass(panels["mass"], solution)
+    if solution.problem.spacecraft.sail is not None:
+        draw_attitude(panels["upper"], panels["lower"], solution.trajectory)
+    else:
+        _draw_throttle(panels["upper"], solution)
+        _draw_mass(panels["lower"], solution)
     return picture
 
 
@@ -64,6 +78,16 @@ def pictures(solution: Solution) -> dict[str, bytes]:
     """Each plot as a PNG file, by its name."""
     drawings = {"orbit": (draw_orbit, 7), "throttle": (_draw_throttle, 4), "mass": (_draw_mass, 4)}
     made = {}
+    if solution.problem.three_body is not None:
+        del drawings["orbit"]
+        drawings["jacobi"] = draw_jacobi, 4
+        made["orbit"], views = three_views(_title(solution))
+        draw_views(views, solution)
+    if solution.problem.spacecraft.sail is not None:
+        del drawings["throttle"], drawings["mass"]
+        made["steering"] = new_picture(_title(solution), 8, 6)
+        cone, clock = made["steering"].subplots(2, sharex=True)
+        draw_attitude(cone, clock, solution.trajectory)
     for name, (draw, height) in drawings.items():
         made[name] = new_picture(_title(solution), 8, height)
         draw(made[name].subplots(), solution)
@@ -81,6 +105,8 @@ def pictures(solution: Solution) -> dict[str, bytes]:
 def _title(solution: Solution) -> str:
     mass, days = solution.trajectory.mass_kg[-1], flight_of(solution).leg.choice.days
     name = solution.problem.name[:NAME_LENGTH]
+    if solution.problem.spacecraft.sail is not None:
+        return f"{name}: {solution.status}, {days:.6g} days"
     return f"{name}: {solution.status}, {mass:.6g} kg after {days:.6g} days"
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from lowthrust_cmp.dynamics.objectives import objective_of
+from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.output.tables import terminal_table
 from lowthrust_cmp.output.timeline import encounter_gains, timeline
 from lowthrust_cmp.results.solution import (
@@ -44,7 +45,8 @@ def summary(solution: Solution) -> str:
     is_long = (solution.revolutions or 0) > _MAX_BURNS and len(
         solution.switch_times_days
     ) > 2 * _MAX_BURNS
-    if solution.solved and not is_long and (burns := _burns(solution)):
+    has_burns = solution.solved and solution.problem.spacecraft.sail is None
+    if has_burns and not is_long and (burns := _burns(solution)):
         lines += ["", terminal_table(burns[:_MAX_BURNS])]
         if len(burns) > _MAX_BURNS:
             lines.append(f"and {len(burns) - _MAX_BURNS} more; see switch_times_days in the result")
@@ -74,12 +76,19 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
     }
     if solution.time_of_flight_days is None:
         del rows["flight"]
+    elif problem.three_body is not None:  # turns about the barycentre say little
+        rows["flight"] = rows["flight"].removesuffix(f", {turns}")
+    if problem.spacecraft.sail is not None:
+        del rows["final mass"], rows["propellant"]
+        nearest_au = flight_of(solution).nearest_km(0) / AU_KM
+        rows["sail"] = f"a delta-v of {solution.delta_v_km_s:.5g} km/s"
+        rows["nearest"] = f"{nearest_au:.4g} au from the Sun"
     if (objective := objective_of(solution.problem)).has_cost_of_its_own:
         rows[f"{objective.name} cost"] = f"{solution.cost_kg:.7g} kg"
     for name, end in ("departure", solution.departure), ("arrival", solution.arrival):
         if words := _end(end):
             rows[name] = words
-    if solution.solved and solution.problem.central_body.known_as != "sun":
+    if solution.solved and (problem.three_body or problem.central_body.known_as != "sun"):
         rows |= _about_a_planet(solution)
     if solution.left_out_bodies:
         names = ", ".join(solution.left_out_bodies)

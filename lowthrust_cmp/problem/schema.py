@@ -301,10 +301,7 @@ class Problem(Table):
     @classmethod
     def _settle_elements(cls, end: State, info: ValidationInfo) -> State:
         if end.state is not None and (system := info.data.get("three_body")) is not None:
-            position, velocity = np.reshape(end.state, (2, 3)) * [
-                [system.length_km],
-                [system.speed_km_s],
-            ]
+            position, velocity = (end.state * system.state_units).reshape(2, 3)
             return end.replace(state=None, position_km=position, velocity_km_s=velocity)
         return _with_settled_elements(end, info)
 

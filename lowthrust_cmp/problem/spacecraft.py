@@ -86,7 +86,7 @@ class Sail(Table):
 
 
 class Spacecraft(Table):
-    """The mass at departure, and a constant thrust and specific impulse, a `thruster` or a `sail`."""
+    """The mass at departure, and a thrust and a specific impulse, a `thruster` or a `sail`."""
 
     other_units: ClassVar = {"thrust_mn": ("thrust_n", 1e-3)}
 

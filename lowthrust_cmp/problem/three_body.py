@@ -3,8 +3,10 @@
 import math
 from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
 from lowthrust_cmp.errors import suggestion
 from lowthrust_cmp.problem.table import KeyedError, Number, Positive, Table, shown
@@ -73,6 +75,11 @@ class ThreeBody(Table):
         return self.length_km / self.time_s
 
     @property
+    def state_units(self) -> Array:
+        """Its units of a position and a velocity, in km and km/s."""
+        return np.repeat([self.length_km, self.speed_km_s], 3)
+
+    @property
     def primaries(self) -> dict[str, float]:
         """The x of each in km, by its name. The larger comes first."""
         names = SYSTEMS[self.system].primaries if self.system else ("larger body", "smaller body")
@@ -88,6 +95,11 @@ class Periodic(Table):
     branch: Literal["north", "south"] | None = None
     period_days: Positive | None = None
     jacobi: Number | None = None
+
+    @property
+    def words(self) -> str:
+        """The family's name, as in "L2 south halo"."""
+        return " ".join(filter(None, [self.point, self.branch, self.family]))
 
     @model_validator(mode="before")
     @classmethod

@@ -20,6 +20,8 @@ from lowthrust_cmp.shooting.shooter import Shooter, Shot
 # The end of each phase is held by a spring that gives this share of what the control can move.
 # It is far above the sensitivities' rounding. A spring only lowers the second variation.
 SOFTNESS = 1e-9
+# A field that moves no state has only the spring's curvature, with errors of so many times it.
+_ROUNDING = 4
 # A Jacobian whose singular values span more than this may owe a negative sign to its own error.
 _ILL_CONDITIONED = 1e10
 
@@ -118,7 +120,7 @@ def _moving_the_ends(
 
     basis = np.eye(shooter.size)[:, varied] @ null_space(np.vstack(constraints)[:, varied], 0)
     curvatures, axes = np.linalg.eigh(basis.T @ (form + form.T) @ basis)
-    if curvatures.min(initial=0) >= 0:
+    if curvatures.min(initial=0) >= -_ROUNDING * SOFTNESS * scale:
         return None
     lowest = basis @ axes[:, 0]
     return Descent(lowest if linear.basis is None else linear.basis[:, :-1] @ lowest)

@@ -28,7 +28,7 @@ from lowthrust_cmp.transcriptions.result import Scaling
 _PENALTIES = 3.0, 30.0, 300.0, 3e3
 # A ρ gets at most so many steps, and ends with one that gains less than this share.
 _STEPS, _LEAST_GAIN = 8, 0.01
-# The damping of the states, as a share of ρ: at first, and its factors after a good and a poor step.
+# The damping of the states, as a share of ρ: at first, and its factors after a good or poor step.
 _FIRST_DAMPING, _EASING, _STIFFENING = 1e-5, 0.1, 10.0
 # A step is tried with so many dampings, and has so many second-order corrections.
 _MOST_TRIES, _CORRECTIONS = 5, 2

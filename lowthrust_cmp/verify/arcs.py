@@ -173,6 +173,6 @@ def _go_on_from(node: Node, integrator: ArcIntegrator, model: Model) -> tuple[fl
         # On a floor, λr may jump outward.
         if math.hypot(*offset) < floor.radius_km * (1 + _ON_THE_FLOOR):
             outward = offset / math.hypot(*offset)
-            gap[n : n + 3] -= max(gap[n : n + 3] @ outward, 0) * outward
+            gap[n : n + 3] -= max(float(gap[n : n + 3] @ outward), 0) * outward
     size = model.nominal_flow + abs(vector[n : n + 7]).max()
     return float(np.linalg.norm(gap[:7])), float(np.linalg.norm(gap[n : n + 7]) / size)

@@ -40,7 +40,7 @@ def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
 
 
 def mesh_rate(orbit: ca.SX, mu: ca.SX, power: float) -> ca.SX:
-    """Sundman's rate: that of a circular orbit about the nearer primary, and at least the frame's."""
+    """Sundman's rate: that of a circular orbit about the nearer primary, or else the frame's."""
     return ca.sqrt(1 + sum(share / ca.norm_2(offset) ** 3 for share, offset in _offsets(orbit, mu)))
 
 

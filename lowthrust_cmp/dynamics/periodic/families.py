@@ -37,6 +37,8 @@ _SETTLED = 1e-6
 _MOST_TRIES, _LEAST_STEP = 400, 1e-6
 # In the length of a step, a radian of the angle counts as so many sizes.
 _ANGLE_WEIGHT = 0.5
+# A listing of a family has up to so many members.
+_SAMPLE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +98,20 @@ def family_members(
         values = [unit * getattr(each, key) for each in members]
         name = " ".join(filter(None, [point, family]))
         words = "a period" if key == "period" else "a Jacobi constant"
-        raise InputError(
-            f"no {name} orbit has {words} of {value:.8g}. Use {min(values):.8g} to {max(values):.8g}."
-        )
+        fix = f"Use {min(values):.8g} to {max(values):.8g}."
+        raise InputError(f"no {name} orbit has {words} of {value:.8g}. {fix}")
     return found
+
+
+def family_sample(
+    mu: float, family: str, point: str | None, branch: str | None
+) -> list[PeriodicOrbit]:
+    """Some members from its start to its end, about evenly spread."""
+    members = _family(mu, family, point)
+    unknowns = np.array([each.unknowns[:3] for each in members])
+    along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(unknowns, axis=0), axis=1))]
+    places = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _SAMPLE)))
+    return [_whole(members[place], branch) for place in places.tolist()]
 
 
 def _whole(member: _Member, branch: str | None) -> PeriodicOrbit:

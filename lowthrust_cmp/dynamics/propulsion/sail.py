@@ -40,7 +40,7 @@ class Sail:
         """Controls whose limits do not depend on the state, since H is differentiated at those.
 
         Where the first thrust axis is the sunline, they are the force f and its length. The forces
-        with |f|³ ≤ f₁² are those of a sail, or of one that is partly furled, and that set is convex.
+        with |f|³ ≤ f₁² are those of a sail, or of one that is partly furled: a convex set.
         Along other axes they are the normal.
         """
         if outward.is_constant():

@@ -1,1 +1,1 @@
-"""Guesses with no Kepler orbit to lean on: fans of flights from both ends, joined where they meet."""
+"""Guesses with no Kepler orbit to lean on: flights from both ends, joined where they meet."""

@@ -154,7 +154,7 @@ def _end(
 
 
 def _circular(model: TourModel, states: Array) -> Array:
-    """About one body, the velocity of a circular orbit at each position. In a rotating frame, none."""
+    """The velocity of a circular orbit at each position. In a rotating frame, none."""
     positions = states[:, 0]
     speeds = np.linalg.norm(positions, axis=1, keepdims=True) ** -1.5
     return np.cross([0, 0, 1], positions) * speeds * (model.problem.three_body is None)
@@ -175,7 +175,7 @@ def _meetings(
     places, rows, gains, elapsed = [], [], [], []
     for end in ends:
         fan = end.fan.rows
-        place = np.argwhere(np.isfinite(fan[..., TIME]))
+        place = np.argwhere(np.isfinite(fan).all(axis=2))
         place = place[random.permutation(len(place))[: policy.matched_rows]]
         accelerations = np.linalg.norm(fan[1:, :, SPAN:], axis=2) / fan[1:, :, MASS]
         gained = np.cumsum(accelerations * abs(np.diff(fan[..., TIME], axis=0)), axis=0)
@@ -202,7 +202,7 @@ def _meetings(
 
 
 def _joined(ends: list[_End], steps: np.ndarray, flights: np.ndarray) -> tuple[Array, Array]:
-    """The rows of one flight, with its gap spread out and one clock; and the times of its two ends."""
+    """The rows of one flight, with its gap spread out and one clock; and its ends' times."""
     forward, backward = (
         end.fan.rows[: step + 1, flight].copy()
         for end, step, flight in zip(ends, steps, flights, strict=True)

@@ -116,7 +116,7 @@ class TourSolver:
         return self._solved(self.formulation, start, smoothing, fineness, idle_legs)
 
     def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
-        """Nearer to the dynamics, on a mesh of its own. A least time keeps the sketch's duration."""
+        """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
         solver = HermiteSimpson().solver()
         transfer = TourTransfer(self._tour, solver.formulation(self._tour.coordinates), start)
         posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
@@ -185,4 +185,5 @@ def _note(run: TourRun) -> str:
     days = [f"{each:.6g}" for each in transfer.days_of(run.edges)[:, 1]]
     ends = "day" if len(days) == 1 else "legs ending on days"
     later = " and later" * (len(days) > 3)
-    return f"{run.edges[-1, MASS] * transfer.units.mass_kg:.7g} kg, {ends} {', '.join(days[:3])}{later}"
+    mass_kg = run.edges[-1, MASS] * transfer.units.mass_kg
+    return f"{mass_kg:.7g} kg, {ends} {', '.join(days[:3])}{later}"

@@ -21,7 +21,7 @@ _MOST_CORRECTION = 1e-4
 
 
 class OnPeriodicOrbit(Boundary):
-    """An end whose days are its phase. It goes before another `Boundary`, which has its velocity."""
+    """An end whose days are its phase. It goes before the `Boundary` that has its velocity."""
 
     end_name = "arrival"
     phase_name = "phase_days"
@@ -53,13 +53,10 @@ class FromPeriodicOrbit(OnPeriodicOrbit):
 def periodic_track(system: ThreeBody, end: State, name: str) -> Track:
     """The orbit that an end names or is on. Errors are under the end's `name`."""
     orbit, days = _orbit(system, end, name), system.time_days
-    units = np.repeat([system.length_km, system.speed_km_s], 3)
-    wanted, words = end.periodic, None
-    if wanted is not None:
-        words = " ".join(filter(None, [wanted.point, wanted.branch, wanted.family]))
+    units = system.state_units
     return Track(
         lambda times: orbit.states(times / days) * units,
-        words,
+        None if end.periodic is None else end.periodic.words,
         rates=lambda times: (
             coasting.rates(orbit.states(times / days), orbit.mu) * units / system.time_s
         ),
@@ -76,17 +73,13 @@ def _orbit(system: ThreeBody, end: State, name: str) -> PeriodicOrbit:
             key, value, unit = "period", wanted.period_days, days
         assert value is not None
         try:
-            return family_members(mu, wanted.family, wanted.point, wanted.branch, key, value, unit)[
-                0
-            ]
+            kind = wanted.family, wanted.point, wanted.branch
+            return family_members(mu, *kind, key, value, unit)[0]
         except InputError as error:
             given = "jacobi" if key == "jacobi" else "period_days"
             raise KeyedError(f"{name}.periodic.{given}", str(error)) from None
     assert end.period_days and end.position_km and end.velocity_km_s
-    state = np.r_[
-        np.divide(end.position_km, system.length_km),
-        np.divide(end.velocity_km_s, system.speed_km_s),
-    ]
+    state = np.r_[end.position_km, end.velocity_km_s] / system.state_units
     given_orbit = flown(state, end.period_days / days, mu)
     if given_orbit is not None and (orbit := closed(given_orbit, _MOST_CORRECTION)) is not None:
         return orbit

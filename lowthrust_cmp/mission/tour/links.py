@@ -169,7 +169,7 @@ class Posing:
         return self._tour.mission.allowed(choice)
 
     def covers(self, freedoms: Array) -> bool:
-        """Whether each track was followed as far as these go. A phase must be short of its bounds."""
+        """Whether each track was followed as far as these go. A phase must be within that."""
         days = self.days_at(freedoms)
         days[self._is_phase] = np.compress(self._tour.has_free_phase, self.phases_at(freedoms))
         first, last = np.moveaxis(self._fitted_days, 2, 0)
