@@ -12,16 +12,16 @@ from dataclasses import dataclass, field, replace
 class FanPolicy:
     """The same for a leg that is guessed by fans of flights: with three bodies, or a sail."""
 
-    # A fan has about so many rows, in at most so many flights.
+    # A fan has about so many rows, in at least and at most so many flights.
     rows: int = 250_000
-    most_flights: int = 4000
+    flights: tuple[int, int] = (600, 4000)
     # So many rows of each fan are matched, if they are within this gap, in units of speed.
     matched_rows: int = 100_000
     widest_gap: float = 0.6
     # So many meetings are joined into guesses. Their merits say little.
     most_joined: int = 24
     # With three bodies they are settled, and so many of the best get a direct solve.
-    most_solved: int = 5
+    most_solved: int = 10
     # One whose energy is above this needs more thrust than there is. Full thrust has 1.25.
     hopeless_energy: float = 2.0
     # Two whose energies and durations agree to this share have settled into one basin.

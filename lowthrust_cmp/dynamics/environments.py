@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
@@ -41,6 +42,9 @@ class Environment(Protocol):
     def period_days(self, state: Array) -> float:
         """The time in which a coast from this state comes round."""
 
+    def energy(self, states: Array) -> Array:
+        """What a coast keeps and thrust along the velocity raises, for states in its units."""
+
 
 def orbit_size(radius: float, speed: float, mu: float) -> float:
     """The semi-major axis of the orbit through a state, or a long ellipse's for an open one."""
@@ -70,6 +74,11 @@ class TwoBodies:
         """That of its Kepler orbit."""
         radius, speed = np.linalg.norm(np.reshape(state, (2, 3)), axis=1)
         return circular_period_days([orbit_size(radius, speed, self.mu)], self.mu)
+
+    def energy(self, states: Array) -> Array:
+        """Kepler's."""
+        radii = np.linalg.norm(states[..., :3], axis=-1)
+        return (states[..., 3:] ** 2).sum(axis=-1) / 2 - 1 / radii
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,10 @@ class ThreeBodies:
     def period_days(self, state: Array) -> float:
         """That of the primaries."""
         return math.tau * self.system.time_days
+
+    def energy(self, states: Array) -> Array:
+        """Minus half the Jacobi constant."""
+        return -jacobi_constant(states, self.system.mass_ratio) / 2
 
 
 def environment_of(problem: Problem) -> Environment:

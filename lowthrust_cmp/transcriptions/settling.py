@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.linalg import LinAlgError, cho_factor, cho_solve, cho_solve_banded, cholesky_banded
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
@@ -96,7 +95,6 @@ class _Settling:
         self._weights = weights / weights.sum()
         # For each violation and each variable, √ρ times its size.
         self._row_scales, self._scales = np.ones(len(self._rows)), np.ones(len(self._x))
-        self._order: np.ndarray | None = None
 
     def run(self) -> Settled:
         x, steps, damping = self._within_limits(self._x), 0, _FIRST_DAMPING
@@ -122,7 +120,7 @@ class _Settling:
         )
 
     def _scale_for(self, x: Array, penalty: float) -> None:
-        sizes = np.nan_to_num(self._sizes(x[self._states]), nan=1.0)
+        sizes = self._sizes(x[self._states])
         rows = np.r_[((sizes[1:] + sizes[:-1]) / 2).ravel(), sizes[0], sizes[-1]]
         self._row_scales[:] = 1
         self._row_scales[: len(rows)] = rows
@@ -172,7 +170,7 @@ class _Settling:
             damping *= _STIFFENING
         return x, damping
 
-    def _model(self, x: Array) -> tuple[sparse.csr_array, sparse.coo_array, Array]:
+    def _model(self, x: Array) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
         """By what moves: the violations' Jacobian, and half the cost's curvature and slope."""
         lengths, vectors, size = x[self._lengths], x[self._vectors], len(x)
         directions = (vectors / (lengths[:, None] + 1e-9)).ravel()
@@ -190,20 +188,26 @@ class _Settling:
         curvature = jacobian.T @ jacobian + chain.T @ sparse.diags_array(along) @ chain
         curvature = (curvature + sparse.diags_array(across + 1e-12)).tocsr()
         moved = self._moved
-        return jacobian[:, moved], curvature[moved][:, moved].tocoo(), slope[moved]
+        return jacobian[:, moved], curvature[moved][:, moved], slope[moved]
 
-    def _solver(self, curvature: sparse.coo_array, damping: float) -> Solver | None:
-        """By Cholesky's factors of its band. None if it is not positive, as with a NaN."""
-        if self._order is None:
-            self._order = reverse_cuthill_mckee(curvature.tocsr(), symmetric_mode=True)
-        order, places = self._order, np.argsort(self._order)
-        depths, columns = places[curvature.row] - places[curvature.col], places[curvature.col]
-        below = depths >= 0
-        band = np.zeros((depths.max() + 1, len(order)), order="F")
-        band[depths[below], columns[below]] = curvature.data[below]
-        band[0] += damping * self._scales[self._moved][order] ** 2
+    def _solver(self, curvature: sparse.csr_array, damping: float) -> Solver | None:
+        """The points make a band, and the freedoms its border. None if it is not positive."""
+        curvature = curvature + sparse.diags_array(damping * self._scales[self._moved] ** 2)
+        size = np.count_nonzero(self._moved < self._points.size)
+        lower = sparse.tril(curvature[:size, :size], format="coo")
+        border, corner = np.split(curvature[:, size:].toarray(), [size])
+        band = np.zeros(((lower.row - lower.col).max() + 1, size), order="F")
+        band[lower.row - lower.col, lower.col] = lower.data
         try:
             factor = cholesky_banded(band, overwrite_ab=True, lower=True), True
+            through = cho_solve_banded(factor, border)
+            schur = cho_factor(corner - border.T @ through)
         except (LinAlgError, ValueError):
             return None
-        return lambda column: cho_solve_banded(factor, column[order], check_finite=False)[places]
+
+        def solved(column: Array) -> Array:
+            inner = cho_solve_banded(factor, column[:size], check_finite=False)
+            outer = cho_solve(schur, column[size:] - border.T @ inner, check_finite=False)
+            return np.r_[inner - through @ outer, outer]
+
+        return solved

@@ -40,8 +40,12 @@ def drift(orbit: ca.SX, mu: ca.SX) -> ca.SX:
 
 
 def mesh_rate(orbit: ca.SX, mu: ca.SX, power: float) -> ca.SX:
-    """Sundman's rate: that of a circular orbit about the nearer primary, or else the frame's."""
-    return ca.sqrt(1 + sum(share / ca.norm_2(offset) ** 3 for share, offset in _offsets(orbit, mu)))
+    """Sundman's rate: about that of the turn round the nearer primary, or else the frame's.
+
+    It blends a circular orbit's rate with speed over distance, which is greater in a fast pass.
+    """
+    radii = [(share, ca.norm_2(offset)) for share, offset in _offsets(orbit, mu)]
+    return ca.sqrt(1 + sum(share / r**3 + ca.sumsqr(orbit[3:6]) / r**2 for share, r in radii) / 2)
 
 
 def jacobi_constant(states: Any, mu: float) -> Any:

@@ -66,6 +66,8 @@ def best_normal(primer: ca.SX, outward: ca.SX) -> ca.SX:
     """
     along = ca.dot(primer, outward)
     across = primer - along * outward
+    # Against the sunline, the rounding of that difference would turn an edge-on sail to the light.
+    across -= ca.dot(across, outward) * outward
     root = ca.sqrt(9 * along**2 + 8 * ca.sumsqr(across) + TINY_SQUARE)
     normal = (3 * along + root) * outward + 2 * across
     return normal / ca.sqrt(ca.sumsqr(normal) + TINY_SQUARE)

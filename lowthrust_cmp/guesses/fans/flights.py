@@ -4,6 +4,7 @@ Coasts stack the turns of the end's own orbit, and small thrusts leave an unstab
 manifolds. Thrust along the velocity makes spirals.
 """
 
+import math
 from dataclasses import dataclass
 
 import casadi as ca
@@ -36,10 +37,15 @@ _SPREADS = 0.1, 0.4, 1.5, 5.0
 _COASTING, _FULL = 0.25, 0.4
 # A part burns only where r v² exceeds one of these, so that some burn only near a periapsis.
 _GATES = 0.0, 0.0, 0.0, 0.0, 1.0, 1.4
+# While its energy is this far from the other end's, it thrusts towards that, with a spread that is
+# narrowed by this factor.
+_FAR_ENERGY, _NARROWING = 0.4, 0.2
 # A flight is dropped once it is this many times as far out as the farther end, or has this mass.
 _FARTHEST, _LEAST_MASS = 3.0, 0.2
 # A step that takes less time than this, as a share of the flight's, is falling into a primary.
 _LEAST_TIME = 2e-6
+# A fan ends when only this share of its flights is left. Those are spiralling into a primary.
+_STRAGGLERS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +82,21 @@ def fly_fan(
     model: TourModel,
     starts: Array,
     last_times: Array,
-    farthest: float,
+    other_end: Array,
     most_steps: int,
     random: np.random.Generator,
 ) -> Fan:
-    """From rows of position, velocity, mass and time, each towards its own last time."""
+    """From rows of position, velocity, mass and time, each towards its own last time.
+
+    `other_end` is a position and a velocity where the flights should lead.
+    """
+    energy_of = model.tour.mission.environment.energy
+    farthest = max(math.hypot(*other_end[:3]), math.hypot(*starts[0, :3]), 1)
     count, spans = len(starts), last_times - starts[:, TIME]
     orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
-        starts[:, :MASS], model.parameters.mu
+        np.vstack([starts[:, :MASS], other_end]), model.parameters.mu
     )
+    orbits, least_first = orbits[:-1], model.least_first_coordinate(orbits)
     states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
     laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
     law, parameters = np.zeros((count, 5)), model.numbers(0.0)
@@ -98,7 +110,7 @@ def fly_fan(
         np.arange(count),
     )
     lead, tail = model.tour.coast_days[0] / model.units.time_days
-    while alive.any() and len(rows) < most_steps:
+    while alive.mean() > _STRAGGLERS and len(rows) < most_steps:
         seconds_left()
         before = rows[-1]
         elapsed = abs(before[:, TIME] - starts[:, TIME])
@@ -106,13 +118,17 @@ def fly_fan(
         law[:] = part[:, :5]
         nearness = np.linalg.norm(before[:, :3], axis=1) * (before[:, 3:MASS] ** 2).sum(axis=1)
         law[:, 4] *= (nearness > part[:, 5]) & (elapsed >= np.where(spans > 0, lead, tail))
+        climb = (energy_of(other_end) - energy_of(before[:, :MASS])) * np.sign(spans)
+        is_far = abs(climb) > _FAR_ENERGY
+        law[is_far, 0], law[is_far, 1:4] = np.sign(climb[is_far]), _NARROWING * law[is_far, 1:4]
         call.run()
         taken = (row[:, TIME] - before[:, TIME]) / spans
         alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
         alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
+        alive &= np.isfinite(row).all(axis=1) & (after[:, 0] > least_first)
         states[alive] = after[alive]
         rows.append(np.where(alive[:, None], row, np.nan))
-    rows[0][:, SPAN:] = rows[1][:, SPAN:]
+    rows[0][:, SPAN:] = np.nan_to_num(rows[1][:, SPAN:])
     return Fan(np.array(rows))
 
 

@@ -79,21 +79,19 @@ def _families(
     ends = []
     for side in 0, 1:
         steps = _end(model, side, days, _PILOT_FLIGHTS, random).fan.steps
-        count = int(np.clip(policy.rows // steps, _PILOT_FLIGHTS, policy.most_flights))
+        count = int(np.clip(policy.rows // steps, *policy.flights))
         ends.append(_end(model, side, days, count, random))
     meetings = _meetings(model, ends, days, policy, random)
-    if not len(meetings.gaps):
+    if meetings is None or not len(meetings.gaps):
         return [], math.inf
     merits = _GAP_PRICE * meetings.gaps + _DELTA_V_SHARE * meetings.delta_v
     if model.problem.finds_flight_time:
         merits = meetings.durations + _GAP_PRICE * meetings.gaps / model.parameters.thrust
+        merits *= 1 + _GAP_PRICE * meetings.gaps
     # Neighbouring rows of two flights are one meeting.
-    is_best = (
-        ranks_within(meetings.flights[:, :1], merits)
-        + ranks_within(meetings.flights[:, 1:], merits)
-        == 0
-    )
-    kept = np.flatnonzero(is_best)
+    kept = np.arange(len(merits))
+    for side in 0, 1:
+        kept = kept[ranks_within(meetings.flights[kept, side, None], merits[kept]) == 0]
     kept = kept[np.argsort(merits[kept])[: 20 * policy.most_joined]]
     joined = [_joined(ends, meetings.steps[each], meetings.flights[each]) for each in kept]
     kinds = np.array([_kind(model, each[0]) for each in joined])
@@ -144,13 +142,9 @@ def _end(
     if side == 1 and model.problem.spacecraft.sail is None:
         masses = np.maximum(1 - model.nominal_flow * duration * random.random(count), 0.5)
     starts = np.c_[states.reshape(-1, MASS), masses, on_days / units.time_days]
-    farthest = (
-        np.linalg.norm([tour.whole.start[:3], tour.whole.end[:3]], axis=1).max() / units.length_km
-    )
+    other_end = (tour.whole.end, tour.whole.start)[side] / units.state[:MASS]
     last_times = starts[:, TIME] + (1 - 2 * side) * duration
-    return _End(
-        fly_fan(model, starts, last_times, max(farthest, 1.0), _MOST_STEPS, random), phases_days
-    )
+    return _End(fly_fan(model, starts, last_times, other_end, _MOST_STEPS, random), phases_days)
 
 
 def _circular(model: TourModel, states: Array) -> Array:
@@ -166,16 +160,17 @@ def _meetings(
     days: tuple[float, float],
     policy: FanPolicy,
     random: np.random.Generator,
-) -> _Meetings:
+) -> _Meetings | None:
     """For a sample of the forward rows, the nearest of the backward ones."""
     tour, (shortest, longest) = model.tour, np.divide(days, model.units.time_days)
     is_dated = tour.tracks[1].moves and not tour.has_free_phase[1]
     is_timed = is_dated or not tour.problem.finds_flight_time
     weights = np.r_[[_POSITION_WEIGHT] * 3, 1, 1, 1, 0, _TIME_WEIGHT * is_timed]
     places, rows, gains, elapsed = [], [], [], []
-    for end in ends:
-        fan = end.fan.rows
-        place = np.argwhere(np.isfinite(fan).all(axis=2))
+    energies = [tour.mission.environment.energy(each.fan.rows[..., :MASS]) for each in ends]
+    for end, own, other in zip(ends, energies, energies[::-1], strict=True):
+        fan, reach = end.fan.rows, policy.widest_gap
+        place = np.argwhere((np.nanmin(other) - reach < own) & (own < np.nanmax(other) + reach))
         place = place[random.permutation(len(place))[: policy.matched_rows]]
         accelerations = np.linalg.norm(fan[1:, :, SPAN:], axis=2) / fan[1:, :, MASS]
         gained = np.cumsum(accelerations * abs(np.diff(fan[..., TIME], axis=0)), axis=0)
@@ -183,11 +178,19 @@ def _meetings(
         rows.append(fan[place[:, 0], place[:, 1]])
         gains.append(np.pad(gained, ((1, 0), (0, 0)))[place[:, 0], place[:, 1]])
         elapsed.append(abs(rows[-1][:, TIME] - fan[0, place[:, 1], TIME]))
+    if not all(map(len, rows)):
+        return None
     tree = KDTree(rows[1][:, :SPAN] * weights, balanced_tree=False)
     gaps, nearest = tree.query(
         rows[0][:, :SPAN] * weights, eps=1, distance_upper_bound=policy.widest_gap
     )
     forward = np.flatnonzero(np.isfinite(gaps))
+    if not len(forward):
+        return None
+    # Where the flight turns faster, a distance is worth a greater speed.
+    offsets = (rows[0][forward] - rows[1][nearest[forward]])[:, :3]
+    dearer = np.fmax(model.turning_rates(rows[0][forward, :MASS]) ** 2 - _POSITION_WEIGHT**2, 0)
+    gaps[forward] = np.sqrt(gaps[forward] ** 2 + dearer * (offsets**2).sum(axis=1))
     durations = elapsed[0][forward] + elapsed[1][nearest[forward]]
     fits = (durations > 0) & (
         is_timed | (abs(durations - np.clip(durations, shortest, longest)) < _STRETCH * longest)

@@ -27,7 +27,7 @@ _MOST_STRETCH = 1.5
 # A pass within this many radii is below its floor, by more than the solver's tolerance.
 _BELOW = 1 - 1e-4
 # A lone leg gets the nodes of this many times its turns, since it may have close passes.
-_PER_TURN = 1.5
+_PER_TURN = 1.7
 # No phase has fewer nodes.
 _LEAST_NODES = 4
 # λm falls by less than this over legs whose primer is nearly zero.

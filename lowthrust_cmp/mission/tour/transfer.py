@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
 from lowthrust_cmp.mission.conversion import Conversion
@@ -18,6 +19,9 @@ from lowthrust_cmp.ocp.problem import OptimalControlProblem
 
 # A direct solver's box, which no optimum touches: the least semi-latus rectum, mass and span.
 _LEAST_RECTUM, _LEAST_MASS, _LEAST_SPAN = 0.01, 1e-3, 1e-3
+# A primary with no radius rewards ever deeper dives, and a retrograde pass of the other makes the
+# elements singular. This share of the ends' semi-latus rectum keeps a search away from both.
+_LEAST_ABOUT_A_PRIMARY = 0.6
 # A switching function turns a few times in a revolution, so each of these steps sees at most one.
 _STEPS_PER_TURN = 12
 # The longest phase, in radians: in elements, and in the rotating frame, where errors grow fast.
@@ -55,6 +59,16 @@ class TourModel(Conversion):
         super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
         self.tour = tour
 
+    def least_first_coordinate(self, ends: Array) -> float:
+        """For a flight between these rows of states: that of the semi-latus rectum, if it is one."""
+        share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
+        return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
+
+    def turning_rates(self, states: Array) -> Array:
+        """The rate of τ's angle at each row of position and velocity."""
+        orbits = COORDINATES[self.formulation.coordinates].from_cartesian(states, self.parameters.mu)
+        return self._geometry(np.pad(orbits, ((0, 0), (0, 2)), constant_values=1))[3][:, 0]
+
     def state_sizes(self, states: Array) -> Array:
         """For each row, the change of velocity that a unit of each entry is as good as.
 
@@ -64,7 +78,7 @@ class TourModel(Conversion):
         jacobians[:, :3] *= rates[:, None]
         sizes = np.ones_like(states)
         sizes[:, :TIME] = np.linalg.norm(jacobians, axis=1)
-        return sizes
+        return np.nan_to_num(sizes, nan=1.0)  # a wild row has none
 
     def flown(self, path: Path) -> Trajectory:
         """A path in the user's terms, with its days from its own departure."""
@@ -149,8 +163,7 @@ class TourTransfer(TourModel):
         posing = Posing(self, self.tour, around, reach)
         lower = np.full(self.system.state_count, -np.inf)
         lower[[MASS, SPAN]] = _LEAST_MASS, _LEAST_SPAN
-        if self.tour.is_in_elements:
-            lower[0] = _LEAST_RECTUM * ends[:, 0].min()
+        lower[0] = self.least_first_coordinate(ends)
         propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
         links, ocp_ends = posing.links_and_ends(self.legs.tolist(), self.cuts)
         ocp = OptimalControlProblem(
