@@ -20,16 +20,29 @@ class FanPolicy:
     widest_gap: float = 0.6
     # So many meetings are joined into guesses. Their merits say little.
     most_joined: int = 24
+    # Flights wind alike about a body if they agree to this angle.
+    same_winding: float = 2.0
+    # So many of a sail's sketches that wind alike get a direct solve.
+    most_alike: int = 3
+
     # With three bodies they are settled, and so many of the best get a direct solve.
     most_solved: int = 10
     # One whose energy is above this needs more thrust than there is. Full thrust has 1.25.
     hopeless_energy: float = 2.0
-    # Two whose energies and durations agree to this share have settled into one basin.
+    # Such ones make the number up to this.
+    most_hopeless: int = 2
+    # Two that wind alike are in one basin if their energies and durations agree to this share.
     same_settled: float = 0.03
-    # The settling, and then the solves once there is an optimum, each stop after so many points
-    # times iterations. But at least so many are settled.
+    # Two solves of the smoothest cost are one if they agree to this share.
+    same_smoothest_cost: float = 1e-3
+
+    # Work is points times iterations, which unlike seconds is the same on every machine. In a
+    # round, the settling stops after this much, and so do the solves once there is an optimum.
     most_work: int = 200_000
+    # But at least so many are settled.
     least_settled: int = 6
+    # A search that has an optimum goes on to another round if it has done less than this.
+    least_work: int = 200_000
 
 
 @dataclass(frozen=True)

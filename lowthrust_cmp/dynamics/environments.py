@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
+from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
 from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
@@ -29,6 +29,10 @@ class Environment(Protocol):
     @property
     def cartesian(self) -> str:
         """The name of the coordinates that are position and velocity."""
+
+    @property
+    def is_chaotic(self) -> bool:
+        """Whether a small change may grow exponentially."""
 
     def best_coordinates(self, ends: Array) -> str:
         """The name of those in which a flight between these states varies least."""
@@ -57,6 +61,7 @@ class TwoBodies:
 
     mu: float
     cartesian = "cartesian"
+    is_chaotic = False
 
     def best_coordinates(self, ends: Array) -> str:
         """Elements."""
@@ -87,6 +92,7 @@ class ThreeBodies:
 
     system: ThreeBody
     cartesian = "rotating"
+    is_chaotic = True
 
     def best_coordinates(self, ends: Array) -> str:
         """Elements about a primary that an end is deep in the well of, if both ends have such."""

@@ -48,8 +48,8 @@ class Settled:
     # Of the control's length, and of its cost with the smooth limit.
     throttle: float
     energy: float
-    # That of the control which would make the defects that are left.
-    defect_energy: float
+    # The penalty on the defects that are left. Meeting the dynamics adds about that much energy.
+    violation: float
     steps: int
 
 
@@ -115,9 +115,7 @@ class _Settling:
         )
         path = Path(self._grid.times, x[self._states], self._grid.fill_idle(controls))
         throttle = float(self._weights @ x[self._lengths])
-        return Settled(
-            path, x[self._points.size :], throttle, energy, violation / _PENALTIES[-1], steps
-        )
+        return Settled(path, x[self._points.size :], throttle, energy, violation, steps)
 
     def _scale_for(self, x: Array, penalty: float) -> None:
         sizes = self._sizes(x[self._states])

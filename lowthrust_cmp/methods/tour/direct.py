@@ -103,11 +103,10 @@ class TourSolver:
     """One method's direct solves of a tour: for its cost, or for the least thrust of each leg."""
 
     def __init__(self, tour: Tour, solver: DirectSolver, stages: Stages) -> None:
-        self._tour, self._solver, self._stages = tour, solver, stages
+        self.tour, self._solver, self._stages = tour, solver, stages
         self.formulation = solver.formulation(tour.coordinates)
         # The points of each solve so far, times its iterations.
         self.work = 0
-        self.finds_flight_time = tour.problem.finds_flight_time
 
     def solve(
         self, start: Sketch, smoothing: float, fineness: float, idle_legs: int = 0
@@ -118,10 +117,10 @@ class TourSolver:
     def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
         """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
         solver = HermiteSimpson().solver()
-        transfer = TourTransfer(self._tour, solver.formulation(self._tour.coordinates), start)
+        transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
         posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
         ocp = posed.ocp
-        if self._tour.problem.finds_flight_time:
+        if self.tour.problem.finds_flight_time:
             ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
         found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
         self.work += found.steps * len(grid.times)
@@ -144,10 +143,10 @@ class TourSolver:
         is_least = formulation.least_thrust
         with self._stages.run("least thrust" if is_least else self._solver.name) as stage:
             for _ in range(_MOST_POSINGS):
-                transfer = TourTransfer(self._tour, formulation, start, idle_legs)
+                transfer = TourTransfer(self.tour, formulation, start, idle_legs)
                 posed = _posed(transfer, start, smoothing)
                 grid, sizes = _grid(self._solver, transfer, fineness), None
-                if not self._tour.has_estimates:
+                if not self.tour.has_estimates:
                     sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
                 result = self._solver.solve_linked(posed.ocp, grid, transfer.guess, sizes)
                 phases_days = posed.posing.phases_at(result.freedoms)

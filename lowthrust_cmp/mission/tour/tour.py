@@ -92,6 +92,11 @@ class Tour:
         return self.coordinates != self.mission.environment.cartesian
 
     @property
+    def has_dated_arrival(self) -> bool:
+        """Whether the place of arrival depends on the date."""
+        return self.tracks[-1].moves and not self.has_free_phase[1]
+
+    @property
     def has_estimates(self) -> bool:
         """Whether Lambert arcs and the linearised estimate can guess it. If not, fans do."""
         is_plain = self.problem.three_body is None and self.problem.spacecraft.sail is None

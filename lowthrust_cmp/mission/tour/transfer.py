@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
 from lowthrust_cmp.mission.conversion import Conversion
 from lowthrust_cmp.mission.tour.cuts import Cut, Why, passes, spaced
@@ -60,14 +60,27 @@ class TourModel(Conversion):
         self.tour = tour
 
     def least_first_coordinate(self, ends: Array) -> float:
-        """For a flight between these rows of states: that of the semi-latus rectum, if it is one."""
+        """For a flight between these states: the least semi-latus rectum, if that is first."""
         share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
         return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
 
     def turning_rates(self, states: Array) -> Array:
         """The rate of τ's angle at each row of position and velocity."""
-        orbits = COORDINATES[self.formulation.coordinates].from_cartesian(states, self.parameters.mu)
+        orbits = COORDINATES[self.formulation.coordinates].from_cartesian(
+            states, self.parameters.mu
+        )
         return self._geometry(np.pad(orbits, ((0, 0), (0, 2)), constant_values=1))[3][:, 0]
+
+    def wound(self, positions: Array) -> Array:
+        """The angles about each body since the first row. The bodies make a last axis."""
+        system = self.problem.three_body
+        centres = [0.0] if system is None else [-system.mass_ratio, 1 - system.mass_ratio]
+        angles = np.arctan2(positions[..., 1:2], positions[..., :1] - centres)
+        return np.unwrap(angles, axis=0) - angles[0]
+
+    def windings(self, states: Array) -> Array:
+        """Those of a whole path."""
+        return self.wound(self._geometry(states)[0])[-1]
 
     def state_sizes(self, states: Array) -> Array:
         """For each row, the change of velocity that a unit of each entry is as good as.

@@ -1,0 +1,87 @@
+"""The direct solves of a tour's search, from families of Lambert arcs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from lowthrust_cmp.guesses.tour.ranking import tour_families
+from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
+from lowthrust_cmp.mission.tour.transfer import Sketch
+from lowthrust_cmp.policy import TourPolicy
+from lowthrust_cmp.results.conclusion import Answer
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.text import counted
+
+# A least thrust below this times the thrust aboard is that thrust, to IPOPT's tolerance.
+ENOUGH_THRUST = 1.0005
+
+
+@dataclass
+class Findings:
+    """What a search has so far."""
+
+    answers: list[Answer] = field(default_factory=list)
+    minima: list[TourRun] = field(default_factory=list)
+    least_thrusts: list[TourRun] = field(default_factory=list)
+
+    @property
+    def optima(self) -> list[Answer]:
+        """The answers that are optimal."""
+        return [each for each in self.answers if each.verdict.status == "optimal"]
+
+
+class Starts:
+    """Gives a round's direct solves one by one. What the search finds decides how many."""
+
+    # Whether its families are so complete that finding no flight in them is evidence of none.
+    is_complete = True
+
+    def __init__(
+        self, solver: TourSolver, policy: TourPolicy, found: Findings, stages: Stages
+    ) -> None:
+        self._solver, self._policy, self._found, self._stages = solver, policy, found, stages
+        self._tour, objective = solver.tour, solver.tour.mission.objective
+        self._smoothing = max(objective.smoothing, min(objective.most_smoothing, policy.smoothing))
+
+    def runs(self, seed: int) -> Iterator[TourRun | None]:
+        """Those of the likely families, the best first."""
+        policy, found = self._policy, self._found
+        with self._stages.run("estimate") as stage:
+            families = tour_families(self._tour, policy.widened() if seed else policy, seed)
+            families = families[: policy.most_solved]
+            stage.iterations, stage.note = len(families), counted(len(families), "itinerary")
+        for count, family in enumerate(families):
+            is_unlikely = family.merit > policy.rival_ratio * families[0].merit
+            is_hopeless = family.thrust_ratios.max() > policy.hopeless_thrust_ratio
+            if found.minima and (is_unlikely or is_hopeless):
+                continue
+            if is_hopeless and count >= policy.most_hopeless and found.least_thrusts:
+                continue
+            # For least time, a longer flight makes up for any lack of thrust.
+            is_tight = family.thrust_ratios.max() >= policy.tight_thrust_ratio
+            if is_tight and not self._tour.problem.finds_flight_time:
+                yield self._by_the_least_thrust(family.sketch)
+            else:
+                yield self._either_way(family.sketch)
+
+    def has_enough(self, seed: int) -> bool:
+        """After this round. The later ones are only to be sure that there is no answer."""
+        return bool(self._found.optima or (self._found.minima and seed > 0))
+
+    def _either_way(self, sketch: Sketch) -> TourRun | None:
+        run = self._solver.solve(sketch, self._smoothing, 1)
+        return run if run.result.converged else self._by_the_least_thrust(sketch)
+
+    def _by_the_least_thrust(self, sketch: Sketch) -> TourRun | None:
+        """IPOPT is slow to see that a thrust is too little, and quick to find the least."""
+        policy, least = self._policy, self._solver.least_thrust(sketch, 1)
+        if not least.result.converged:
+            return None
+        fineness, factor = 1.0, least.thrust_factors.max()
+        if ENOUGH_THRUST < factor < policy.doubtful_thrust:
+            fineness = policy.finer
+            least = self._solver.least_thrust(least.sketch, fineness)
+        if least.result.converged:
+            self._found.least_thrusts.append(least)
+        if not least.result.converged or least.thrust_factors.max() > ENOUGH_THRUST:
+            return None
+        return self._solver.solve(least.sketch, self._smoothing, fineness)
