@@ -7,8 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.coordinates import COORDINATES
-from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
 from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
 from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.scales import circular_period_days
@@ -17,10 +15,6 @@ from lowthrust_cmp.problem.three_body import ThreeBody
 
 # For its time scale, an open orbit counts as an ellipse this many times its radius across.
 _OPEN_ORBIT_SIZE = 10
-# An end spirals about a primary if it makes more than so many turns while the primaries make one.
-_SPIRAL_TURNS = 15
-# Elements are far from singular while tan(i / 2) is below this.
-_MOST_TILT = 3.0
 
 
 class Environment(Protocol):
@@ -34,8 +28,9 @@ class Environment(Protocol):
     def is_chaotic(self) -> bool:
         """Whether a small change may grow exponentially."""
 
-    def best_coordinates(self, ends: Array) -> str:
-        """The name of those in which a flight between these states varies least."""
+    @property
+    def coordinates(self) -> str:
+        """The name of those that the solvers of a tour use."""
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """Those of a flight that starts so far out."""
@@ -62,10 +57,7 @@ class TwoBodies:
     mu: float
     cartesian = "cartesian"
     is_chaotic = False
-
-    def best_coordinates(self, ends: Array) -> str:
-        """Elements."""
-        return "equinoctial"
+    coordinates = "equinoctial"
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """Those in which that radius and its circular speed are 1."""
@@ -91,19 +83,8 @@ class ThreeBodies:
     """An `Environment` of two primaries on circles, in their rotating barycentric frame."""
 
     system: ThreeBody
-    cartesian = "rotating"
+    cartesian = coordinates = "rotating"
     is_chaotic = True
-
-    def best_coordinates(self, ends: Array) -> str:
-        """Elements about a primary that an end is deep in the well of, if both ends have such."""
-        scaled, ratio = ends / self.units(0, 1).state[:6], self.system.mass_ratio
-        for name, share in zip(ABOUT_PRIMARIES, (1 - ratio, ratio), strict=True):
-            with np.errstate(all="ignore"):
-                p, f, g, h, k, _ = COORDINATES[name].from_cartesian(scaled, ratio).T
-            squared_turns = share * (np.maximum(1 - f**2 - g**2, 0) / p) ** 3
-            if squared_turns.max() > _SPIRAL_TURNS**2 and np.hypot(h, k).max() < _MOST_TILT:
-                return name
-        return self.cartesian
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """The system's own."""

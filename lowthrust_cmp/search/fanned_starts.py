@@ -128,5 +128,9 @@ class SettledStarts(FannedStarts):
         if any(math.isclose(cost, each, rel_tol=alike) for each in self._smoothest_costs):
             return None
         self._smoothest_costs.append(cost)
-        sharper = self._solver.solve(smooth.sketch, self._smoothing, 1)
-        return sharper if sharper.result.converged else smooth
+        # A long flight's turns shift as its burns sharpen, so it may need its mesh laid again.
+        sharper = smooth
+        for _ in range(1 if self._found.optima else self._fans.most_restarts):
+            if (sharper := self._solver.solve(sharper.sketch, self._smoothing, 1)).result.converged:
+                return sharper
+        return smooth

@@ -33,6 +33,8 @@ _FIRST_DAMPING, _EASING, _STIFFENING = 1e-5, 0.1, 10.0
 _MOST_TRIES, _CORRECTIONS = 5, 2
 # A control of length u costs u² + u^p / 4 for this p, which is its limit in a smooth form.
 _POWER = 12
+# An energy above this is hopeless, since a higher ρ only raises it.
+_HOPELESS = 4.0
 # A variable that is pushed against its bound gets a spring of this many times ρ.
 _HOLDING = 1e6
 
@@ -109,6 +111,8 @@ class _Settling:
                 x, damping = self._stepped(x, before, damping)
                 if not sum(self._costs(x)) < (1 - _LEAST_GAIN) * before:
                     break
+            if self._costs(x)[0] > _HOPELESS:
+                break
         energy, violation = self._costs(x)
         controls = x[self._points[:, self._states.shape[1] :]] / np.maximum(
             x[self._lengths, None], 1

@@ -37,9 +37,8 @@ _SPREADS = 0.1, 0.4, 1.5, 5.0
 _COASTING, _FULL = 0.25, 0.4
 # A part burns only where r v² exceeds one of these, so that some burn only near a periapsis.
 _GATES = 0.0, 0.0, 0.0, 0.0, 1.0, 1.4
-# While its energy is this far from the other end's, it thrusts towards that, with a spread that is
-# narrowed by this factor.
-_FAR_ENERGY, _NARROWING = 0.4, 0.2
+# While its energy is this far below the other end's, it climbs, with a spread narrowed by this.
+_DEEP, _NARROWING = 0.4, 0.2
 # A flight is dropped once it is this many times as far out as the farther end, or has this mass.
 _FARTHEST, _LEAST_MASS = 3.0, 0.2
 # A step that takes less time than this, as a share of the flight's, is falling into a primary.
@@ -94,9 +93,8 @@ def fly_fan(
     farthest = max(math.hypot(*other_end[:3]), math.hypot(*starts[0, :3]), 1)
     count, spans = len(starts), last_times - starts[:, TIME]
     orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
-        np.vstack([starts[:, :MASS], other_end]), model.parameters.mu
+        starts[:, :MASS], model.parameters.mu
     )
-    orbits, least_first = orbits[:-1], model.least_first_coordinate(orbits)
     states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
     laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
     law, parameters = np.zeros((count, 5)), model.numbers(0.0)
@@ -118,14 +116,13 @@ def fly_fan(
         law[:] = part[:, :5]
         nearness = np.linalg.norm(before[:, :3], axis=1) * (before[:, 3:MASS] ** 2).sum(axis=1)
         law[:, 4] *= (nearness > part[:, 5]) & (elapsed >= np.where(spans > 0, lead, tail))
-        climb = (energy_of(other_end) - energy_of(before[:, :MASS])) * np.sign(spans)
-        is_far = abs(climb) > _FAR_ENERGY
-        law[is_far, 0], law[is_far, 1:4] = np.sign(climb[is_far]), _NARROWING * law[is_far, 1:4]
+        is_deep = energy_of(other_end) - energy_of(before[:, :MASS]) > _DEEP
+        law[is_deep, 0], law[is_deep, 1:4] = np.sign(spans[is_deep]), _NARROWING * law[is_deep, 1:4]
         call.run()
         taken = (row[:, TIME] - before[:, TIME]) / spans
         alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
         alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
-        alive &= np.isfinite(row).all(axis=1) & (after[:, 0] > least_first)
+        alive &= np.isfinite(row).all(axis=1)
         states[alive] = after[alive]
         rows.append(np.where(alive[:, None], row, np.nan))
     rows[0][:, SPAN:] = np.nan_to_num(rows[1][:, SPAN:])

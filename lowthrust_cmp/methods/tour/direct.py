@@ -28,6 +28,8 @@ _MOST_STRETCH = 1.5
 _BELOW = 1 - 1e-4
 # A lone leg gets the nodes of this many times its turns, since it may have close passes.
 _PER_TURN = 1.7
+# A step of settling takes about as long as so many of IPOPT's.
+_SETTLING_WORK = 3
 # No phase has fewer nodes.
 _LEAST_NODES = 4
 # λm falls by less than this over legs whose primer is nearly zero.
@@ -104,7 +106,7 @@ class TourSolver:
 
     def __init__(self, tour: Tour, solver: DirectSolver, stages: Stages) -> None:
         self.tour, self._solver, self._stages = tour, solver, stages
-        self.formulation = solver.formulation(tour.coordinates)
+        self.formulation = solver.formulation(tour.mission.environment.coordinates)
         # The points of each solve so far, times its iterations.
         self.work = 0
 
@@ -117,13 +119,15 @@ class TourSolver:
     def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
         """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
         solver = HermiteSimpson().solver()
-        transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
+        transfer = TourTransfer(
+            self.tour, solver.formulation(self.tour.mission.environment.coordinates), start
+        )
         posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
         ocp = posed.ocp
         if self.tour.problem.finds_flight_time:
             ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
         found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
-        self.work += found.steps * len(grid.times)
+        self.work += _SETTLING_WORK * found.steps * len(grid.times)
         path = found.path.rows(np.r_[True, np.diff(found.path.times) > 0])
         phases_days = posed.posing.phases_at(found.freedoms)
         return Sketch([path.states[:, : TIME + 1]], [transfer.shares(path)], phases_days), found
