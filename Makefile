@@ -36,7 +36,7 @@ lowest:
 	cd dist/lowest && bin/lowthrust solve earth-mars --direct scp-foh --cone-solver clarabel --quiet --out mars
 
 benchmark: .venv/installed
-	for name in solve_time start_up convex generated optimality spirals tours guidance sweep; do \
+	for name in solve_time start_up convex generated optimality spirals tours tops guidance sweep; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

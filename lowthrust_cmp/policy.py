@@ -36,9 +36,6 @@ class FanPolicy:
     # Two solves of the smoothest cost are one if they agree to this share.
     same_smoothest_cost: float = 1e-3
 
-    # Until there is an optimum, a sharper solve goes on from where it stopped, up to so many times.
-    most_restarts: int = 3
-
     # Work is points times iterations, which unlike seconds is the same on every machine. In a
     # round, the settling stops after this much, and so do the solves once there is an optimum.
     most_work: int = 400_000
@@ -46,6 +43,8 @@ class FanPolicy:
     least_settled: int = 6
     # A search that has an optimum goes on to another round if it has done less than this.
     least_work: int = 300_000
+    # One that has none gives up after this much, which is some minutes.
+    giving_up_work: int = 4_000_000
 
 
 @dataclass(frozen=True)

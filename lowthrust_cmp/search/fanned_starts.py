@@ -38,13 +38,18 @@ class FannedStarts(Starts):
             stage.iterations, stage.note = len(sketches), counted(len(sketches), "meeting")
         sketches, work = self._chosen(sketches), self._solver.work
         for sketch in sketches:
-            if self._found.optima and self._solver.work > work + self._fans.most_work:
+            is_spent = self._solver.work > work + self._fans.most_work
+            if (is_spent and self._found.optima) or self._gives_up:
                 return
             yield self._solved(sketch)
 
     def has_enough(self, seed: int) -> bool:
         """A minimum that cannot be polished is no reason to stop, since there are many."""
-        return bool(self._found.optima)
+        return bool(self._found.optima) or self._gives_up
+
+    @property
+    def _gives_up(self) -> bool:
+        return self._solver.work > self._fans.giving_up_work
 
     def _chosen(self, sketches: list[Sketch]) -> list[Sketch]:
         """The first few that wind alike, since those end in one minimum."""
@@ -128,9 +133,5 @@ class SettledStarts(FannedStarts):
         if any(math.isclose(cost, each, rel_tol=alike) for each in self._smoothest_costs):
             return None
         self._smoothest_costs.append(cost)
-        # A long flight's turns shift as its burns sharpen, so it may need its mesh laid again.
-        sharper = smooth
-        for _ in range(1 if self._found.optima else self._fans.most_restarts):
-            if (sharper := self._solver.solve(sharper.sketch, self._smoothing, 1)).result.converged:
-                return sharper
-        return smooth
+        sharper = self._solver.solve(smooth.sketch, self._smoothing, 1)
+        return sharper if sharper.result.converged else smooth
