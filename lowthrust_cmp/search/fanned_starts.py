@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -134,4 +134,4 @@ class SettledStarts(FannedStarts):
             return None
         self._smoothest_costs.append(cost)
         sharper = self._solver.solve(smooth.sketch, self._smoothing, 1)
-        return sharper if sharper.result.converged else smooth
+        return replace(sharper, smoother=smooth) if sharper.result.converged else smooth

@@ -105,6 +105,8 @@ class TourSearch:
         """From finer meshes in turn, each as sharp as the last try came, or with a tie broken."""
         policy = self._policy
         reached = run.smoothing if run.wastes_propellant else self._reached(run)
+        if reached is not None and run.smoother and self._reached(run.smoother) is None:
+            return
         for again in range(1, policy.most_finer_meshes + 1):
             if reached is None:
                 return

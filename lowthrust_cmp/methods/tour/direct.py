@@ -47,6 +47,14 @@ class TourRun:
     method: str
     smoothing: float
     phases_days: tuple[float, float]
+    # The solve of a smoother cost that it started from, from which shooting can start as well.
+    smoother: "TourRun | None" = None
+
+    @property
+    def usual_throttle(self) -> float:
+        """The mean over the propellant that it burns."""
+        throttles = np.linalg.norm(np.vstack(self.sketch.shares), axis=1)
+        return float(throttles @ throttles / (throttles.sum() or 1))
 
     @property
     def sketch(self) -> Sketch:

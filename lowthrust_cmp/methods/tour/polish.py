@@ -30,8 +30,12 @@ _EASING, _STIFFENING = 0.1, 5.0
 _SLACK = 2e-10
 # Stiffer springs than this hold the freedoms still, so they cannot help a step that fails.
 _MOST_STIFFNESS = 10.0
-# What is left of a way is multiplied by a ratio: at first, at the least, and when it has stalled.
-_FIRST_RATIO, _LEAST_RATIO, _STALLED = 0.6, 0.2, 0.99
+# What is left of a way is multiplied by a ratio: at first, and at the least.
+_FIRST_RATIO, _LEAST_RATIO = 0.6, 0.2
+# It has stalled when a step is less than this share.
+_STALLED = 0.01
+# Above this smoothing, the throttle may set the size of the switching function.
+_SMOOTH = 0.5
 # The ratio is raised to the first power after a good step, and to the second after a poor one.
 _BOLDER, _WARIER = 1.6, 0.4
 # With less than this share of its way left, a bold step goes to the end.
@@ -42,7 +46,7 @@ _TOGETHER = 0.01
 # verifier's limit on those.
 _TILTS = 1e-5, 3e-7, 5e-9
 # Far more than a way that ends takes, so only a crawl is cut off.
-_MOST_STEPS = 40
+_MOST_STEPS = 60
 # After a step has failed, bang-bang is tried at once, and again when the smoothing has fallen so.
 _BETWEEN_TRIES = 2.5
 _CORRECTOR = replace(ROUGH, iterations=12, least_damping=0.05)
@@ -73,7 +77,7 @@ class TourPolisher:
 
     def __init__(self, run: TourRun, stages: Stages) -> None:
         self.run, self._transfer, self._stages = run, run.transfer, stages
-        self._stiffness = _STIFFNESS
+        self._stiffness, self._throttle = _STIFFNESS, run.usual_throttle
         self.here: TourShot | None = None
         self.first: TourShot | None = None
         self.later_steps = 0
@@ -145,10 +149,11 @@ class TourPolisher:
         goal = np.array([smoothing, tilt])
         way = np.array([self.here.smoothing, self.here.tilt]) - goal
         next_try = math.inf
-        left, ratio, slope = 1.0, _FIRST_RATIO, np.zeros_like(self.here.shot.unknowns)
+        left, slope = 1.0, np.zeros_like(self.here.shot.unknowns)
+        ratio = 1 - (1 - _FIRST_RATIO) * self._room(self.here)
         for _ in range(_MOST_STEPS):
             here = self.here
-            if left == 0 or here.shot.cost > cost_limit or ratio > _STALLED:
+            if left == 0 or here.shot.cost > cost_limit or 1 - ratio < _STALLED * self._room(here):
                 break
             after = 0.0 if left < _NEARLY_THERE and ratio < _FIRST_RATIO else ratio * left
             smoothing, tilt = (goal + after * way).tolist()
@@ -168,6 +173,12 @@ class TourPolisher:
             self._stiffness = min(max(stiffness, _STIFFNESS), _MOST_STIFFNESS)
             ratio = max(ratio ** (_BOLDER if found else _WARIER), _LEAST_RATIO)
         return left == 0
+
+    def _room(self, here: TourShot) -> float:
+        """The size of the switching function in a burn, up to 1. A step must be small beside it,
+        or it puts out every burn of an engine that is far stronger than it need be."""
+        smoothing = here.smoothing
+        return min(1 - smoothing + 2 * smoothing * self._throttle, 1) if smoothing > _SMOOTH else 1
 
     def _by_switch_times(self, here: TourShot) -> TourShot | None:
         """Straight to bang-bang. A step of the smoothing can lose a short burn."""
