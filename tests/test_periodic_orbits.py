@@ -10,12 +10,20 @@ from three_bodies import EARTH_MOON, coasted, jacobi
 from lowthrust_cmp.dynamics.periodic import coasting
 from lowthrust_cmp.dynamics.periodic.families import family_members, libration_points
 
-# The ends of ESA's TOPS problems P1 and P3: state, period and family.
+# Ends of ESA's TOPS problems: x, z and vy where each crosses the xz plane, its period and family.
 PUBLISHED = [
-    ([1.1648780946517576, -0.11145303634437023, -0.20191923237095796], 3.3031221822879884, ("halo", "L2", "south")),
-    ([0.8241716997696729, 0.05763660825010655, 0.1681906215591753], 2.7629516051826917, ("halo", "L1", "north")),
+    (
+        [1.1648780946517576, -0.11145303634437023, -0.20191923237095796],
+        3.3031221822879884,
+        ("halo", "L2", "south"),
+    ),
+    (
+        [0.8241716997696729, 0.05763660825010655, 0.1681906215591753],
+        2.7629516051826917,
+        ("halo", "L1", "north"),
+    ),
     ([0.898335354870926, 0, 0.4759116861682023], 1.3094025367443127, ("dro", None, None)),
-]  # fmt: skip
+]
 
 
 def test_a_coast_keeps_its_jacobi_constant_and_follows_the_textbook_equations():

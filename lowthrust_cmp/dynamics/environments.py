@@ -7,7 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
+from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
 from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
+from lowthrust_cmp.dynamics.periodic import coasting
 from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
@@ -15,6 +18,12 @@ from lowthrust_cmp.problem.three_body import ThreeBody
 
 # For its time scale, an open orbit counts as an ellipse this many times its radius across.
 _OPEN_ORBIT_SIZE = 10
+# An end spirals about a primary if it makes more than so many turns while the primaries make one.
+_SPIRAL_TURNS = 15
+# Elements are far from singular while tan(i / 2) is below this.
+_MOST_TILT = 3.0
+# And they vary slowly if a turn of each end's coast keeps this far from the other primary.
+_CLEARANCE = 0.05
 
 
 class Environment(Protocol):
@@ -28,9 +37,8 @@ class Environment(Protocol):
     def is_chaotic(self) -> bool:
         """Whether a small change may grow exponentially."""
 
-    @property
-    def coordinates(self) -> str:
-        """The name of those that the solvers of a tour use."""
+    def best_coordinates(self, ends: Array) -> str:
+        """The name of those in which a flight between these states varies least."""
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """Those of a flight that starts so far out."""
@@ -57,7 +65,10 @@ class TwoBodies:
     mu: float
     cartesian = "cartesian"
     is_chaotic = False
-    coordinates = "equinoctial"
+
+    def best_coordinates(self, ends: Array) -> str:
+        """Elements."""
+        return "equinoctial"
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """Those in which that radius and its circular speed are 1."""
@@ -83,8 +94,24 @@ class ThreeBodies:
     """An `Environment` of two primaries on circles, in their rotating barycentric frame."""
 
     system: ThreeBody
-    cartesian = coordinates = "rotating"
+    cartesian = "rotating"
     is_chaotic = True
+
+    def best_coordinates(self, ends: Array) -> str:
+        """Elements about a primary that an end is deep in the well of, if they suit both ends."""
+        scaled, ratio = ends / self.system.state_units, self.system.mass_ratio
+        coasts = np.vstack([coasting.coast(each, math.tau, ratio)[0][:, :3] for each in scaled])
+        for name, share, other_x in zip(
+            ABOUT_PRIMARIES, (1 - ratio, ratio), (1 - ratio, -ratio), strict=True
+        ):
+            with np.errstate(all="ignore"):
+                p, f, g, h, k, _ = COORDINATES[name].from_cartesian(scaled, ratio).T
+            squared_turns = share * (np.maximum(1 - f**2 - g**2, 0) / p) ** 3
+            nearest = np.linalg.norm(coasts - [other_x, 0, 0], axis=1).min()
+            is_regular = np.hypot(h, k).max() < _MOST_TILT and nearest > _CLEARANCE
+            if squared_turns.max() > _SPIRAL_TURNS**2 and is_regular:
+                return name
+        return self.cartesian
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """The system's own."""

@@ -81,11 +81,13 @@ class SettledStarts(FannedStarts):
     ) -> None:
         super().__init__(solver, policy, found, stages)
         self._tried: list[_Basin] = []
+        self._found_a_basin = False
         self._smoothest_costs: list[float] = []
 
     def has_enough(self, seed: int) -> bool:
-        """Local optima abound, so cheap rounds go on."""
-        return super().has_enough(seed) and self._solver.work > self._fans.least_work
+        """Local optima abound, so cheap rounds go on while they find new basins."""
+        is_spent = self._solver.work > self._fans.least_work or not self._found_a_basin
+        return super().has_enough(seed) and is_spent
 
     def _chosen(self, sketches: list[Sketch]) -> list[Sketch]:
         """The best few of those that settle into new basins."""
@@ -105,7 +107,7 @@ class SettledStarts(FannedStarts):
                 if not any(self._is_same(each, other) for other in self._tried):
                     self._tried.append(each)
                     kept.append(each.sketch)
-            stage.iterations = len(basins)
+            stage.iterations, self._found_a_basin = len(basins), bool(kept)
             stage.note = f"{counted(len(kept), 'new basin')} of {len(basins)}"
         return kept
 

@@ -6,6 +6,7 @@ import casadi as ca
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import cartesian, equinoctial, rotating
+from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
 
 
 class Coordinates(Protocol):
@@ -37,6 +38,7 @@ COORDINATES: dict[str, Coordinates] = {
     "cartesian": cartesian,
     "equinoctial": equinoctial,
     "rotating": rotating,
+    **ABOUT_PRIMARIES,
 }
 # Those of two bodies, which a user may choose between.
 CHOICES = "cartesian", "equinoctial"

@@ -93,8 +93,9 @@ def fly_fan(
     farthest = max(math.hypot(*other_end[:3]), math.hypot(*starts[0, :3]), 1)
     count, spans = len(starts), last_times - starts[:, TIME]
     orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
-        starts[:, :MASS], model.parameters.mu
+        np.vstack([starts[:, :MASS], other_end]), model.parameters.mu
     )
+    orbits, least_first = orbits[:-1], model.least_first_coordinate(orbits)
     states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
     laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
     law, parameters = np.zeros((count, 5)), model.numbers(0.0)
@@ -122,7 +123,7 @@ def fly_fan(
         taken = (row[:, TIME] - before[:, TIME]) / spans
         alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
         alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
-        alive &= np.isfinite(row).all(axis=1)
+        alive &= np.isfinite(row).all(axis=1) & (after[:, 0] > least_first)
         states[alive] = after[alive]
         rows.append(np.where(alive[:, None], row, np.nan))
     rows[0][:, SPAN:] = np.nan_to_num(rows[1][:, SPAN:])

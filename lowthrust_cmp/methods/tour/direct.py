@@ -114,7 +114,7 @@ class TourSolver:
 
     def __init__(self, tour: Tour, solver: DirectSolver, stages: Stages) -> None:
         self.tour, self._solver, self._stages = tour, solver, stages
-        self.formulation = solver.formulation(tour.mission.environment.coordinates)
+        self.formulation = solver.formulation(tour.coordinates)
         # The points of each solve so far, times its iterations.
         self.work = 0
 
@@ -127,9 +127,7 @@ class TourSolver:
     def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
         """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
         solver = HermiteSimpson().solver()
-        transfer = TourTransfer(
-            self.tour, solver.formulation(self.tour.mission.environment.coordinates), start
-        )
+        transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
         posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
         ocp = posed.ocp
         if self.tour.problem.finds_flight_time:

@@ -79,6 +79,18 @@ class Tour:
             return np.eye(3)
         return transfer_frame(replace(self.whole, end=self.whole.start))
 
+    @cached_property
+    def coordinates(self) -> str:
+        """The name of those that the solvers use."""
+        return self.mission.environment.best_coordinates(
+            np.array([self.whole.start, self.whole.end])
+        )
+
+    @property
+    def is_in_elements(self) -> bool:
+        """Whether those are the elements of an orbit."""
+        return self.coordinates != self.mission.environment.cartesian
+
     @property
     def has_dated_arrival(self) -> bool:
         """Whether the place of arrival depends on the date."""

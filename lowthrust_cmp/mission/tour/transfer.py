@@ -19,10 +19,13 @@ from lowthrust_cmp.ocp.problem import OptimalControlProblem
 
 # A direct solver's box, which no optimum touches: the least semi-latus rectum, mass and span.
 _LEAST_RECTUM, _LEAST_MASS, _LEAST_SPAN = 0.01, 1e-3, 1e-3
+# A primary with no radius rewards ever deeper dives, and a retrograde pass of the other makes the
+# elements singular. This share of the ends' semi-latus rectum keeps a search away from both.
+_LEAST_ABOUT_A_PRIMARY = 0.6
 # A switching function turns a few times in a revolution, so each of these steps sees at most one.
 _STEPS_PER_TURN = 12
-# The longest phase, in radians: in tame motion, and in chaotic motion, where errors grow fast.
-_LONGEST_PHASE = 8 * math.pi, 4.0
+# The longest phase, in radians: in elements, and in the rotating frame, where errors grow fast.
+_LONGEST_IN_ELEMENTS, _LONGEST_ROTATING = 8 * math.pi, 4.0
 # A closest approach gets a link within this many radii of a floor that is small beside the
 # flight, and within the second number of any other.
 _NEAR_A_SMALL_FLOOR, _NEAR_A_FLOOR, _SMALL_FLOOR = 2.5, 1.1, 0.1
@@ -55,6 +58,11 @@ class TourModel(Conversion):
         margins = whole.first_day - days.min(), days.max() - whole.first_day - whole.days
         super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
         self.tour = tour
+
+    def least_first_coordinate(self, ends: Array) -> float:
+        """For a flight between these states: the least semi-latus rectum, if that is first."""
+        share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
+        return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
 
     def turning_rates(self, states: Array) -> Array:
         """The rate of τ's angle at each row of position and velocity."""
@@ -132,7 +140,7 @@ class TourTransfer(TourModel):
             timed[Why.TAIL_COAST] = clock[-1] - tail
         cuts = [Cut(float(np.interp(time, clock, path.times)), why) for why, time in timed.items()]
         cuts = sorted([*cuts, *self.passes(path)], key=lambda cut: cut.time)
-        longest = _LONGEST_PHASE[self.tour.mission.environment.is_chaotic]
+        longest = _LONGEST_IN_ELEMENTS if self.tour.is_in_elements else _LONGEST_ROTATING
         if self.tour.leg_count == 1:  # the ends' conditions need a link
             longest = min(longest, 0.6 * (last - first))
         return spaced(first, [*cuts, Cut(last, Why.ENCOUNTER)], longest)
@@ -168,8 +176,7 @@ class TourTransfer(TourModel):
         posing = Posing(self, self.tour, around, reach)
         lower = np.full(self.system.state_count, -np.inf)
         lower[[MASS, SPAN]] = _LEAST_MASS, _LEAST_SPAN
-        if self.formulation.coordinates == "equinoctial":
-            lower[0] = _LEAST_RECTUM * ends[:, 0].min()
+        lower[0] = self.least_first_coordinate(ends)
         propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
         links, ocp_ends = posing.links_and_ends(self.legs.tolist(), self.cuts)
         ocp = OptimalControlProblem(
