@@ -111,7 +111,7 @@ class BoundaryValueProblem:
 
     def field(self, phase: int, sample: Sample, change: Array) -> Array:
         """The change of y at a sample of that phase, for this change of the unknowns."""
-        own = change[self._moving[phase]]
+        own = np.append(change[self._moving[phase]], 0)
         return sample.sensitivity @ (
             own if sample.basis is None else np.linalg.lstsq(sample.basis, own)[0]
         )
