@@ -20,8 +20,8 @@ from lowthrust_cmp.problem.three_body import ThreeBody
 _OPEN_ORBIT_SIZE = 10
 # An end spirals about a primary if it makes more than so many turns while the primaries make one.
 _SPIRAL_TURNS = 15
-# Elements are far from singular while tan(i / 2) is below this.
-_MOST_TILT = 3.0
+# Elements are far from singular while tan(i / 2) and that end's eccentricity are below these.
+_MOST_TILT, _MOST_ECCENTRICITY = 3.0, 0.9
 # And they vary slowly if a turn of each end's coast keeps this far from the other primary.
 _CLEARANCE = 0.05
 
@@ -106,10 +106,11 @@ class ThreeBodies:
         ):
             with np.errstate(all="ignore"):
                 p, f, g, h, k, _ = COORDINATES[name].from_cartesian(scaled, ratio).T
-            squared_turns = share * (np.maximum(1 - f**2 - g**2, 0) / p) ** 3
+            is_round = np.hypot(f, g) < _MOST_ECCENTRICITY
+            squared_turns = share * ((1 - f**2 - g**2)[is_round] / p[is_round]) ** 3
             nearest = np.linalg.norm(coasts - [other_x, 0, 0], axis=1).min()
             is_regular = np.hypot(h, k).max() < _MOST_TILT and nearest > _CLEARANCE
-            if squared_turns.max() > _SPIRAL_TURNS**2 and is_regular:
+            if squared_turns.max(initial=0) > _SPIRAL_TURNS**2 and is_regular:
                 return name
         return self.cartesian
 

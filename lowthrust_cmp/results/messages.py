@@ -68,7 +68,7 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
     elif isinstance(obstacle, WeakLeg):
         yield Clause(_weak_leg(obstacle))
     elif isinstance(obstacle, NoTour):
-        yield Clause(_no_tour(obstacle, answer))
+        yield Clause(_no_tour(obstacle, answer, bool(conclusion.leg.problem.encounters)))
     elif isinstance(obstacle, NotFound):
         yield Clause(_not_found(obstacle, answer))
     else:
@@ -172,13 +172,14 @@ def _not_found(obstacle: NotFound, nearest: Answer | None) -> str:
     return f"no transfer was found: {cause}; {advice}"
 
 
-def _no_tour(obstacle: NoTour, nearest: Answer | None) -> str:
+def _no_tour(obstacle: NoTour, nearest: Answer | None, has_encounters: bool) -> str:
     cause, advice = "no direct solve converged", None
     if nearest is not None:
         cause, advice = _fault(nearest.verdict)
     elif obstacle.converged:
         cause = "a direct solve converged, but shooting could not polish it"
-    advice = advice or "try the thorough search, or narrow the dates with after_days"
+    other = "narrow the dates with after_days" if has_encounters else "add thrust or time"
+    advice = advice or f"try the thorough search, or {other}"
     return f"no transfer was found: {cause}; {advice}"
 
 
@@ -232,5 +233,9 @@ def _below_dry_mass(obstacle: BelowDryMass, conclusion: Conclusion) -> Iterator[
     yield Clause(f"no transfer was found: the best attempt {found}")
     if conclusion.ran_out_of_time:
         yield Clause("raise the time limit", "time_limit")
+    elif conclusion.leg.mission.environment.is_chaotic:
+        yield Clause(
+            f"three bodies have many optima, so try the thorough search, or {_LESS_DRY_MASS}"
+        )
     else:
         yield Clause("it is not polished, so try polishing or more nodes")

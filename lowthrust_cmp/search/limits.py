@@ -61,12 +61,14 @@ def _above_dry_mass(
         if not _ends_below(cheapest, dry_kg):
             return limited
 
-    # Only a finished search is evidence, and only by more than polishing might gain.
+    # Only a finished search is evidence, and only by more than polishing might gain. In chaotic
+    # motion none is finished.
     assert cheapest.answer is not None
     mass_kg = cheapest.answer.final_mass_kg
     doubt_kg = _UNPOLISHED_DOUBT * (problem.spacecraft.mass_kg - mass_kg)
     is_firm = cheapest.answer.verdict.status == "optimal" or mass_kg + doubt_kg <= dry_kg
-    obstacle = BelowDryMass(mass_kg, is_evidence=is_firm and not cheapest.ran_out_of_time)
+    is_finished = not (cheapest.ran_out_of_time or leg.mission.environment.is_chaotic)
+    obstacle = BelowDryMass(mass_kg, is_evidence=is_firm and is_finished)
     return Conclusion(leg, obstacle=obstacle, ran_out_of_time=cheapest.ran_out_of_time)
 
 

@@ -20,6 +20,9 @@ from lowthrust_cmp.shooting.shooter import Shooter, Shot
 # The end of each phase is held by a spring that gives this share of what the control can move.
 # It is far above the sensitivities' rounding. A spring only lowers the second variation.
 SOFTNESS = 1e-9
+# After a link, a phase that coasts has costates that move nothing, and the sensitivities' errors
+# give them a curvature of either sign. This spring is above those.
+_LINKED_SOFTNESS = 1e-7
 # A field that moves no state has only the spring's curvature, with errors of so many times it.
 _ROUNDING = 4
 # A Jacobian whose singular values span more than this may owe a negative sign to its own error.
@@ -60,9 +63,9 @@ def second_order(
     if any(link.contact for link in shooter.ocp.links):
         return SecondOrder("unknown")  # an active state constraint has conditions of its own
     try:
-        scale = _compliance(shooter, arrivals)
-        descent = _past_a_conjugate_point(shooter, arrivals, scale)
-        descent = descent or _moving_the_ends(shooter, shot, arrivals, scale)
+        descent = _descent(shooter, shot, arrivals, SOFTNESS)
+        if descent and shooter.ocp.links:
+            descent = _descent(shooter, shot, arrivals, _LINKED_SOFTNESS) and descent
     except np.linalg.LinAlgError:
         return SecondOrder("unknown")
     if descent is None:
@@ -70,6 +73,14 @@ def second_order(
     free = ~shooter.held
     is_clear = np.linalg.cond(shot.jacobian[free][:, free]) < _ILL_CONDITIONED
     return SecondOrder("fails" if is_clear else "unknown", descent)
+
+
+def _descent(
+    shooter: Shooter, shot: Shot, arrivals: list[Arrival], softness: float
+) -> Descent | None:
+    scale = _compliance(shooter, arrivals)
+    descent = _past_a_conjugate_point(shooter, arrivals, scale, softness)
+    return descent or _moving_the_ends(shooter, shot, arrivals, softness * scale)
 
 
 def _compliance(shooter: Shooter, arrivals: list[Arrival]) -> float:
@@ -84,14 +95,14 @@ def _compliance(shooter: Shooter, arrivals: list[Arrival]) -> float:
 
 
 def _past_a_conjugate_point(
-    shooter: Shooter, arrivals: list[Arrival], scale: float
+    shooter: Shooter, arrivals: list[Arrival], scale: float, softness: float
 ) -> Descent | None:
     for index, (phase, arrival) in enumerate(zip(shooter.ocp.phases, arrivals, strict=True)):
         if phase.coast:
             continue
         columns = shooter.propagators[index].costate_columns
         first_event = shooter.ocp.system_of(phase).known_law.mode.numel()
-        fields = JacobiFields(arrival.log.samples, columns, first_event, scale, SOFTNESS)
+        fields = JacobiFields(arrival.log.samples, columns, first_event, scale, softness)
         if fields.conjugate_count > 0:
             point = fields.first_conjugate_point()
             return Descent(shooter.by_unknowns(index, point.change), point.time)
@@ -99,10 +110,10 @@ def _past_a_conjugate_point(
 
 
 def _moving_the_ends(
-    shooter: Shooter, shot: Shot, arrivals: list[Arrival], scale: float
+    shooter: Shooter, shot: Shot, arrivals: list[Arrival], give: float
 ) -> Descent | None:
     """The Jacobi field of most negative second variation, of those that keep ends and links."""
-    n, softened = shooter.state_count, [each.softened(SOFTNESS * scale) for each in arrivals]
+    n, softened = shooter.state_count, [each.softened(give) for each in arrivals]
     linear = shooter.assembled(shot.unknowns, softened)
     jacobian = linear.jacobian
 
@@ -120,7 +131,7 @@ def _moving_the_ends(
 
     basis = np.eye(shooter.size)[:, varied] @ null_space(np.vstack(constraints)[:, varied], 0)
     curvatures, axes = np.linalg.eigh(basis.T @ (form + form.T) @ basis)
-    if curvatures.min(initial=0) >= -_ROUNDING * SOFTNESS * scale:
+    if curvatures.min(initial=0) >= -_ROUNDING * give:
         return None
     lowest = basis @ axes[:, 0]
     return Descent(lowest if linear.basis is None else linear.basis[:, :-1] @ lowest)

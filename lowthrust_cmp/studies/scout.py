@@ -109,6 +109,8 @@ def scout(
 def _checked(problem: Problem, bodies: Sequence[str], most: int, altitude_km: float) -> list[str]:
     """The bodies' names, once all the arguments are known to be sound."""
     require_problem(problem)
+    if problem.three_body is not None or problem.spacecraft.sail is not None:
+        raise InputError(f"scout cannot take {problem.tour_feature}. Use a plain solve.")
     require_count("max_assists", most, 0, _MOST_ASSISTS)
     require_number("min_altitude_km", altitude_km, 0, 1e12)
     if isinstance(bodies, str) or not bodies:
