@@ -41,6 +41,8 @@ _GATES = 0.0, 0.0, 0.0, 0.0, 1.0, 1.4
 _DEEP, _NARROWING = 0.4, 0.2
 # A flight is dropped once it is this many times as far out as the farther end, or has this mass.
 _FARTHEST, _LEAST_MASS = 3.0, 0.2
+# And once it is within this share of a floor's radius. A solver can lift one that is not.
+_DEEPEST = 0.8
 # A step that takes less time than this, as a share of the flight's, is falling into a primary.
 _LEAST_TIME = 2e-6
 # A fan ends when only this share of its flights is left. Those are spiralling into a primary.
@@ -124,6 +126,11 @@ def fly_fan(
         alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
         alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
         alive &= np.isfinite(row).all(axis=1) & (after[:, 0] > least_first)
+        for floor in model.problem.floors:
+            radii_km = np.linalg.norm(
+                row[:, :3] * model.units.length_km - [floor.x_km, 0, 0], axis=1
+            )
+            alive &= radii_km > _DEEPEST * floor.radius_km
         states[alive] = after[alive]
         rows.append(np.where(alive[:, None], row, np.nan))
     rows[0][:, SPAN:] = np.nan_to_num(rows[1][:, SPAN:])
