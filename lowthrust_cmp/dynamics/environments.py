@@ -20,10 +20,9 @@ from lowthrust_cmp.problem.three_body import ThreeBody
 _OPEN_ORBIT_SIZE = 10
 # An end spirals about a primary if it makes more than so many turns while the primaries make one.
 _SPIRAL_TURNS = 15
-# Elements are far from singular while tan(i / 2) and that end's eccentricity are below these.
-_MOST_TILT, _MOST_ECCENTRICITY = 3.0, 0.9
-# And they vary slowly if a turn of each end's coast keeps this far from the other primary.
-_CLEARANCE = 0.05
+# Elements suit an end if, over a turn of its coast, tan(i / 2) stays below the first of these,
+# p / r above the second, and the distance from the other primary above the third.
+_MOST_TILT, _LEAST_WIDTH, _CLEARANCE = 3.0, 0.1, 0.05
 
 
 class Environment(Protocol):
@@ -100,17 +99,19 @@ class ThreeBodies:
     def best_coordinates(self, ends: Array) -> str:
         """Elements about a primary that an end is deep in the well of, if they suit both ends."""
         scaled, ratio = ends / self.system.state_units, self.system.mass_ratio
-        coasts = np.vstack([coasting.coast(each, math.tau, ratio)[0][:, :3] for each in scaled])
+        coasts = np.vstack([coasting.coast(each, math.tau, ratio)[0][:, :6] for each in scaled])
         for name, share, other_x in zip(
             ABOUT_PRIMARIES, (1 - ratio, ratio), (1 - ratio, -ratio), strict=True
         ):
             with np.errstate(all="ignore"):
-                p, f, g, h, k, _ = COORDINATES[name].from_cartesian(scaled, ratio).T
-            is_round = np.hypot(f, g) < _MOST_ECCENTRICITY
-            squared_turns = share * ((1 - f**2 - g**2)[is_round] / p[is_round]) ** 3
-            nearest = np.linalg.norm(coasts - [other_x, 0, 0], axis=1).min()
-            is_regular = np.hypot(h, k).max() < _MOST_TILT and nearest > _CLEARANCE
-            if squared_turns.max(initial=0) > _SPIRAL_TURNS**2 and is_regular:
+                p, f, g, h, k, angle = COORDINATES[name].from_cartesian(coasts, ratio).T
+                squared_turns = share * ((1 - f**2 - g**2) / p) ** 3
+            is_regular = (
+                np.hypot(h, k).max() < _MOST_TILT
+                and (1 + f * np.cos(angle) + g * np.sin(angle)).min() > _LEAST_WIDTH
+                and np.linalg.norm(coasts[:, :3] - [other_x, 0, 0], axis=1).min() > _CLEARANCE
+            )
+            if is_regular and squared_turns.max() > _SPIRAL_TURNS**2:
                 return name
         return self.cartesian
 
