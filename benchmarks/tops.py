@@ -87,10 +87,12 @@ def compare(cases: list[dict]) -> None:
     def alone(case: dict) -> tuple[dict, float]:
         return run_alone(__file__, "--one", json.dumps(case))
 
-    unit = median(alone(example("earth-dionysus"))[0]["seconds"] for _ in range(5))
-    print_header(
-        "case", "status", "ours", "published", f"times earth-dionysus ({unit:.2f} s)", "MB"
-    )
+    def unit() -> float:
+        return alone(example("earth-dionysus"))[0]["seconds"]
+
+    # A machine's speed drifts, so each case is set against the latest few of these.
+    units = [unit(), unit()]
+    print_header("case", "status", "ours", "published", "times earth-dionysus", "MB")
     of_three_bodies = []
     for case in cases:
         (found, megabytes), keys = alone(case), case["problem"]
@@ -99,9 +101,11 @@ def compare(cases: list[dict]) -> None:
         if is_timed:
             known, name = case.get("time_of_flight_days"), "days"
         values = [f"{each:.3f} {name}" if each else "" for each in (found["value"], known)]
-        ratio = found["seconds"] / unit
+        units.append(unit())
+        ratio = found["seconds"] / median(units[-3:])
         print_row(keys["name"], found["status"], *values, f"{ratio:.1f}", round(megabytes))
         of_three_bodies += [ratio] * ("three_body" in keys)
+    print(f"earth-dionysus takes {median(units):.2f} s.")
     if of_three_bodies:
         print(f"The median three-body case takes {median(of_three_bodies):.0f} times as long.")
 

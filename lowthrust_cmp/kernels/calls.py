@@ -1,12 +1,16 @@
 """Calls to a CasADi function that copy nothing."""
 
+from functools import lru_cache
+
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 
 # CasADi keeps several integers for each number of a mapped function, so a long table goes in parts.
-_MOST_ROWS = 20_000
+_MOST_ROWS = 4000
+# Mapping a function takes longer than calling it, so the latest few are kept.
+_KEPT_MAPS = 8
 
 
 class Call:
@@ -41,7 +45,12 @@ def for_each_row(function: ca.Function, *inputs: Array) -> list[Array]:
             for cut in (slice(first, first + _MOST_ROWS) for first in range(0, rows, _MOST_ROWS))
         ]
         return [np.concatenate(each) for each in zip(*parts, strict=True)]
-    mapped = function.map(rows, [array.ndim == 1 for array in inputs], []) if rows > 1 else function
+    mapped = _mapped(function, rows, *(each.ndim == 1 for each in inputs)) if rows > 1 else function
     call = Call(mapped, *(np.array(array, float, order="C") for array in inputs))
     call.run()
     return [output.reshape(rows, -1) for output in call.outputs]
+
+
+@lru_cache(_KEPT_MAPS)
+def _mapped(function: ca.Function, rows: int, *is_flat: bool) -> ca.Function:
+    return function.map(rows, list(is_flat), [])

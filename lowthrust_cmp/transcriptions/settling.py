@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_factor, cho_solve, cho_solve_banded, cholesky_banded
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.transcriptions.banded import NormalEquations, Pattern
 from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.nlp import limits_of
@@ -37,8 +37,6 @@ _POWER = 12
 _HOPELESS = 4.0
 # A variable that is pushed against its bound gets a spring of this many times ρ.
 _HOLDING = 1e6
-
-Solver = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +87,7 @@ class _Settling:
         problem, derivatives = nlp_callbacks(ocp, grid, Scaling())
         self._at, jacobian = self._x.copy(), derivatives["jac_g"]
         self._values, self._slopes = (Call(f, self._at, np.zeros(0)) for f in (problem, jacobian))
-        pattern = jacobian.sparsity_out(1)
-        self._pattern = np.array(pattern.row()), np.array(pattern.colind())
+        self._lay_out(*map(np.array, jacobian.sparsity_out(1).get_triplet()))
         # What full thrust costs at each point.
         points[:, n:] = np.eye(points.shape[1] - n)[-1]
         weights = abs(PointFunctions(ocp, grid).values(points)[:, n]) * grid.weights
@@ -98,10 +95,35 @@ class _Settling:
         # For each violation and each variable, √ρ times its size.
         self._row_scales, self._scales = np.ones(len(self._rows)), np.ones(len(self._x))
 
+    def _lay_out(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """The terms of the Jacobian of the violations, and then of the lengths, by what moves.
+
+        Each is a nonzero of the NLP's, or a 1. One by a length goes to each entry of its vector.
+        """
+        count, sources = len(self._rows), np.flatnonzero(np.isin(rows, self._rows))
+        rows = np.r_[
+            np.searchsorted(self._rows, rows[sources]), count + np.arange(len(self._lengths))
+        ]
+        columns = np.r_[columns[sources], self._lengths]
+        sources = np.r_[sources, np.full(len(self._lengths), -1)]
+        is_chained = np.isin(columns, self._lengths)
+        vectors = self._vectors[np.searchsorted(self._lengths, columns[is_chained])]
+        chained = np.flatnonzero(is_chained).repeat(vectors.shape[1])
+        terms = np.r_[np.arange(len(rows)), chained]
+        # A term's factor is 1, or that entry of the vector's direction.
+        factors = np.r_[np.full(len(rows), -1), vectors.ravel()]
+        columns = np.r_[columns, vectors.ravel()]
+        moves = np.isin(columns, self._moved)
+        self._terms = sources[terms[moves]], rows[terms[moves]], factors[moves]
+        shape = count + len(self._lengths), len(self._moved)
+        self._pattern = Pattern(self._terms[1], np.searchsorted(self._moved, columns[moves]), shape)
+
     def run(self) -> Settled:
         x, steps, damping = self._within_limits(self._x), 0, _FIRST_DAMPING
         self._scale_for(x, 1.0)
-        by_controls = (self._jacobian(x) ** 2).sum(axis=0)[self._vectors].mean(axis=1)
+        squares = np.zeros(len(x))
+        squares[self._moved] = (self._jacobian(x, np.zeros(len(self._lengths))) ** 2).sum(axis=0)
+        by_controls = squares[self._vectors].mean(axis=1)
         unit = float(np.median((self._weights / (by_controls + 1e-300))[self._weights > 0]))
         for level in _PENALTIES:
             for _ in range(_STEPS):
@@ -141,12 +163,17 @@ class _Settling:
         self._values.run()
         return self._row_scales * self._values.outputs[1][self._rows]
 
-    def _jacobian(self, x: Array) -> sparse.csr_array:
+    def _jacobian(self, x: Array, length_scales: Array) -> sparse.csr_array:
         self._at[:] = x
         self._slopes.run()
-        shape = len(self._slopes.outputs[0]), len(x)
-        whole = sparse.csc_array((self._slopes.outputs[1], *self._pattern), shape).tocsr()
-        return sparse.diags_array(self._row_scales) @ whole[self._rows]
+        directions = np.ones(len(x) + 1)
+        directions[self._vectors] = x[self._vectors] / (x[self._lengths, None] + 1e-9)
+        slopes, scales = (
+            np.append(self._slopes.outputs[1], 1),
+            np.r_[self._row_scales, length_scales],
+        )
+        sources, rows, factors = self._terms
+        return self._pattern.filled(slopes[sources] * scales[rows] * directions[factors])
 
     def _costs(self, x: Array) -> tuple[float, float]:
         """That of the control, and that of the violations."""
@@ -157,59 +184,28 @@ class _Settling:
 
     def _stepped(self, x: Array, cost: float, damping: float) -> tuple[Array, float]:
         """A cheaper x, if one is found, and the damping to go on with."""
-        jacobian, curvature, slope = self._model(x)
-        violations = self._violations(x)
+        lengths, moved, violations = x[self._lengths], self._moved, self._violations(x)
+        # Half the control's cost has these curvatures: every way, and further along its vector.
+        limit, across = _POWER / 8 * lengths ** (_POWER - 2), np.zeros(len(x))
+        across[self._vectors] = (self._weights * (1 + limit))[:, None]
+        whole = self._jacobian(x, np.sqrt(self._weights * (_POWER - 2) * limit))
+        normal = NormalEquations(whole, int(np.searchsorted(moved, self._points.size)))
+        jacobian = whole[: len(violations)]
+        transposed = jacobian.T
+
+        slope, squares = transposed @ violations + (across * x)[moved], self._scales[moved] ** 2
+        is_held = np.where(slope > 0, (x <= self._lower)[moved], (x >= self._upper)[moved])
+        diagonal = across[moved] + _HOLDING * squares * is_held + 1e-12
         for _ in range(_MOST_TRIES):
-            if (solved := self._solver(curvature, damping)) is not None:
+            if (solved := normal.solver(diagonal + damping * squares)) is not None:
                 step, trial = -solved(slope), x.copy()
                 expected = violations + jacobian @ step
-                for _ in range(_CORRECTIONS + 1):
-                    trial[self._moved] += step
+                for correction in range(_CORRECTIONS + 1):
+                    if correction:
+                        step = -solved(transposed @ (self._violations(trial) - expected))
+                    trial[moved] += step
                     trial = self._within_limits(trial)
-                    step = -solved(jacobian.T @ (self._violations(trial) - expected))
                 if sum(self._costs(trial)) < cost:
                     return trial, damping * _EASING
             damping *= _STIFFENING
         return x, damping
-
-    def _model(self, x: Array) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
-        """By what moves: the violations' Jacobian, and half the cost's curvature and slope."""
-        lengths, vectors, size = x[self._lengths], x[self._vectors], len(x)
-        directions = (vectors / (lengths[:, None] + 1e-9)).ravel()
-        places = self._lengths.repeat(vectors.shape[1]), self._vectors.ravel()
-        chain = sparse.coo_array((directions, places), (size, size)).tocsr()
-        jacobian = self._jacobian(x)
-        jacobian += jacobian @ chain
-        slope, limit = jacobian.T @ self._violations(x), _POWER / 8 * lengths ** (_POWER - 2)
-        across, along = np.zeros((2, size))
-        across[self._vectors] = (self._weights * (1 + limit))[:, None]
-        along[self._lengths] = self._weights * (_POWER - 2) * limit
-        slope += across * x
-        is_held = np.where(slope > 0, x <= self._lower, x >= self._upper)
-        across += _HOLDING * self._scales**2 * is_held
-        curvature = jacobian.T @ jacobian + chain.T @ sparse.diags_array(along) @ chain
-        curvature = (curvature + sparse.diags_array(across + 1e-12)).tocsr()
-        moved = self._moved
-        return jacobian[:, moved], curvature[moved][:, moved], slope[moved]
-
-    def _solver(self, curvature: sparse.csr_array, damping: float) -> Solver | None:
-        """The points make a band, and the freedoms its border. None if it is not positive."""
-        curvature = curvature + sparse.diags_array(damping * self._scales[self._moved] ** 2)
-        size = np.count_nonzero(self._moved < self._points.size)
-        lower = sparse.tril(curvature[:size, :size], format="coo")
-        border, corner = np.split(curvature[:, size:].toarray(), [size])
-        band = np.zeros(((lower.row - lower.col).max() + 1, size), order="F")
-        band[lower.row - lower.col, lower.col] = lower.data
-        try:
-            factor = cholesky_banded(band, overwrite_ab=True, lower=True), True
-            through = cho_solve_banded(factor, border)
-            schur = cho_factor(corner - border.T @ through)
-        except (LinAlgError, ValueError):
-            return None
-
-        def solved(column: Array) -> Array:
-            inner = cho_solve_banded(factor, column[:size], check_finite=False)
-            outer = cho_solve(schur, column[size:] - border.T @ inner, check_finite=False)
-            return np.r_[inner - through @ outer, outer]
-
-        return solved

@@ -13,6 +13,8 @@ from lowthrust_cmp.policy import FanPolicy
 
 # A first small fan finds how many rows a flight has.
 _PILOT_FLIGHTS, _MOST_STEPS = 24, 4000
+# The fan itself ends at this many times those, or its stragglers would fill the memory.
+_BEYOND_PILOT = 2
 # An end whose velocity is free is tried with this spread, in circular speeds.
 _FREE_SPEED = 0.4
 
@@ -33,12 +35,18 @@ def fanned_end(
     random: np.random.Generator,
 ) -> End:
     """Flights forward from the departure, 0, or backward from the arrival, 1."""
-    steps = _end(model, side, days, _PILOT_FLIGHTS, random).fan.steps
-    return _end(model, side, days, int(np.clip(policy.rows // steps, *policy.flights)), random)
+    steps = _end(model, side, days, _PILOT_FLIGHTS, _MOST_STEPS, random).fan.steps
+    count = int(np.clip(policy.rows // steps, *policy.flights))
+    return _end(model, side, days, count, min(_BEYOND_PILOT * steps, _MOST_STEPS), random)
 
 
 def _end(
-    model: TourModel, side: int, days: tuple[float, float], count: int, random: np.random.Generator
+    model: TourModel,
+    side: int,
+    days: tuple[float, float],
+    count: int,
+    most_steps: int,
+    random: np.random.Generator,
 ) -> End:
     tour, units = model.tour, model.units
     first, last = tour.mission.window_days
@@ -69,7 +77,7 @@ def _end(
     starts = np.c_[states.reshape(-1, MASS), masses, on_days / units.time_days]
     other_end = (tour.whole.end, tour.whole.start)[side] / units.state[:MASS]
     last_times = starts[:, TIME] + (1 - 2 * side) * duration
-    return End(fly_fan(model, starts, last_times, other_end, _MOST_STEPS, random), phases_days)
+    return End(fly_fan(model, starts, last_times, other_end, most_steps, random), phases_days)
 
 
 def _circular(model: TourModel, states: Array) -> Array:
