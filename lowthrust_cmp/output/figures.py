@@ -17,6 +17,8 @@ _MOST_IN_KM = 0.1 * AU_KM
 # A title shows so many characters of a problem's name, to fit above its plot.
 NAME_LENGTH = 40
 
+DAYS_LABEL = "days after departure"
+
 
 class Picture(Figure):
     """A figure that a notebook shows without pyplot."""

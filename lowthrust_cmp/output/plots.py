@@ -12,6 +12,7 @@ from lowthrust_cmp.dynamics.objectives.objective import Burn
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     NAME_LENGTH,
@@ -36,7 +37,6 @@ from lowthrust_cmp.output.spiral_plots import (
 from lowthrust_cmp.results.solution import MappedCostates, Solution, flight_of
 from lowthrust_cmp.verify.flight import fly_costate
 
-_DAYS = "days after departure"
 _HAIRLINE = 0.3
 _COSTATE_PANELS = (
     ("position ({} per km)", slice(0, 3)),
@@ -130,7 +130,7 @@ def _draw_throttle(axes: Axes, solution: Solution) -> None:
     width = _HAIRLINE if is_spiral(flight_of(solution)) else 1.5
     axes.plot(flight.time_days, throttle, color=RED, linewidth=width, label="throttle")
     axes.set_ylim(-0.05, 1.05)
-    label(axes, _DAYS, "throttle")
+    label(axes, DAYS_LABEL, "throttle")
     if solution.problem.spacecraft.thruster is not None:
         share = engine[:, 0] / flight_of(solution).leg.thrust_n
         axes.plot(flight.time_days, share, "--", color=GREY, label="full thrust, over its peak")
@@ -172,7 +172,7 @@ def _draw_mass(axes: Axes, solution: Solution) -> None:
     )
     _mark_encounters(axes, solution)
     axes.ticklabel_format(axis="y", useOffset=False)
-    label(axes, _DAYS, "mass (kg)")
+    label(axes, DAYS_LABEL, "mass (kg)")
 
 
 def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
@@ -207,7 +207,9 @@ def _costates(solution: Solution, mapped: MappedCostates) -> Picture:
     draw_flight(solution.trajectory, name, linestyle="--" if other_cost else "-")
     for axes, (quantity, _) in zip(panels, _COSTATE_PANELS, strict=True):
         _mark_encounters(axes, solution)
-        label(axes, _DAYS if axes is panels[-1] else "", quantity.format(objective.costate_unit))
+        label(
+            axes, DAYS_LABEL if axes is panels[-1] else "", quantity.format(objective.costate_unit)
+        )
     for component, colour in zip("xyz", (BLUE, RED, GREEN), strict=True):
         panels[1].plot([], color=colour, label=component)
     legend_above(panels[0])

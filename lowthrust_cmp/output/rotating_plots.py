@@ -16,6 +16,7 @@ from lowthrust_cmp.dynamics.periodic.orbit import PeriodicOrbit
 from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     ORANGE,
@@ -87,7 +88,7 @@ def draw_jacobi(axes: Axes, solution: Solution) -> None:
             axes.axhline(level, color=GREY, linestyle=":", linewidth=1)
             axes.annotate(f"at rest at {name}", (0, level), color=GREY, va="bottom")
     axes.ticklabel_format(axis="y", useOffset=False)
-    label(axes, "days after departure", "Jacobi constant")
+    label(axes, DAYS_LABEL, "Jacobi constant")
 
 
 def orbits_picture(title: str, orbits: Sequence[PeriodicOrbit], system: ThreeBody) -> Picture:

@@ -4,9 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.output.figures import BLUE, RED, label
-
-_DAYS = "days after departure"
+from lowthrust_cmp.output.figures import BLUE, DAYS_LABEL, RED, label
 
 
 def draw_attitude(cone_axes: Axes, clock_axes: Axes, flight: Trajectory) -> None:
@@ -24,5 +22,5 @@ def draw_attitude(cone_axes: Axes, clock_axes: Axes, flight: Trajectory) -> None
     clock_axes.plot(*np.insert([flight.time_days, clock], jumps, np.nan, axis=1), color=BLUE)
     cone_axes.set(ylim=(-3, 93), yticks=range(0, 91, 30))
     clock_axes.set(ylim=(-100, 280), yticks=range(-90, 271, 90))
-    label(cone_axes, _DAYS, "cone angle (deg)")
-    label(clock_axes, _DAYS, "clock angle (deg)")
+    label(cone_axes, DAYS_LABEL, "cone angle (deg)")
+    label(clock_axes, DAYS_LABEL, "clock angle (deg)")

@@ -15,6 +15,7 @@ from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     ORANGE,
@@ -30,7 +31,6 @@ from lowthrust_cmp.verify.flight import Flight
 
 # From so many turns on, a flight is shown turn by turn.
 _MANY_TURNS = 10
-_DAYS = "days after departure"
 # An orbit that is mostly rounder than this has no periapsis to count an anomaly from.
 _ROUND = 0.02
 # The steering is drawn for so many turns, each with so many points.
@@ -91,7 +91,7 @@ def draw_elements(panels: list[Axes], flight: Flight) -> None:
         panels[2].plot(flown.time_days, np.degrees(tilt).round(9), color=BLUE, linewidth=1)
         names.append(f"inclination to the {plane} (°)")
     for axes, name in zip(panels, names, strict=True):
-        label(axes, _DAYS if axes is panels[-1] else "", name)
+        label(axes, DAYS_LABEL if axes is panels[-1] else "", name)
         axes.ticklabel_format(axis="y", useOffset=False)
 
 
@@ -131,7 +131,7 @@ def _draw_steering(picture: Picture, flight: Flight) -> None:
         dots = axes.scatter(across, np.degrees(values[lit]).round(6), c=days[lit], s=5)
         label(axes, name if axes is panels[-1] else "", words)
     panels[-1].set(xlim=(0, 360), xticks=range(0, 361, 45))
-    picture.colorbar(dots, ax=panels, label=f"{_DAYS}, on {len(turns)} of the turns")
+    picture.colorbar(dots, ax=panels, label=f"{DAYS_LABEL}, on {len(turns)} of the turns")
 
 
 def draw_revolutions(axes: Axes, flight: Flight) -> None:
@@ -179,7 +179,9 @@ def slow_costates(flight: Flight, mapped: MappedCostates, title: str) -> Picture
         for element, colour in group.items() if len(group) > 1 else ():
             axes.plot([], color=colour, label=element)
         label(
-            axes, _DAYS if axes is panels[-1] else "", f"costate of {' and '.join(group)} (scaled)"
+            axes,
+            DAYS_LABEL if axes is panels[-1] else "",
+            f"costate of {' and '.join(group)} (scaled)",
         )
         legend_above(axes)
     return picture

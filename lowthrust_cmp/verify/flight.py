@@ -169,11 +169,6 @@ class Flight:
         return self.trajectory.time_days[np.c_[firsts, afters - 1]]
 
     @cached_property
-    def lowest_radius_km(self) -> float:
-        """The least distance from the centre."""
-        return self.nearest_km(0.0)
-
-    @cached_property
     def clearances_km(self) -> list[float]:
         """How far it stays above each of the problem's floors."""
         return [self.nearest_km(each.x_km) - each.radius_km for each in self.leg.problem.floors]

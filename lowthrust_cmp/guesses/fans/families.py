@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME
 from lowthrust_cmp.guesses.fans.ends import End, fanned_end
 from lowthrust_cmp.guesses.fans.meetings import STRETCH, meetings_of
@@ -118,7 +117,5 @@ def _sketch(
         * (model.problem.spacecraft.sail is None)
     )
     masses = np.maximum(1 - np.r_[0, np.cumsum(flows * np.diff(clock))], 0.1)
-    orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
-        rows[:, :MASS], model.parameters.mu
-    )
+    orbits = model.orbits_of(rows[:, :MASS])
     return Sketch([np.c_[orbits, masses, clock]], [np.nan_to_num(rows[:, SPAN:])], phases_days)

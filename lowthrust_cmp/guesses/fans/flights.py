@@ -92,11 +92,10 @@ def fly_fan(
     `other_end` is a position and a velocity where the flights should lead.
     """
     energy_of = model.tour.mission.environment.energy
+    other_energy, floors = energy_of(other_end), model.problem.floors
     farthest = max(math.hypot(*other_end[:3]), math.hypot(*starts[0, :3]), 1)
     count, spans = len(starts), last_times - starts[:, TIME]
-    orbits = COORDINATES[model.formulation.coordinates].from_cartesian(
-        np.vstack([starts[:, :MASS], other_end]), model.parameters.mu
-    )
+    orbits = model.orbits_of(np.vstack([starts[:, :MASS], other_end]))
     orbits, least_first = orbits[:-1], model.least_first_coordinate(orbits)
     states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
     laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
@@ -119,14 +118,14 @@ def fly_fan(
         law[:] = part[:, :5]
         nearness = np.linalg.norm(before[:, :3], axis=1) * (before[:, 3:MASS] ** 2).sum(axis=1)
         law[:, 4] *= (nearness > part[:, 5]) & (elapsed >= np.where(spans > 0, lead, tail))
-        is_deep = energy_of(other_end) - energy_of(before[:, :MASS]) > _DEEP
+        is_deep = other_energy - energy_of(before[:, :MASS]) > _DEEP
         law[is_deep, 0], law[is_deep, 1:4] = np.sign(spans[is_deep]), _NARROWING * law[is_deep, 1:4]
         call.run()
         taken = (row[:, TIME] - before[:, TIME]) / spans
         alive &= (elapsed < abs(spans)) & (taken > _LEAST_TIME) & (row[:, MASS] > _LEAST_MASS)
         alive &= np.linalg.norm(row[:, :3], axis=1) < _FARTHEST * farthest
         alive &= np.isfinite(row).all(axis=1) & (after[:, 0] > least_first)
-        for floor in model.problem.floors:
+        for floor in floors:
             radii_km = np.linalg.norm(
                 row[:, :3] * model.units.length_km - [floor.x_km, 0, 0], axis=1
             )

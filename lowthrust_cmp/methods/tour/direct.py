@@ -59,9 +59,7 @@ class TourRun:
     @property
     def sketch(self) -> Sketch:
         """Its path, for another solve to start from."""
-        paths = self._leg_paths
-        states = [each.states[:, : TIME + 1] for each in paths]
-        return Sketch(states, [self.transfer.shares(each) for each in paths], self.phases_days)
+        return _sketch_of(self.transfer, self._leg_paths, self.phases_days)
 
     @property
     def _leg_paths(self) -> list[Path]:
@@ -69,7 +67,7 @@ class TourRun:
         for leg in range(self.transfer.tour.leg_count):
             first, last = np.flatnonzero(legs == leg)[[0, -1]]
             own = self.result.path.rows(slice(rows[first].start, rows[last].stop))
-            paths.append(own.rows(np.r_[True, np.diff(own.times) > 0]))
+            paths.append(_without_repeats(own))
         return paths
 
     @property
@@ -134,9 +132,8 @@ class TourSolver:
             ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
         found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
         self.work += _SETTLING_WORK * found.steps * len(grid.times)
-        path = found.path.rows(np.r_[True, np.diff(found.path.times) > 0])
         phases_days = posed.posing.phases_at(found.freedoms)
-        return Sketch([path.states[:, : TIME + 1]], [transfer.shares(path)], phases_days), found
+        return _sketch_of(transfer, [_without_repeats(found.path)], phases_days), found
 
     def least_thrust(self, start: Sketch, fineness: float) -> TourRun:
         """For the least sum of the legs' thrusts, none of them below the thrust aboard."""
@@ -170,6 +167,18 @@ class TourSolver:
                 start = run.sketch
             stage.note = _note(run) if result.converged else result.message
         return run
+
+
+def _without_repeats(path: Path) -> Path:
+    """With one row at each link."""
+    return path.rows(np.r_[True, np.diff(path.times) > 0])
+
+
+def _sketch_of(
+    transfer: TourTransfer, legs: list[Path], phases_days: tuple[float, float]
+) -> Sketch:
+    states = [each.states[:, : TIME + 1] for each in legs]
+    return Sketch(states, [transfer.shares(each) for each in legs], phases_days)
 
 
 def _posed(transfer: TourTransfer, start: Sketch, smoothing: float) -> Posed:

@@ -155,9 +155,10 @@ class Posing:
         """What the ends leave open. `arrival` is the state reached, in the user's terms."""
         first, last = self.days_at(freedoms).ravel()[[0, -1]].tolist()
         launch = self._meanings(freedoms)[1].full().ravel() @ self._tour.axes
-        phases = np.mod(self.phases_at(freedoms), self._tour.periods_days[[0, -1]]).tolist()
+        unwrapped = self.phases_at(freedoms)
+        phases = np.mod(unwrapped, self._tour.periods_days[[0, -1]]).tolist()
         if self._tour.tracks[-1].period_days is None:  # its orbit may be open
-            phases[1] = self.phases_at(freedoms)[1]
+            phases[1] = unwrapped[1]
         choice = Choice(
             first,
             last - first,

@@ -64,11 +64,13 @@ class TourModel(Conversion):
         share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
         return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
 
+    def orbits_of(self, states: Array) -> Array:
+        """Its six coordinates for each row of position and velocity."""
+        return COORDINATES[self.formulation.coordinates].from_cartesian(states, self.parameters.mu)
+
     def turning_rates(self, states: Array) -> Array:
         """The rate of τ's angle at each row of position and velocity."""
-        orbits = COORDINATES[self.formulation.coordinates].from_cartesian(
-            states, self.parameters.mu
-        )
+        orbits = self.orbits_of(states)
         return self._geometry(np.pad(orbits, ((0, 0), (0, 2)), constant_values=1))[3][:, 0]
 
     def wound(self, positions: Array) -> Array:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     ORANGE,
@@ -152,9 +153,7 @@ def _profiles(tables: Tables) -> Picture:
                     throttle = columns(points, "days", "throttle")
                     axes.plot(*throttle, color=colour, linewidth=1, label=name)
             axes.set_ylim(-0.5, 1.5)
-            label(
-                axes, "days after departure" if target == targets[-1] else "", f"{setup}: {target}"
-            )
+            label(axes, DAYS_LABEL if target == targets[-1] else "", f"{setup}: {target}")
             if axes.lines:
                 legend_above(axes)
     return picture

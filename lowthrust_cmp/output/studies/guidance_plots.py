@@ -4,6 +4,7 @@ import numpy as np
 
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     ORANGE,
@@ -17,7 +18,6 @@ from lowthrust_cmp.output.figures import (
 from lowthrust_cmp.output.studies.series import Tables, columns, distinct, where
 from lowthrust_cmp.runner.row import Row
 
-_DAYS = "days after departure"
 # A logarithm cannot show zero, which is a flyby's miss in speed, so less is drawn at these.
 _LEAST_KM, _LEAST_M_S = 1e-9, 1e-12
 # The histogram spans at least this share of the mass each way, so that equal masses have bins.
@@ -51,7 +51,7 @@ def _thrust(tables: Tables) -> Picture:
         label="nominal",
     )
     axes.plot(*columns(tables["flight"], "day", "thrust_n"), color=RED, linewidth=1, label="flown")
-    label(axes, _DAYS, "thrust (N)")
+    label(axes, DAYS_LABEL, "thrust (N)")
     legend_above(axes)
     return picture
 
@@ -83,7 +83,7 @@ def _effort(periods: list[Row]) -> Picture:
         for means in distinct(periods, "means"):
             own = where(periods, means=means)
             axes.plot(*columns(own, "day", key), "o", markersize=4, label=means.replace("_", " "))
-        label(axes, _DAYS if key == keys[-1] else "", key)
+        label(axes, DAYS_LABEL if key == keys[-1] else "", key)
     panels[1].set_yscale("log")
     legend_above(panels[0], 6)
     return picture
@@ -101,7 +101,7 @@ def _errors(periods: list[Row]) -> Picture:
                 axes.semilogy(
                     days, errors, "o-", color=colour, markersize=3, label=truth.replace("_", "-")
                 )
-        label(axes, _DAYS if key == "km_s" else "", name)
+        label(axes, DAYS_LABEL if key == "km_s" else "", name)
     if panels[0].lines:
         legend_above(panels[0])
     return picture

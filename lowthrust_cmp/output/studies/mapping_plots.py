@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from lowthrust_cmp.output.figures import (
     BLUE,
+    DAYS_LABEL,
     GREEN,
     GREY,
     RED,
@@ -18,7 +19,6 @@ from lowthrust_cmp.output.figures import (
 from lowthrust_cmp.output.studies.series import Tables, columns, distinct, where
 from lowthrust_cmp.runner.row import Row
 
-_DAYS = "days after departure"
 _METHODS = {"hs": ("Hermite–Simpson", BLUE, "o"), "lgr": ("Radau", RED, "s")}
 _SETUPS = {"published": "as published", "ours": "ours"}
 
@@ -44,7 +44,7 @@ def _costates(tables: Tables) -> Picture:
                 axes.plot(*columns(mapped, "days", key), "o", color=colour, ms=3, fillstyle="none")
             label(
                 axes,
-                _DAYS if axes is column[-1] else "",
+                DAYS_LABEL if axes is column[-1] else "",
                 f"{quantity} (scaled)" if position == 0 else "",
             )
     legend_above(panels[1, 0])
@@ -69,7 +69,9 @@ def _errors(tables: Tables) -> Picture:
                     *columns(inner, "days", key), f"{marker}-", color=colour, ms=3, label=name
                 )
             label(
-                axes, _DAYS if axes is column[-1] else "", quantity if setup == "published" else ""
+                axes,
+                DAYS_LABEL if axes is column[-1] else "",
+                quantity if setup == "published" else "",
             )
     legend_above(panels[1, 0])
     return picture
@@ -96,7 +98,7 @@ def _radau_of_setup(throttle: Axes, errors: Axes, tables: Tables, setup: str) ->
         throttle.plot(
             *columns(points, "days", "throttle"), ".-", color=colour, lw=0.8, label=f"{nodes} nodes"
         )
-    label(throttle, _DAYS, f"throttle, {_SETUPS[setup]}")
+    label(throttle, DAYS_LABEL, f"throttle, {_SETUPS[setup]}")
     rows = where(tables["radau_nodes"], setup=setup)
     for key, colour in ("cost_error", BLUE), ("costate_error", RED):
         name = key.removesuffix("_error")
