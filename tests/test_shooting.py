@@ -76,7 +76,7 @@ def test_the_burns_of_a_flight_include_those_of_one_step(half_width):
     ocp = replace(blinker(), parameters=np.array([half_width**2]))
     trace = Propagator(ocp, 1).fly(np.zeros(4), np.zeros((4, 1)), 1e-12).log.trace
     for rounding in -1e-16, 1e-16:
-        rounded = [(time, value + rounding, rate) for time, value, rate in trace]
+        rounded = trace + np.array([0, rounding, 0])
         np.testing.assert_allclose(burns_of(rounded), [0.53 - half_width, 0.53 + half_width])
 
 

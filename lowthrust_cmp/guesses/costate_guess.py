@@ -68,6 +68,12 @@ class CostateGuess:
                 return own
         return Transfer(self.leg, Formulation(coordinates))
 
+    def scaled_costate(self, transfer: Transfer) -> Array:
+        """Its costate in the solver's terms."""
+        if self.converted is not None and self.converted[0] is transfer:
+            return self.converted[1].known_costates[0, :7]
+        return transfer.scaled_costate(self.state, self.costate)
+
     def is_like(self, other: "CostateGuess") -> bool:
         """Whether the two are one extremal of one cost."""
         same_mass = math.isclose(self.final_mass_kg, other.final_mass_kg, rel_tol=_SAME_MASS)
@@ -84,7 +90,7 @@ class CostateGuess:
         if transfer.formulation.timed:
             states[:, [TIME, SPAN]] = transfer.time_states
             states[1, TIME] += transfer.parameters.duration
-        costates[:, :7] = transfer.scaled_costate(self.state, self.costate)
+        costates[:, :7] = self.scaled_costate(transfer)
         controls = np.zeros((2, transfer.system.control_count))
         return transfer.with_coasts(Path(np.array([0.0, 1.0]), states, controls, costates), count)
 

@@ -7,7 +7,7 @@ step is a 6 by 6 linear solve. `docs/method.md` derives it, with the symbols tha
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -53,19 +53,27 @@ class Estimate:
     accelerations: Array
     # What the launcher gives, along the thrust axes.
     launch: Array
-    # The multipliers of the five slow elements and of the time. The acceleration is Gᵀ times the
-    # first five, so they are costates but for a factor.
-    multipliers: Array
+    # The multipliers of the five slow elements and of the time, at the end.
+    final_multipliers: Array
+    # b: how the flight time answers to a change of the elements from each step on.
+    time_slopes: Array
 
     @property
+    def multipliers(self) -> Array:
+        """At each step. The acceleration is Gᵀ times the first five: costates but for a factor."""
+        multipliers = self.final_multipliers[None].repeat(len(self.durations), axis=0)
+        multipliers[:, :LONGITUDE] += self.final_multipliers[-1] * self.time_slopes
+        return multipliers
+
+    @cached_property
     def delta_v(self) -> float:
         """∫|a| dt."""
         return float(np.sqrt(np.vecdot(self.accelerations, self.accelerations)) @ self.durations)
 
-    @property
+    @cached_property
     def energy(self) -> float:
         """∫|a|² dt."""
-        return float((self.accelerations**2).sum(axis=1) @ self.durations)
+        return float(np.vecdot(self.accelerations, self.accelerations) @ self.durations)
 
     def least_delta_v(self, thrust: float, exhaust_speed: float) -> float:
         """A dual bound: full thrust where the primer is longest, until it has done as much."""
@@ -108,12 +116,14 @@ class Estimator:
             _linearisation(*compiled(_RECIPE, Lone("equinoctial")), steps), np.zeros((steps, 6))
         )
         for done in range(1, _MAX_ITERATIONS + 1):
-            call.inputs[0][:] = (elements[1:] + elements[:-1]) / 2
+            np.divide(elements[1:] + elements[:-1], 2, out=call.inputs[0])
             call.run()
             slow, *rest = self._step(elements, call, angle / steps, target, conditions)
             estimate = Estimate(revolutions, elements, *rest)
             change = slow - elements[:, :LONGITUDE]
-            size = max(abs(change[:, 0] / elements[:, 0]).max(), abs(change[:, 1:]).max())
+            sizes = abs(change)
+            sizes[:, 0] /= abs(elements[:, 0])
+            size = sizes.max().item()
             elements[:, :LONGITUDE] += change * min(1, _LONGEST_CHANGE / (size + 1e-12))
             _keep_bound(elements)
             is_too_dear = done > 1 and estimate.delta_v > give_up * (1 + _EARLY_FALL / done)
@@ -132,37 +142,36 @@ class Estimator:
 
     def _step(
         self, elements: Array, call: Call, angle: float, target: Array, conditions: Array
-    ) -> tuple[Array, Array, Array, Array, Array]:
+    ) -> tuple[Array, ...]:
         """The five slow elements of the linearised optimum, and the rest of its `Estimate`."""
         (middles,), (gains, paces, pace_slopes) = call.inputs, call.outputs
-        gains, durations = gains.reshape(-1, 3, 5).mT, angle * paces
-        # b: how the flight time answers to a change of the elements from each step on.
+        # Gᵀ of each step.
+        gains, durations = gains.reshape(-1, 3, 5), angle * paces
         slopes = angle * pace_slopes.reshape(-1, 5)
-        time_slopes = np.cumsum(slopes[::-1], axis=0)[::-1] - slopes / 2
-        # E: what an acceleration in each step does to the conditions. d: what they lack.
-        effects = conditions @ np.concatenate([gains, time_slopes[:, None] @ gains], axis=1)
+        time_slopes = slopes[::-1].cumsum(axis=0)[::-1] - slopes / 2
+        # Eᵀ: what an acceleration in each step does to the conditions. d: what they lack.
+        effects = np.concatenate([gains, gains @ time_slopes[..., None]], axis=2)
+        effects = effects.reshape(-1, 6).dot(conditions.T)
         coasting_time = durations.sum() + np.vdot(slopes, (elements[0] - middles)[:, :LONGITUDE])
-        time_lacking = self.transfer.parameters.duration - coasting_time
-        lacking = conditions @ np.append((target - elements[0])[:LONGITUDE], time_lacking)
-        flat = effects.transpose(1, 0, 2).reshape(len(conditions), -1)
-        gramian = flat * durations.repeat(3) @ flat.T
+        lacking = target - elements[0]
+        lacking[-1] = self.transfer.parameters.duration - coasting_time
+        lacking = conditions.dot(lacking)
+        gramian, first = (effects.T * durations.repeat(3)).dot(effects), effects[:3]
         of_conditions, launch_time = _solved(gramian, lacking), 0.0
-        accelerations = of_conditions @ effects
         # The launch is a first step that lasts `launch_time` longer and costs nothing.
         for _ in range(_LAUNCH_ITERATIONS if self._launch else 0):
-            launch_time = self._launch / max(math.hypot(*accelerations[0]), 1e-3 * self._launch)
-            with_launch = gramian + launch_time * effects[0] @ effects[0].T
-            of_conditions = _solved(with_launch, lacking)
-            accelerations = of_conditions @ effects
+            acceleration = math.hypot(*first.dot(of_conditions))
+            launch_time = self._launch / max(acceleration, 1e-3 * self._launch)
+            of_conditions = _solved(gramian + launch_time * first.T.dot(first), lacking)
+        accelerations = effects.dot(of_conditions).reshape(-1, 3)
 
-        changes = durations[:, None] * (gains @ accelerations[..., None])[..., 0]
-        changes[0] += launch_time * gains[0] @ accelerations[0]
+        gained, launch = durations[:, None] * accelerations, launch_time * accelerations[0]
+        gained[0] += launch
+        changes = (gained[:, None] @ gains)[:, 0]
         slow = np.concatenate([elements[:1, :LONGITUDE], changes]).cumsum(axis=0)
         if not self._is_flyby:
             slow[-1] = elements[-1, :LONGITUDE]
-        multipliers = (of_conditions @ conditions)[None].repeat(len(durations), axis=0)
-        multipliers[:, :LONGITUDE] += multipliers[0, -1] * time_slopes
-        return slow, durations, accelerations, launch_time * accelerations[0], multipliers
+        return slow, durations, accelerations, launch, of_conditions.dot(conditions), time_slopes
 
     def choice(self, estimate: Estimate) -> Choice:
         """The leg's own, with the velocities that the estimate chose."""

@@ -81,14 +81,14 @@ class LegShooter(Shooter):
     def in_user_terms(self, shot: Shot, smoothing: float) -> tuple[Extremal, CostateGuess]:
         """A shot as what the verifier flies, and as a guess for another leg."""
         transfer, leg, choice = self.transfer, self.transfer.leg, self.choice(shot)
-        state, costate = transfer.in_user_terms(*np.split(self.powered_start(shot), 2))
+        state, costate = transfer.in_user_terms(*self.powered_start(shot).reshape(2, -1))
         if leg.mission.freedoms or leg.tail_days:  # the mass may move a last coast
             leg = powered_leg(leg.mission, choice)
-        burns = shot.burns if shot.trace and not smoothing else None
+        burns = shot.burns if len(shot.trace) and not smoothing else None
         mass_kg, angle = choice.final_mass_kg or 0, self.angle(shot)
         guess = CostateGuess(leg, angle, state, costate, mass_kg, smoothing, burns)
         if not leg.lead_days:
             return Extremal(choice, plain(leg.start), plain(costate)), guess
         first = self.phase_starts(shot.unknowns)[0]
-        costate = transfer.in_user_terms(*np.split(first, 2))[1]
+        costate = transfer.in_user_terms(*first.reshape(2, -1))[1]
         return Extremal(choice, plain(leg.mission.ends(choice)[0]), plain(costate)), guess

@@ -23,7 +23,7 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.moving_ends import FINE_FIT, USUAL_FIT
 from lowthrust_cmp.results.parts import Extremal
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
-from lowthrust_cmp.shooting.continuation import Continuation
+from lowthrust_cmp.shooting.continuation import Continuation, Progress
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.strengthening import strengthened
@@ -104,25 +104,26 @@ class Polisher:
         shot, smoothing = self._first_extremal(exact)
         if not shot.converged:
             return self._unfinished(shot, smoothing)
-        guessed = self._transfer.scaled_costate(self._guess.state, self._guess.costate)
+        guessed = self._guess.scaled_costate(self._transfer)
         first = self._shooter.powered_start(shot)[self._n : self._n + 7]
         error = math.dist(guessed, first) / (math.hypot(*first) or 1)
 
         # A cost with the dates held says little of the cost with them free.
         limit = math.inf if self._shooter.held.any() else self._transfer.scaled_cost(cost_limit)
-        smooth_extremal, restart = None, None
+        smooth_extremal, restart, is_beaten = None, None, False
         if smoothing > own_smoothing:
             extremal, smooth = self._shooter.in_user_terms(shot, smoothing)
             if any(smooth.is_like(other) for other in dead_ends):
                 return self._unfinished(shot, smoothing)
             if smoothing == self._guess.smoothing:
                 smooth_extremal, restart = extremal, smooth
-            shot, smoothing = self._continued(shot, smoothing, limit)
+            progress = self._continued(shot, smoothing, limit)
+            shot, smoothing, is_beaten = progress.shot, progress.smoothing, progress.is_beaten
 
         # From here on each phase is shot as a whole, as the verifier will fly it.
         shot = replace(shot, unknowns=shot.unknowns[: self._shooter.size])
         is_weaker = self._mission is not self._guess.leg.mission
-        is_beaten = shot.cost > limit and not is_weaker
+        is_beaten = (is_beaten or shot.cost > limit) and not is_weaker
         is_sharp = smoothing == own_smoothing and not is_beaten
         if is_sharp and is_weaker:
             shot, is_beaten = self._strengthened(shot, limit)
@@ -206,8 +207,8 @@ class Polisher:
             return free
         return shot or self._lowest(unknowns, burns, ROUGH, stage) or free
 
-    def _continued(self, shot: Shot, smoothing: float, limit: float) -> tuple[Shot, float]:
-        """Step 2: the last extremal of the continuation, and its smoothing."""
+    def _continued(self, shot: Shot, smoothing: float, limit: float) -> Progress:
+        """Step 2."""
         with self._stages.run("continuation") as stage:
             continuation = Continuation(self._shooter, self._transfer.numbers, self._is_on_branch)
             hint, known = None, self._guess.sharpened
@@ -215,15 +216,15 @@ class Polisher:
                 path = known.as_path(self._transfer, shot.unknowns[self._n])
                 hint = self._shooter.unknowns_along(path)[: self._shooter.size], known.burns
             progress = continuation.follow(shot, smoothing, limit, hint)
-            shot, smoothing = progress.shot, progress.smoothing
             stage.iterations = progress.iterations
             stage.note = "reached bang-bang"
-            if smoothing:
-                ending = "dearer than the best so far" if shot.cost > limit else "stalled"
-                stage.note = f"{ending} at smoothing {smoothing:.2g}"
+            if progress.smoothing:
+                is_dearer = progress.is_beaten or progress.shot.cost > limit
+                ending = "dearer than the best so far" if is_dearer else "stalled"
+                stage.note = f"{ending} at smoothing {progress.smoothing:.2g}"
             if progress.folds:
                 stage.note += f", past {counted(progress.folds, 'fold')}"
-        return shot, smoothing
+        return progress
 
     def _is_on_branch(self, before: Shot, after: Shot) -> bool:
         """Whether the second extremal may follow the first along a branch of minima."""
@@ -296,7 +297,7 @@ class Polisher:
     def _corrected(self, before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
         """An extremal of the problem's own cost. Short burns may need their times as unknowns."""
         shot = None if before.planned is not None else self._shooter.solve(unknowns, effort)
-        if shot and (shot.converged or not self._objective.has_burns or not before.trace):
+        if shot and (shot.converged or not self._objective.has_burns or not len(before.trace)):
             return shot
         timed, flights = solve_with_switch_times(self._shooter, unknowns, edges, False, effort)
         if timed is not None:

@@ -1,7 +1,6 @@
 """The burns of a bang-bang control, as their edges in τ: a start, an end, a start, and so on."""
 
 from functools import cache
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +38,7 @@ def require_unit_interval(ocp: OptimalControlProblem) -> None:
 
 def sampled(trace: Trace, per_step: int = _SAMPLES_PER_STEP) -> tuple[Array, Array]:
     """Times and values between a flight's steps, by cubic Hermite interpolation."""
-    times, values, rates = columns_of(trace)
+    times, values, rates = trace.T
     h = times[1:] - times[:-1]
     ends = np.array([values[:-1], values[1:] - values[:-1], h * rates[:-1], h * rates[1:]])
     shares, cubics = _hermite(per_step)
@@ -52,11 +51,6 @@ def _hermite(count: int) -> tuple[Array, Array]:
     """Even shares of a step, and there the weights of its first value, its rise and its slopes."""
     x = np.arange(count) / count
     return x, np.array([x**0, x**2 * (3 - 2 * x), x * (1 - x) ** 2, x**2 * (x - 1)])
-
-
-def columns_of(trace: Trace) -> Array:
-    """Its times, values and rates."""
-    return np.fromiter(chain.from_iterable(trace), float, 3 * len(trace)).reshape(-1, 3).T
 
 
 def burns_like(times: Array, throttle: Array) -> Array:
@@ -80,7 +74,7 @@ def burns_like(times: Array, throttle: Array) -> Array:
 
 def burns_of(trace: Trace) -> Array:
     """The burns of a bang-bang flight."""
-    times, values, rates = columns_of(trace)
+    times, values, rates = trace.T
     # An arc of one step has zeros at both ends, so the cubic's middle tells what it is.
     middles = (values[1:] + values[:-1]) / 2 - np.diff(times) * np.diff(rates) / 8
     lit = np.r_[False, middles > 0, False]
@@ -133,7 +127,7 @@ def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float)
 
 def turns_towards_zero(edges: Array, trace: Trace) -> Array:
     """Where an arc might open: the switching function's peaks in coasts, and its dips in burns."""
-    times, values, rates = columns_of(trace)
+    times, values, rates = trace.T
     # Where the rate changes sign between two rows. Each end counts too.
     rows = np.flatnonzero((rates[:-1] * rates[1:] < 0) & (np.diff(times) > 0))
     turns = times[rows] + np.diff(times)[rows] * rates[rows] / (rates[rows] - rates[rows + 1])
@@ -152,7 +146,7 @@ def switching_error(edges: Array, trace: Trace) -> float:
 
     The trace must have a row at each of its turning points.
     """
-    times, switching, _ = columns_of(trace)
+    times, switching, _ = trace.T
     at_switches = np.interp(edges[(edges > 0) & (edges < 1)], times, switching)
     wrong = np.where(_is_lit(edges, times), -switching, switching)
     return float(max(wrong.max(), abs(at_switches).max(initial=0)))

@@ -15,6 +15,8 @@ from lowthrust_cmp.shooting.flights import Sample
 
 # The integrator's steps are far shorter than the winding needs, so it reads one in so many.
 _STRIDE = 3
+# An eigenvalue's size is bounded by the norm of its matrix after so many squarings.
+_SQUARINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,13 @@ class JacobiFields:
         states, costates = np.split(fields, 2, axis=1)
         self._frames = -costates + 1j * (states / scale - softness * costates)
 
-        # The eigenvalues follow arg det Z through a step that turns it by more than π.
-        steps = np.linalg.eigvals(np.linalg.solve(self._frames[:-1], self._frames[1:]))
-        turns = np.angle(steps).sum(axis=1)
-        # A switch turns it forward by less than π. This way, a new basis there changes nothing.
-        switches = np.flatnonzero(np.diff(modes[rows], axis=0).any(axis=1))
-        ratios = np.linalg.slogdet(self._frames[switches + 1]).sign
-        ratios /= np.linalg.slogdet(self._frames[switches]).sign
-        turns[switches] = np.angle(-1j * ratios) + math.pi / 2
+        signs = np.linalg.slogdet(self._frames).sign
+        if not signs.all():
+            raise np.linalg.LinAlgError("the Jacobi fields are dependent")
+        # A switch turns arg det Z forward by less than π, whatever basis follows it.
+        turns = np.angle(-1j * signs[1:] / signs[:-1]) + math.pi / 2
+        steps = np.flatnonzero(~np.diff(modes[rows], axis=0).any(axis=1))
+        turns[steps] = _unwound(turns[steps], self._frames[steps], self._frames[steps + 1])
         # An event maps δx one to one, so it adds no conjugate point, whatever it does to δλ.
         for row in np.flatnonzero(np.diff(modes[rows, first_event:], axis=0).any(axis=1)).tolist():
             turns[row] = self._angles(row + 1).sum() - self._angles(row).sum()
@@ -83,3 +84,20 @@ class JacobiFields:
         """The angles θ in [0, π) at which Z Z̄⁻¹ has its eigenvalues exp(2iθ)."""
         frame: NDArray[np.complex128] = self._frames[row]
         return np.angle(np.linalg.eigvals(np.linalg.solve(frame.conj(), frame))) / 2 % math.pi
+
+
+def _unwound(turns: Array, before: NDArray[np.complex128], after: NDArray[np.complex128]) -> Array:
+    """These turns of arg det Z over steps, which are known but for multiples of 2π.
+
+    Each is the sum of 2 Im artanh c over the eigenvalues c of (Z₀ + Z₁)⁻¹ (Z₁ − Z₀). Where those
+    are small, the trace tells it to within π, and so they need not be found.
+    """
+    power = cayley = np.linalg.solve(before + after, after - before)
+    for _ in range(_SQUARINGS):
+        power = power @ power
+    largest = np.linalg.norm(power, axis=(1, 2)) ** 0.5**_SQUARINGS
+    # |artanh c − c| ≤ |c|³ / 3 (1 − |c|²), for each of the n.
+    is_small = 2 * cayley.shape[1] * largest**3 < 3 * math.pi * (1 - largest**2)
+    rough = 2 * np.trace(cayley, axis1=1, axis2=2).imag
+    rough[~is_small] = 2 * np.arctanh(np.linalg.eigvals(cayley[~is_small])).imag.sum(axis=1)
+    return turns + math.tau * np.rint((rough - turns) / math.tau)

@@ -15,7 +15,7 @@ from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.arclength import Arclength
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
-from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
+from lowthrust_cmp.shooting.switch_times import Dearer, solve_with_switch_times
 
 # Far more than a way that ends takes, so only a crawl is cut off.
 _MAX_STEPS = 150
@@ -43,8 +43,6 @@ _SHARPENING = 0.25
 _PAST_A_FOLD = 0.9
 # Below this smoothing the switching function is as flat, and the burns are found by descent.
 _FLAT = 1e-4
-# The last step of the switch times, which is not flown, changes a cost by far less than this.
-_CLEARLY_DEARER = 1.01
 # Confirms an extremal whose costate is precise already.
 _CONFIRMING = replace(EXACT, iterations=6)
 
@@ -58,6 +56,8 @@ class Progress:
     iterations: int
     # Those that the way went round.
     folds: int = 0
+    # Whether it stopped since the bang-bang extremal ahead costs more than the limit.
+    is_beaten: bool = False
 
 
 class Continuation:
@@ -95,13 +95,17 @@ class Continuation:
         hinted = None
         if hint is not None and shot.cost <= cost_limit:
             hinted = self._bang_bang(shot, *hint, cautious=True)
-        if hinted is not None and max(value for _, value, _ in hinted.trace) > _FIRM_BURNS:
+        if hinted is not None and hinted.trace[:, 1].max() > _FIRM_BURNS:
             return Progress(hinted, 0.0, self._iterations)
         # When time runs out, the last extremal is still a flight that arrives.
         self._reached = shot, smoothing
-        with suppress(OutOfTime):
-            self._step_down(shot, smoothing, cost_limit, hinted)
-        progress = Progress(*self._reached, self._iterations, self._folds)
+        is_beaten = False
+        try:
+            with suppress(OutOfTime):
+                self._step_down(shot, smoothing, cost_limit, hinted)
+        except Dearer as dearer:
+            is_beaten, self._iterations = True, self._iterations + dearer.args[0]
+        progress = Progress(*self._reached, self._iterations, self._folds, is_beaten)
         if hinted is not None and (progress.smoothing > 0 or hinted.cost < progress.shot.cost):
             self._shooter.parameters[:] = self._parameters_at(0.0)
             return Progress(hinted, 0.0, self._iterations)
@@ -172,12 +176,14 @@ class Continuation:
     def _bang_bang(
         self, shot: Shot, unknowns: Array, edges: Array, cautious: bool, cost_limit: float = np.inf
     ) -> Shot | None:
-        """The extremal with no smoothing and burns near these. One that may win is confirmed."""
+        """The extremal with no smoothing and burns near these. Raises `Dearer`."""
         self._shooter.parameters[:] = self._parameters_at(0.0)
-        landed, flights = solve_with_switch_times(self._shooter, unknowns, edges, cautious)
+        landed, flights = solve_with_switch_times(
+            self._shooter, unknowns, edges, cautious, cost_limit=cost_limit
+        )
         self._iterations += flights
-        if landed is None or landed.cost > _CLEARLY_DEARER * cost_limit > 0:
-            return landed
+        if landed is None:
+            return None
         confirmed = self._corrected(shot, landed.unknowns, 0.0)
         if confirmed is not None or cautious:
             return confirmed

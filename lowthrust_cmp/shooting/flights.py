@@ -1,6 +1,6 @@
 """What a flight of one phase is given, and what it gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 
 # A row for each step: τ, the first switching function, and its rate.
-Trace = list[Sequence[float]]
+Trace = Array
+NO_TRACE: Trace = np.zeros((0, 3))
 
 
 class FlightBrokeOff(Exception):
@@ -33,7 +34,7 @@ class PlannedSwitches:
 
     def within(self, first: float, last: float) -> "PlannedSwitches":
         """Those of one phase."""
-        earlier, not_later = np.searchsorted(self.times, (first, last)).tolist()
+        earlier, not_later = self.times.searchsorted((first, last)).tolist()
         starts_on = self.starts_on != (earlier % 2 == 1)
         return PlannedSwitches(self.times[earlier:not_later], starts_on, self.stiffness)
 
@@ -63,7 +64,7 @@ def engine_switches(samples: list[Sample], law_modes: int) -> list[int]:
 class Log:
     """What a flight met on its way."""
 
-    trace: Trace = field(default_factory=list)
+    trace: Trace = field(default_factory=NO_TRACE.copy)
     # For each planned switch, how much earlier it comes for each column of the sensitivity.
     advances: list[Array] = field(default_factory=list)
     # For each node, the flight less the node, and the sensitivity there.

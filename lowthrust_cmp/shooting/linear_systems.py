@@ -1,17 +1,19 @@
-"""Newton's linear systems: by singular values if they are small, and else by a banded LU."""
+"""Newton's linear systems: by LU, which is banded if they are large, or by singular values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetri, dgetrs, dlange
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from lowthrust_cmp.arrays import Array
 
 # A singular value below this share of the largest is rounding.
-RANK_TOLERANCE = 1e-13
+_RANK_TOLERANCE = 1e-13
+# A matrix whose condition is below this has no such value, however its inverse was rounded.
+_REGULAR = 0.01 / _RANK_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -24,18 +26,20 @@ class Inverse:
 
 def inverse_of(matrix: Array, most_dense: int) -> Inverse:
     """A matrix of more than `most_dense` rows counts as singular only if it is so exactly."""
-    if len(matrix) > most_dense and (times := _by_a_band(matrix)) is not None:
+    by_lu = _by_a_band if len(matrix) > most_dense else _if_regular
+    if (times := by_lu(matrix)) is not None:
         return Inverse(times, len(matrix))
     left, sizes, right = np.linalg.svd(matrix)
-    rank = _rank(sizes)
+    rank = int(np.count_nonzero(sizes > _RANK_TOLERANCE * sizes[0]))
     return Inverse((right[:rank].T / sizes[:rank] @ left[:, :rank].T).__matmul__, rank)
 
 
-def rank_of(matrix: Array, most_dense: int) -> int:
-    """The same rank, alone."""
-    if len(matrix) > most_dense:
-        return inverse_of(matrix, most_dense).rank
-    return _rank(np.linalg.svdvals(matrix))
+def _if_regular(matrix: Array) -> Callable[[Array], Array] | None:
+    """The condition in Frobenius's norm bounds that by singular values, and costs far less."""
+    factors, pivots, zero_pivot = dgetrf(matrix)
+    if zero_pivot or not dlange("F", matrix) * dlange("F", dgetri(factors, pivots)[0]) < _REGULAR:
+        return None
+    return lambda column: dgetrs(factors, pivots, column)[0]
 
 
 def _by_a_band(matrix: Array) -> Callable[[Array], Array] | None:
@@ -52,7 +56,3 @@ def _by_a_band(matrix: Array) -> Callable[[Array], Array] | None:
     if zero_pivot:
         return None
     return lambda column: dgbtrs(factors, below, above, column[order], pivots)[0][places]
-
-
-def _rank(singular_values: Array) -> int:
-    return int(np.count_nonzero(singular_values > RANK_TOLERANCE * singular_values[0]))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class Propagator:
         self.costate_columns = slice(first, first + system.state_count)
         jump = StepKernels(*built.functions).jump
         self._vector = np.zeros(jump.numel_in(0))
+        self._y, self._slopes = self._vector[: self._size], self._sensitivity(self._vector)
         self._mode, self._next_mode = np.zeros((2, jump.numel_in(2)))
         self._law_modes = len(self._mode) - len(system.events)
         if shared is None or phase.parameters is not None:
@@ -95,26 +97,24 @@ class Propagator:
         """
         if (built := self._kernel.now()) is not self._stepper.built:
             self._bind(built)
-        vector, count, phase, log = self._vector, len(self._mode), self._phase, Log()
-        vector[: self._size], vector[self._size :] = y, 0
-        self._sensitivity(vector)[:, :-1] = sensitivity
+        phase, log = self._phase, Log()
+        self._vector.fill(0)
+        self._y[:], self._slopes[:, :-1] = y, sensitivity
         if phase.coast:
             planned = _NO_BURN
         elif planned is not None:
             planned = planned.within(phase.first, phase.last)
         stops = self._stops(planned, nodes)
-        stepper, progress, switching = (
-            self._stepper,
-            self._stepper.progress,
-            self._stepper.switching,
-        )
+        stepper, progress = self._stepper, self._stepper.progress
+        stepper.start_trace()
         progress.time, progress.tolerance = phase.first, tolerance
         progress.longest = longest = self.max_step / max(samples, 1)
         progress.wanted = longest / 2
         progress.budget = int(self.step_budget * max(phase.last - phase.first, 1) / longest)
         progress.first_free = first_free = 0 if planned is None else 1
         self._mode[0] = planned is not None and planned.starts_on
-        self._stiffness[:] = (0, 0) if planned is None else (planned.stiffness, 1 / self.max_step)
+        self._stiffness[0] = 0 if planned is None else planned.stiffness
+        self._stiffness[1] = 0 if planned is None else 1 / self.max_step
         self._find_modes(first_free)
 
         def sample(time: float, vector: Array) -> None:
@@ -122,29 +122,28 @@ class Propagator:
             log.samples.append(Sample(time, *rows, log.basis))
 
         def note() -> None:
-            log.trace.append((progress.time, switching.item(0), switching.item(count)))
+            stepper.note()
             if samples:
-                sample(progress.time, vector.copy())
+                sample(progress.time, self._vector.copy())
 
         sampler, finds_turns = sample if samples else None, bool(samples and planned)
         while True:
-            note()
-            index = stepper.advance(stops[-1][0], log.trace, sampler, finds_turns)
+            index = stepper.advance(stops[-1][0], sampler, finds_turns)
             node = stops.pop()[1] if index is None else None
             if not stops:
                 note()
                 return self._arrival(log)
             if index is not None and index >= self._law_modes:
                 note()
-                switching[:] = self._crossing().cross(index, first_free)
+                stepper.switching[:] = self._crossing().cross(index, first_free)
             elif callable(node):
-                node(vector[: self._size], self._sensitivity(vector), self._mode)
+                node(self._y, self._slopes, self._mode)
                 self._find_modes(first_free)
             elif node is not None:
                 self._go_on_from(node, first_free, log)
             else:
                 if samples:
-                    sample(progress.time, vector.copy())
+                    sample(progress.time, self._vector.copy())
                 self._switch(index, planned, log, samples > 0)
 
     @contextmanager
@@ -180,26 +179,25 @@ class Propagator:
             stops += [(time, None) for time in planned.times.tolist()]
         stops += [node for node in nodes if first <= node[0] < last]
         stops += [visit for visit in self.visits if first <= visit[0] < last]
-        return sorted(stops, key=lambda stop: stop[0])[::-1]
+        return sorted(stops, key=itemgetter(0))[::-1]
 
     def _go_on_from(self, node: Array, first_free: int, log: Log) -> None:
-        y, sensitivity = self._vector[: self._size], self._sensitivity(self._vector)
-        log.gaps.append(y - node)
-        y[:] = node
-        sensitivity[:, -1] += log.gaps[-1]
-        log.at_nodes.append(sensitivity.copy())
+        log.gaps.append(self._y - node)
+        self._y[:] = node
+        self._slopes[:, -1] += log.gaps[-1]
+        log.at_nodes.append(self._slopes.copy())
         self._find_modes(first_free)
 
     def _find_modes(self, first_free: int) -> None:
         """Set those that are not planned, and the stepper's switching functions."""
-        values = self._stepper.switching_after(0.0)
+        values = self._stepper.levels()
         # One switching function may depend on another's mode, which an earlier pass sets.
         for _ in range(len(self._mode)):
             modes = [value > 0 for value in values[first_free : len(self._mode)].tolist()]
             if modes == self._mode[first_free:].tolist():
                 break
             self._mode[first_free:] = modes
-            values = self._stepper.switching_after(0.0)
+            values = self._stepper.levels()
         self._stepper.switching[:] = values
 
     def _switch(
@@ -223,7 +221,7 @@ class Propagator:
             planned.stiffness < math.inf if planned and is_planned else is_sampled and not planned
         )
         if may_rebase and square.item() > LARGEST**2:
-            before, after = self._sensitivity(self._vector), self._sensitivity(vector)
+            before, after = self._slopes, self._sensitivity(vector)
             if LARGEST < abs(after).max() < np.inf:
                 after[:], change = rebased(before, after, advance, self.costate_columns)
                 log.rebase(change)
@@ -231,8 +229,9 @@ class Propagator:
 
     def _arrival(self, log: Log) -> Arrival:
         vector, size = self._vector.copy(), self._size
-        if not np.isfinite(vector).all():
+        if np.count_nonzero(np.isfinite(vector)) < len(vector):
             raise FlightBrokeOff
+        log.trace = self._stepper.trace()
         return Arrival(vector[:size], self._sensitivity(vector), vector[size], log)
 
     def _sensitivity(self, vector: Array) -> Array:

@@ -17,7 +17,7 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.conditions import conditions_of
-from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches, Sample, Trace
+from lowthrust_cmp.shooting.flights import NO_TRACE, Arrival, PlannedSwitches, Sample, Trace
 from lowthrust_cmp.shooting.propagation import Propagator
 
 
@@ -51,8 +51,9 @@ class Linear:
 
     def with_nodes(self, step: Array) -> Array:
         """A step of the condensed system, as one of all the unknowns."""
-        own = step if self.basis is None else self.basis @ np.append(step, 1)
-        return np.concatenate([own, self.node_moves[:, :-1] @ step + self.node_moves[:, -1]])
+        augmented = np.concatenate([step, (1.0,)])
+        own = step if self.basis is None else self.basis @ augmented
+        return np.concatenate([own, self.node_moves.dot(augmented)])
 
 
 class BoundaryValueProblem:
@@ -77,11 +78,12 @@ class BoundaryValueProblem:
         self._moving, self._identity = conditions.moving, np.eye(2 * n)
         # A flight has columns only for the unknowns that move its start, and then its last.
         self._columns = [np.array([*moving, self.size]) for moving in self._moving]
+        self._no_rows = np.zeros((0, self.size + 1))
         # Where the nonzeros of the end's Jacobians go: by row and unknown; by phase, row and entry.
         rows, columns = map(np.array, conditions.end.sparsity_out(1).get_triplet())
-        self._by_unknowns = rows.astype(int), columns.astype(int)
+        self._by_unknowns = (rows * (self.size + 1) + columns).astype(int)
         rows, columns = map(np.array, conditions.end.sparsity_out(2).get_triplet())
-        self._by_finals = columns // (2 * n), rows, columns % (2 * n)
+        self._by_finals = (columns // (2 * n) * self.size + rows) * 2 * n + columns % (2 * n)
 
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
@@ -167,43 +169,50 @@ class BoundaryValueProblem:
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
         """The same from flights that have been made."""
         self._unknowns[:] = unknowns[: self.size]
-        self._finals[:] = [arrival.y for arrival in arrivals]
+        for final, arrival in zip(self._finals, arrivals, strict=True):
+            final[:] = arrival.y
         self._end.run()
         residual, of_unknowns, of_finals, end_cost = self._end.outputs
         by_finals = np.zeros((len(arrivals), self.size, 2 * self.state_count))
         flown, cost = np.zeros((self.size, self.size + 1)), end_cost[0]
-        flown[self._by_unknowns], by_finals[self._by_finals] = of_unknowns, of_finals
+        flown.put(self._by_unknowns, of_unknowns)
+        by_finals.put(self._by_finals, of_finals)
         if (basis := self._basis(arrivals)) is not None:
             flown = flown[:, :-1] @ basis
-        trace: Trace = []
-        advances, node_moves, gaps = [], [], []
+        traces, advances, node_moves, square = [NO_TRACE], [self._no_rows], [self._no_rows], 0.0
         for index, arrival in enumerate(arrivals):
-            log, columns = arrival.log, self._columns[index]
-            flown[:, columns] += by_finals[index] @ arrival.sensitivity
+            log = arrival.log
+            flown[:, self._columns[index]] += by_finals[index].dot(arrival.sensitivity)
             cost += arrival.cost
             if not self.ocp.phases[index].coast:
-                trace += log.trace
-            advances.append(self._spread(index, np.array(log.advances).reshape(-1, len(columns))))
-            node_moves.append(self._spread(index, np.array(log.at_nodes).reshape(-1, len(columns))))
-            gaps += log.gaps
+                traces.append(log.trace)
+            if log.advances:
+                advances.append(self._spread(index, np.array(log.advances)))
+            if log.gaps:
+                node_moves.append(self._spread(index, np.concatenate(log.at_nodes)))
+                gaps = np.concatenate(log.gaps)
+                square += gaps.dot(gaps)
         return Linear(
             unknowns=unknowns,
             residual=residual.copy(),
             aim=residual + flown[:, -1],
             jacobian=flown[:, :-1],
             cost=float(cost),
-            trace=trace,
+            trace=np.concatenate(traces),
             advances=np.concatenate(advances),
             node_moves=np.concatenate(node_moves),
-            gap=math.sqrt(sum(each @ each for each in gaps)),
+            gap=math.sqrt(square),
             basis=basis,
             by_finals=by_finals,
         )
 
     def lagrangian(self, linear: Linear, arrivals: list[Arrival]) -> float:
-        """What the cost would be with the miss and the links' gaps closed, to first order."""
+        """What the cost would be with the miss and all gaps closed, to first order."""
         n, first = self.state_count, self.freedoms.stop
         total = linear.cost + arrivals[-1].y[n:] @ linear.residual[:n]
+        gaps = (gap for arrival in arrivals for gap in arrival.log.gaps)
+        for node, gap in zip(linear.unknowns[self.size :].reshape(-1, 2 * n), gaps, strict=False):
+            total += node[n:] @ gap[:n]
         for link in self.ocp.links:
             last = first + 2 * n + link.condition_count
             _, costate, multipliers = np.split(linear.unknowns[first:last], [n, 2 * n])

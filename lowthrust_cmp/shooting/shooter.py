@@ -8,8 +8,8 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting import burns
-from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, PlannedSwitches, Trace
-from lowthrust_cmp.shooting.linear_systems import Inverse, inverse_of, rank_of
+from lowthrust_cmp.shooting.flights import NO_TRACE, Arrival, FlightBrokeOff, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.linear_systems import Inverse, inverse_of
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
 from lowthrust_cmp.text import counted
@@ -65,7 +65,7 @@ class Shot:
     # The residual and its Jacobian with nothing held. A freedom's row is the cost's slope by it.
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    trace: Trace = field(default_factory=list)
+    trace: Trace = field(default_factory=NO_TRACE.copy)
     # The edges of the burns, if they were unknowns too.
     planned: Array | None = None
     # Then, how each edge moves with each unknown but the nodes.
@@ -123,13 +123,14 @@ class Shooter(BoundaryValueProblem):
         except FlightBrokeOff:
             return Shot(unknowns, np.inf, [np.inf], converged=False)
         free = ~self.held
-        norms, damping = [here.miss(free)], 1.0
+        norms, damping, inverse = [here.miss(free)], 1.0, None
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
-            if (step := self._damped_step(here, damping, least, effort)) is None:
+            step = self._damped_step(here, inverse or self.inverse(here), damping, least, effort)
+            if step is None:
                 break
-            here, damping = step[0], min(_RAISE * step[1], 1.0)
+            here, inverse, damping = step[0], step[1], min(_RAISE * step[2], 1.0)
             norms.append(here.miss(free))
         return Shot(
             unknowns=here.unknowns,
@@ -165,11 +166,10 @@ class Shooter(BoundaryValueProblem):
         return max(flown.excess, flown.wrong_sign) < _CONSTRAINT_SLACK * effort.acceptable
 
     def _damped_step(
-        self, here: Linear, damping: float, least: float, effort: Effort
-    ) -> tuple[Linear, float] | None:
+        self, here: Linear, inverse: Inverse, damping: float, least: float, effort: Effort
+    ) -> tuple[Linear, Inverse, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
-        free, step = ~self.held, np.zeros_like(here.residual)
-        inverse = self.inverse(here)
+        free, step = ~self.held, np.zeros(self.size)
         step[free] = -inverse.times(here.aim[free])
         length, damping = math.hypot(here.gap, *step.tolist()), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
@@ -185,8 +185,8 @@ class Shooter(BoundaryValueProblem):
             # The restricted monotonicity test: a linear problem would leave 1 − damping.
             is_shorter = next_length < (1 - damping / 4) * length
             is_good = is_shorter or trial.miss(free) < _PLAINLY_GOOD * here.miss(free)
-            if is_good and rank_of(self.square(trial), self._most_dense) >= inverse.rank:
-                return trial, damping
+            if is_good and (next_inverse := self.inverse(trial)).rank >= inverse.rank:
+                return trial, next_inverse, damping
             damping /= _CUT
         return None
 

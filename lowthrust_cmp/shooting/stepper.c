@@ -146,7 +146,7 @@ CASADI_SYMBOL_EXPORT long long room(void) {
 
 CASADI_SYMBOL_EXPORT long long advance(Flight *f, double stop) {
     const double *after = f->report + 1;
-    for (f->rows = f->sampled = 0; f->rows + 1 < f->most_rows;) {
+    for (f->sampled = 0; f->rows + 1 < f->most_rows;) {
         double h = least(least(f->wanted, f->longest), stop - f->time), first = -1, factor;
         long long i, index = AT_THE_STOP;
         if (f->budget-- <= 0) return BROKE_OFF;
@@ -165,6 +165,12 @@ CASADI_SYMBOL_EXPORT long long advance(Flight *f, double stop) {
             time = first_crossing(f, i, sign, start, end, h);
             if (time >= 0 && (index < 0 || time < first)) first = time, index = i;
         }
+        note(f, f->time, f->switching[0], f->switching[f->count]);
+        if (f->sampling) {
+            double *sample = f->samples + (f->size + 1) * f->sampled++;
+            sample[0] = f->time;
+            copy(sample + 1, f->vector, f->size);
+        }
         if (index >= 0) step(f, first);
         else if (f->finds_turns && f->switching[f->count] * after[f->count] < 0)
             note_the_turn(f, f->switching[f->count], h, after[f->count]);
@@ -175,12 +181,6 @@ CASADI_SYMBOL_EXPORT long long advance(Flight *f, double stop) {
             return index;
         }
         f->time += h, f->wanted = h * least(factor, f->most_growth);
-        note(f, f->time, after[0], after[f->count]);
-        if (f->sampling) {
-            double *sample = f->samples + (f->size + 1) * f->sampled++;
-            sample[0] = f->time;
-            copy(sample + 1, f->vector, f->size);
-        }
     }
     return LOG_IS_FULL;
 }

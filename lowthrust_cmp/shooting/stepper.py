@@ -23,10 +23,10 @@ _TURNING_SECANTS = 2
 # Keeps a quotient finite.
 _TINY = 1e-300
 # The C hands back its log after so many steps, which lets Ctrl-C in too.
-_ROWS = 64
+_ROWS = 128
 _AT_THE_STOP, _BROKE_OFF, _LOG_IS_FULL = -1, -2, -3
 
-# Called with the τ and a copy of the vector after each step.
+# Called with the τ and a copy of the vector at each row of the trace.
 Sampler = Callable[[float, Array], None]
 
 _BUFFERS = "vector parameters mode switching stepped report trace samples work"
@@ -69,47 +69,72 @@ class Stepper:
         self.switching = np.zeros(2 * len(mode))
         self.progress = Progress(**_CONSTANTS)
         y = vector[: self.kernels.probe.numel_in(0)]
-        self._probe = Call(self.kernels.probe, y, parameters, mode, self._h)
-        steps = [each for each in (self.kernels.idle_step, self.kernels.step) if each is not None]
-        self._steps = [Call(each, *self._inputs, self._h) for each in steps]
+        self._levels = Call(self.kernels.levels, y, parameters, mode)
+        # The trace's latest rows, of which `progress` has the count, and those before them.
+        self._rows = np.empty((_ROWS, 3))
+        self._earlier_rows: list[Trace] = []
         self._native = None if built.library is None else self._bound(built.library)
+        if self._native is None:
+            self._probe = Call(self.kernels.probe, y, parameters, mode, self._h)
+            steps = self.kernels.idle_step, self.kernels.step
+            self._steps = [Call(each, *self._inputs, self._h) for each in steps]
 
-    def switching_after(self, h: float) -> Array:
-        """The switching functions after a step, in a buffer that the next call overwrites."""
-        self._h[0] = h
-        self._probe.run()
-        return self._probe.outputs[1][1:]
+    def levels(self) -> Array:
+        """The switching functions and their rates, in a buffer that the next call overwrites."""
+        self._levels.run()
+        return self._levels.outputs[0]
 
-    def advance(
-        self, stop: float, trace: Trace, sample: Sampler | None, finds_turns: bool
-    ) -> int | None:
+    def advance(self, stop: float, sample: Sampler | None, finds_turns: bool) -> int | None:
         """Step to this τ, or to the first switch and give its index. Raises `FlightBrokeOff`.
 
-        All steps but the last go into the trace. If it `finds_turns`, so does each turning point
+        The start of each step goes into the trace. If it `finds_turns`, so does each turning point
         of the first switching function.
         """
         if self._native is None:
-            return self._in_python(stop, trace, sample, finds_turns)
-        progress, outcome = self.progress, _LOG_IS_FULL
+            return self._in_python(stop, sample, finds_turns)
+        progress = self.progress
         progress.sampling, progress.finds_turns = sample is not None, finds_turns
-        while outcome == _LOG_IS_FULL:
+        while True:
             outcome = self._native(stop)
-            trace += self._trace[: progress.rows].tolist()
             if sample is not None:
                 for row in self._samples[: progress.sampled].copy():
                     sample(row.item(0), row[1:])
-        if outcome == _BROKE_OFF:
-            raise FlightBrokeOff
-        return None if outcome == _AT_THE_STOP else outcome
+            if outcome == _BROKE_OFF:
+                raise FlightBrokeOff
+            if outcome != _LOG_IS_FULL:
+                return None if outcome == _AT_THE_STOP else outcome
+            self._make_room()
+
+    def start_trace(self) -> None:
+        """Forget the rows of the flight before."""
+        self.progress.rows, self._earlier_rows = 0, []
+
+    def note(self) -> None:
+        """Add a row to the trace, for where the flight is."""
+        self._add_row(self.progress.time, *self.switching[:: len(self.switching) // 2].tolist())
+
+    def trace(self) -> Trace:
+        """The rows so far."""
+        return np.concatenate([*self._earlier_rows, self._rows[: self.progress.rows]])
+
+    def _add_row(self, time: float, value: float, rate: float) -> None:
+        if self.progress.rows == _ROWS:
+            self._make_room()
+        self._rows[self.progress.rows] = time, value, rate
+        self.progress.rows += 1
+
+    def _make_room(self) -> None:
+        self._earlier_rows.append(self._rows[: self.progress.rows].copy())
+        self.progress.rows = 0
 
     def _bound(self, library: ctypes.CDLL) -> Callable[[float], int]:
         vector, _, mode = self._inputs
-        self._trace, self._samples = np.empty((_ROWS, 3)), np.empty((_ROWS, 1 + len(vector)))
+        self._samples = np.empty((_ROWS, 1 + len(vector)))
         # The step's report and then the probe's, and the room that CasADi's functions ask for.
         outputs = np.empty(len(vector)), np.empty(2 * (1 + len(self.switching)))
         library.room.restype = ctypes.c_longlong
         room = np.empty((4, library.room()))
-        self._buffers = *self._inputs, self.switching, *outputs, self._trace, self._samples, *room
+        self._buffers = *self._inputs, self.switching, *outputs, self._rows, self._samples, *room
         progress = self.progress
         for (name, *_), buffer in zip(progress._fields_, self._buffers, strict=False):
             setattr(progress, name, buffer.ctypes.data)
@@ -119,9 +144,7 @@ class Stepper:
         advance.argtypes, advance.restype = (ctypes.c_void_p, ctypes.c_double), ctypes.c_longlong
         return partial(advance, ctypes.addressof(progress))
 
-    def _in_python(
-        self, stop: float, trace: Trace, sample: Sampler | None, finds_turns: bool
-    ) -> int | None:
+    def _in_python(self, stop: float, sample: Sampler | None, finds_turns: bool) -> int | None:
         (vector, _, mode), progress = self._inputs, self.progress
         step, count, before = self._steps[int(mode[0])], len(mode), self.switching.tolist()
         # The sign that each switching function has within its arc.
@@ -139,20 +162,20 @@ class Stepper:
                     break
                 continue
             switch = self._first_switch(watched, before, after, h)
+            self._add_row(time, before[0], before[count])
+            if sample is not None:
+                sample(time, vector.copy())
             if switch:
                 self._h[0] = switch[0]
                 step.run()
             elif finds_turns and before[count] * after[count] < 0:
-                trace.append(self._turning_point(time, (0.0, before[count]), (h, after[count])))
+                self._add_row(*self._turning_point(time, (0.0, before[count]), (h, after[count])))
             vector[:], before = step.outputs[0], after
             if switch or not h < stop - time:
                 self.switching[:] = step.outputs[1][1:]
                 progress.time = time + switch[0] if switch else stop
                 return switch[1] if switch else None
             progress.time, progress.wanted = time + h, h * min(factor, _MOST_GROWTH)
-            trace.append((time + h, after[0], after[count]))
-            if sample is not None:
-                sample(time + h, vector.copy())
         raise FlightBrokeOff
 
     def _first_switch(
@@ -181,5 +204,7 @@ class Stepper:
         return time + h, value, rate
 
     def _margin(self, index: int, sign: float, h: float) -> switches.Margin:
-        value, rate = self.switching_after(h)[index :: len(self.switching) // 2].tolist()
+        self._h[0] = h
+        self._probe.run()
+        value, rate = self._probe.outputs[1][1 + index :: len(self.switching) // 2].tolist()
         return sign * value, sign * rate

@@ -28,11 +28,12 @@ class StepKernels(NamedTuple):
     `probe` takes y alone and the step size. It gives the new y, and then the error, the switching
     functions and their rates. `jump` takes the next mode and a stiffness. It gives the new vector,
     the switch's advance by each column, the switching functions, and the sum of the sensitivity's
-    squares.
+    squares. `levels` takes y alone, and gives the switching functions and their rates.
     """
 
     probe: ca.Function
     jump: ca.Function
+    levels: ca.Function
     # As `probe` for the whole vector: while the first mode is 0, and else. Compiled kernels have
     # these in `stepper.c`.
     idle_step: ca.Function | None = None
@@ -68,12 +69,10 @@ def _interpreted(system: System, columns: int) -> list[ca.Function]:
 
 
 def _for_c(system: System, columns: int) -> list[ca.Function]:
-    """Also what `stepper.c` calls: the parameters in force at a state, and the switching."""
-    switching = hamiltonian_system(system).switching
-    y, parameters, mode = switching.sx_in()
+    """Also what `stepper.c` calls: the parameters in force at a state."""
+    y, parameters, _ = hamiltonian_system(system).switching.sx_in()
     in_force = ca.Function("in_force", [y, parameters], [parameters])
-    levels = ca.Function("levels", [y, parameters, mode], [switching(y, parameters, mode)])
-    return [*_shared(system, columns), system.scheduled(in_force), system.scheduled(levels)]
+    return [*_shared(system, columns), system.scheduled(in_force)]
 
 
 def _own_c(system: System, columns: int) -> str:
@@ -94,14 +93,16 @@ def _own_c(system: System, columns: int) -> str:
     return "".join(parts) + Path(__file__).with_name("stepper.c").read_text("ascii")
 
 
-_RECIPE = Recipe("shooting", ("probe", "jump"), _for_c, _interpreted, _own_c)
+_RECIPE = Recipe("shooting", ("probe", "jump", "levels"), _for_c, _interpreted, _own_c)
 
 
 @lru_cache(1)
-def _shared(system: System, columns: int) -> tuple[ca.Function, ca.Function]:
+def _shared(system: System, columns: int) -> tuple[ca.Function, ...]:
     equations = hamiltonian_system(system)
     probe = _step("probe", *map(system.scheduled, (equations.rates, equations.switching)))
-    return probe, system.scheduled(_jump(equations, columns))
+    inputs = equations.switching.sx_in()
+    levels = ca.Function("levels", inputs, [ca.densify(equations.switching(*inputs))])
+    return probe, system.scheduled(_jump(equations, columns)), system.scheduled(levels)
 
 
 @lru_cache(1)

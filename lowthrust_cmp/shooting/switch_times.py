@@ -14,7 +14,6 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.flights import FlightBrokeOff, PlannedSwitches, Trace
-from lowthrust_cmp.shooting.linear_systems import RANK_TOLERANCE
 from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shooter, Shot
 
@@ -36,8 +35,15 @@ _STIFFNESS = 0.2
 # A sign of the switching function is wrong beyond doubt if it is larger than this many times the
 # function's error at the switches, plus the integrator's noise: a share of the residual, capped.
 _DOUBT, _NOISE_SHARE, _MOST_NOISE = 3, 0.1, 1e-7
+# Near an extremal, a flight's Lagrangian is above that extremal's cost by a share of less than the
+# first number, plus the second times the step's size squared: twice the most that has been seen.
+_COST_NOISE, _COST_BY_SQUARE = 0.01, 4
 # Keeps a quotient finite.
 _TINY = 1e-300
+
+
+class Dearer(Exception):
+    """The extremal that is near will cost more than the limit. It gives the flights taken."""
 
 
 def solve_with_switch_times(
@@ -47,11 +53,12 @@ def solve_with_switch_times(
     cautious: bool,
     effort: Effort = ROUGH,
     most_flights: int = _MOST_FLIGHTS,
+    cost_limit: float = math.inf,
 ) -> tuple[Shot | None, int]:
     """An extremal with burns near these, if found, and the flights taken. Its last step is unflown.
 
     The shooter's parameters must be those without smoothing. A `cautious` solve gives up early, and
-    as soon as it strays from the burns that it was given.
+    as soon as it strays from the burns that it was given. Raises `Dearer`.
     """
     burns.require_unit_interval(shooter.ocp)
     given, free, max_step = edges, ~shooter.held, shooter.ocp.max_step
@@ -60,12 +67,12 @@ def solve_with_switch_times(
         inner = (edges > 0) & (edges < 1)
         planned = PlannedSwitches.of(edges, _STIFFNESS * spread / max_step)
         try:
-            here = shooter.linearised(unknowns, effort.integration, planned)
+            arrivals = shooter.flights(unknowns, effort.integration, planned)
         except FlightBrokeOff:
             break
+        here = shooter.assembled(unknowns, arrivals)
         step, moves = np.zeros(shooter.size), np.zeros(len(edges))
-        jacobian = shooter.square(here)
-        step[free] = -np.linalg.lstsq(jacobian, here.aim[free], rcond=RANK_TOLERANCE)[0]
+        step[free] = -shooter.inverse(here).times(here.aim[free])
         moves[inner] = -(here.advances[:, :-1] @ step + here.advances[:, -1])
         longest_move = abs(moves).max(initial=0)
         change = here.with_nodes(step)
@@ -78,6 +85,10 @@ def solve_with_switch_times(
         if mended is not None:
             edges, sizes = mended, [math.inf]
             continue
+        if size < _NEAR and 0 < cost_limit < math.inf:
+            margin = _COST_NOISE + _COST_BY_SQUARE * size**2
+            if shooter.lagrangian(here, arrivals) > (1 + margin) * cost_limit:
+                raise Dearer(flights)
         edges, share = burns.moved(edges, moves, 1 / max(size, 1))
         unknowns = unknowns + share * change
         if cautious and burns.disagreement(edges, given) > _FAITHFUL * burns.burning(given):
@@ -131,7 +142,7 @@ def _reviewed(
     trace: Trace, edges: Array, switches: Array, size: float, effort: Effort
 ) -> tuple[float, Array | None]:
     """The spread of the switching function at the switches, and the edges with a missing arc."""
-    errors = np.interp(switches, *burns.columns_of(trace)[:2]).tolist() or [0.0]
+    errors = np.interp(switches, trace[:, 0], trace[:, 1]).tolist() or [0.0]
     least, most = min(errors), max(errors)
     if size >= _NEAR:
         return most - least, None

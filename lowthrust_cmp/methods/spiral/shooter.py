@@ -164,7 +164,7 @@ class SpiralShooter(Shooter):
             np.arange(0, self.turns, max(_TURNS_PER_NODE, self.turns / _MOST_STORED)) / self.turns
         )
         if self.grazing:
-            steps = np.array(shot.trace)[:, 0]
+            steps = shot.trace[:, 0]
             times = np.r_[times, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
         rows: list[Array] = []
 
