@@ -119,7 +119,7 @@ def test_a_time_limit_that_leaves_no_attempt_says_so():
 
 
 def test_a_time_limit_in_the_continuation_still_gives_a_flight(monkeypatch, solved):
-    def out_of_time(*_):
+    def out_of_time(*_, **options):
         deadline._DEADLINE.set(0)
         deadline.seconds_left()
 

@@ -35,6 +35,8 @@ from lowthrust_cmp.text import counted
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 # For an answer that need not be exact, as an early plan of the guidance need not.
 _LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
+# The extremal of a smoother cost is only the start of the next.
+_ON_THE_WAY = replace(BRIEF, flies_last_step=False)
 # An easier engine's extremal is only a guess.
 _EASED = replace(BRIEF, residual=1e-2)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
@@ -169,6 +171,8 @@ class Polisher:
                 self._shooter.parameters[:] = self._transfer.numbers(smoothing)
                 if smoothing == 0 and self._guess.burns is not None:
                     shot = self._from_burns(unknowns, self._guess.burns, exact, stage)
+                elif self._borrowed and smoothing > self._objective.smoothing:
+                    shot = self._shooter.solve(unknowns, _ON_THE_WAY)
                 else:
                     shot = self._shooter.solve(unknowns, BRIEF if self._borrowed else ROUGH)
                 stage.iterations += shot.iterations

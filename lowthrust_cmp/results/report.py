@@ -91,8 +91,14 @@ def _flown_state(end: Boundary, choice: Choice, state: Array, epoch: str | None)
 def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) -> Solution:
     flight = answer.flight
     leg, end = flight.leg, flight.trajectory.states[-1]
+    altitudes = [
+        clearance_km + floor.radius_km - floor.surface_km
+        for floor, clearance_km in zip(leg.problem.floors, flight.clearances_km, strict=True)
+        if floor.surface_km is not None
+    ]
     solution = replace(
         solution,
+        lowest_altitude_km=min(altitudes, default=None),
         final_mass_kg=float(end[6]),
         delivered_mass_kg=leg.problem.delivered_kg(float(end[6])),
         launch=flown_launch(flight),
@@ -112,12 +118,6 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
         mapped=answer.mapped,
         mesh_passes=answer.mesh_passes,
     )
-    altitudes = [
-        clearance_km + floor.radius_km - floor.surface_km
-        for floor, clearance_km in zip(leg.problem.floors, flight.clearances_km, strict=True)
-        if floor.surface_km is not None
-    ]
-    solution = replace(solution, lowest_altitude_km=min(altitudes, default=None))
     if leg.problem.constraints.shadow is not None:
         solution = replace(solution, shadow_days=float(np.diff(flight.eclipses_days).sum()))
     if flight.hamiltonian is not None:

@@ -64,7 +64,7 @@ class BurnModel:
         planned = PlannedSwitches(self._times[inner], bool(starts_on), math.inf)
         arrivals = shooter.flights(unknowns, tolerance, planned, samples=1)
         self.linear = linear = shooter.assembled(unknowns, arrivals)
-        self.cost = shooter.lagrangian(linear, arrivals)
+        self.cost = shooter.lagrangian(linear)
 
         samples = arrivals[phase].log.samples
         transitions = shooter.propagators[phase].transitions(samples, tolerance, planned)

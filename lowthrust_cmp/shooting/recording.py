@@ -49,7 +49,7 @@ def recording_of(
         parts.append(Path(times, ys[:, : costates.shape[1]], controls, costates))
         wrong = max(wrong, -multipliers.min())
         for values, rates in zip(*np.split(constraints.T, 2), strict=True):
-            between = sampled(list(zip(times, values, rates, strict=True)), _READINGS)[1]
+            between = sampled(np.column_stack([times, values, rates]), _READINGS)[1]
             excess = max(excess, between.max())
     for link, before, after in zip(ocp.links, parts, parts[1:], strict=False):
         jump = before.known_costates[-1] - after.known_costates[0]

@@ -44,6 +44,8 @@ class Linear:
     basis: Array | None
     # The residual's slopes by y at the end of each phase.
     by_finals: Array
+    # The flight of each phase.
+    arrivals: list[Arrival]
 
     def miss(self, free: NDArray[np.bool_]) -> float:
         """The norm of the gaps and of these rows of the residual."""
@@ -204,11 +206,12 @@ class BoundaryValueProblem:
             gap=math.sqrt(square),
             basis=basis,
             by_finals=by_finals,
+            arrivals=arrivals,
         )
 
-    def lagrangian(self, linear: Linear, arrivals: list[Arrival]) -> float:
+    def lagrangian(self, linear: Linear) -> float:
         """What the cost would be with the miss and all gaps closed, to first order."""
-        n, first = self.state_count, self.freedoms.stop
+        n, first, arrivals = self.state_count, self.freedoms.stop, linear.arrivals
         total = linear.cost + arrivals[-1].y[n:] @ linear.residual[:n]
         gaps = (gap for arrival in arrivals for gap in arrival.log.gaps)
         for node, gap in zip(linear.unknowns[self.size :].reshape(-1, 2 * n), gaps, strict=False):

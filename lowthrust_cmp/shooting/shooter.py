@@ -20,6 +20,8 @@ _RAISE, _CUT, _CUT_IF_BROKEN = 4, 2.5, 4
 # In a nearly singular problem Deuflhard's test turns down steps that are plainly good: those that
 # leave less than this share of the residual.
 _PLAINLY_GOOD = 0.3
+# A step is left unflown only from a residual below this, so that the flight before it is near.
+_NEAR = 3e-3
 # A state constraint may be off by this many acceptable residuals, since its check interpolates.
 _CONSTRAINT_SLACK = 100
 # A recorded flight takes steps this many times shorter, so that cubics can join its samples.
@@ -38,6 +40,8 @@ class Effort:
     least_damping: float
     # The largest residual that still counts as converged, once no step lowers it.
     acceptable: float
+    # Whether a step is flown even if it is all but sure to be the last.
+    flies_last_step: bool = True
 
 
 EXACT = Effort(
@@ -124,19 +128,32 @@ class Shooter(BoundaryValueProblem):
             return Shot(unknowns, np.inf, [np.inf], converged=False)
         free = ~self.held
         norms, damping, inverse = [here.miss(free)], 1.0, None
+        may_skip_a_flight = not (effort.flies_last_step or self._is_constrained)
         while norms[-1] > effort.residual and len(norms) <= effort.iterations:
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
-            step = self._damped_step(here, inverse or self.inverse(here), damping, least, effort)
-            if step is None:
+            inverse = inverse or self.inverse(here)
+            if may_skip_a_flight and _is_one_step_away(norms, effort):
+                return self._one_step_on(here, inverse, norms)
+            if (step := self._damped_step(here, inverse, damping, least, effort)) is None:
                 break
             here, inverse, damping = step[0], step[1], min(_RAISE * step[2], 1.0)
             norms.append(here.miss(free))
+        converged = norms[-1] < effort.acceptable and self.is_admissible(here.unknowns, effort)
+        return self._shot(here, norms, converged)
+
+    def _one_step_on(self, here: Linear, inverse: Inverse, norms: list[float]) -> Shot:
+        """The shot after a step that is not flown. Its slopes and its trace are from before."""
+        unknowns = here.unknowns + here.with_nodes(self.newton_step(here, inverse))
+        here = replace(here, unknowns=unknowns, cost=self.lagrangian(here))
+        return replace(self._shot(here, norms, True), steps=len(norms))
+
+    def _shot(self, here: Linear, norms: list[float], converged: bool) -> Shot:
         return Shot(
             unknowns=here.unknowns,
             cost=here.cost,
             residuals=norms,
-            converged=norms[-1] < effort.acceptable and self.is_admissible(here.unknowns, effort),
+            converged=converged,
             orientation=0.0
             if self.size > self._most_dense
             else np.linalg.slogdet(self.square(here)).sign,
@@ -169,8 +186,7 @@ class Shooter(BoundaryValueProblem):
         self, here: Linear, inverse: Inverse, damping: float, least: float, effort: Effort
     ) -> tuple[Linear, Inverse, float] | None:
         """Shorten Newton's step until it passes Deuflhard's test, which no scaling can fool."""
-        free, step = ~self.held, np.zeros(self.size)
-        step[free] = -inverse.times(here.aim[free])
+        free, step = ~self.held, self.newton_step(here, inverse)
         length, damping = math.hypot(here.gap, *step.tolist()), max(damping, least)
         # A step longer than the unknowns themselves is beyond any linear model.
         damping = min(damping, math.sqrt(here.unknowns @ here.unknowns) / (length + _TINY))
@@ -190,6 +206,12 @@ class Shooter(BoundaryValueProblem):
             damping /= _CUT
         return None
 
+    def newton_step(self, here: Linear, inverse: Inverse) -> Array:
+        """The step of the unknowns but the nodes, which is zero in those that are held."""
+        free, step = ~self.held, np.zeros(self.size)
+        step[free] = -inverse.times(here.aim[free])
+        return step
+
     def inverse(self, linear: Linear) -> Inverse:
         """What solves Newton's system for the unknowns that are not held."""
         return inverse_of(self.square(linear), self._most_dense)
@@ -198,3 +220,10 @@ class Shooter(BoundaryValueProblem):
         """The Jacobian without the rows and columns of what is held."""
         free = ~self.held
         return linear.jacobian if free.all() else linear.jacobian[free][:, free]
+
+
+def _is_one_step_away(norms: list[float], effort: Effort) -> bool:
+    """Whether the next residual will be small enough, if they go on falling quadratically."""
+    if len(norms) < 2 or norms[-1] > _NEAR:
+        return False
+    return norms[-1] * (norms[-1] / norms[-2]) ** 2 < effort.residual

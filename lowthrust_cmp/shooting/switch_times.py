@@ -67,12 +67,10 @@ def solve_with_switch_times(
         inner = (edges > 0) & (edges < 1)
         planned = PlannedSwitches.of(edges, _STIFFNESS * spread / max_step)
         try:
-            arrivals = shooter.flights(unknowns, effort.integration, planned)
+            here = shooter.linearised(unknowns, effort.integration, planned)
         except FlightBrokeOff:
             break
-        here = shooter.assembled(unknowns, arrivals)
-        step, moves = np.zeros(shooter.size), np.zeros(len(edges))
-        step[free] = -shooter.inverse(here).times(here.aim[free])
+        step, moves = shooter.newton_step(here, shooter.inverse(here)), np.zeros(len(edges))
         moves[inner] = -(here.advances[:, :-1] @ step + here.advances[:, -1])
         longest_move = abs(moves).max(initial=0)
         change = here.with_nodes(step)
@@ -87,7 +85,7 @@ def solve_with_switch_times(
             continue
         if size < _NEAR and 0 < cost_limit < math.inf:
             margin = _COST_NOISE + _COST_BY_SQUARE * size**2
-            if shooter.lagrangian(here, arrivals) > (1 + margin) * cost_limit:
+            if shooter.lagrangian(here) > (1 + margin) * cost_limit:
                 raise Dearer(flights)
         edges, share = burns.moved(edges, moves, 1 / max(size, 1))
         unknowns = unknowns + share * change
