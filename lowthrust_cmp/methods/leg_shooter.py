@@ -70,9 +70,9 @@ class LegShooter(Shooter):
         """The angle that a shot sweeps between its forced coasts."""
         if not self.transfer.in_elements:
             return self._angle
-        starts = self.phase_starts(shot.unknowns)[:, LONGITUDE]
-        edges = np.r_[starts, self.ocp.ends.states(shot.unknowns[self.freedoms])[1, LONGITUDE]]
-        return np.diff(edges)[self.ocp.phase_at(0)]
+        edges, phase = self.phase_starts(shot.unknowns)[:, LONGITUDE].tolist(), self.ocp.phase_at(0)
+        edges.append(self.ocp.ends.states(shot.unknowns[self.freedoms])[1, LONGITUDE])
+        return edges[phase + 1] - edges[phase]
 
     def powered_start(self, shot: Shot) -> Array:
         """The state and the costate at which the engine may first be used."""

@@ -25,6 +25,7 @@ from lowthrust_cmp.results.parts import Extremal
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
 from lowthrust_cmp.shooting.continuation import Continuation, Progress
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
+from lowthrust_cmp.shooting.propagation import COARSE
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.strengthening import strengthened
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
@@ -36,9 +37,9 @@ _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
 # For an answer that need not be exact, as an early plan of the guidance need not.
 _LOOSE = replace(ROUGH, residual=1e-4, integration=1e-7)
 # The extremal of a smoother cost is only the start of the next.
-_ON_THE_WAY = replace(BRIEF, flies_last_step=False)
+_ON_THE_WAY = replace(BRIEF, integration=COARSE, flies_last_step=False)
 # An easier engine's extremal is only a guess.
-_EASED = replace(BRIEF, residual=1e-2)
+_EASED = replace(BRIEF, integration=COARSE, residual=1e-2)
 # The ends are exact to first order where they were built, so this move from there costs 1e-10.
 _SETTLED_MOVE = 1e-5
 # Ends are built again at most so often, and after the first few with a finer fit.

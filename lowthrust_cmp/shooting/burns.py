@@ -106,10 +106,11 @@ def disagreement(edges: Array, others: Array) -> float:
 def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
     """The edges after this share of their moves, or less if too many arcs would vanish."""
     padded = np.zeros((2, len(edges) + 2))
-    padded[:, 1:-1], padded[0, -1] = (edges, moves), 1
+    padded[0, 1:-1], padded[1, 1:-1], padded[0, -1] = edges, moves, 1
     lengths, growth = padded[:, 1:] - padded[:, :-1]
-    ends = np.sort(lengths[growth < 0] / -growth[growth < 0])
-    share = ends[len(edges) // _EDGES_PER_LOSS :].min(initial=share)
+    vanishes = lengths < -share * growth
+    if np.count_nonzero(vanishes) > (allowed := len(edges) // _EDGES_PER_LOSS):
+        share = np.sort(lengths[vanishes] / -growth[vanishes])[allowed]
     return without_empty_arcs(edges + share * moves), share
 
 

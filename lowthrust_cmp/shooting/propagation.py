@@ -29,6 +29,9 @@ from lowthrust_cmp.shooting.steps import StepKernels, require_shootable, step_ke
 
 # A flight that needs this many times the least number of steps has met a singularity.
 _STEP_BUDGET = 150
+# A flight of this tolerance is only a guess, which may miss a brief arc. So its steps may be longer
+# than the problem's longest, by the second number.
+COARSE, _COARSE_STEP = 1e-6, 2
 _NO_BURN = PlannedSwitches(np.zeros(0), starts_on=False)
 
 # The τ at which a step must end, and the node or the visit there if it has one.
@@ -108,7 +111,8 @@ class Propagator:
         stepper, progress = self._stepper, self._stepper.progress
         stepper.start_trace()
         progress.time, progress.tolerance = phase.first, tolerance
-        progress.longest = longest = self.max_step / max(samples, 1)
+        longest = self.max_step * (_COARSE_STEP if tolerance >= COARSE else 1) / max(samples, 1)
+        progress.longest = longest
         progress.wanted = longest / 2
         progress.budget = int(self.step_budget * max(phase.last - phase.first, 1) / longest)
         progress.first_free = first_free = 0 if planned is None else 1

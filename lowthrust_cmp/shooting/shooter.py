@@ -219,7 +219,7 @@ class Shooter(BoundaryValueProblem):
     def square(self, linear: Linear) -> Array:
         """The Jacobian without the rows and columns of what is held."""
         free = ~self.held
-        return linear.jacobian if free.all() else linear.jacobian[free][:, free]
+        return linear.jacobian[free][:, free] if np.count_nonzero(self.held) else linear.jacobian
 
 
 def _is_one_step_away(norms: list[float], effort: Effort) -> bool:
