@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.model.solution import ModelSolution
     from lowthrust_cmp.model.solve import solve_model
     from lowthrust_cmp.output.result import load_solution
+    from lowthrust_cmp.problem.central_body import CentralBody
     from lowthrust_cmp.problem.constraints import Constraints
     from lowthrust_cmp.problem.elements import Elements
     from lowthrust_cmp.problem.encounters import Encounter
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.problem.hardware.launcher import Launcher
     from lowthrust_cmp.problem.hardware.thruster import Level, SolarArray, Thruster
     from lowthrust_cmp.problem.loading import load_problem
-    from lowthrust_cmp.problem.schema import CentralBody, Problem
+    from lowthrust_cmp.problem.schema import Problem
     from lowthrust_cmp.problem.spacecraft import Sail, Spacecraft
     from lowthrust_cmp.problem.sweep import Sweep, load_sweep
     from lowthrust_cmp.problem.three_body import Periodic, ThreeBody
@@ -112,7 +113,8 @@ _HOMES = {
     "model.solve": ("solve_model",),
     "output.result": ("load_solution",),
     "problem.loading": ("load_problem",),
-    "problem.schema": ("CentralBody", "Problem"),
+    "problem.central_body": ("CentralBody",),
+    "problem.schema": ("Problem",),
     "problem.constraints": ("Constraints",),
     "problem.elements": ("Elements",),
     "problem.encounters": ("Encounter",),

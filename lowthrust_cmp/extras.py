@@ -6,7 +6,13 @@ from typing import Any
 
 from lowthrust_cmp.errors import InputError
 
-_EXTRAS = {"pandas": "pandas", "plotly": "plotly", "spiceypy": "spice"}
+_EXTRAS = {
+    "dask": "dask",
+    "pandas": "pandas",
+    "plotly": "plotly",
+    "sgp4": "sgp4",
+    "spiceypy": "spice",
+}
 
 
 def is_installed(package: str) -> bool:

@@ -11,7 +11,7 @@ from body_samples import AU, DAY, MU, equatorial
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.dynamics.forces import j2, third_bodies
-from lowthrust_cmp.dynamics.forces.surroundings import Setting
+from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.ephemeris.body import KeplerBody
 from lowthrust_cmp.ephemeris.constants import J2, MU_KM3_S2, POLE, RADIUS_KM, SYSTEM_MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import Epoch
@@ -123,7 +123,7 @@ def test_the_constants_cover_the_same_bodies():
 
 def setting_in_km(problem=None, third_bodies=()):
     units = SimpleNamespace(mu_km3_s2=1, length_km=1)
-    return Setting(problem, third_bodies, None, units, np.eye(3))
+    return Context(problem, third_bodies, None, units, np.eye(3))
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ from toys import cart_system, problem_of, regulator, solved_directly, straight_g
 from lowthrust_cmp.mapping.to_extremal import exact_extremal
 from lowthrust_cmp.shooting.flights import PlannedSwitches
 from lowthrust_cmp.shooting.growth import split_where_unstable
-from lowthrust_cmp.shooting.shooter import EXACT, Shooter
-from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
+from lowthrust_cmp.shooting.linear_systems import inverse_of
+from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shooter
+from lowthrust_cmp.shooting.switch_times import Dearer, solve_with_switch_times
 
 
 @cache
@@ -37,6 +38,34 @@ def test_the_condensed_jacobian_and_step_are_those_of_the_full_system():
     np.testing.assert_allclose(ours.jacobian, schur, rtol=1e-7)
     step = ours.with_nodes(-np.linalg.solve(ours.jacobian, ours.aim))
     np.testing.assert_allclose(step, -np.linalg.solve(theirs.jacobian, theirs.residual), atol=1e-10)
+
+
+def test_the_lagrangian_errs_by_the_square_of_the_misses_and_gaps():
+    shooter = Shooter(bent_regulator())
+    shooter.node_times = [0.3, 0.7]
+    exact, errors = shooter.solve(np.full(6, 0.5), EXACT), []
+    for distance in 1e-2, 1e-3:
+        near = exact.unknowns + distance * np.array([1, -2, 1, 0.5, -1, 2])
+        errors.append(shooter.lagrangian(shooter.linearised(near, 1e-13)) - exact.cost)
+    assert errors[0] / errors[1] == pytest.approx(100, rel=0.1)
+
+
+def test_a_last_step_that_is_not_flown_lands_on_the_extremal_too():
+    shooter, start = Shooter(bent_regulator()), np.array([2.0, 1.0])
+    flown = shooter.solve(start, ROUGH)
+    unflown = shooter.solve(start, replace(ROUGH, flies_last_step=False))
+    assert unflown.converged and unflown.residuals == flown.residuals[:-1]
+    assert unflown.iterations == flown.iterations
+    np.testing.assert_allclose(unflown.unknowns, flown.unknowns, atol=1e-14)
+    assert unflown.cost == pytest.approx(flown.cost, abs=ROUGH.residual)
+
+
+@pytest.mark.parametrize(("least", "rank"), [(1, 3), (1e-12, 3), (1e-15, 2), (0, 2)])
+def test_a_small_system_has_the_rank_of_its_singular_values(least, rank):
+    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 3, 3))).Q
+    inverse = inverse_of(left * [2, 1, least] @ right.T, 100)
+    assert inverse.rank == rank
+    np.testing.assert_allclose(inverse.times(left[:, 0]), right[:, 0] / 2, atol=1e-3)
 
 
 @cache
@@ -87,6 +116,15 @@ def test_the_switching_time_step_finds_the_known_switches(edges):
     np.testing.assert_allclose(shot.planned, [0, 0.25, 0.75, 1], atol=1e-10)
     np.testing.assert_allclose(shot.unknowns, [-2, -2], atol=1e-9)
     assert flights <= 10
+
+
+def test_the_switching_time_step_stops_short_only_of_a_dearer_extremal():
+    given = cart(), np.array([-0.9, -0.8]), np.array([0, 0.35, 0.6, 1]), False, EXACT
+    shot, flights = solve_with_switch_times(*given)
+    assert solve_with_switch_times(*given, cost_limit=shot.cost)[1] == flights
+    with pytest.raises(Dearer) as stop:
+        solve_with_switch_times(*given, cost_limit=0.9 * shot.cost)
+    assert stop.value.flights < flights - 1
 
 
 def test_the_eliminated_switch_times_take_the_full_systems_newton_step():

@@ -11,7 +11,7 @@ import pytest
 from pydantic import BaseModel
 
 import lowthrust_cmp as lt
-from lowthrust_cmp.problem.grid import Filter, Grid
+from lowthrust_cmp.problem.grid import Filter, SweepTable
 from lowthrust_cmp.results.parts import EncounterGains, FlownEncounter, FlownState, Gains
 from lowthrust_cmp.stages import Stage
 from lowthrust_cmp.studies.sweep_lines import lines
@@ -25,7 +25,7 @@ ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains"
 def surface():
     """A line for each public name, argument with its place and default, key and attribute."""
     things = {name: getattr(lt, name) for name in lt.__all__}
-    things |= {each.__name__: each for each in (FlownState, Gains, Stage, Grid, Filter)}
+    things |= {each.__name__: each for each in (FlownState, Gains, Stage, SweepTable, Filter)}
     things |= {each.__name__: each for each in (FlownEncounter, EncounterGains)}
     for name, thing in things.items():
         yield name

@@ -17,7 +17,8 @@ from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.search import strategies
 from lowthrust_cmp.shooting.burn_model import BurnModel
-from lowthrust_cmp.shooting.flights import PlannedSwitches
+from lowthrust_cmp.shooting.conjugate_points import JacobiFields
+from lowthrust_cmp.shooting.flights import PlannedSwitches, Sample
 from lowthrust_cmp.shooting.second_order import second_order
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 
@@ -48,6 +49,17 @@ def test_a_great_circle_is_conjugate_at_its_antipode(angle):
     assert test.outcome == "fails"
     assert test.descent.until * angle == pytest.approx(math.pi, abs=1e-3)
     assert abs(test.descent.unknowns[1]) < 1e-6 * abs(test.descent.unknowns[0])
+
+
+@pytest.mark.parametrize(("turn", "count"), [(0.3, 2), (0.6, 5), (1.4, 13), (2.9, 27)])
+def test_the_count_follows_fields_that_together_turn_far_in_one_step(turn, count):
+    """Seven oscillators that each turn so far between the samples that are read, 30 times."""
+    samples = [
+        Sample(angle, np.zeros(14), np.ones(1), fields.reshape(14, 7), None)
+        for angle in turn / 3 * np.arange(91) + 1e-3
+        for fields in [np.multiply.outer([math.sin(angle), -math.cos(angle)], np.eye(7))]
+    ]
+    assert JacobiFields(samples, slice(7), 1, 1.0, 0.0).conjugate_count == 7 * count
 
 
 @pytest.fixture(scope="module")

@@ -37,13 +37,13 @@ def raised():
 
 
 def scaled(solution):
-    return solution.trajectory.states[:, :6] / solution.problem.three_body.state_units
+    return solution.trajectory.states[:, :6] / solution.problem.three_body.units.orbit
 
 
 def test_the_thrust_carries_the_textbook_equations_from_one_periodic_orbit_to_the_other(raised):
     system, flown, states = raised.problem.three_body, raised.trajectory, scaled(raised)
-    times, mu = flown.time_days / system.time_days, system.mass_ratio
-    pushes = flown.thrust_n / flown.mass_kg[:, None] * system.time_s / system.speed_km_s / 1e3
+    times, mu = flown.time_days / system.units.time_days, system.mass_ratio
+    pushes = flown.thrust_n / flown.mass_kg[:, None] * system.time_s / system.units.speed_km_s / 1e3
     for row in np.flatnonzero(np.diff(times) > 0):
         span = times[row : row + 2]
 
@@ -54,7 +54,7 @@ def test_the_thrust_carries_the_textbook_equations_from_one_periodic_orbit_to_th
         end = solve_ivp(thrusting, span, states[row], rtol=1e-11, atol=1e-12).y[:, -1]
         assert end == pytest.approx(states[row + 1], abs=2e-6)
     for state, days in (states[0], 5), (states[-1], 7):
-        assert coasted(state, days / system.time_days, mu) == pytest.approx(state, abs=1e-7)
+        assert coasted(state, days / system.units.time_days, mu) == pytest.approx(state, abs=1e-7)
 
 
 def test_the_jacobi_constant_changes_only_under_thrust(raised):
@@ -106,7 +106,7 @@ def test_settling_brings_a_bent_coast_back_to_the_coast():
     times = np.linspace(0, 1, 40)
     coast = np.array([start, *(coasted(start, each, system.mass_ratio) for each in times[1:])])
     ends = {"departure": {"state": start.tolist()}, "arrival": {"state": coast[-1].tolist()}}
-    tour = Tour(Mission(cislunar(system.time_days, **ends)))
+    tour = Tour(Mission(cislunar(system.units.time_days, **ends)))
     bent = np.c_[coast + 0.02 * np.sin(np.pi * times)[:, None], np.ones(40), times]
     solver = TourSolver(tour, HermiteSimpson().solver(), Stages())
     sketch, settled = solver.settled(Sketch([bent], [np.full((40, 3), 0.3)]))
@@ -147,7 +147,7 @@ def test_a_named_system_turns_at_keplers_rate():
     system = lt.ThreeBody(system="Earth-Moon")
     whole = MU_KM3_S2["earth"] + MU_KM3_S2["moon"]
     assert system.length_km**3 / system.time_s**2 == pytest.approx(whole)
-    assert math.tau * system.time_days == pytest.approx(27.3, abs=0.03)
+    assert math.tau * system.units.time_days == pytest.approx(27.3, abs=0.03)
 
 
 STATE = [0.8, 0, 0, 0, 0.5, 0]

@@ -6,7 +6,6 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.ephemeris import kepler
 from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2
 from lowthrust_cmp.ephemeris.lookup import find_body
@@ -14,6 +13,7 @@ from lowthrust_cmp.guesses.tour.lambert import lambert_arcs
 from lowthrust_cmp.guesses.tour.leg_estimates import end_elements, estimate_legs
 from lowthrust_cmp.mission.tour.track_fit import fitted_track
 from lowthrust_cmp.problem.tracks import body_track
+from lowthrust_cmp.problem.units import Units
 from lowthrust_cmp.shooting.linear_systems import inverse_of
 
 

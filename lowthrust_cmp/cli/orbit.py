@@ -49,7 +49,7 @@ def orbit(
     for flag, value in given.items():
         if not math.isfinite(value):
             raise InputError(f"{flag}: got {value}. Use a finite number.")
-        unit = 1.0 if period_days is None else primaries.time_days
+        unit = 1.0 if period_days is None else primaries.units.time_days
         orbits = family_members(*kind, "period" if jacobi is None else "jacobi", value, unit)
 
     keys = {"format_version": _FORMAT_VERSION, "orbits": [orbit_keys(each) for each in orbits]}

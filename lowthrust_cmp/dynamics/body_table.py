@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.forces.surroundings import Setting
+from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.problem.tracks import positions_from
 
 # Such pieces follow the Moon to a few metres. A flight of over 11 years gets longer ones.
@@ -58,16 +58,16 @@ def piece_at(parameters: ca.MX, first: int, bodies: int, time: ca.MX) -> ca.MX:
     return ca.vertcat(origin + (index + 0.5) * length, length, terms)
 
 
-def table(setting: Setting, names: list[str], first_day: float, last_day: float) -> Array:
+def table(context: Context, names: list[str], first_day: float, last_day: float) -> Array:
     """The table of these bodies' positions between two days, in the solver's units and axes.
 
     Pieces lie on one grid of dates, so every flight of a mission meets the same ones.
     """
     if not names:
         return np.zeros(0)
-    epoch, centre = setting.problem.start_epoch, setting.problem.central_body.known_as
+    epoch, centre = context.problem.start_epoch, context.problem.central_body.known_as
     assert epoch is not None and centre is not None
-    units = setting.units
+    units = context.units
     days = _PIECE_DAYS
     while last_day - first_day > days * (_PIECES - 2 * _BLOCK):
         days *= 2
@@ -75,7 +75,7 @@ def table(setting: Setting, names: list[str], first_day: float, last_day: float)
     pieces = np.array(
         [[_block(name, centre, days, n) for n in range(first, last + 1)] for name in names]
     ).reshape(len(names), -1, 3, _TERMS)
-    terms = np.einsum("ij,bpjt->pbit", setting.axes / units.length_km, pieces)
+    terms = np.einsum("ij,bpjt->pbit", context.axes / units.length_km, pieces)
     origin = first * _BLOCK * days - epoch.days
     numbers = np.r_[origin / units.time_days, days / units.time_days, len(terms), terms.ravel()]
     return np.pad(numbers, (0, table_size(len(names)) - len(numbers)))

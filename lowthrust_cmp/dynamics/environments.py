@@ -1,7 +1,7 @@
 """What a spacecraft coasts in: about one body, or in the rotating frame of two."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,10 +11,10 @@ from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.coordinates.primary_elements import ABOUT_PRIMARIES
 from lowthrust_cmp.dynamics.coordinates.rotating import jacobi_constant
 from lowthrust_cmp.dynamics.periodic import coasting
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.three_body import ThreeBody
+from lowthrust_cmp.problem.units import Units
 
 # For its time scale, an open orbit counts as an ellipse this many times its radius across.
 _OPEN_ORBIT_SIZE = 10
@@ -98,7 +98,7 @@ class ThreeBodies:
 
     def best_coordinates(self, ends: Array) -> str:
         """Elements about a primary that an end is deep in the well of, if they suit both ends."""
-        scaled, ratio = ends / self.system.state_units, self.system.mass_ratio
+        scaled, ratio = ends / self.system.units.orbit, self.system.mass_ratio
         coasts = np.vstack([coasting.coast(each, math.tau, ratio)[0][:, :6] for each in scaled])
         for name, share, other_x in zip(
             ABOUT_PRIMARIES, (1 - ratio, ratio), (1 - ratio, -ratio), strict=True
@@ -117,7 +117,7 @@ class ThreeBodies:
 
     def units(self, radius_km: float, mass_kg: float) -> Units:
         """The system's own."""
-        return Units(self.system.length_km, self.system.time_s, mass_kg)
+        return replace(self.system.units, mass_kg=mass_kg)
 
     def parameter(self, units: Units) -> float:
         """The mass ratio."""
@@ -125,7 +125,7 @@ class ThreeBodies:
 
     def period_days(self, state: Array) -> float:
         """That of the primaries."""
-        return math.tau * self.system.time_days
+        return math.tau * self.system.units.time_days
 
     def energy(self, states: Array) -> Array:
         """Minus half the Jacobi constant."""

@@ -8,7 +8,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics import body_table, reserve, shadow
 from lowthrust_cmp.dynamics.forces import FORCES
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.dynamics.propulsion import propulsion_of
 from lowthrust_cmp.dynamics.propulsion.engine import Engine, Propulsion
 from lowthrust_cmp.dynamics.shadow import Shadow
@@ -82,21 +82,21 @@ class Physics:
         return Influences(disturbance, engine, usable_share, shade)
 
 
-def physics_of(setting: Setting, first_day: float, last_day: float) -> tuple[Physics, Array]:
+def physics_of(context: Context, first_day: float, last_day: float) -> tuple[Physics, Array]:
     """The kinds and their numbers, for flights between these days."""
-    of_forces = {name: np.ravel(force.numbers(setting)) for name, force in FORCES.items()}
-    propulsion, of_engine = propulsion_of(setting)
-    of_reserve = [] if setting.reserve is None else setting.reserve.numbers(setting.units)
-    of_shadow = shadow.numbers(setting)
+    of_forces = {name: np.ravel(force.numbers(context)) for name, force in FORCES.items()}
+    propulsion, of_engine = propulsion_of(context)
+    of_reserve = [] if context.reserve is None else context.reserve.numbers(context.units)
+    of_shadow = shadow.numbers(context)
     physics = Physics(
         forces=tuple((name, len(numbers)) for name, numbers in of_forces.items() if len(numbers)),
         propulsion=propulsion,
         engine_numbers=len(of_engine),
         reserve_numbers=len(of_reserve),
-        third_bodies=len(setting.third_bodies),
-        sun_moves=setting.problem.needs_moving_sun,
+        third_bodies=len(context.third_bodies),
+        sun_moves=context.problem.needs_moving_sun,
         shadow_numbers=len(of_shadow),
     )
-    names = [*setting.third_bodies, "sun"] if physics.sun_moves else setting.third_bodies
-    table = body_table.table(setting, names, first_day, last_day)
+    names = [*context.third_bodies, "sun"] if physics.sun_moves else context.third_bodies
+    table = body_table.table(context, names, first_day, last_day)
     return physics, np.concatenate([of_shadow, *of_forces.values(), of_engine, of_reserve, table])

@@ -9,7 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.units import Units
+from lowthrust_cmp.problem.units import Units
 
 # The sum of 1 / k² over all k.
 ALL_PERIODS = 1.645

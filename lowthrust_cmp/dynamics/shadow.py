@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting
+from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 
 # Keeps the edge defined for a trial flight that dips below the surface.
@@ -25,9 +25,9 @@ class ShadowNumbers(NamedTuple):
     parallax: float
 
 
-def numbers(setting: Setting) -> list[float]:
+def numbers(context: Context) -> list[float]:
     """There are none if the problem has no shadow."""
-    problem, length_km = setting.problem, setting.units.length_km
+    problem, length_km = context.problem, context.units.length_km
     if problem.constraints.shadow is None or problem.central_body.radius_km is None:
         return []
     is_cone = float(problem.constraints.shadow == "cone")

@@ -13,6 +13,7 @@ from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.named_frames import from_named_frame
 from lowthrust_cmp.ephemeris.planets import BUILT_IN
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.extras import install_command
 
 # SGP4 counts days from 31 December 1949, which is this many before J2000.
 _SGP4_ORIGIN_DAYS = 18_263.5
@@ -56,7 +57,7 @@ class Satellite(Body):
             from sgp4.api import WGS72, Satrec
         except ImportError:
             raise InputError(
-                'two-line elements and OMMs need sgp4. Install it: pip install ".[sgp4]"'
+                f"two-line elements and OMMs need sgp4. Install it: {install_command('sgp4')}"
             ) from None
         record, (drag, *orbit) = Satrec(), self.elements
         record.sgp4init(WGS72, "i", 0, self.utc_days + _SGP4_ORIGIN_DAYS, drag, 0.0, 0.0, *orbit)

@@ -19,8 +19,8 @@ from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coasts import coast_about, powered_leg
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.model import Model
 from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 
@@ -130,7 +130,7 @@ def _slide(leg: Leg, flight: Trajectory, row: int, moves: tuple[float, float]) -
     if not can_slide(end):
         return Slide(days, np.where(abs(days) < step / 2, 0.0, math.inf), coast, angles)
 
-    model = Model(
+    model = LegModel(
         Leg(mission, Choice(day + days[0], np.ptp(days)), *states[[0, -1], :MASS]),
         Formulation("cartesian"),
     )
@@ -145,7 +145,7 @@ def _slide(leg: Leg, flight: Trajectory, row: int, moves: tuple[float, float]) -
 
 
 def _rates_and_saving(
-    model: Model, days: Array, states: Array, costates: Array
+    model: LegModel, days: Array, states: Array, costates: Array
 ) -> tuple[Array, Array]:
     """For a day: a coast's change of position and velocity, and by how much the engine lowers H."""
     system, n = model.system, model.system.state_count

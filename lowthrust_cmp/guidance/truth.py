@@ -17,7 +17,7 @@ from lowthrust_cmp.guidance.command import Command
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.leg import whole_leg
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.problem.schema import Problem
 
 TRUTHS = "two-body", "n-body"
@@ -50,7 +50,7 @@ class Truth:
 
     def __init__(self, problem: Problem, kind: str) -> None:
         leg = leg_of(with_all_bodies(problem) if kind == "n-body" else problem)
-        self._model = model = Model(
+        self._model = model = LegModel(
             whole_leg(leg.mission, leg.choice), Formulation("cartesian", "plain")
         )
         self._vector, self._thrust = np.r_[np.zeros(7), model.time_states], np.zeros(4)

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.dynamics.equations import DURATION, SPAN, TIME
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.phases import Link, Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -20,7 +20,7 @@ LEAD, TAIL = -1, 1
 
 
 def with_coast_phases(
-    ocp: OptimalControlProblem, model: Model, first_span: int
+    ocp: OptimalControlProblem, model: LegModel, first_span: int
 ) -> OptimalControlProblem:
     """A problem of one phase, with the forced coasts of the model's leg around it.
 

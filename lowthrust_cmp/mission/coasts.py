@@ -13,8 +13,8 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coast_phases import LEAD
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.model import Model
 from lowthrust_cmp.mission.trajectory import Trajectory, rows_of, swept_angles
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.problem.schema import Problem
@@ -97,7 +97,7 @@ def _fly(
 ) -> Trajectory:
     """A row for each step from this day on, for some days, which may be negative."""
     span = Choice(day + min(days, 0), abs(days))
-    model = Model(Leg(mission, span, state[:MASS], state[:MASS]), Formulation("cartesian"))
+    model = LegModel(Leg(mission, span, state[:MASS], state[:MASS]), Formulation("cartesian"))
     flow, n = hamiltonian_system(model.system), model.system.state_count
     y = np.zeros(2 * n)
     y[:7], y[n : n + 7] = state / model.units.state, costate / model.costate_units

@@ -14,13 +14,13 @@ from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.kernels.stored import stored
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coast_phases import split_at_coasts
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory, between_coasts, rows_of
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.system import System
 
 
-class Conversion(Model):
+class Conversion(LegModel):
     """A model that converts states, controls and costates to and from the user's terms."""
 
     def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:

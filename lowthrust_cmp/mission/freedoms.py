@@ -8,10 +8,10 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.mission.choice import TIMES, Choice
 from lowthrust_cmp.mission.declination import into_band, out_of_band
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.problem.units import Units
 
 Ranges = dict[str, tuple[float, float]]
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.units import Units
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,6 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.equations import MASS, Formulation, Parameters
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
@@ -21,6 +20,7 @@ from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.ocp.system import System
+from lowthrust_cmp.problem.units import Units
 
 
 @built_once

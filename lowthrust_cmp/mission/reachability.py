@@ -7,10 +7,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.problem.units import Units
 
 # Far more than the error of integrating the bounds.
 _MARGIN = 1.001

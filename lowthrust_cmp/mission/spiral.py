@@ -11,7 +11,6 @@ from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.dynamics.averaging import averaged_system
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
 from lowthrust_cmp.dynamics.softening import softened_system
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
 from lowthrust_cmp.mission.boundaries.any_orbit import AnyOrbit
@@ -24,6 +23,7 @@ from lowthrust_cmp.mission.orbit_sets import OrbitSet, one_orbit
 from lowthrust_cmp.ocp.ends import Ends, EndShape
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.problem.units import Units
 
 # The first of the freedoms. Both spans follow them, and then the parameters of the target.
 FINAL_MASS, FINAL_TIME, FINAL_LONGITUDE = range(3)
@@ -46,9 +46,8 @@ class Spiral(Conversion):
     """
 
     def __init__(self, leg: Leg, days: float) -> None:
-        units = Units(
-            leg.problem.floor_km or leg.radius_km, days * DAY_S, leg.problem.start_mass_kg
-        )
+        length_km = leg.problem.floors[0].radius_km if leg.problem.floors else leg.radius_km
+        units = Units(length_km, days * DAY_S, leg.problem.start_mass_kg)
         formulation = Formulation(by_angle=2, slow=True)
         super().__init__(
             leg, formulation, units, _frame(leg), (0, max(_LONGEST * days - leg.days, 0))

@@ -14,7 +14,6 @@ from lowthrust_cmp.dynamics.equations import (
     TIME,
     Formulation,
 )
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.mission.coast_phases import LEAD, TAIL, with_coast_phases
 from lowthrust_cmp.mission.coasts import coast_flight, leg_of
 from lowthrust_cmp.mission.conversion import Conversion
@@ -28,6 +27,7 @@ from lowthrust_cmp.ocp.ends import Ends
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.units import Units
 
 # A direct solver's box, which no optimum touches. The mass stays above the first share of what
 # burning all the way leaves, and above the second share of the start's.

@@ -15,7 +15,6 @@ from lowthrust_cmp.model.flight import values_at
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.ocp.system import System
-from lowthrust_cmp.transcriptions.convex.loop import LOOSE_CONE
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
@@ -28,9 +27,6 @@ def solved_with_cones(
     coned = replace(ocp, system=_with_cone(ocp.system), phases=tuple(phases))
     guess = replace(guess, controls=np.pad(guess.controls, ((0, 0), (0, 1))))
     result = solver.solve(coned, grid, guess, rough=False)
-    # A transfer's cone must be tight, but a control may lie inside its ball.
-    if result.message == LOOSE_CONE:
-        result = replace(result, converged=True, message="stationary")
     path = replace(result.path, controls=result.path.controls[:, :-1])
     return replace(result, ocp=ocp, path=path)
 
@@ -51,6 +47,7 @@ def _with_cone(system: System) -> System:
         control=ca.vertcat(control, ca.SX.sym("radius")),
         control_bounds=(np.r_[least, radius], np.r_[most, radius]),
         cone=(system.control_count, *inside) if inside else (),
+        cone_may_be_loose=True,
         law=None,
     )
 

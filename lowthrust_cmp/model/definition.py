@@ -6,6 +6,7 @@ from typing import Any
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.model.statement import statement_of
+from lowthrust_cmp.problem.schema import NoTransfer
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,7 +28,7 @@ class Phase:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model:
+class Model(NoTransfer):
     """Minimise `terminal_cost` plus the integral of each phase's running cost, from time 0.
 
     `states`, `controls`, `time` and `costates` are CasADi SX symbols. `start` is comparisons, such

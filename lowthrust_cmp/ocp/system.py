@@ -80,6 +80,8 @@ class System:
     cone_rows: int = 0
     # Those constraints have the cone's tip rounded: |vector|² ≤ length (length + rounding).
     cone_rounding: float = 0.0
+    # Whether the first may stay above that length. A throttle that does wastes propellant.
+    cone_may_be_loose: bool = False
     schedule: Schedule | None = None
     events: tuple[Event, ...] = ()
     # The expressions hold only where each of these rows, in the state, is at most 0. No solver

@@ -12,7 +12,7 @@ from lowthrust_cmp.mission.trajectory import columns_of
 from lowthrust_cmp.output.timeline import timeline
 from lowthrust_cmp.results.dates import utc_dates
 from lowthrust_cmp.results.parts import ThrusterSetting
-from lowthrust_cmp.results.solution import Solution, flight_of
+from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -46,8 +46,7 @@ def data_frame(solution: Solution, table: str) -> "DataFrame":
     else:
         names = [each.name for each in fields(ThrusterSetting)]
         frame = pandas.DataFrame(map(asdict, solution.thruster_settings), columns=names)
-    if (epoch := solution.problem.start_epoch) is not None:
-        start = epoch.after(solution.departure_delay_days)
+    if (start := departure_epoch(solution)) is not None:
         for days, name in _DATES[table].items():
             dates = pandas.to_datetime(utc_dates(start, frame[days].to_numpy(float)), utc=True)
             frame.insert(frame.columns.get_loc(days) + 1, name, dates)

@@ -13,7 +13,7 @@ from lowthrust_cmp.output.planes import proper_name
 from lowthrust_cmp.output.samples import drawn_flight
 from lowthrust_cmp.output.spiral_plots import is_spiral
 from lowthrust_cmp.problem.tracks import positions_from
-from lowthrust_cmp.results.solution import Solution, flight_of
+from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 
 # An ephemeris is slow, and a spline through a point a day follows even the Moon.
 _STEP_DAYS, _LEAST_POINTS = 1.0, 4
@@ -25,10 +25,9 @@ def seen_from(solution: Solution) -> list[str]:
     if problem.three_body is not None:
         return list(problem.three_body.primaries)
     centre = problem.central_body.known_as
-    if centre is None or problem.start_epoch is None:
+    if centre is None or (start := departure_epoch(solution)) is None:
         return [centre or "central body"]
-    first = problem.start_epoch.days + solution.departure_delay_days
-    last = first + solution.trajectory.time_days[-1]
+    first, last = start.days, start.days + solution.trajectory.time_days[-1]
 
     def is_known(name: str) -> bool:
         return BUILT_IN[name].span_days[0] <= first and last <= BUILT_IN[name].span_days[1]
@@ -57,10 +56,10 @@ def _positions(solution: Solution, name: str, days: Array) -> Array:
     problem = solution.problem
     if problem.three_body is not None:
         return np.array([problem.three_body.primaries[name], 0, 0])
-    centre, epoch = problem.central_body.known_as, problem.start_epoch
+    centre, epoch = problem.central_body.known_as, departure_epoch(solution)
     if centre in (None, name) or epoch is None:
         return np.zeros(3)
     last = float(np.nanmax(days)) or _STEP_DAYS
     knots = np.linspace(0, last, _LEAST_POINTS + math.ceil(last / _STEP_DAYS))
-    dates = epoch.days + solution.departure_delay_days + knots
+    dates = epoch.days + knots
     return CubicSpline(knots, positions_from(name, str(centre), dates))(days)

@@ -11,7 +11,7 @@ from lowthrust_cmp.output.files import is_ours, require_writable, set_aside, wri
 from lowthrust_cmp.output.oem import oem_text
 from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
 from lowthrust_cmp.output.trajectory_table import trajectory_csv
-from lowthrust_cmp.results.solution import NAIF_ID, Solution
+from lowthrust_cmp.results.solution import NAIF_ID, Solution, departure_epoch
 
 _FLIGHT_FILES = (
     "trajectory.csv",
@@ -55,9 +55,8 @@ def save_solution(solution: Solution, folder: Path) -> Path:
             "trajectory.csv": trajectory_csv(flight, objective_of(problem).costate_unit).encode()
         }
         plots = pictures(solution)
-        if solution.solved and (epoch := problem.start_epoch) is not None:
+        if solution.solved and (start := departure_epoch(solution)) is not None:
             centre = problem.central_body.known_as or problem.central_body.name or "unknown"
-            start = epoch.after(solution.departure_delay_days)
             days = [each.time_days for each in solution.encounters]
             files["trajectory.oem"] = oem_text(problem.name, centre, start, flight, days).encode()
         if spk.obstacle(solution) is None and is_installed("spiceypy"):

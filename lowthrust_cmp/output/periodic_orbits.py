@@ -27,7 +27,7 @@ def orbits_table(orbits: Sequence[PeriodicOrbit], system: ThreeBody) -> str:
         row["stability_index"] = each.stability_index
         if system.system is not None:
             offsets = each.rows[:, :3] - [1 - each.mu, 0, 0]
-            row["period_days"] = each.period * system.time_days
+            row["period_days"] = each.period * system.units.time_days
             nearest_km = system.length_km * np.linalg.norm(offsets, axis=1).min()
             row[f"km_from_{list(system.primaries)[1]}"] = round(nearest_km)
         row |= {name: f"{each.state[n]:.10f}" for name, n in (("x", 0), ("z", 2), ("vy", 4))}

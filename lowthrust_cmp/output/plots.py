@@ -43,7 +43,7 @@ from lowthrust_cmp.output.spiral_plots import (
 from lowthrust_cmp.output.steering_plot import draw_steering
 from lowthrust_cmp.output.summary import setting_name
 from lowthrust_cmp.results.parts import MappedCostates
-from lowthrust_cmp.results.solution import Solution, flight_of
+from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 from lowthrust_cmp.text import printable
 from lowthrust_cmp.verify.flight import fly_costate
 
@@ -150,8 +150,7 @@ def _drawings(solution: Solution) -> dict[str, Drawing]:
 
 
 def _date(panels: Sequence[Axes], solution: Solution) -> None:
-    if (epoch := solution.problem.start_epoch) is not None:
-        start = epoch.after(solution.departure_delay_days)
+    if (start := departure_epoch(solution)) is not None:
         add_dates(panels, start, solution.trajectory.time_days[-1])
 
 

@@ -4,7 +4,6 @@ import json
 from base64 import b64encode
 from collections.abc import Mapping
 from importlib.resources import files
-from pathlib import Path
 
 from lowthrust_cmp.extras import install_command, is_installed, required
 from lowthrust_cmp.markup import card, escaped, pairs_html, paragraph
@@ -40,7 +39,7 @@ def report_html(solution: Solution, pictures: Mapping[str, bytes]) -> str:
         sections["Trajectory"] = _view_3d(solution)
         sections |= {title: _scrolling(rows) for title, rows in _tables(solution).items() if rows}
         sections["Plots"] = "".join(_image(*each) for each in pictures.items())
-    sections["Problem"] = pairs_html(_problem_rows(solution))
+    sections["Problem"] = pairs_html(flat_keys(solution.problem, is_whole=True))
     style = files(__package__).joinpath("report.css").read_text("utf-8")
     body = "\n".join(
         f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items()
@@ -88,12 +87,6 @@ def _tables(solution: Solution) -> dict[str, Rows]:
         ],
         "Other optima that were found": summary.alternatives(solution),
     }
-
-
-def _problem_rows(solution: Solution) -> dict[str, str]:
-    """The sender's folders are of no use to a reader, so a file goes by its name."""
-    rows = flat_keys(solution.problem, is_whole=True)
-    return {key: Path(text).name if key.endswith(".file") else text for key, text in rows.items()}
 
 
 def _scrolling(rows: Rows) -> str:

@@ -70,7 +70,7 @@ def draw_jacobi(axes: Axes, solution: Solution) -> None:
     """The Jacobi constant against time, which only thrust changes."""
     system, flown = solution.problem.three_body, solution.trajectory
     assert system is not None
-    values = jacobi_constant(flown.states[:, :6] / system.state_units, system.mass_ratio)
+    values = jacobi_constant(flown.states[:, :6] / system.units.orbit, system.mass_ratio)
     axes.plot(flown.time_days, values, color=BLUE)
     for name in "L1", "L2":
         level = jacobi_constant(
@@ -109,7 +109,7 @@ def end_orbit(solution: Solution, name: str, state: Array) -> Array:
     if end.track.period_days is not None:
         return end.track.states(np.linspace(0, end.track.period_days, _ORBIT_POINTS))[:, :3]
     angle = -_COAST_ANGLE if name == "departure" else _COAST_ANGLE
-    rows = coasting.coast(state / system.state_units, angle, system.mass_ratio)[0]
+    rows = coasting.coast(state / system.units.orbit, angle, system.mass_ratio)[0]
     return rows[:, :3] * system.length_km
 
 

@@ -69,7 +69,8 @@ def draw_elements(panels: list[Axes], flight: Flight) -> None:
     }
     for name, (size_km, colour) in sizes.items():
         panels[0].plot(flown.time_days, size_km / unit_km, color=colour, linewidth=1, label=name)
-    if mission.problem.constraints.floor_key and (floor_km := mission.problem.floor_km):
+    if mission.problem.constraints.floor_key:
+        floor_km = mission.problem.floors[0].radius_km
         panels[0].axhline(floor_km / unit_km, color=GREY, linestyle=":", label="floor")
     legend_above(panels[0])
     panels[1].plot(flown.time_days, eccentricity, color=BLUE, linewidth=1)

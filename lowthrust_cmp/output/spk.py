@@ -12,7 +12,7 @@ from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.extras import required
 from lowthrust_cmp.output.oem import ascii_line
 from lowthrust_cmp.output.samples import legs_of
-from lowthrust_cmp.results.solution import Solution, flight_of
+from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 from lowthrust_cmp.verify.flight import Flight
 
 # The kernel's internal name, by which one of ours is told from someone else's.
@@ -46,9 +46,9 @@ def spk_bytes(solution: Solution, naif_id: int) -> bytes:
     if (reason := obstacle(solution)) is not None:
         raise InputError(f"no SPK kernel can be written: {reason}")
     spice, problem = required("spiceypy", "an SPK kernel"), solution.problem
-    assert problem.start_epoch is not None
-    start_days = problem.start_epoch.days + solution.departure_delay_days
-    legs = [(start_days + day, *_states(leg)) for day, leg in legs_of(flight_of(solution))]
+    start = departure_epoch(solution)
+    assert start is not None
+    legs = [(start.days + day, *_states(leg)) for day, leg in legs_of(flight_of(solution))]
     name = ascii_line(problem.name)[:_SEGMENT_NAME_LENGTH]
     with ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "flight.bsp")

@@ -16,7 +16,7 @@ from lowthrust_cmp.results.parts import (
     MappedCostates,
     ThrusterSetting,
 )
-from lowthrust_cmp.results.solution import Solution, flight_of
+from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 from lowthrust_cmp.text import counted, printable
 
 _MAX_BURNS = 12
@@ -229,7 +229,7 @@ def setting_name(solution: Solution, setting: ThrusterSetting) -> str:
 
 
 def _starts(solution: Solution, day: float) -> dict[str, object]:
-    if (start := solution.problem.start_epoch) is None:
+    if (start := departure_epoch(solution)) is None:
         return {}
-    date = start.after(solution.departure_delay_days + day)
+    date = start.after(day)
     return {"starts": str(date)[: len("2000-01-01T12:00")]}

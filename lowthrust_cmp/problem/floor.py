@@ -17,8 +17,9 @@ _AT_A_POINT = 1e-7
 
 def check_floor(problem: Problem, name: str, state: Array | None) -> None:
     """Refuse an end that is below the floor. One that is a set of orbits has no state."""
-    if (floor_km := problem.floor_km) is None:
+    if problem.three_body is not None or not problem.floors:
         return
+    floor_km = problem.floors[0].radius_km
     if (radius_km := _radius_km(problem, name, state)) >= floor_km * (1 - _ROUNDING):
         return
     if (key := problem.constraints.floor_key) is None:

@@ -100,7 +100,7 @@ class Filter(Table):
         return all(least <= elements[key] <= most for key, (least, most) in limits.items())
 
 
-class Grid(Table):
+class SweepTable(Table):
     """The [sweep] table. Any other numeric key of the problem is given by its dotted name."""
 
     mass_kg: Axis | None = None

@@ -1,4 +1,4 @@
-"""A problem, and the checks of its tables against each other."""
+"""A problem, and what follows from its tables together."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,78 +16,28 @@ from pydantic import (
 )
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2, RADIUS_KM
+from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
-from lowthrust_cmp.errors import InputError, suggestion
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.central_body import SUN, CentralBody
+from lowthrust_cmp.problem.consistency import check_consistency
 from lowthrust_cmp.problem.constraints import Constraints
 from lowthrust_cmp.problem.departure_file import with_the_files_own
 from lowthrust_cmp.problem.encounters import (
     Encounter,
-    check_days,
-    check_masses,
     encounter_key,
     read_encounters,
 )
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
-from lowthrust_cmp.problem.meanings import (
-    check_launcher_keys,
-    check_sail_keys,
-    check_three_body_keys,
-)
-from lowthrust_cmp.problem.scales import check_flight_time, check_radius, check_speed
 from lowthrust_cmp.problem.spacecraft import Spacecraft
-from lowthrust_cmp.problem.table import KeyedError, Positive, Table, positive, positive_range, shown
+from lowthrust_cmp.problem.table import KeyedError, Table, positive, positive_range, shown
 from lowthrust_cmp.problem.three_body import ThreeBody
 
 FORMAT_VERSION = 1
 # Sums of durations that differ by less are one date.
 _ROUNDING_DAYS = 1e-8
-_OWN_KEYS = {
-    "departure": ("window_days", "launcher"),
-    "arrival": ("match", "c3_km2_s2"),
-}
-
-
-class CentralBody(Table):
-    """A body by `name`, or any body by `mu_km3_s2`. Given both, the number is used."""
-
-    name: str | None = None
-    mu_km3_s2: Positive
-
-    @model_validator(mode="before")
-    @classmethod
-    def _look_up(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or "mu_km3_s2" in data:
-            return data
-        name = str(data.get("name", "sun")).strip().lower()
-        if name not in MU_KM3_S2:
-            fix = f"{suggestion(name, MU_KM3_S2)} Any other body needs mu_km3_s2."
-            raise KeyedError("name", f"unknown body {shown(data['name'])}. {fix}")
-        return data | {"name": name, "mu_km3_s2": MU_KM3_S2[name]}
-
-    def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed. A new name brings its μ, unless given."""
-        if changes.get("name") not in (None, self.name):
-            return type(self)(**changes)
-        return super().replace(**changes)
-
-    @property
-    def known_as(self) -> str | None:
-        """The built-in body that this is. Nothing else that is orbited has the Sun's mass."""
-        if self.name is None and abs(self.mu_km3_s2 / MU_KM3_S2["sun"] - 1) < 0.01:
-            return "sun"
-        name = (self.name or "").strip().lower()
-        return name if name in MU_KM3_S2 else None
-
-    @property
-    def radius_km(self) -> float | None:
-        """Its equatorial radius, if it is a built-in body."""
-        return RADIUS_KM.get(self.known_as or "")
-
-
-_SUN = CentralBody(name="sun", mu_km3_s2=MU_KM3_S2["sun"])
 
 
 class Floor(NamedTuple):
@@ -122,7 +72,7 @@ class Problem(Table):
     time_of_flight_days: (
         Annotated[float | tuple[float, float], BeforeValidator(_flight_time)] | None
     ) = None
-    central_body: CentralBody = _SUN
+    central_body: CentralBody = SUN
     three_body: ThreeBody | None = None
     spacecraft: Spacecraft
     departure: State
@@ -151,19 +101,13 @@ class Problem(Table):
         ) -> None: ...
 
     @property
-    def floor_km(self) -> float | None:
-        """The least distance from the centre. A named body's surface always is one."""
-        if self.three_body is not None:
-            return None
-        limits, surface_km = self.constraints, self.central_body.radius_km or 0.0
-        return max(limits.min_radius_km or 0.0, surface_km + (limits.min_altitude_km or 0)) or None
-
-    @property
     def floors(self) -> list[Floor]:
-        """The spheres that the flight must stay outside: none, one or two."""
+        """The spheres that the flight must stay outside. A named body always has one."""
         system, altitude_km = self.three_body, self.constraints.min_altitude_km or 0.0
         if system is None:
-            return [Floor(0.0, self.floor_km, self.central_body.radius_km)] if self.floor_km else []
+            surface_km = self.central_body.radius_km
+            radius_km = max(self.constraints.min_radius_km or 0, (surface_km or 0) + altitude_km)
+            return [Floor(0.0, radius_km, surface_km)] if radius_km else []
         return [
             Floor(x_km, RADIUS_KM[name] + altitude_km, RADIUS_KM[name])
             for name, x_km in system.primaries.items()
@@ -174,7 +118,7 @@ class Problem(Table):
     def mu_km3_s2(self) -> float:
         """The gravitational parameter of the central body, or of both primaries."""
         if (system := self.three_body) is not None:
-            return system.length_km * system.speed_km_s**2
+            return system.units.mu_km3_s2
         return self.central_body.mu_km3_s2
 
     @property
@@ -185,7 +129,7 @@ class Problem(Table):
     @property
     def flight_days(self) -> tuple[float, float]:
         """The shortest and longest flight. For least time, a lone number is the longest."""
-        between, window = self._days_between_epochs(), self.departure.window_days
+        between, window = self.days_between_epochs, self.departure.window_days
         if between is None or window is None:
             return self._bounds(self.time_of_flight_days or between or math.inf)
         shortest, longest = self._bounds(self.time_of_flight_days or (0.0, math.inf))
@@ -199,7 +143,7 @@ class Problem(Table):
     @property
     def fixed_arrival_day(self) -> float | None:
         """The day of arrival, if that is fixed and the flight time picks a day in the window."""
-        return self._days_between_epochs() if self.departure.window_days else None
+        return self.days_between_epochs if self.departure.window_days else None
 
     @property
     def departure_days(self) -> tuple[float, float]:
@@ -302,7 +246,8 @@ class Problem(Table):
         last = self.arrival.epoch or str(start.after(delay_days + days))
         return first or str(start.after(delay_days)), last
 
-    def _days_between_epochs(self) -> float | None:
+    @property
+    def days_between_epochs(self) -> float | None:
         """From the departure's epoch to the arrival's, if both are given."""
         if self.departure.epoch and self.arrival.epoch:
             return Epoch.parse(self.arrival.epoch).days - Epoch.parse(self.departure.epoch).days
@@ -312,8 +257,8 @@ class Problem(Table):
     @classmethod
     def _read_the_departure(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and keys.get("three_body") is not None:
-            centre = keys.get("central_body", _SUN)
-            if not isinstance(centre, CentralBody) or centre != _SUN:
+            centre = keys.get("central_body", SUN)
+            if not isinstance(centre, CentralBody) or centre != SUN:
                 raise KeyedError(
                     "central_body", "[three_body] takes its place. Keep one of the two."
                 )
@@ -345,7 +290,7 @@ class Problem(Table):
     @classmethod
     def _settle_elements(cls, end: State, info: ValidationInfo) -> State:
         if end.state is not None and (system := info.data.get("three_body")) is not None:
-            position, velocity = (end.state * system.state_units).reshape(2, 3)
+            position, velocity = (end.state * system.units.orbit).reshape(2, 3)
             return end.replace(state=None, position_km=position, velocity_km_s=velocity)
         return _with_settled_elements(end, info)
 
@@ -357,129 +302,18 @@ class Problem(Table):
         return version
 
     @model_validator(mode="after")
-    def _check_meanings(self) -> Self:
-        check_three_body_keys(self)
-        check_sail_keys(self)
-        check_launcher_keys(self)
+    def _check(self) -> Self:
+        check_consistency(self)
         return self
 
-    @model_validator(mode="after")
-    def _check_times(self) -> Self:
-        longest = self.flight_days[1]
-        if longest == math.inf and not self.finds_flight_time:
-            raise KeyedError("time_of_flight_days", "missing. Add time_of_flight_days = ...")
-        if self.fixed_arrival_day is not None:
-            self._check_window()
-        elif self.arrival.epoch:
-            self._check_arrival_epoch()
-        if sum(self.coast_days) >= longest:
-            key = "departure" if self.departure.coast_days else "arrival"
-            raise KeyedError(f"{key}.coast_days", "the coasts fill the whole flight. Shorten them.")
-        return self
 
-    @model_validator(mode="after")
-    def _check_encounters(self) -> Self:
-        if self.encounters:
-            check_days(self.encounters, self.flight_days[1], self.coast_days)
-            check_masses(self.encounters, self.start_mass_kg, self.spacecraft.dry_mass_kg)
-        for index, encounter in enumerate(self.encounters):
-            if encounter.known_as is not None and encounter.known_as == self.central_body.known_as:
-                raise KeyedError(
-                    f"{encounter_key(index)}.body", "this is the central body. Name another."
-                )
-        return self
-
-    def _check_window(self) -> None:
-        (shortest, longest), between = self.flight_days, self._days_between_epochs() or 0.0
-        earliest, latest = self.departure.window_days or (0.0, 0.0)
-        if latest >= between:
-            raise KeyedError(
-                "departure.window_days",
-                f"arrival.epoch is {between:g} days after departure.epoch. End the window sooner.",
-            )
-        if shortest > longest:
-            raise KeyedError(
-                "time_of_flight_days",
-                f"from the window to arrival.epoch is {between - latest:g} to "
-                f"{between - earliest:g} days. Allow one of those, or remove this key.",
-            )
-
-    def _check_arrival_epoch(self) -> None:
-        (shortest, longest), days = self.flight_days, self._days_between_epochs()
-        if shortest < longest or self.departure.window_days:
-            raise KeyedError(
-                "arrival.epoch",
-                "a fixed arrival with a free departure needs departure.epoch and "
-                "departure.window_days. Give both, or remove this epoch.",
-            )
-        if days is not None and (days <= 0 or abs(days - longest) > 10 / DAY_S):  # leap seconds
-            wanted = f"time_of_flight_days is {longest:g}" if days > 0 else "it must be later"
-            raise KeyedError(
-                "arrival.epoch",
-                f"this is {days:.6f} days after departure.epoch, but {wanted}. "
-                "Make them agree, or remove one epoch.",
-            )
-
-    @model_validator(mode="after")
-    def _check_ends(self) -> Self:
-        for name, other in ("departure", "arrival"), ("arrival", "departure"):
-            for key in _OWN_KEYS[other]:
-                if getattr(getattr(self, name), key) is not None:
-                    raise KeyedError(f"{name}.{key}", f"this is for the {other}. Move it there.")
-        if self.departure.window_days and not self.departure.moves:
-            raise KeyedError(
-                "departure.window_days", "a fixed point has no window. Depart from a body."
-            )
-        if self.three_body is not None:
-            return self
-        mu, ends = self.central_body.mu_km3_s2, (self.departure, self.arrival)
-        for name, end in zip(_OWN_KEYS, ends, strict=True):
-            if end.position_km:
-                check_radius(f"{name}.position_km", end.position_km, mu)
-            if end.position_km and end.velocity_km_s and self.central_body.known_as:
-                check_speed(f"{name}.velocity_km_s", end.position_km, end.velocity_km_s, mu)
-        if self.departure.position_km and self.arrival.position_km:
-            check_flight_time(
-                self.flight_days, mu, self.departure.position_km, self.arrival.position_km
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_needs(self) -> Self:
-        """What needs a date, and what needs a central body that is known by name."""
-        centre, forces, ends = self.central_body.known_as, self.forces, self.places.values()
-        needs = {
-            "a body": (any(end.is_body for end in ends),) * 2,
-            "an orbit with an epoch": (any(end.moves for end in ends), False),
-            'frame = "body"': (any(end.given_frame == "body" for end in ends),) * 2,
-            "a frame": (any(end.given_frame for end in ends), False),
-            "a third body": (bool(forces.third_bodies),) * 2,
-            "a shadow": (self.constraints.shadow is not None,) * 2,
-            "an altitude": (False, self.constraints.min_altitude_km is not None),
-            "the distance to the Sun": (self.needs_moving_sun,) * 2,
-            "j2": (False, forces.j2),
-        }
-        if self.constraints.shadow and centre == "sun":
-            raise KeyedError(
-                "constraints.shadow", "the Sun casts none. Name a planet as central_body."
-            )
-        for what, (needs_date, needs_name) in needs.items():
-            if needs_name and centre is None:
-                raise KeyedError(
-                    "central_body.name", f"{what} needs this. {suggestion('', MU_KM3_S2)}"
-                )
-            if needs_date and not any(end.epoch for end in ends):
-                raise KeyedError(
-                    "departure.epoch", f'{what} needs a date. Add epoch = "2028-03-01 UTC".'
-                )
-        if centre in forces.third_bodies:
-            raise KeyedError("forces.third_bodies", f"{centre} is the central body. Remove it.")
-        return self
+class NoTransfer:
+    """The base of a user's own model, which lies in a layer above."""
 
 
 def require_problem(problem: object) -> None:
     """Refuse an argument that is not a `Problem`."""
-    if type(problem).__name__ == "Model":
+    if isinstance(problem, NoTransfer):
         raise InputError("problem: this is a model of your own. Use solve_model.")
     if not isinstance(problem, Problem):
         raise InputError(f"problem: got {shown(problem)}. Read a file with load_problem first.")

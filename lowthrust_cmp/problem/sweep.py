@@ -11,7 +11,7 @@ from lowthrust_cmp.ephemeris.lookup import catalogue, find_body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.elements import SHAPE_KEYS
 from lowthrust_cmp.problem.ephemerides import Ephemerides
-from lowthrust_cmp.problem.grid import AXES, Grid, problem_key
+from lowthrust_cmp.problem.grid import AXES, SweepTable, problem_key
 from lowthrust_cmp.problem.keys import (
     Parts,
     change_keys,
@@ -35,7 +35,7 @@ class Sweep(Table):
     """A problem, and a `grid` of values that replace its own in every combination."""
 
     problem: Problem
-    grid: Grid
+    grid: SweepTable
 
     def bodies(self) -> Iterator[Body | None]:
         """The swept arrival bodies, one at a time, as a catalogue may be huge.
@@ -112,7 +112,7 @@ def _with_keys(problem: Problem, cell: Mapping[str, Any]) -> Problem:
         is_swept = any(key.startswith(f"{name}.state[") for key in changes)
         if is_swept and system is not None and end.keys() >= set(_VECTORS):
             state = [part for key in _VECTORS for part in end.pop(key)]
-            end["state"] = (state / system.state_units).tolist()
+            end["state"] = (state / system.units.orbit).tolist()
     change_keys(tables, changes)
     return Problem(**tables)
 
@@ -157,7 +157,7 @@ def load_sweep(
         if not isinstance(table := data.pop("sweep", None), dict):
             raise InputError("sweep: missing. Add a [sweep] table, or use `lowthrust solve`.")
         try:
-            grid = Grid(**table)
+            grid = SweepTable(**table)
         except KeyedError as error:
             raise KeyedError(f"sweep.{error.key}".strip("."), error.reason) from None
         firsts = {problem_key(key): each[0] for key, each in grid.axes.items() if key != _OFFSET}
@@ -179,7 +179,7 @@ def load_sweep(
         return sweep
 
 
-def _holding_shapes(grid: Grid, tables: dict[str, Any]) -> Grid:
+def _holding_shapes(grid: SweepTable, tables: dict[str, Any]) -> SweepTable:
     """The grid with one value of the file's other key of each shape that is swept.
 
     A problem keeps an orbit's size and eccentricity, and forgets which two keys gave them.

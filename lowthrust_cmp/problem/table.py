@@ -1,6 +1,7 @@
 """The base of every table in a problem file: strict keys, units in the key, clear errors."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -240,7 +241,8 @@ class Table(BaseModel, metaclass=_TableType):
 def flat_keys(table: Table, prefix: str = "", is_whole: bool = False) -> dict[str, str]:
     """The values that are not defaults, as text by their dotted keys. Deep tables take one line.
 
-    A long list is only counted, unless it is the table's own and that is wanted whole.
+    A long list is only counted, unless it is the table's own and that is wanted whole. A file goes
+    by its name, since the sender's folders are of no use to a reader.
     """
     rows: dict[str, str] = {}
     for key, value in table.__repr_args__():
@@ -250,7 +252,7 @@ def flat_keys(table: Table, prefix: str = "", is_whole: bool = False) -> dict[st
         elif isinstance(value, tuple) and value and isinstance(value[0], Table):
             rows |= {f"{prefix}{key}[{n}]": _line(each) for n, each in enumerate(value, 1)}
         else:
-            rows[prefix + key] = _line(value)
+            rows[prefix + key] = PureWindowsPath(value).name if key == "file" else _line(value)
     return rows
 
 

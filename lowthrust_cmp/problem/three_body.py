@@ -3,13 +3,12 @@
 import math
 from typing import Any, Literal, NamedTuple, Self
 
-import numpy as np
 from pydantic import model_validator
 
-from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
+from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2
 from lowthrust_cmp.errors import suggestion
 from lowthrust_cmp.problem.table import KeyedError, Number, Positive, Table, shown
+from lowthrust_cmp.problem.units import Units
 
 _NUMBERS = "mass_ratio", "length_km", "time_s"
 
@@ -65,19 +64,9 @@ class ThreeBody(Table):
         return super().replace(**changes)
 
     @property
-    def time_days(self) -> float:
-        """Its unit of time, in which the primaries turn by a radian."""
-        return self.time_s / DAY_S
-
-    @property
-    def speed_km_s(self) -> float:
-        """Its unit of speed."""
-        return self.length_km / self.time_s
-
-    @property
-    def state_units(self) -> Array:
-        """Its units of a position and a velocity, in km and km/s."""
-        return np.repeat([self.length_km, self.speed_km_s], 3)
+    def units(self) -> Units:
+        """Those in which the primaries are 1 apart and turn at the rate 1, for a mass of 1 kg."""
+        return Units(self.length_km, self.time_s, 1.0)
 
     @property
     def primaries(self) -> dict[str, float]:

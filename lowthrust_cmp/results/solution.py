@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.extras import required
 from lowthrust_cmp.mission.choice import Choice
@@ -126,9 +127,9 @@ class Solution:
         flown = float(self.trajectory.time_days[-1])
         if dates is None:
             return self._flight.state_at(checked_days(days, flown))
-        if (epoch := self.problem.start_epoch) is None:
+        if (epoch := departure_epoch(self)) is None:
             raise InputError("dates: this problem has no epoch. Give it one, or use days=.")
-        return self._flight.state_at(days_on(dates, epoch.after(self.departure_delay_days), flown))
+        return self._flight.state_at(days_on(dates, epoch, flown))
 
     def to_pandas(self, table: str = "trajectory") -> "DataFrame":
         """The `trajectory`, `burns`, `timeline` or `thruster_settings`, with dates if it has such.
@@ -244,3 +245,9 @@ def _saved_leg(solution: Solution) -> Leg:
     )
     start, end = (np.r_[each.position_km, each.velocity_km_s] for each in (first, last))
     return Leg(Mission(solution.problem, solution.left_out_bodies), choice, start, end)
+
+
+def departure_epoch(solution: Solution) -> Epoch | None:
+    """When it leaves, if its problem has dates."""
+    start = solution.problem.start_epoch
+    return None if start is None else start.after(solution.departure_delay_days)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.extras import install_command
 from lowthrust_cmp.runner.executors import Executor
 from lowthrust_cmp.runner.pool import Crash, ProcessPool
 from lowthrust_cmp.runner.row import Row
@@ -27,7 +28,7 @@ def cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "scheduler: this needs Dask. Install the extra: pip install 'lowthrust-cmp[dask]'"
+            f"scheduler: this needs Dask. Install it: {install_command('dask')}"
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)

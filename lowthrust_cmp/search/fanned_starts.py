@@ -13,7 +13,7 @@ from lowthrust_cmp.guesses.fans.families import fan_sketches
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel
 from lowthrust_cmp.policy import TourPolicy
-from lowthrust_cmp.search.tour_starts import Findings, Starts
+from lowthrust_cmp.search.tour_starts import Starts, TourFindings
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
@@ -24,7 +24,7 @@ class FannedStarts(Starts):
     is_complete = False
 
     def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: Findings, stages: Stages
+        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
     ) -> None:
         super().__init__(solver, policy, found, stages)
         self._model, self._fans = TourModel(self._tour, solver.formulation), policy.fans
@@ -77,7 +77,7 @@ class SettledStarts(FannedStarts):
     """For chaotic motion. Each sketch is first settled, and ranked by the thrust that it needs."""
 
     def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: Findings, stages: Stages
+        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
     ) -> None:
         super().__init__(solver, policy, found, stages)
         self._tried: list[_Basin] = []

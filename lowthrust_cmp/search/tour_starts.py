@@ -16,7 +16,7 @@ ENOUGH_THRUST = 1.0005
 
 
 @dataclass
-class Findings:
+class TourFindings:
     """What a search has so far."""
 
     answers: list[Answer] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Starts:
     is_complete = True
 
     def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: Findings, stages: Stages
+        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
     ) -> None:
         self._solver, self._policy, self._found, self._stages = solver, policy, found, stages
         self._tour, objective = solver.tour, solver.tour.mission.objective

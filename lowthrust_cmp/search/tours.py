@@ -17,7 +17,7 @@ from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, NoTour, WeakLeg
 from lowthrust_cmp.search.fanned_starts import FannedStarts, SettledStarts
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Findings, Starts
+from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts, TourFindings
 from lowthrust_cmp.stages import Stages
 
 
@@ -43,7 +43,7 @@ class TourSearch:
 
     def __init__(self, tour: Tour, request: Request, stages: Stages) -> None:
         self._tour, self._policy, self._stages = tour, request.policy.tours, stages
-        self._solver, self._found = TourSolver(tour, request.solver, stages), Findings()
+        self._solver, self._found = TourSolver(tour, request.solver, stages), TourFindings()
         self._is_thorough = request.restart_method is not None
         starts = SettledStarts if tour.mission.environment.is_chaotic else FannedStarts
         self._starts = (Starts if tour.has_estimates else starts)(

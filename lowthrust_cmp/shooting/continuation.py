@@ -104,7 +104,7 @@ class Continuation:
             with suppress(OutOfTime):
                 self._step_down(shot, smoothing, cost_limit, hinted)
         except Dearer as dearer:
-            is_beaten, self._iterations = True, self._iterations + dearer.args[0]
+            is_beaten, self._iterations = True, self._iterations + dearer.flights
         progress = Progress(*self._reached, self._iterations, self._folds, is_beaten)
         if hinted is not None and (progress.smoothing > 0 or hinted.cost < progress.shot.cost):
             self._shooter.parameters[:] = self._parameters_at(0.0)

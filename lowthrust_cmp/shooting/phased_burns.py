@@ -49,16 +49,18 @@ def sharp_from_smooth(
         edges.append(burns.burns_like(times, throttle))
     for _ in range(_MOST_FLIGHTS):
         try:
-            arrivals = shooter.flights(unknowns, effort.integration, _planned(phases, edges))
+            here = shooter.linearised(unknowns, effort.integration, _planned(phases, edges))
         except FlightBrokeOff:
             return None
-        here = shooter.assembled(unknowns, arrivals)
-        step = -shooter.inverse(here).times(here.aim)
+        step = shooter.newton_step(here, shooter.inverse(here))
         advances = here.advances @ np.append(step, 1)
         size = abs(advances).max(initial=0) / (_MAX_MOVE * shooter.ocp.max_step)
         if not np.isfinite(size):
             return None
-        if size < _NEAR and (mended := _with_missing_arcs(phases, edges, arrivals)) is not None:
+        if (
+            size < _NEAR
+            and (mended := _with_missing_arcs(phases, edges, here.arrivals)) is not None
+        ):
             edges = mended
             continue
         edges, share = _moved(phases, edges, advances, 1 / max(size, 1))

@@ -46,7 +46,7 @@ _COUNTS = (
 )
 
 
-class Progress(ctypes.Structure):
+class FlightState(ctypes.Structure):
     """Where a flight is, and what it is allowed. It is the `Flight` of `stepper.c`.
 
     The modes from `first_free` on follow their switching functions.
@@ -67,7 +67,7 @@ class Stepper:
         self.built, self.kernels = built, StepKernels(*built.functions)
         self._inputs, self._h = (vector, parameters, mode), np.zeros(1)
         self.switching = np.zeros(2 * len(mode))
-        self.progress = Progress(**_CONSTANTS)
+        self.progress = FlightState(**_CONSTANTS)
         y = vector[: self.kernels.probe.numel_in(0)]
         self._levels = Call(self.kernels.levels, y, parameters, mode)
         # The trace's latest rows, of which `progress` has the count, and those before them.

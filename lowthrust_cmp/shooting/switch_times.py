@@ -43,7 +43,10 @@ _TINY = 1e-300
 
 
 class Dearer(Exception):
-    """The extremal that is near will cost more than the limit. It gives the flights taken."""
+    """The extremal that is near will cost more than the limit."""
+
+    def __init__(self, flights: int) -> None:
+        self.flights = flights
 
 
 def solve_with_switch_times(

@@ -10,7 +10,6 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import DURATION, MASS, Formulation
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guesses.ranking import rank
@@ -25,6 +24,7 @@ from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.problem.schema import Problem, require_problem
+from lowthrust_cmp.problem.units import Units
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.search.solve import solve
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot

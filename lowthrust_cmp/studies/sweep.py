@@ -113,14 +113,14 @@ def sweep(
     return result
 
 
-class Estimate(NamedTuple):
+class SweepSize(NamedTuple):
     """The size of a sweep: its cases, and about how long they take on one core."""
 
     cases: int
     core_seconds: float
 
 
-def estimate_sweep(sweep: Sweep) -> Estimate:
+def estimate_sweep(sweep: Sweep) -> SweepSize:
     """The number of cases, and about how many seconds they take on one core, from a sample."""
     from lowthrust_cmp.studies import sweep_cases
 
@@ -135,7 +135,7 @@ def estimate_sweep(sweep: Sweep) -> Estimate:
             if time.thread_time() - started > _SAMPLE_SECONDS:
                 break
         seconds.append((time.thread_time() - started) / count)
-    return Estimate(cases, cases * sum(seconds) / len(seconds))
+    return SweepSize(cases, cases * sum(seconds) / len(seconds))
 
 
 def counts(sweep: Sweep) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.kernels.calls import for_each_row
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.verify.integrator import ArcIntegrator
@@ -79,7 +79,7 @@ def edge_jump(system: System, index: int) -> ca.Function:
     return system.scheduled(ca.Function("jump", [y, parameters, before, after], [ca.densify(jump)]))
 
 
-def fly_arcs(integrator: ArcIntegrator, model: Model, end: float, nodes: Sequence[Node]) -> Arcs:
+def fly_arcs(integrator: ArcIntegrator, model: LegModel, end: float, nodes: Sequence[Node]) -> Arcs:
     """Fly to this τ, with the engine off in the forced coasts."""
     mode, days = integrator.setting, model.leg.days
     dead_band = DEAD_BAND if any(each.is_switch for each in nodes) else 0.0
@@ -125,7 +125,7 @@ def _fly_switching(integrator: ArcIntegrator, system: System, end: float, dead_b
         integrator.vector = jumped
 
 
-def _go_on_from(node: Node, integrator: ArcIntegrator, model: Model) -> tuple[float, float]:
+def _go_on_from(node: Node, integrator: ArcIntegrator, model: LegModel) -> tuple[float, float]:
     """Gives the gaps in the state and in the costate."""
     n, vector = model.system.state_count, integrator.vector.copy()
     vector[:7] = np.divide(node.state, model.units.state)

@@ -16,7 +16,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME, Formulation
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory, known_costates, swept_angles
 from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs
 from lowthrust_cmp.verify.equations import (
@@ -58,7 +58,7 @@ class Flight:
     An extremal has a `hamiltonian`, and any other flight has a `table`.
     """
 
-    model: Model
+    model: LegModel
     trajectory: Trajectory
     is_complete: bool
     # The integral of the running cost, in kg or days.
@@ -218,7 +218,7 @@ def fly_costate(
 
     At each of the `nodes`, it goes on from that node.
     """
-    model = Model(leg, Formulation(leg.mission.environment.cartesian))
+    model = LegModel(leg, Formulation(leg.mission.environment.cartesian))
     n, scaled = model.system.state_count, np.divide(costate, model.costate_units)
     start = np.r_[_start(model), scaled, np.zeros(n - 7 + INTEGRALS)]
     equations = extremal_equations(model.formulation)
@@ -245,7 +245,7 @@ def fly_costate(
 
 
 def _hamiltonian(
-    integrator: ArcIntegrator, model: Model, vectors: Array, powered_rows: slice
+    integrator: ArcIntegrator, model: LegModel, vectors: Array, powered_rows: slice
 ) -> Hamiltonian:
     n, duration = model.system.state_count, model.parameters.duration
     by_tau = integrator.rows.hamiltonian
@@ -261,7 +261,7 @@ def _hamiltonian(
 
 def fly_table(leg: Leg, table: ThrustTable) -> Flight:
     """Fly a table of thrust along a whole leg."""
-    model = Model(leg, Formulation("cartesian", "plain"))
+    model = LegModel(leg, Formulation("cartesian", "plain"))
     equations = table_equations(model.formulation, table.axes)
     start = np.r_[_start(model), 0, np.zeros(INTEGRALS)]
     integrator = ArcIntegrator(equations, model.numbers(), start)
@@ -285,12 +285,12 @@ def _half_throttle_times(times: Array, table: ThrustTable) -> list[float]:
     return (times[rows] - above[rows] * np.diff(times)[rows] / np.diff(above)[rows]).tolist()
 
 
-def _start(model: Model) -> Array:
+def _start(model: LegModel) -> Array:
     state = np.r_[model.leg.start, model.problem.start_mass_kg]
     return np.r_[state / model.units.state, model.time_states]
 
 
-def _flown(integrator: ArcIntegrator, model: Model, costates: Array | None) -> Flight:
+def _flown(integrator: ArcIntegrator, model: LegModel, costates: Array | None) -> Flight:
     days, units = model.leg.days, model.units
     vectors, _, thrust, engine, *_ = integrator.rows
     times, states = np.array(integrator.times) * days, vectors[:, :7] * units.state

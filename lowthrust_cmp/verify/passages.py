@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
 from lowthrust_cmp.problem.tracks import Track
+from lowthrust_cmp.problem.units import Units
 from lowthrust_cmp.verify.flight import Flight
 
 

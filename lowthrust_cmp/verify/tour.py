@@ -13,7 +13,7 @@ from lowthrust_cmp.ephemeris import kepler
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory, known_costates, swept_angles
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.verify.arcs import Node, Pieces
@@ -123,11 +123,13 @@ def fly_tour(
         if not legs[-1].is_complete:
             break
     return _joined(
-        Model(whole, Formulation(mission.environment.cartesian)), legs, days, tuple(nodes)
+        LegModel(whole, Formulation(mission.environment.cartesian)), legs, days, tuple(nodes)
     )
 
 
-def _joined(model: Model, legs: list[Flight], days: Array, nodes: tuple[Node, ...]) -> TourFlight:
+def _joined(
+    model: LegModel, legs: list[Flight], days: Array, nodes: tuple[Node, ...]
+) -> TourFlight:
     flown = [each.trajectory for each in legs]
     # So that a leg ends exactly on the day of its encounter.
     times = [

@@ -6,13 +6,13 @@ import casadi as ca
 from numpy.typing import ArrayLike
 
 from lowthrust_cmp.dynamics.forces import j2, radiation, third_bodies
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 
 
 class Force(Protocol):
     """A perturbing acceleration: its parameters for a problem, and its expression in them."""
 
-    def numbers(self, setting: Setting) -> ArrayLike:
+    def numbers(self, context: Context) -> ArrayLike:
         """Its parameters in the solver's units and frame. There are none if it is off."""
 
     def acceleration(self, at: Surroundings, numbers: ca.SX) -> ca.SX:

@@ -2,22 +2,22 @@
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.ephemeris.constants import J2, POLE
 
 
-def numbers(setting: Setting) -> list[float]:
+def numbers(context: Context) -> list[float]:
     """The strength, 1.5 J2 μ R², and the pole's direction. There are none if J2 is off.
 
     With an epoch the frame is the ecliptic. Without one, its z axis is taken for the pole.
     """
-    problem, units, body = setting.problem, setting.units, setting.problem.central_body
+    problem, units, body = context.problem, context.units, context.problem.central_body
     if not problem.forces.j2 or (name := body.known_as) is None:
         return []
     j2, radius_km = J2[name]
     strength = 1.5 * j2 * body.mu_km3_s2 / units.mu_km3_s2 * (radius_km / units.length_km) ** 2
     pole = (0, 0, 1) if problem.start_epoch is None else POLE[name]
-    return [strength, *setting.axes @ pole]
+    return [strength, *context.axes @ pole]
 
 
 def acceleration(at: Surroundings, numbers: ca.SX) -> ca.SX:

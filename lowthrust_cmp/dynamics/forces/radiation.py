@@ -2,19 +2,19 @@
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.ephemeris.constants import AU_KM
 
 # The nominal irradiance at 1 au (IAU 2015 Resolution B3) over the speed of light (exact in the SI).
 PRESSURE_N_M2 = 1361 / 299_792_458
 
 
-def numbers(setting: Setting) -> list[float]:
+def numbers(context: Context) -> list[float]:
     """The force at unit distance from the Sun. There is none if the pressure is off."""
-    if (sphere := setting.problem.forces.radiation_pressure) is None:
+    if (sphere := context.problem.forces.radiation_pressure) is None:
         return []
-    force = PRESSURE_N_M2 * sphere.reflectivity * sphere.area_m2 / setting.units.force_n
-    return [force * (AU_KM / setting.units.length_km) ** 2]
+    force = PRESSURE_N_M2 * sphere.reflectivity * sphere.area_m2 / context.units.force_n
+    return [force * (AU_KM / context.units.length_km) ** 2]
 
 
 def acceleration(at: Surroundings, numbers: ca.SX) -> ca.SX:

@@ -6,12 +6,12 @@ import casadi as ca
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.reserve import Reserve
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.units import Units
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Context:
     """A problem with the third bodies that pull, and the solver's units and axes (as rows)."""
 
     problem: Problem

@@ -2,14 +2,14 @@
 
 import casadi as ca
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.ephemeris.constants import SYSTEM_MU_KM3_S2
 
 
-def numbers(setting: Setting) -> list[float]:
+def numbers(context: Context) -> list[float]:
     """Each third body's μ, in the solver's units."""
-    names = setting.third_bodies
-    return [SYSTEM_MU_KM3_S2[name] / setting.units.mu_km3_s2 for name in names]
+    names = context.third_bodies
+    return [SYSTEM_MU_KM3_S2[name] / context.units.mu_km3_s2 for name in names]
 
 
 def acceleration(at: Surroundings, numbers: ca.SX) -> ca.SX:

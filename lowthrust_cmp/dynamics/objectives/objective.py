@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from lowthrust_cmp.dynamics.units import Units
+from lowthrust_cmp.problem.units import Units
 
 
 @dataclass(frozen=True)

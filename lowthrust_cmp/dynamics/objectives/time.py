@@ -1,8 +1,8 @@
 """The least time. The solvers count it in propellant at the nominal flow: L = q₀."""
 
 from lowthrust_cmp.dynamics.objectives.objective import Objective
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.problem.units import Units
 
 # Enough to round off the switches that a dry mass brings, and little enough to leave time the cost.
 _SMOOTHING_WITH_A_DRY_MASS = 0.3

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.dynamics.propulsion.engine import Engine, Output, Propulsion, Rounding
 from lowthrust_cmp.dynamics.propulsion.supply import Supply, SupplyKind, padded, ramp, supply_of
 from lowthrust_cmp.ephemeris.constants import G0_KM_S2
@@ -58,9 +58,9 @@ class Electric(Propulsion):
         return _Thrusters(self, at, numbers)
 
 
-def propulsion(setting: Setting) -> tuple[Propulsion, list[float]]:
+def propulsion(context: Context) -> tuple[Propulsion, list[float]]:
     """Its numbers: the limits, each band's least power, the outputs, and the supply's."""
-    craft = setting.problem.spacecraft
+    craft = context.problem.spacecraft
     thruster, operation = craft.thruster, craft.operation
     assert thruster is not None
     settings, peaks = operation.settings, (operation.peak_thrust_mn, operation.peak_flow_mg_s)
@@ -71,14 +71,14 @@ def propulsion(setting: Setting) -> tuple[Propulsion, list[float]]:
         unit = peaks[1] if thruster.isp_s is None else craft.exhaust_speed_km_s / G0_KM_S2
         second = thruster.isp_s or thruster.flow_mg_s or ()
         outputs = np.divide([padded(thruster.thrust_mn), padded(second)], [[peaks[0]], [unit]])
-    cap, is_about_the_sun = thruster.max_power_w, setting.problem.central_body.known_as == "sun"
+    cap, is_about_the_sun = thruster.max_power_w, context.problem.central_body.known_as == "sun"
     limits = [
         thruster.min_power_w or 0,
         cap or _NO_CAP_W,
         _CAP_ROUNDING * (cap or 0),
         _STEP_WIDTH if is_about_the_sun else _STEP_WIDTH_AT_A_PLANET,
     ]
-    supply, of_supply = supply_of(setting)
+    supply, of_supply = supply_of(context)
     kind = Electric(
         supply,
         bands=tuple(tuple(map(settings.index, band.settings)) for band in operation.bands),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 
 from lowthrust_cmp.dynamics.controls import CONE_ROUNDING, CONTROLS, TINY_SQUARE, Thrust
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.dynamics.propulsion.engine import Engine, Output, Propulsion, Rounding
 from lowthrust_cmp.ephemeris.constants import AU_KM
 
@@ -19,9 +19,9 @@ class Sailing(Propulsion):
         return Sail(numbers[0] * ca.norm_2(at.position - at.sun))
 
 
-def propulsion(setting: Setting) -> tuple[Propulsion, list[float]]:
+def propulsion(context: Context) -> tuple[Propulsion, list[float]]:
     """Its one number is the unit of length in au."""
-    return Sailing(), [setting.units.length_km / AU_KM]
+    return Sailing(), [context.units.length_km / AU_KM]
 
 
 class Sail(Engine):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.dynamics.forces.surroundings import Setting, Surroundings
+from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.dynamics.propulsion.engine import Rounding
 from lowthrust_cmp.ephemeris.constants import AU_KM, YEAR_DAYS
 from lowthrust_cmp.ocp.system import Event
@@ -31,9 +31,9 @@ class SupplyKind:
         return not (self.is_polynomial or self.falls_with_distance or self.decays)
 
 
-def supply_of(setting: Setting) -> tuple[SupplyKind, list[float]]:
+def supply_of(context: Context) -> tuple[SupplyKind, list[float]]:
     """Its numbers are the unit of length in au, the range, and then those of the power."""
-    craft, units = setting.problem.spacecraft, setting.units
+    craft, units = context.problem.spacecraft, context.units
     assert craft.thruster is not None
     range_au, array = craft.thruster.range_au, craft.array
     numbers = [units.length_km / AU_KM, *(range_au or (0, 0))]

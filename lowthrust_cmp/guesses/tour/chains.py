@@ -11,7 +11,7 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
-from lowthrust_cmp.guesses.tour.lambert import Arcs, lambert_arcs
+from lowthrust_cmp.guesses.tour.lambert import LambertArcs, lambert_arcs
 from lowthrust_cmp.guesses.tour.leg_estimates import end_elements, in_blocks
 from lowthrust_cmp.mission.tour.tour import Itinerary
 
@@ -55,7 +55,7 @@ def lambert_chains(
         arcs = lambert_arcs(ends[:, 0, :3], ends[:, 1, :3], durations, most_turns)
         spirals, delta_v = _spirals(ends, durations, arcs, most_turns, random)
         gains = np.r_[np.zeros(len(arcs.pairs)), delta_v * bodies.units.speed_km_s]
-        arcs = Arcs(*map(np.concatenate, zip(arcs, spirals, strict=True)))
+        arcs = LambertArcs(*map(np.concatenate, zip(arcs, spirals, strict=True)))
         parents, days = parents[arcs.pairs], days[arcs.pairs]
         excess = bodies.to_user(arcs.velocities - ends[arcs.pairs, :, 3:])
 
@@ -84,8 +84,8 @@ def lambert_chains(
 
 
 def _spirals(
-    ends: Array, durations: Array, arcs: Arcs, most_turns: int, random: np.random.Generator
-) -> tuple[Arcs, Array]:
+    ends: Array, durations: Array, arcs: LambertArcs, most_turns: int, random: np.random.Generator
+) -> tuple[LambertArcs, Array]:
     """Legs with more turns than any arc makes, at the bodies' own velocities, and their Δv."""
     turns = np.zeros(len(ends), int)
     np.maximum.at(turns, arcs.pairs, (arcs.branches + 1) // 2)
@@ -95,12 +95,12 @@ def _spirals(
     ]
     pairs, counts = pairs[picked], counts[picked]
     if not len(pairs):
-        return Arcs(pairs, counts, ends[pairs, :, 3:], np.zeros(0)), np.zeros(0)
+        return LambertArcs(pairs, counts, ends[pairs, :, 3:], np.zeros(0)), np.zeros(0)
     elements = end_elements(ends[pairs], math.tau * (counts + 0.5))
     sweeps = np.diff(elements[..., 5])[:, 0]
     blocks = in_blocks(elements, durations[pairs], sweeps.max(), 1)
     delta_v = np.concatenate([each.delta_v for each in blocks])
-    return Arcs(pairs, 2 * counts, ends[pairs, :, 3:], sweeps), delta_v
+    return LambertArcs(pairs, 2 * counts, ends[pairs, :, 3:], sweeps), delta_v
 
 
 def _dates(

@@ -19,7 +19,7 @@ _FASTEST = 4.0
 _NEAR_LEAST_TIME = 0.1
 
 
-class Arcs(NamedTuple):
+class LambertArcs(NamedTuple):
     """For each arc that exists: its pair, its branch, its two velocities, and the angle swept."""
 
     pairs: np.ndarray
@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
     sweeps: Array
 
 
-def lambert_arcs(first: Array, last: Array, durations: Array, most_turns: int) -> Arcs:
+def lambert_arcs(first: Array, last: Array, durations: Array, most_turns: int) -> LambertArcs:
     """The arcs between rows of positions. Branch 0 has no whole turn, and 2k − 1 and 2k have k."""
     radii = np.linalg.norm([first, last], axis=2)
     chord = np.linalg.norm(last - first, axis=1) + 1e-12
@@ -56,7 +56,7 @@ def lambert_arcs(first: Array, last: Array, durations: Array, most_turns: int) -
     ahead = cross(normal / sines[:, None], outward)
     velocities = radial[..., None] * outward[:, pairs] + transverse[:, None] * ahead[:, pairs]
     velocities *= (np.sqrt(half_perimeter / 2) / radii)[:, pairs, None]
-    return Arcs(pairs, branches, velocities.swapaxes(0, 1), angles[pairs] + math.tau * turns)
+    return LambertArcs(pairs, branches, velocities.swapaxes(0, 1), angles[pairs] + math.tau * turns)
 
 
 def _root(slow: Array, fast: Array, shape: Array, turns: np.ndarray, times: Array) -> Array:

@@ -85,7 +85,7 @@ def _above_the_floor(
     found: SpiralExtremal, depth: float, effort: Effort, stages: Stages
 ) -> SpiralExtremal:
     guess = found.guess
-    if guess.spiral.problem.floor_km is None or found.is_aimed or not found.shot.converged:
+    if not guess.spiral.problem.floors or found.is_aimed or not found.shot.converged:
         return found
     rectum, f, g = guess.path.states.T[:3]
     if guess.turns > _STEADY_TURNS and (rectum / (1 + np.hypot(f, g))).min() > _WELL_ABOVE:

@@ -8,10 +8,10 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.dynamics.coordinates import equinoctial
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.mission.boundaries.rendezvous import Rendezvous
 from lowthrust_cmp.mission.orbit_sets import OrbitSet
 from lowthrust_cmp.problem.tracks import Track, still_track
+from lowthrust_cmp.problem.units import Units
 
 # A parameter this near to a bound is at it.
 _AT_BOUND = 1e-8

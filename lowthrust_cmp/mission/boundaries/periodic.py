@@ -52,8 +52,8 @@ class FromPeriodicOrbit(OnPeriodicOrbit):
 
 def periodic_track(system: ThreeBody, end: State, name: str) -> Track:
     """The orbit that an end names or is on. Errors are under the end's `name`."""
-    orbit, days = _orbit(system, end, name), system.time_days
-    units = system.state_units
+    orbit, days = _orbit(system, end, name), system.units.time_days
+    units = system.units.orbit
     return Track(
         lambda times: orbit.states(times / days) * units,
         None if end.periodic is None else end.periodic.words,
@@ -66,7 +66,7 @@ def periodic_track(system: ThreeBody, end: State, name: str) -> Track:
 
 @lru_cache(maxsize=16)
 def _orbit(system: ThreeBody, end: State, name: str) -> PeriodicOrbit:
-    mu, days = system.mass_ratio, system.time_days
+    mu, days = system.mass_ratio, system.units.time_days
     if (wanted := end.periodic) is not None:
         key, value, unit = "jacobi", wanted.jacobi, 1.0
         if wanted.period_days is not None:
@@ -79,7 +79,7 @@ def _orbit(system: ThreeBody, end: State, name: str) -> PeriodicOrbit:
             given = "jacobi" if key == "jacobi" else "period_days"
             raise KeyedError(f"{name}.periodic.{given}", str(error)) from None
     assert end.period_days and end.position_km and end.velocity_km_s
-    state = np.r_[end.position_km, end.velocity_km_s] / system.state_units
+    state = np.r_[end.position_km, end.velocity_km_s] / system.units.orbit
     given_orbit = flown(state, end.period_days / days, mu)
     if given_orbit is not None and (orbit := closed(given_orbit, _MOST_CORRECTION)) is not None:
         return orbit

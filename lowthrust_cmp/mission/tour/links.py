@@ -15,7 +15,7 @@ from lowthrust_cmp.dynamics.coordinates import COORDINATES, equinoctial
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, THRUST_FACTOR, TIME
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.declination import NORTH
-from lowthrust_cmp.mission.model import Model
+from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.tour.cuts import Cut, Why
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.tour.track_fit import Fitted, fitted_track
@@ -52,7 +52,7 @@ class Around:
 class Posing:
     """Writes the ends and the links. Afterwards it can say what values of the freedoms mean."""
 
-    def __init__(self, model: Model, tour: Tour, around: Around, reach: Reach) -> None:
+    def __init__(self, model: LegModel, tour: Tour, around: Around, reach: Reach) -> None:
         self._model, self._tour, self._units = model, tour, model.units
         self._coordinates, self._mu = (
             COORDINATES[model.formulation.coordinates],

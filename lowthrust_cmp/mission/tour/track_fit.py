@@ -11,8 +11,8 @@ from numpy.polynomial import chebyshev
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.dynamics.coordinates import equinoctial
 from lowthrust_cmp.dynamics.equations import LONGITUDE
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.problem.tracks import Track
+from lowthrust_cmp.problem.units import Units
 
 # Enough to follow the Earth's monthly wobble to rounding, for a month each way.
 _TERMS = 64

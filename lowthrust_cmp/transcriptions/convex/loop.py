@@ -26,7 +26,6 @@ _LEAST_DECREASE = 1e-14
 _HUGE = 1e300
 
 # The message of a loop that converged with a control inside its cone.
-LOOSE_CONE = "the control's cone is not tight"
 
 
 @dataclass(frozen=True)
@@ -174,6 +173,7 @@ class ConvexLoop(ABC):
             history=tuple(history),
             virtual_controls=virtual_controls,
         )
-        if result.converged and grid.weights @ result.cone_gaps > TIGHT_CONE:
-            return replace(result, converged=False, message=LOOSE_CONE)
+        must_be_tight = result.converged and not result.ocp.system.cone_may_be_loose
+        if must_be_tight and grid.weights @ result.cone_gaps > TIGHT_CONE:
+            return replace(result, converged=False, message="the control's cone is not tight")
         return result.within_regions()

@@ -13,15 +13,15 @@ from lowthrust_cmp.dynamics.equations import (
     engine_function,
     transfer_system,
 )
-from lowthrust_cmp.dynamics.forces.surroundings import Setting
+from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.dynamics.physics import physics_of
-from lowthrust_cmp.dynamics.units import Units
 from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.ocp.system import System
+from lowthrust_cmp.problem.units import Units
 
 
-class Model:
+class LegModel:
     """The system of a leg, and the parameters with which it is that leg's.
 
     `axes` are the solver's, as rows. A flight may run so many `margin_days` before and after.
@@ -39,9 +39,9 @@ class Model:
         self.leg, self.problem, self.objective = leg, leg.problem, mission.objective
         self.units = units = units or leg.units()
         self.axes = np.eye(3) if axes is None else axes
-        setting = Setting(leg.problem, mission.third_bodies, mission.reserve, units, self.axes)
+        context = Context(leg.problem, mission.third_bodies, mission.reserve, units, self.axes)
         days = leg.first_day - margin_days[0], leg.first_day + leg.days + margin_days[1]
-        physics, self._physics_numbers = physics_of(setting, *days)
+        physics, self._physics_numbers = physics_of(context, *days)
         timed = formulation.timed or formulation.by_angle > 0 or physics.varies_with_time
         self.formulation = replace(
             formulation, timed=timed, physics=physics, price=self.objective.price

@@ -46,3 +46,8 @@ class Units:
     def state(self) -> Array:
         """The unit of each of position, velocity and mass."""
         return np.array([*[self.length_km] * 3, *[self.speed_km_s] * 3, self.mass_kg])
+
+    @property
+    def orbit(self) -> Array:
+        """The same without the mass."""
+        return self.state[:6]
