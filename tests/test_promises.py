@@ -25,7 +25,8 @@ ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains"
 def surface():
     """A line for each public name, argument with its place and default, key and attribute."""
     things = {name: getattr(lt, name) for name in lt.__all__}
-    things |= {each.__name__: each for each in (FlownState, Gains, Stage, SweepTable, Filter)}
+    things |= {each.__name__: each for each in (FlownState, Gains, Stage, Filter)}
+    things["Grid"] = SweepTable  # only its keys are public
     things |= {each.__name__: each for each in (FlownEncounter, EncounterGains)}
     for name, thing in things.items():
         yield name

@@ -9,6 +9,7 @@ from missions import asteroid, optimum, to_mars
 from oem import OrbitEphemerisMessage
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.output.report import report_html
 from lowthrust_cmp.output.summary import summary
 
 MARS = {"kind": "assist", "body": "mars", "min_altitude_km": 300}
@@ -135,3 +136,10 @@ def test_a_scout_ranks_its_routes_saves_them_and_resumes(lowthrust, tmp_path):
     assert again.routes[0].solution.final_mass_kg == first["routes"][0]["final_mass_kg"]
     with pytest.raises(lt.InputError, match="another min_altitude_km"):
         lt.scout(lt.load_problem(file), **options)
+
+
+def test_a_report_names_each_file_without_its_folder(tmp_path):
+    (tmp_path / "rocks.csv").write_text(ROCKS)
+    (tmp_path / "hops.toml").write_text(HOPS)
+    page = report_html(lt.solve(lt.load_problem(tmp_path / "hops.toml")), {})
+    assert page.count("rocks.csv") >= 3 and tmp_path.name not in page
