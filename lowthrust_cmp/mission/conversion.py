@@ -100,7 +100,7 @@ class Conversion(LegModel):
         """Without the rows at which a wild guess meets a singularity of the coordinates."""
         with np.errstate(all="ignore"):
             states = self._model_states(guess.states)
-        rates = self._geometry(states)[3][:, 0]
+        rates = self.mesh_rates(states[:, :MASS])
         is_finite = np.isfinite(np.c_[guess.time_days, states, guess.thrust_n]).all(axis=1)
         rows = np.flatnonzero(is_finite & (rates > 0) & np.isfinite(rates))
         if len(rows) > 1 and guess.time_days[rows[-1]] > guess.time_days[rows[0]]:
@@ -153,6 +153,11 @@ class Conversion(LegModel):
         orbit = coordinates.from_cartesian(scaled[:, :MASS], self.parameters.mu)
         return np.column_stack([orbit, scaled[:, MASS]])
 
+    def mesh_rates(self, orbits: Array) -> Array:
+        """For each row of the six coordinates, the rate of the angle in which a mesh is even."""
+        function = _mesh_rate(self.formulation.coordinates, self.formulation.by_angle)
+        return for_each_row(function, orbits, np.array([self.parameters.mu]))[0][:, 0]
+
     def _geometry(self, states: Array) -> tuple[Array, Array, Array, Array]:
         """For each row: the Cartesian state, its Jacobian, the thrust axes and the mesh rate."""
         function = _geometry_function(self.formulation.coordinates, self.formulation.by_angle)
@@ -184,9 +189,16 @@ def _geometry_function(name: str, by_angle: float) -> ca.Function:
         cartesian,
         ca.jacobian(cartesian, state),
         coordinates.thrust_axes(orbit),
-        coordinates.mesh_rate(orbit, mu, by_angle) if by_angle else ca.SX(1),
+        _mesh_rate(name, by_angle)(orbit, mu),
     ]
     return ca.Function("geometry", [state, mu], [ca.densify(output) for output in outputs])
+
+
+@stored
+def _mesh_rate(name: str, by_angle: float) -> ca.Function:
+    orbit, mu = ca.SX.sym("x", MASS), ca.SX.sym("mu")
+    rate = COORDINATES[name].mesh_rate(orbit, mu, by_angle) if by_angle else ca.SX(1)
+    return ca.Function("mesh_rate", [orbit, mu], [rate])
 
 
 @stored

@@ -4,6 +4,7 @@ The variables are [state, control] at each point and then the freedoms. The cons
 defects, the path constraints, the start, the end, and the links' conditions.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -41,18 +42,9 @@ def nlp_callbacks(
     """
     nlp = _Collocation(ocp, grid, scaling)
     variables, cost_weight = nlp.variables, ca.MX.sym("sigma")
-    cost, constraints = nlp.values()
-    gradient, jacobian = nlp.slopes()
-    multipliers = ca.MX.sym("lambda", constraints.numel() + condition_count(ocp))
-    hessian = nlp.hessian(cost_weight, multipliers[: constraints.numel()])
-
-    if ocp.links:
-        links, spread = LinkTerms(ocp, grid), nlp.link_rows(multipliers.numel())
-        constraints = ca.vertcat(constraints, ca.MX(condition_count(ocp), 1))
-        jacobian = ca.vertcat(jacobian, ca.MX(condition_count(ocp), variables.numel()))
-        constraints = ca.densify(constraints + spread @ links.values(variables))
-        jacobian += spread @ links.jacobian(variables)
-        hessian += links.hessian(variables, spread.T @ multipliers)
+    (cost, constraints), (gradient, jacobian) = nlp.values(), nlp.slopes()
+    multipliers = ca.MX.sym("lambda", constraints.numel())
+    hessian = nlp.hessian(cost_weight, multipliers)
     if springs is not None:
         stiffness, stretch = ca.sparsify(ca.DM(springs[0])), variables - springs[1]
         cost += ca.dot(stiffness, stretch**2) / 2
@@ -67,8 +59,15 @@ def nlp_callbacks(
     }
 
 
+def constraint_functions(ocp: OptimalControlProblem, grid: Grid) -> list[ca.Function]:
+    """The unscaled constraints alone, and their Jacobian, as functions of the variables."""
+    nlp = _Collocation(ocp, grid, Scaling())
+    outputs = {"constraints": nlp.values()[1], "slopes": nlp.slopes()[1]}
+    return [ca.Function(name, [nlp.variables], [each]) for name, each in outputs.items()]
+
+
 class _Collocation:
-    """The cost and constraints as expressions of the variables, with each link as an identity."""
+    """The cost and constraints as expressions of the variables."""
 
     def __init__(self, ocp: OptimalControlProblem, grid: Grid, scaling: Scaling) -> None:
         functions = PointFunctions(ocp, grid)
@@ -85,6 +84,9 @@ class _Collocation:
         self._end_values, self._end_slopes, self._end_hessian = _end_functions(ocp, scaling.cost)
         self._first_path = self._row_scale.size
         self._first_end = self._first_path + self._count * self._paths
+        # The defects take each link as an identity, and these terms mend that.
+        self._links = LinkTerms(ocp, grid) if ocp.links else None
+        self._conditions = condition_count(ocp)
 
     def values(self) -> tuple[ca.MX, ca.MX]:
         """The cost and the constraints."""
@@ -99,7 +101,10 @@ class _Collocation:
         rises = states @ _to_casadi(self._grid.state_matrix).T
         defects = (rises - values[:n, :] @ self._rate_matrix.T) * self._row_scale.T
         misses = ca.vertcat(states[:, 0], states[:, -1]) - end_states
-        return cost, ca.vertcat(ca.vec(defects), ca.vec(values[n + 1 :, :]), misses)
+        constraints = ca.vertcat(ca.vec(defects), ca.vec(values[n + 1 :, :]), misses)
+        if self._links is not None:
+            constraints = ca.densify(self._linked(constraints, self._links.values))
+        return cost, constraints
 
     def slopes(self) -> tuple[ca.MX, ca.MX]:
         """The cost's gradient and the constraints' Jacobian."""
@@ -118,12 +123,15 @@ class _Collocation:
         by_points = _gathered(entries, ca.vertcat(*slopes), shape)
         end_jacobian, end_gradient = self._end_slopes(self._freedoms)
         by_freedoms = ca.vertcat(ca.MX(self._first_end, self._freedoms.numel()), -end_jacobian)
-        return ca.vertcat(*gradients, end_gradient), ca.horzcat(by_points, by_freedoms)
+        jacobian = ca.horzcat(by_points, by_freedoms)
+        if self._links is not None:
+            jacobian = self._linked(jacobian, self._links.jacobian)
+        return ca.vertcat(*gradients, end_gradient), jacobian
 
     def hessian(self, cost_weight: ca.MX, multipliers: ca.MX) -> ca.MX:
         """The upper triangle of the Lagrangian's Hessian."""
-        cuts = [0, self._first_path, self._first_end, multipliers.numel()]
-        of_defects, of_path, of_ends = ca.vertsplit(multipliers, cuts)
+        cuts = [0, self._first_path, self._first_end, self._first_end + 2 * self._n]
+        of_defects, of_path, of_ends = ca.vertsplit(multipliers[: cuts[-1]], cuts)
         of_defects = ca.reshape(of_defects, self._n, self._count - 1) * self._row_scale.T
         value_weights = ca.vertcat(
             -of_defects @ self._rate_matrix,
@@ -137,11 +145,21 @@ class _Collocation:
             nonzeros = ca.vec(self._mapped(kernels.hessian, phase, own_weights))
             pattern = ca.kron(ca.Sparsity.diag(phase.count), kernels.hessian_pattern)
             blocks.append(ca.sparsity_cast(nonzeros, pattern))
-        return ca.diagcat(*blocks, self._end_hessian(self._freedoms, cost_weight, of_ends))
+        hessian = ca.diagcat(*blocks, self._end_hessian(self._freedoms, cost_weight, of_ends))
+        if self._links is not None:
+            hessian += self._links.hessian(self.variables, self._link_rows.T @ multipliers)
+        return hessian
 
-    def link_rows(self, constraint_count: int) -> ca.DM:
+    def _linked(self, rows: ca.MX, terms: ca.Function) -> ca.MX:
+        """The constraints' values or slopes, with the links' terms and their conditions."""
+        padded = ca.vertcat(rows, ca.MX(self._conditions, rows.size2()))
+        return padded + self._link_rows @ terms(self.variables)
+
+    @cached_property
+    def _link_rows(self) -> ca.DM:
         """The matrix that scales the column of `LinkTerms`, and puts it among the constraints."""
-        conditions = np.arange(self._first_end + 2 * self._n, constraint_count)
+        constraint_count = self._first_end + 2 * self._n + self._conditions
+        conditions = np.arange(constraint_count - self._conditions, constraint_count)
         rows = np.r_[np.arange(self._first_path), conditions]
         scales = np.r_[self._row_scale.ravel(), np.ones(len(conditions))]
         shape = constraint_count, len(rows)

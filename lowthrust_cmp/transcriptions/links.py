@@ -1,5 +1,7 @@
 """The links of a problem as terms of a direct solver's constraints."""
 
+from functools import cached_property
+
 import casadi as ca
 
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -10,8 +12,7 @@ class LinkTerms:
     """Functions of a direct solver's variables, with the sparsity of the whole problem.
 
     `values` gives the column to add to the defects, which is x⁻ − after(x⁻, q) in each link's row,
-    followed by the conditions ψ. `jacobian` is that column's. `hessian` takes a multiplier for
-    each of its entries too, and gives the upper triangle.
+    followed by the conditions ψ. `jacobian` is that column's.
     """
 
     def __init__(self, ocp: OptimalControlProblem, grid: Grid) -> None:
@@ -27,11 +28,16 @@ class LinkTerms:
             jumps[row * n : (row + 1) * n] = jump
             conditions.append(condition)
         column = ca.vertcat(jumps, *conditions)
-        multipliers = ca.SX.sym("lambda", column.numel())
-        curvature = ca.triu(ca.hessian(ca.dot(multipliers, column), variables)[0])
+        self._variables, self._column = variables, column
         self.values = ca.Function("link_values", [variables], [column])
         self.jacobian = ca.Function("link_jacobian", [variables], [ca.jacobian(column, variables)])
-        self.hessian = ca.Function("link_hessian", [variables, multipliers], [curvature])
+
+    @cached_property
+    def hessian(self) -> ca.Function:
+        """The upper triangle, from the variables and a multiplier for each entry of the column."""
+        multipliers = ca.SX.sym("lambda", self._column.numel())
+        curvature = ca.triu(ca.hessian(ca.dot(multipliers, self._column), self._variables)[0])
+        return ca.Function("link_hessian", [self._variables, multipliers], [curvature])
 
 
 def condition_count(ocp: OptimalControlProblem) -> int:

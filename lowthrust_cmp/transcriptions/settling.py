@@ -17,11 +17,10 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.banded import NormalEquations, Pattern
-from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
+from lowthrust_cmp.transcriptions.callbacks import constraint_functions
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.nlp import limits_of
 from lowthrust_cmp.transcriptions.points import PointFunctions
-from lowthrust_cmp.transcriptions.result import Scaling
 
 # Each ρ, over that at which a defect costs as much as the control that would make it.
 _PENALTIES = 3.0, 30.0, 300.0, 3e3
@@ -84,10 +83,9 @@ class _Settling:
         self._rows = np.flatnonzero(limits["lbg"] == limits["ubg"])
         self._moved = np.setdiff1d(np.flatnonzero(self._lower < self._upper), self._lengths)
 
-        problem, derivatives = nlp_callbacks(ocp, grid, Scaling())
-        self._at, jacobian = self._x.copy(), derivatives["jac_g"]
-        self._values, self._slopes = (Call(f, self._at, np.zeros(0)) for f in (problem, jacobian))
-        self._lay_out(*map(np.array, jacobian.sparsity_out(1).get_triplet()))
+        self._at, (values, jacobian) = self._x.copy(), constraint_functions(ocp, grid)
+        self._values, self._slopes = Call(values, self._at), Call(jacobian, self._at)
+        self._lay_out(*map(np.array, jacobian.sparsity_out(0).get_triplet()))
         # What full thrust costs at each point.
         points[:, n:] = np.eye(points.shape[1] - n)[-1]
         weights = abs(PointFunctions(ocp, grid).values(points)[:, n]) * grid.weights
@@ -161,7 +159,7 @@ class _Settling:
     def _violations(self, x: Array) -> Array:
         self._at[:] = x
         self._values.run()
-        return self._row_scales * self._values.outputs[1][self._rows]
+        return self._row_scales * self._values.outputs[0][self._rows]
 
     def _jacobian(self, x: Array, length_scales: Array) -> sparse.csr_array:
         self._at[:] = x
@@ -169,7 +167,7 @@ class _Settling:
         directions = np.ones(len(x) + 1)
         directions[self._vectors] = x[self._vectors] / (x[self._lengths, None] + 1e-9)
         slopes, scales = (
-            np.append(self._slopes.outputs[1], 1),
+            np.append(self._slopes.outputs[0], 1),
             np.r_[self._row_scales, length_scales],
         )
         sources, rows, factors = self._terms

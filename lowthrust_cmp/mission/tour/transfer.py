@@ -70,8 +70,7 @@ class TourModel(Conversion):
 
     def turning_rates(self, states: Array) -> Array:
         """The rate of τ's angle at each row of position and velocity."""
-        orbits = self.orbits_of(states)
-        return self._geometry(np.pad(orbits, ((0, 0), (0, 2)), constant_values=1))[3][:, 0]
+        return self.mesh_rates(self.orbits_of(states))
 
     def wound(self, positions: Array) -> Array:
         """The angles about each body since the first row. The bodies make a last axis."""
@@ -116,7 +115,7 @@ class TourTransfer(TourModel):
         self.phases: list[Phase] = []
         parts, legs, first = [], [], 0.0
         for leg, (rows, shares) in enumerate(zip(sketch.states, sketch.shares, strict=True)):
-            rates = np.fmax(self._geometry(rows)[3][:, 0], _LEAST_SPAN)  # a wild row has none
+            rates = np.fmax(self.mesh_rates(rows[:, :MASS]), _LEAST_SPAN)  # a wild row has none
             steps = np.diff(rows[:, TIME]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
             times = first + np.r_[0, np.cumsum(np.maximum(steps, 1e-6))]
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
