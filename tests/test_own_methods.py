@@ -51,13 +51,13 @@ def test_the_lagrangian_errs_by_the_square_of_the_misses_and_gaps():
 
 
 def test_a_last_step_that_is_not_flown_lands_on_the_extremal_too():
-    shooter, start = Shooter(bent_regulator()), np.array([2.0, 1.0])
+    shooter, start = Shooter(problem_of(bent_regulator().system, [1], [0.5])), np.array([1.0])
     flown = shooter.solve(start, ROUGH)
     unflown = shooter.solve(start, replace(ROUGH, flies_last_step=False))
     assert unflown.converged and unflown.residuals == flown.residuals[:-1]
     assert unflown.iterations == flown.iterations
     np.testing.assert_allclose(unflown.unknowns, flown.unknowns, atol=1e-14)
-    assert unflown.cost == pytest.approx(flown.cost, abs=ROUGH.residual)
+    assert unflown.cost == pytest.approx(flown.cost, abs=unflown.residuals[-1] / 1000)
 
 
 @pytest.mark.parametrize(("least", "rank"), [(1, 3), (1e-12, 3), (1e-15, 2), (0, 2)])

@@ -30,9 +30,6 @@ _LINKED_OPTIONS = {"tol": 1e-6, "max_iter": 100}
 # IPOPT's filter lets the defects grow ten thousandfold, which leaves a chaotic flight's basin. Its
 # steps are then shorter, so it needs more of them.
 _NEAR_OPTIONS = {"theta_max_fact": 1.0, "max_iter": 200}
-# A search by fans makes dozens of small solves, and MUMPS's defaults cost a seventh of each step.
-# These are the AMD ordering, room that grows as needed, and refinement only of a poor linear solve.
-_LEAN_OPTIONS = {"mumps_pivot_order": 0, "mumps_mem_percent": 100, "min_refinement_steps": 0}
 # A warm start that needs more has the wrong throttles at their bounds. From there IPOPT crawls
 # along those bounds, and takes longer than from inside them.
 _WARM_OPTIONS = {"max_iter": 10}
@@ -127,8 +124,7 @@ class NlpSolver(DirectSolver):
         if sizes is None:
             return solve_nlp(ocp, grid, guess, options=_LINKED_OPTIONS)
         scaling = replace(default_scaling(ocp, grid), defects=(sizes[1:] + sizes[:-1]) / 2)
-        options = _LINKED_OPTIONS | _NEAR_OPTIONS | _LEAN_OPTIONS
-        return solve_nlp(ocp, grid, guess, None, scaling, options)
+        return solve_nlp(ocp, grid, guess, None, scaling, _LINKED_OPTIONS | _NEAR_OPTIONS)
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
         """One with an edge at each switch."""
