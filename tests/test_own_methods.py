@@ -9,6 +9,7 @@ import pytest
 from toys import cart_system, problem_of, regulator, solved_directly, straight_guess
 
 from lowthrust_cmp.mapping.to_extremal import exact_extremal
+from lowthrust_cmp.shooting.burns import regret
 from lowthrust_cmp.shooting.flights import PlannedSwitches
 from lowthrust_cmp.shooting.growth import split_where_unstable
 from lowthrust_cmp.shooting.linear_systems import inverse_of
@@ -125,6 +126,17 @@ def test_the_switching_time_step_stops_short_only_of_a_dearer_extremal():
     with pytest.raises(Dearer) as stop:
         solve_with_switch_times(*given, cost_limit=0.9 * shot.cost)
     assert stop.value.flights < flights - 1
+
+
+@pytest.mark.parametrize("edges", [[0, 0.35, 0.6, 1], [0, 0.1, 0.9, 1], [0, 0.5]])
+def test_the_lagrangian_less_its_regret_is_the_dual_function(edges):
+    """It depends on the costate alone, and at the exact one it is the least cost."""
+    shooter, edges = cart(), np.array(edges)
+    here = shooter.linearised(np.array([-2.0, -2]), 1e-13, PlannedSwitches.of(edges))
+    least = shooter.solve(np.array([-2.0, -2]), EXACT).cost
+    assert shooter.lagrangian(here) > 1.05 * least
+    bound = shooter.lagrangian(here) - here.cost * regret(edges, here.trace)
+    assert bound == pytest.approx(least, rel=0.01)
 
 
 def test_the_eliminated_switch_times_take_the_full_systems_newton_step():

@@ -153,6 +153,16 @@ def switching_error(edges: Array, trace: Trace) -> float:
     return float(max(wrong.max(), abs(at_switches).max(initial=0)))
 
 
+def regret(edges: Array, trace: Trace) -> float:
+    """The share of the burns' cost that the Hamiltonian would save if they followed its minimum.
+
+    The switching function must be the saving of a burn, over that burn's cost.
+    """
+    times, switching = sampled(trace)
+    wrong = np.maximum(np.where(_is_lit(edges, times), -switching, switching), 0)
+    return float(np.trapezoid(wrong, times)) / (burning(edges) + _NOTHING)
+
+
 def _is_lit(edges: Array, times: Array) -> NDArray[np.bool_]:
     return np.searchsorted(edges[edges < 1], times, side="right") % 2 == 1
 

@@ -35,9 +35,9 @@ _STIFFNESS = 0.2
 # A sign of the switching function is wrong beyond doubt if it is larger than this many times the
 # function's error at the switches, plus the integrator's noise: a share of the residual, capped.
 _DOUBT, _NOISE_SHARE, _MOST_NOISE = 3, 0.1, 1e-7
-# Near an extremal, a flight's Lagrangian is above that extremal's cost by a share of less than the
-# first number, plus the second times the step's size squared: twice the most that has been seen.
-_COST_NOISE, _COST_BY_SQUARE = 0.01, 4
+# In a linear problem, the Lagrangian less its regret is below the least cost. Near an extremal of a
+# transfer it may be above, and this allows twice the most that 1,250 of them have shown.
+_BOUND_MARGIN = 1.016
 # Keeps a quotient finite.
 _TINY = 1e-300
 
@@ -87,8 +87,8 @@ def solve_with_switch_times(
             edges, sizes = mended, [math.inf]
             continue
         if size < _NEAR and 0 < cost_limit < math.inf:
-            margin = _COST_NOISE + _COST_BY_SQUARE * size**2
-            if shooter.lagrangian(here) > (1 + margin) * cost_limit:
+            bound = shooter.lagrangian(here) - here.cost * burns.regret(edges, here.trace)
+            if bound > _BOUND_MARGIN * cost_limit:
                 raise Dearer(flights)
         edges, share = burns.moved(edges, moves, 1 / max(size, 1))
         unknowns = unknowns + share * change
