@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import repeat
 from operator import itemgetter
 
 import numpy as np
@@ -121,14 +122,15 @@ class Propagator:
         self._stiffness[1] = 0 if planned is None else 1 / self.max_step
         self._find_modes(first_free)
 
-        def sample(time: float, vector: Array) -> None:
-            rows = vector[: self._size], self._mode.copy(), self._sensitivity(vector)
-            log.samples.append(Sample(time, *rows, log.basis))
+        def sample(times: list[float], vectors: Array) -> None:
+            mode, basis = repeat(self._mode.copy()), repeat(log.basis)
+            ys, sensitivities = vectors[:, : self._size], self._sensitivity(vectors)
+            log.samples += map(Sample, times, ys, mode, sensitivities, basis)
 
         def note() -> None:
             stepper.note()
             if samples:
-                sample(progress.time, self._vector.copy())
+                sample([progress.time], self._vector[None].copy())
 
         sampler, finds_turns = sample if samples else None, bool(samples and planned)
         while True:
@@ -147,7 +149,7 @@ class Propagator:
                 self._go_on_from(node, first_free, log)
             else:
                 if samples:
-                    sample(progress.time, self._vector.copy())
+                    sample([progress.time], self._vector[None].copy())
                 self._switch(index, planned, log, samples > 0)
 
     @contextmanager
@@ -239,5 +241,6 @@ class Propagator:
         return Arrival(vector[:size], self._sensitivity(vector), vector[size], log)
 
     def _sensitivity(self, vector: Array) -> Array:
-        """A view of the lanes that are in use."""
-        return vector[self._size + 1 :].reshape(-1, self._lanes)[:, -1 - self._columns :]
+        """A view of the lanes that are in use, of a vector or of each row of vectors."""
+        lanes = vector[..., self._size + 1 :].reshape(*vector.shape[:-1], self._size, self._lanes)
+        return lanes[..., -1 - self._columns :]

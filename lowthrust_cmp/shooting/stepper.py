@@ -26,8 +26,8 @@ _TINY = 1e-300
 _ROWS = 128
 _AT_THE_STOP, _BROKE_OFF, _LOG_IS_FULL = -1, -2, -3
 
-# Called with the τ and a copy of the vector at each row of the trace.
-Sampler = Callable[[float, Array], None]
+# Called with the τ of some steps of one arc, and a copy of the vector at each as a row.
+Sampler = Callable[[list[float], Array], None]
 
 _BUFFERS = "vector parameters mode switching stepped report trace samples work"
 _CONSTANTS = {
@@ -97,8 +97,8 @@ class Stepper:
         while True:
             outcome = self._native(stop)
             if sample is not None:
-                for row in self._samples[: progress.sampled].copy():
-                    sample(row.item(0), row[1:])
+                rows = self._samples[: progress.sampled].copy()
+                sample(rows[:, 0].tolist(), rows[:, 1:])
             if outcome == _BROKE_OFF:
                 raise FlightBrokeOff
             if outcome != _LOG_IS_FULL:
@@ -164,7 +164,7 @@ class Stepper:
             switch = self._first_switch(watched, before, after, h)
             self._add_row(time, before[0], before[count])
             if sample is not None:
-                sample(time, vector.copy())
+                sample([time], vector[None].copy())
             if switch:
                 self._h[0] = switch[0]
                 step.run()
