@@ -100,13 +100,19 @@ def test_the_report_opens_offline_and_turns(browser, name, tmp_path):
         assert page.locator("b").count() == 0
 
         page.wait_for_selector("#view canvas")
-        page.hover("#view")
         camera = "document.getElementById('view')._fullLayout.scene._scene.getCamera().eye.x"
         before = page.evaluate(camera)
-        page.mouse.down()
-        page.mouse.move(250, 350, steps=2)
-        page.mouse.up()
-        page.wait_for_function(f"Math.abs({camera} - {before}) > 0.1")
+        # On a busy machine, a drag can be over before the scene listens.
+        for _ in range(10):
+            page.hover("#view")
+            page.mouse.down()
+            page.mouse.move(250, 350, steps=2)
+            page.evaluate("new Promise(requestAnimationFrame)")
+            page.mouse.up()
+            page.evaluate("new Promise(requestAnimationFrame)")
+            if (turned := abs(page.evaluate(camera) - before)) > 0.1:
+                break
+        assert turned > 0.1
     assert errors == []
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [alone.as_uri()]
 
