@@ -116,7 +116,7 @@ def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
 
 def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float) -> Array | None:
     """With a short arc more, where the switching function has the wrong sign beyond doubt."""
-    wrong = np.where(_is_lit(edges, times), -switching, switching)
+    wrong = _wrong_side(edges, times, switching)
     worst = wrong.argmax()
     if wrong[worst] <= doubt:
         return None
@@ -149,7 +149,7 @@ def switching_error(edges: Array, trace: Trace) -> float:
     """
     times, switching, _ = trace.T
     at_switches = np.interp(edges[(edges > 0) & (edges < 1)], times, switching)
-    wrong = np.where(_is_lit(edges, times), -switching, switching)
+    wrong = _wrong_side(edges, times, switching)
     return float(max(wrong.max(), abs(at_switches).max(initial=0)))
 
 
@@ -159,8 +159,13 @@ def regret(edges: Array, trace: Trace) -> float:
     The switching function must be the saving of a burn, over that burn's cost.
     """
     times, switching = sampled(trace)
-    wrong = np.maximum(np.where(_is_lit(edges, times), -switching, switching), 0)
+    wrong = np.maximum(_wrong_side(edges, times, switching), 0)
     return float(np.trapezoid(wrong, times)) / (burning(edges) + _NOTHING)
+
+
+def _wrong_side(edges: Array, times: Array, switching: Array) -> Array:
+    """The switching function, with the sign that is positive where it disagrees with the burns."""
+    return np.where(_is_lit(edges, times), -switching, switching)
 
 
 def _is_lit(edges: Array, times: Array) -> NDArray[np.bool_]:

@@ -118,8 +118,7 @@ class Propagator:
         progress.budget = int(self.step_budget * max(phase.last - phase.first, 1) / longest)
         progress.first_free = first_free = 0 if planned is None else 1
         self._mode[0] = planned is not None and planned.starts_on
-        self._stiffness[0] = 0 if planned is None else planned.stiffness
-        self._stiffness[1] = 0 if planned is None else 1 / self.max_step
+        self._stiffness[:] = (0, 0) if planned is None else (planned.stiffness, 1 / self.max_step)
         self._find_modes(first_free)
 
         def sample(times: list[float], vectors: Array) -> None:
@@ -127,10 +126,13 @@ class Propagator:
             ys, sensitivities = vectors[:, : self._size], self._sensitivity(vectors)
             log.samples += map(Sample, times, ys, mode, sensitivities, basis)
 
-        def note() -> None:
-            stepper.note()
+        def sample_here() -> None:
             if samples:
                 sample([progress.time], self._vector[None].copy())
+
+        def note() -> None:
+            stepper.note()
+            sample_here()
 
         sampler, finds_turns = sample if samples else None, bool(samples and planned)
         while True:
@@ -148,8 +150,7 @@ class Propagator:
             elif node is not None:
                 self._go_on_from(node, first_free, log)
             else:
-                if samples:
-                    sample([progress.time], self._vector[None].copy())
+                sample_here()
                 self._switch(index, planned, log, samples > 0)
 
     @contextmanager
@@ -235,7 +236,7 @@ class Propagator:
 
     def _arrival(self, log: Log) -> Arrival:
         vector, size = self._vector.copy(), self._size
-        if np.count_nonzero(np.isfinite(vector)) < len(vector):
+        if not np.isfinite(vector).all():
             raise FlightBrokeOff
         log.trace = self._stepper.trace()
         return Arrival(vector[:size], self._sensitivity(vector), vector[size], log)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import null_space
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting.conjugate_points import JacobiFields
@@ -128,8 +129,7 @@ def _moving_the_ends(
         varied[first + 2 * n : last] = False
         first = last
 
-    _, sizes, directions = np.linalg.svd(np.vstack(constraints)[:, varied])
-    basis = np.eye(shooter.size)[:, varied] @ directions[np.count_nonzero(sizes) :].T
+    basis = np.eye(shooter.size)[:, varied] @ null_space(np.vstack(constraints)[:, varied], 0)
     curvatures, axes = np.linalg.eigh(basis.T @ (form + form.T) @ basis)
     if curvatures.min(initial=0) >= -_ROUNDING * give:
         return None

@@ -25,8 +25,6 @@ _LEAST_DECREASE = 1e-14
 # Stands for an undefined violation in the history, which is saved as JSON.
 _HUGE = 1e300
 
-# The message of a loop that converged with a control inside its cone.
-
 
 @dataclass(frozen=True)
 class Ending:
