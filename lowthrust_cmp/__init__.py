@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.problem.spacecraft import Sail, Spacecraft
     from lowthrust_cmp.problem.sweep import Sweep, load_sweep
     from lowthrust_cmp.problem.three_body import Periodic, ThreeBody
+    from lowthrust_cmp.results.coast import CoastResult, coast
     from lowthrust_cmp.results.solution import Solution
     from lowthrust_cmp.search.solve import solve
     from lowthrust_cmp.studies.convex import study_convex
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CentralBody",
+    "CoastResult",
     "Constraints",
     "Convex",
     "Disturbances",
@@ -77,6 +79,7 @@ __all__ = [
     "Thruster",
     "Trajectory",
     "__version__",
+    "coast",
     "costates_from",
     "cubic_guess",
     "estimate_sweep",
@@ -105,6 +108,7 @@ _HOMES = {
     "methods.convex": ("Convex",),
     "methods.collocation": ("HermiteSimpson", "Radau"),
     "methods.refine": ("Refinement",),
+    "results.coast": ("CoastResult", "coast"),
     "results.solution": ("Solution",),
     "guesses.shapes": ("cubic_guess", "tangential_guess"),
     "mission.trajectory": ("Trajectory",),

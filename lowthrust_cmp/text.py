@@ -1,34 +1,22 @@
 """Users' text: read as they saved it, and shown without letting it act on a terminal."""
 
-import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+import webencodings
 
 from lowthrust_cmp.errors import InputError
 
-# What a byte that is not UTF-8 is read as, and what to say where one matters.
-UNDECODED = "\ufffd"
-NOT_UTF8 = "The file is not UTF-8, and its code page cannot be known. Save it as UTF-8."
-_BLOCK_CHARACTERS = 2**16
-# UTF-32 first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BLOCK_BYTES = 2**16
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with `\\n` line ends.
-
-    Bytes that are not UTF-8 become U+FFFD, since their code page cannot be known. That is
-    harmless in a comment, and a reader refuses it anywhere else.
-    """
+    """The text of a file of at most so many bytes, with `\\n` line ends."""
     with reading(path), path.open("rb") as file:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
@@ -36,40 +24,52 @@ def read_text(path: Path, max_bytes: int) -> str:
             f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB. "
             "Check that this is the right file."
         )
-    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return "".join(_decoded([data], path)).rstrip("\x1a")
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
     """A file's text line by line, for a file of any size, unpacked if it is gzipped.
 
-    Lines keep their ends. A very long one comes in pieces, so that memory stays small.
+    Lines keep their ends. A very long one comes in pieces, so that memory stays small. Files that
+    were joined end to end leave byte-order marks and DOS's end-of-file marks, which are dropped.
     """
-    with _opened(path) as text:
-        while line := text.readline(_BLOCK_CHARACTERS):
-            yield line.strip("\ufeff\x1a")
+    rest = ""
+    for block in read_blocks(path):
+        *lines, rest = (rest + block).replace("\ufeff", "").replace("\x1a", "").split("\n")
+        yield from (f"{line}\n" for line in lines)
+        if len(rest) > _BLOCK_BYTES:
+            yield rest
+            rest = ""
+    if rest:
+        yield rest
 
 
 def read_blocks(path: Path) -> Iterator[str]:
     """A file's text in blocks, for a format in which lines mean nothing."""
-    with _opened(path) as text:
-        while block := text.read(_BLOCK_CHARACTERS):
-            yield block
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[io.TextIOWrapper]:
     with reading(path), path.open("rb") as raw:
         data = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
         try:
-            encoding = _encoding(data.read(400))
-            data.seek(0)
-            with io.TextIOWrapper(data, encoding, errors="replace") as text:
-                yield text
+            yield from _decoded(iter(partial(data.read, _BLOCK_BYTES), b""), path)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(
                 f"{path}: this gzip file is cut off or damaged. Download it again."
             ) from None
+
+
+def _decoded(blocks: Iterable[bytes], path: Path) -> Iterator[str]:
+    """Decode UTF-8, or UTF-16 after a byte-order mark, and make every line end a `\\n`."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    try:
+        for text in webencodings.iter_decode(blocks, "utf-8", errors="strict")[0]:
+            if "\0" in text:  # which is valid in UTF-8, but is in no text
+                raise UnicodeError
+            yield newlines.decode(text)
+    except UnicodeError:
+        raise InputError(
+            f"{path}: this is not text in UTF-8, or in UTF-16 with a byte-order mark. "
+            "Save it as UTF-8."
+        ) from None
+    yield newlines.decode("", final=True)
 
 
 @contextmanager
@@ -85,18 +85,6 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: this is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 with no mark shows as a zero in every other byte.
-    head = data[:400]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if head[offset::2].count(0) > len(head) / 4:
-            return encoding
-    return "utf-8"
 
 
 def printable(text: str) -> str:

@@ -20,7 +20,8 @@ import spiceypy as spice
 from body_samples import AU, DAY, DAYS, GTOC, J2000, MPCORB, MU, SBDB_CSV, horizons, truth
 from scipy.integrate import solve_ivp
 
-from lowthrust_cmp.ephemeris.lookup import catalogue, find_body
+from lowthrust_cmp.ephemeris.catalogue import catalogue
+from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
 
 STATES = truth(DAYS)

@@ -11,8 +11,9 @@ import spiceypy as spice
 from body_samples import APHELION, AU, DAY, DAYS, J2000, MU, PERIHELION, ROCK, truth
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.ephemeris.catalogue import catalogue
 from lowthrust_cmp.ephemeris.formats.dates import read_days
-from lowthrust_cmp.ephemeris.lookup import catalogue, find_body
+from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.ephemeris.portable import packed, unpacked
 from lowthrust_cmp.errors import InputError
 

@@ -17,7 +17,6 @@ from lowthrust_cmp.ephemeris.constants import J2, MU_KM3_S2, POLE, RADIUS_KM, SY
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.kepler import propagate, seconds_since_periapsis, state_from_elements
 from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
 from lowthrust_cmp.errors import InputError
 
 ECCENTRICITIES = [0, 0.3, 0.99, 1 - 1e-10, 1, 1 + 1e-10, 1.2, 30]

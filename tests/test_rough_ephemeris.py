@@ -1,6 +1,7 @@
-"""Two-body orbits beyond a file's dates: the right centre and GM, and a flag where they fail."""
+"""Two-body orbits in the analytic model: the right centre and GM, and a flag where they fail."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,20 +12,22 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.body import KeplerBody
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.planets import CENTRES, DE440_BARYCENTRE
 from lowthrust_cmp.ephemeris.portable import packed, unpacked
-from lowthrust_cmp.ephemeris.roughness import roughness
+from lowthrust_cmp.ephemeris.roughness import roughness as roughness_in
+from lowthrust_cmp.ephemeris.solar_system import ANALYTIC
 
 # Apophis, under another name. It passes the Earth on 2029 April 13.
 VISITOR = """name,epoch,a,e,i,om,w,ma
 Visitor,61000,0.92238032,0.19116633,3.3409586,203.899639,126.672844,312.805467
 """
 TRANSFER = """
+ephemeris = "analytic"
 time_of_flight_days = 600
 spacecraft = {mass_kg = 600, thrust_n = 0.2, isp_s = 3000}
 departure = {body = "earth", epoch = "2030-06-01 UTC"}
 arrival = {file = "visitor.csv"}
 """
+roughness = partial(roughness_in, system=ANALYTIC)
 JUPITER_MU = 126_712_764.1
 # The barycentre from the Sun, in the ecliptic frame, as SPICE reads it from de440.bsp.
 DE440_DATES = [2425000.5, 2460000.5, 2480000.5]
@@ -40,13 +43,13 @@ def day(date):
 
 
 def travelled(body, first, last):
-    return unpacked(json.loads(json.dumps(packed(body, first, last))))
+    return unpacked(json.loads(json.dumps(packed(body, first, last))), ANALYTIC)
 
 
 @pytest.fixture
 def visitor(tmp_path):
     (tmp_path / "visitor.csv").write_text(VISITOR)
-    return find_body(None, tmp_path / "visitor.csv")
+    return find_body(None, tmp_path / "visitor.csv", ANALYTIC)
 
 
 @pytest.fixture
@@ -55,7 +58,7 @@ def page(tmp_path):
         (tmp_path / "page").write_text(
             horizons(np.ascontiguousarray(states), days, elements=True, **header)
         )
-        return find_body(None, tmp_path / "page")
+        return find_body(None, tmp_path / "page", ANALYTIC)
 
     return read
 
@@ -81,7 +84,7 @@ def test_any_planet_counts_on_either_side_of_the_epoch(planet, miss_au, lead_day
 
 def test_ten_years_count_from_the_epoch_and_not_from_perihelion(tmp_path):
     (tmp_path / "far").write_text("name,epoch,a,e,i,om,w,ma\nFar,60000,43,0.05,20,1,2,170\n")
-    body, epoch = find_body(None, tmp_path / "far"), day("MJD 60000")
+    body, epoch = find_body(None, tmp_path / "far", ANALYTIC), day("MJD 60000")
     for sign in -1, 1:
         assert roughness(body, epoch + sign * 3650) is None
         assert "10.0 years" in roughness(body, epoch + sign * 3660)
@@ -103,7 +106,7 @@ def test_a_planets_elements_go_on_with_its_own_mass(page, rows, centre):
     start, mu = find_body("jupiter").states([9000])[0], MU + JUPITER_MU
     days = 9000 + 20.0 * np.arange(rows)
     states = np.array([spice.prop2b(mu, start, (each - 9000) * DAY) for each in [*days, 10_000]])
-    seen = states[:-1] - CENTRES[0].states(days) * ("(0)" in centre)
+    seen = states[:-1] - ANALYTIC.centres[0].states(days) * ("(0)" in centre)
     stated = mu if "Sun" in centre else 0.9985 * MU
     body = page(seen, days, mu=stated, centre=centre, target="Jupiter Barycenter (5)")
     for each in body, travelled(body, 9900, 10_000):
@@ -117,12 +120,14 @@ def test_a_distant_body_goes_on_about_the_barycentre(page, rows):
     seen = np.array([spice.conics([30 * AU, 0.1, 0.2, 1, 2, 3, 0, mu], d * DAY) for d in days])
     body = page(seen[:-1], days[:-1], mu=mu, centre="Solar System Barycenter (0) {source: DE441}")
     for each in body, travelled(body, 9000, 10_000):
-        assert each.states(days) == pytest.approx(seen + DE440_BARYCENTRE.states(days), abs=0.01)
+        assert each.states(days) == pytest.approx(
+            seen + ANALYTIC.de440_barycentre.states(days), abs=0.01
+        )
 
 
 def test_the_barycentre_of_de440_is_where_that_kernel_puts_it():
     days = np.array(DE440_DATES) - J2000
-    errors = DE440_BARYCENTRE.states(days)[:, :3] - DE440_BARYCENTRE_KM
+    errors = ANALYTIC.de440_barycentre.states(days)[:, :3] - DE440_BARYCENTRE_KM
     assert np.linalg.norm(errors, axis=1).max() < 8
 
 
@@ -131,7 +136,16 @@ def test_the_commands_say_so_and_the_flag_is_saved(visitor, tmp_path, lowthrust)
     run = lowthrust("solve", "late.toml", "--out", "late")
     assert (run.returncode, "use Horizons vectors" in run.stdout) == (0, True)
     for date, is_rough in ("2031-01-01", True), ("2027-01-01", False):
-        run = lowthrust("ephemeris", "visitor", date, "--file", "visitor.csv", "--json")
+        run = lowthrust(
+            "ephemeris",
+            "visitor",
+            date,
+            "--file",
+            "visitor.csv",
+            "--json",
+            "--ephemeris",
+            "analytic",
+        )
         assert len(json.loads(run.stdout)["position_km"]) == 3
         assert ("Horizons vectors" in run.stderr) == is_rough
     (tmp_path / "visitor.csv").unlink()

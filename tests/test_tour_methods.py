@@ -54,7 +54,7 @@ def test_the_estimate_of_a_coast_is_nothing():
 
 @pytest.mark.parametrize("name", ["earth", "mercury"])
 def test_a_fit_follows_its_body_and_stays_sane_beyond(name):
-    track, time = body_track(find_body(name), "sun", 10_000.0), ca.SX.sym("t")
+    track, time = body_track(find_body(name), find_body("sun"), 10_000.0), ca.SX.sym("t")
     units = Units.canonical(AU_KM, MU_KM3_S2["sun"], 1)
     fit = fitted_track(track, np.array([-30.0, 0, 30]), time, units, np.eye(3), 1e-12)
     state = ca.Function("state", [time], [fit.state])

@@ -14,6 +14,10 @@ UNSOLVED = 3
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+TimeLimit = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Stop then, and save what there is. The same command resumes."),
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. By default, one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 

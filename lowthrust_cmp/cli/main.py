@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from lowthrust_cmp.cli.coast import coast
 from lowthrust_cmp.cli.ephemeris import ephemeris
 from lowthrust_cmp.cli.examples import examples
 from lowthrust_cmp.cli.guide import guide
@@ -30,6 +31,7 @@ app.command()(study)
 app.command()(guide)
 app.command()(sweep)
 app.command()(scout)
+app.command()(coast)
 app.command()(orbit)
 app.command()(ephemeris)
 app.command()(examples)

@@ -7,7 +7,15 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from lowthrust_cmp.cli.changes import Set, changes_of
-from lowthrust_cmp.cli.common import UNSOLVED, Json, Quiet, Scheduler, Workers, show_progress
+from lowthrust_cmp.cli.common import (
+    UNSOLVED,
+    Json,
+    Quiet,
+    Scheduler,
+    TimeLimit,
+    Workers,
+    show_progress,
+)
 from lowthrust_cmp.text import printable
 
 
@@ -25,6 +33,7 @@ def scout(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
     quiet: Quiet = False,
 ) -> None:
     """Find the best sequence of gravity assists, and rank it beside the direct flight.
@@ -44,6 +53,7 @@ def scout(
         out=out,
         workers=workers,
         scheduler=scheduler,
+        time_limit_s=time_limit,
     )
     print(routes_json(result).rstrip() if json else routes_text(result), flush=True)
     if out is not None:

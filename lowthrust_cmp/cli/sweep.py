@@ -8,7 +8,15 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from lowthrust_cmp.cli.changes import Set, changes_of
-from lowthrust_cmp.cli.common import UNSOLVED, Json, Quiet, Scheduler, Workers, show_progress
+from lowthrust_cmp.cli.common import (
+    UNSOLVED,
+    Json,
+    Quiet,
+    Scheduler,
+    TimeLimit,
+    Workers,
+    show_progress,
+)
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.text import printable
 
@@ -28,11 +36,12 @@ def sweep(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
     quiet: Quiet = False,
 ) -> None:
     """Solve every combination of dates, engines and targets.
 
-    Exits with 3 if every case failed.
+    Exits with 3 if every case failed, or none was done in time.
     """
     import lowthrust_cmp as lt
     from lowthrust_cmp.runner.progress import duration
@@ -44,8 +53,9 @@ def sweep(
         Runner(out, workers, scheduler),
     )
     if dry_run:
-        if row is not None:
-            raise InputError("--row: a dry run solves no rows. Remove one of the two.")
+        for flag, value in ("--row", row), ("--time-limit", time_limit):
+            if value is not None:
+                raise InputError(f"{flag}: a dry run solves no rows. Remove one of the two.")
         cases, seconds = lt.estimate_sweep(loaded)
         cores = 1 if scheduler else runner.local_workers
         words = f"{cases:,} cases: about {duration(seconds / cores)} on {counted(cores, 'core')}."
@@ -62,7 +72,9 @@ def sweep(
     if row is not None:
         require_count("--row", row, 1, counts(loaded)[0])
     show_progress(["runner", "studies"], json, quiet)
-    result = lt.sweep(loaded, out=out, workers=workers, scheduler=scheduler)
+    result = lt.sweep(
+        loaded, out=out, workers=workers, scheduler=scheduler, time_limit_s=time_limit
+    )
     summary = (out / SUMMARY_FILE).read_text("utf-8")
     folder, text = out, summary if json else sweep_text(loads(summary))
     if row is not None:
@@ -74,5 +86,5 @@ def sweep(
             text += f"\n\nRow {row} of {solution_text(solution)}"
     print(text, flush=True)
     print(printable(f"Saved in {folder}"), file=sys.stderr)
-    if loads(summary)["counts"]["failed"] == result.cases:
+    if (done := loads(summary)["counts"])["failed"] == sum(done.values()):
         raise Exit(UNSOLVED)

@@ -1,9 +1,11 @@
 """The positions of moving bodies, as polynomials that a compiled kernel looks up by time.
 
-A kernel's expressions see one piece, as parameters. `piece_at` picks it from the whole table.
+A kernel's expressions see one piece, as parameters. `piece_at` picks it from the whole table. The
+Earth's pole of date is looked up as one more body.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import casadi as ca
@@ -12,10 +14,18 @@ from numpy.polynomial import chebyshev
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.forces.surroundings import Context
-from lowthrust_cmp.problem.tracks import positions_from
+from lowthrust_cmp.ephemeris.epochs import leap_seconds_frozen
+from lowthrust_cmp.ephemeris.named_frames import earth_poles
+from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 
-# Such pieces follow the Moon to a few metres. A flight of over 11 years gets longer ones.
-_PIECE_DAYS, _TERMS, _PIECES, _BLOCK = 16.0, 16, 256, 4
+POLE = "pole"
+# Pieces are halved from the longest until they follow each body to this share of its distance. That
+# is 0.4 m for the Moon, which takes 8 days.
+_TOLERANCE, _LONGEST_DAYS, _SHORTEST_DAYS = 1e-9, 16.0, 1.0
+# Pieces are fitted in blocks. One block of the longest holds two turns of the Moon.
+_TERMS, _BLOCK = 16, 4
+# A kernel is built for a table of so many pieces, or of that times a power of two.
+_LEAST_PIECES = 256
 # A solver may try any time, and a polynomial far outside its piece, [-1, 1], is wild.
 _FARTHEST = 1.1
 # The nodes include both ends, so the pieces join.
@@ -35,9 +45,9 @@ def piece_size(bodies: int) -> int:
     return 2 + 3 * _TERMS * bodies if bodies > 0 else 0
 
 
-def table_size(bodies: int) -> int:
+def table_size(bodies: int, pieces: int) -> int:
     """How many numbers a table has: its origin, piece length and count, and all the terms."""
-    return 3 + _PIECES * 3 * _TERMS * bodies
+    return 3 + pieces * 3 * _TERMS * bodies
 
 
 def positions(piece: ca.SX, time: ca.SX) -> list[ca.SX]:
@@ -58,31 +68,75 @@ def piece_at(parameters: ca.MX, first: int, bodies: int, time: ca.MX) -> ca.MX:
     return ca.vertcat(origin + (index + 0.5) * length, length, terms)
 
 
-def table(context: Context, names: list[str], first_day: float, last_day: float) -> Array:
-    """The table of these bodies' positions between two days, in the solver's units and axes.
+def table(
+    context: Context, names: Sequence[str], first_day: float, last_day: float
+) -> tuple[int, Array]:
+    """The room for pieces, and the table of these bodies between two days, for a solver's units.
 
-    Pieces lie on one grid of dates, so every flight of a mission meets the same ones.
+    The pieces depend on the problem alone, so every flight of a mission meets the same ones. The
+    table ends with the ephemeris, and `Ephemerides.require_known_until` refuses a longer flight.
     """
     if not names:
-        return np.zeros(0)
-    epoch, centre = context.problem.start_epoch, context.problem.central_body.known_as
+        return 0, np.zeros(0)
+    problem, units = context.problem, context.units
+    epoch, centre, system = problem.start_epoch, problem.central_body.known_as, problem.solar_system
     assert epoch is not None and centre is not None
-    units = context.units
-    days = _PIECE_DAYS
-    while last_day - first_day > days * (_PIECES - 2 * _BLOCK):
-        days *= 2
-    first, last = (math.floor((epoch.days + day) / days / _BLOCK) for day in (first_day, last_day))
-    pieces = np.array(
-        [[_block(name, centre, days, n) for n in range(first, last + 1)] for name in names]
-    ).reshape(len(names), -1, 3, _TERMS)
-    terms = np.einsum("ij,bpjt->pbit", context.axes / units.length_km, pieces)
+    days = min(_piece_days(system, name, centre, epoch.days // _LONGEST_DAYS) for name in names)
+    dates = np.clip(epoch.days + np.array([first_day, last_day]), *_span(system, names, centre))
+    first, last = (dates // (days * _BLOCK)).astype(int).tolist()
+    blocks = range(first, last + 1)
+    pieces = np.array([[_block(system, name, centre, days, n) for n in blocks] for name in names])
+    pieces = pieces.reshape(len(names), -1, 3, _TERMS)
+    scales = np.array([1.0 if name == POLE else 1 / units.length_km for name in names])
+    terms = np.einsum("bij,bpjt->pbit", scales[:, None, None] * context.axes, pieces)
     origin = first * _BLOCK * days - epoch.days
     numbers = np.r_[origin / units.time_days, days / units.time_days, len(terms), terms.ravel()]
-    return np.pad(numbers, (0, table_size(len(names)) - len(numbers)))
+    room = max(_LEAST_PIECES, 1 << (len(terms) - 1).bit_length())
+    return room, np.pad(numbers, (0, table_size(len(names), room) - len(numbers)))
+
+
+def vectors_of(system: SolarSystem, name: str, centre: str, days: Array) -> Array:
+    """A body's positions from the centre in km, or the pole's direction, on days since J2000.
+
+    So that a piece which holds the last known day is smooth, the ephemeris is read up to a piece
+    beyond its span. Further out the body stands still.
+    """
+    if name == POLE:
+        return earth_poles(days)
+    first, last = _span(system, [name], centre)
+    days = np.clip(days, first - _LONGEST_DAYS, last + _LONGEST_DAYS)
+    with leap_seconds_frozen():  # ERFA warns of those days as it does of unknown leap seconds
+        return (system.bodies[name].theory(days) - system.bodies[centre].theory(days))[:, :3]
+
+
+def _span(system: SolarSystem, names: Sequence[str], centre: str) -> tuple[float, float]:
+    spans = [system.bodies[name].span_days for name in (*names, centre) if name != POLE]
+    return max(first for first, _ in spans), min(last for _, last in spans)
+
+
+@lru_cache(maxsize=256)
+def _piece_days(system: SolarSystem, name: str, centre: str, date: float) -> float:
+    """The longest piece that meets the tolerance near a date, which counts in longest pieces."""
+    first, last = np.divide(_span(system, [name], centre), _LONGEST_DAYS * _BLOCK)
+    # The block is kept inside the span, since a body that stands still beyond it has a corner.
+    block = int(np.clip(date // _BLOCK, math.ceil(first), math.floor(last) - 1))
+    between, days = (_NODES[1:] + _NODES[:-1]) / 2, _LONGEST_DAYS
+    while days > _SHORTEST_DAYS:
+        exact = _samples(system, name, centre, days, block, between)
+        fitted = np.vander(between, _TERMS) @ _block(system, name, centre, days, block).mT
+        if abs(fitted - exact).max() < _TOLERANCE * np.linalg.norm(exact, axis=-1).min():
+            break
+        days, block = days / 2, 2 * block
+    return days
 
 
 @lru_cache(maxsize=4096)
-def _block(name: str, centre: str, days: float, number: int) -> Array:
-    times = days * (number * _BLOCK + np.arange(_BLOCK)[:, None] + (_NODES + 1) / 2)
-    samples = positions_from(name, centre, times.ravel()).reshape(_BLOCK, _TERMS, 3)
-    return (_TO_TERMS @ (_TO_SERIES @ samples)).mT
+def _block(system: SolarSystem, name: str, centre: str, days: float, number: int) -> Array:
+    return (_TO_TERMS @ (_TO_SERIES @ _samples(system, name, centre, days, number, _NODES))).mT
+
+
+def _samples(
+    system: SolarSystem, name: str, centre: str, days: float, block: int, nodes: Array
+) -> Array:
+    times = days * (block * _BLOCK + np.arange(_BLOCK)[:, None] + (nodes + 1) / 2)
+    return vectors_of(system, name, centre, times.ravel()).reshape(_BLOCK, len(nodes), 3)

@@ -198,7 +198,7 @@ def _schedule(physics: Physics) -> Schedule | None:
         piece = body_table.piece_at(numbers, first, physics.bodies, state[TIME])
         return ca.vertcat(numbers[:first], piece)
 
-    size = first + body_table.table_size(physics.bodies)
+    size = first + body_table.table_size(physics.bodies, physics.table_pieces)
     return Schedule(size, in_force) if physics.bodies else None
 
 

@@ -37,12 +37,15 @@ class Physics:
     reserve_numbers: int = 0
     third_bodies: int = 0
     sun_moves: bool = False
+    pole_moves: bool = False
     shadow_numbers: int = 0
+    # How many pieces the table of bodies has room for.
+    table_pieces: int = 0
 
     @property
     def bodies(self) -> int:
-        """How many bodies' positions are looked up by time."""
-        return self.third_bodies + self.sun_moves
+        """How many bodies' positions are looked up by time. A pole that moves counts as one."""
+        return self.third_bodies + self.sun_moves + self.pole_moves
 
     @property
     def varies_with_time(self) -> bool:
@@ -69,11 +72,11 @@ class Physics:
         cuts = [*np.cumsum([0, *self._counts]).tolist(), numbers.numel()]
         of_shadow, *of_forces, of_engine, of_reserve, piece = ca.vertsplit(numbers, cuts)
         bodies = body_table.positions(piece, time)
+        pole = bodies.pop() if self.pole_moves else None
         sun = bodies.pop() if self.sun_moves else ca.SX(3, 1)
         shade = Shadow(position, sun, of_shadow) if self.shadow_numbers else None
-        at = Surroundings(
-            position, velocity, mass, time, sun, bodies, shade.sunlight if shade else 1.0
-        )
+        sunlight = shade.sunlight if shade else 1.0
+        at = Surroundings(position, velocity, mass, time, sun, bodies, sunlight, pole)
         disturbance = ca.SX(3, 1)
         for (name, _), own in zip(self.forces, of_forces, strict=True):
             disturbance += FORCES[name].acceleration(at, own)
@@ -88,15 +91,18 @@ def physics_of(context: Context, first_day: float, last_day: float) -> tuple[Phy
     propulsion, of_engine = propulsion_of(context)
     of_reserve = [] if context.reserve is None else context.reserve.numbers(context.units)
     of_shadow = shadow.numbers(context)
+    sun_moves, pole_moves = context.problem.needs_moving_sun, context.pole_moves
+    names = [*context.third_bodies, *["sun"] * sun_moves, *[body_table.POLE] * pole_moves]
+    pieces, table = body_table.table(context, names, first_day, last_day)
     physics = Physics(
         forces=tuple((name, len(numbers)) for name, numbers in of_forces.items() if len(numbers)),
         propulsion=propulsion,
         engine_numbers=len(of_engine),
         reserve_numbers=len(of_reserve),
         third_bodies=len(context.third_bodies),
-        sun_moves=context.problem.needs_moving_sun,
+        sun_moves=sun_moves,
+        pole_moves=pole_moves,
         shadow_numbers=len(of_shadow),
+        table_pieces=pieces,
     )
-    names = [*context.third_bodies, "sun"] if physics.sun_moves else context.third_bodies
-    table = body_table.table(context, names, first_day, last_day)
     return physics, np.concatenate([of_shadow, *of_forces.values(), of_engine, of_reserve, table])

@@ -9,6 +9,22 @@ DAY_S = 86_400.0
 # A Julian year, by its definition.
 YEAR_DAYS = 365.25
 G0_KM_S2 = 9.80665e-3  # exact: standard gravity, as in CODATA 2018
+LIGHT_KM_S = 299_792.458  # exact in the SI
+
+# The number by which SPICE and Horizons know each body. A planet's hundreds are the number of the
+# barycentre of its system.
+NAIF_NUMBERS = {
+    "sun": 10,
+    "mercury": 199,
+    "venus": 299,
+    "earth": 399,
+    "moon": 301,
+    "mars": 499,
+    "jupiter": 599,
+    "saturn": 699,
+    "uranus": 799,
+    "neptune": 899,
+}
 
 # The body's own, which is what an orbit about it feels. From NAIF's gm_de440.tpc.
 MU_KM3_S2 = {

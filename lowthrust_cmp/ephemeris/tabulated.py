@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.body import Body
+from lowthrust_cmp.ephemeris.body import SUN, Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
-from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.kepler import propagate
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
 
 _ROWS_USED = 4
 
@@ -29,13 +27,12 @@ class TabulatedBody(Body):
     rows: Array
     span_days: tuple[float, float]
     mu: float = MU_KM3_S2["sun"]
-    centre: Body = BUILT_IN["sun"]
-    stated_epoch: Epoch | None = None
+    centre: Body = SUN
 
     @property
-    def own_epoch(self) -> Epoch | None:
-        """That of its row, if that is a spacecraft's one state."""
-        return self.stated_epoch
+    def goes_on(self) -> bool:
+        """Whether its span reaches beyond its rows."""
+        return bool(self.span_days[0] < self.days[0] or self.days[-1] < self.span_days[1])
 
     @property
     def orbits(self) -> str:

@@ -15,13 +15,14 @@ from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
 from lowthrust_cmp.mission.boundaries import arrival_of, departure_of
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
+from lowthrust_cmp.mission.carried import CarriedEphemerides
 from lowthrust_cmp.mission.choice import DATES, TIMES, VELOCITIES, Choice, Freedom
 from lowthrust_cmp.mission.declination import nearest_within
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.tracks import Track
 
-# An end within this many radii of a third body is taken to be at its centre.
+# About the Sun, an end within this many radii of a third body is taken to be at its centre.
 _AT_A_BODY = 10
 # The step for a track's rate, in periods. An ephemeris counts from J2000, so its dates are coarser.
 _DIFFERENCE_PERIODS, _LEAST_EPHEMERIS_STEP_DAYS = 5e-6, 1e-4
@@ -42,7 +43,8 @@ class Mission:
     ) -> None:
         self.problem, self.objective = problem, objective_of(problem)
         self.environment = environment_of(problem)
-        self.ephemerides = ephemerides = Ephemerides(problem, bodies)
+        ephemerides = CarriedEphemerides(problem, bodies, lambda: self.third_bodies)
+        self.ephemerides = ephemerides
         self.mu, self.centre, self.epoch = ephemerides.mu, ephemerides.centre, ephemerides.epoch
         self.departure, self.arrival = departure_of(ephemerides), arrival_of(ephemerides)
         self.window_days, self.fixed_arrival_day = problem.departure_days, problem.fixed_arrival_day
@@ -170,10 +172,12 @@ class Mission:
         if not (names := self.problem.forces.third_bodies):
             return ()
         choice = self.on_time(Choice(self.window_days[0], self.flight_days[0]))
+        # About a planet, an end inside a third body is refused, and one near it feels its pull.
+        conics = Ephemerides(self.problem, self.ephemerides.bodies)
         days = [
-            (end.track, end.day(choice))
-            for end in (self.departure, self.arrival)
-            if not end.has_free_phase
+            (getattr(conics, name), getattr(self, name).day(choice))
+            for name in ("departure", "arrival")[: 1 + self.problem.has_arrival]
+            if self.centre == "sun" and getattr(self.problem, name).kind.needs_place
         ]
         visited = {
             name

@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 from scipy.interpolate import CubicSpline
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
+from lowthrust_cmp.ephemeris.constants import MU_KM3_S2
 from lowthrust_cmp.output.figures import BLUE, DAYS_LABEL, label, length_unit
 from lowthrust_cmp.output.planes import proper_name
 from lowthrust_cmp.output.samples import drawn_flight
 from lowthrust_cmp.output.spiral_plots import is_spiral
-from lowthrust_cmp.problem.tracks import positions_from
 from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 
 # An ephemeris is slow, and a spline through a point a day follows even the Moon.
@@ -30,7 +29,8 @@ def seen_from(solution: Solution) -> list[str]:
     first, last = start.days, start.days + solution.trajectory.time_days[-1]
 
     def is_known(name: str) -> bool:
-        return BUILT_IN[name].span_days[0] <= first and last <= BUILT_IN[name].span_days[1]
+        known = problem.solar_system.bodies[name].span_days
+        return known[0] <= first and last <= known[1]
 
     others = [name for name in ("sun", "earth") if name != centre and is_known(name)]
     return [centre, *others] if is_known(centre) else [centre]
@@ -47,7 +47,7 @@ def draw_distances(panels: list[Axes], solution: Solution) -> None:
         axes.plot(
             drawn.time_days, distance_km / unit_km, color=BLUE, linewidth=0.4 if is_long else 1.5
         )
-        body = proper_name(name) if name in BUILT_IN else f"the {name}"
+        body = proper_name(name) if name in MU_KM3_S2 else f"the {name}"
         label(axes, DAYS_LABEL if axes is panels[-1] else "", f"from {body} ({unit})")
         axes.ticklabel_format(axis="y", useOffset=False)
 
@@ -59,7 +59,7 @@ def _positions(solution: Solution, name: str, days: Array) -> Array:
     centre, epoch = problem.central_body.known_as, departure_epoch(solution)
     if centre in (None, name) or epoch is None:
         return np.zeros(3)
-    last = float(np.nanmax(days)) or _STEP_DAYS
+    last, bodies = float(np.nanmax(days)) or _STEP_DAYS, problem.solar_system.bodies
     knots = np.linspace(0, last, _LEAST_POINTS + math.ceil(last / _STEP_DAYS))
-    dates = epoch.days + knots
-    return CubicSpline(knots, positions_from(name, str(centre), dates))(days)
+    states = bodies[name].states_from(bodies[str(centre)], epoch.days + knots)
+    return CubicSpline(knots, states[:, :3])(days)

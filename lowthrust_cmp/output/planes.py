@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.constants import POLE
-from lowthrust_cmp.ephemeris.frames import from_body_equator
 from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.tracks import from_frame
 
 
 class Plane(NamedTuple):
@@ -27,7 +26,10 @@ def reference_plane(problem: Problem) -> Plane:
         return Plane("the problem's xy plane", np.eye(3))
     if centre is None or centre == "sun":
         return Plane("the ecliptic of J2000", np.eye(3))
-    axes = from_body_equator(np.eye(3), POLE[centre])
+    if any(each.given_frame == "of-date" for each in problem.places.values()):
+        axes = from_frame(problem, "of-date", np.eye(3))
+        return Plane("the true equator of the Earth", axes, is_equator=True)
+    axes = from_frame(problem, "body", np.eye(3))
     return Plane(f"the equator of {proper_name(centre)}", axes, is_equator=True)
 
 

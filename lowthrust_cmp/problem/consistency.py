@@ -32,6 +32,7 @@ def check_consistency(problem: "Problem") -> None:
     _check_encounters(problem)
     _check_ends(problem)
     _check_needs(problem)
+    _check_frames(problem)
 
 
 def _check_times(problem: "Problem") -> None:
@@ -139,3 +140,26 @@ def _check_needs(problem: "Problem") -> None:
             )
     if centre in forces.third_bodies:
         raise KeyedError("forces.third_bodies", f"{centre} is the central body. Remove it.")
+
+
+def _check_frames(problem: "Problem") -> None:
+    """Refuse a frame that is left to be guessed, or that means two things about this centre."""
+    centre = problem.central_body.known_as
+    if problem.start_epoch is None:
+        return
+    own = f'"body" for the equator of {centre}, ' if centre not in (None, "earth") else ""
+    true = '"of-date" for its true equator, ' if centre == "earth" else ""
+    choices = f'{own}"icrf" for the Earth\'s equator of J2000, {true}or "ecliptic"'
+    for name, place in problem.places.items():
+        frame = place.given_frame
+        key = f"{name}.elements.frame" if place.elements and not place.frame else f"{name}.frame"
+        if frame is None and place.has_directions and centre != "sun":
+            raise KeyedError(
+                key, f"missing, and about a planet it cannot be guessed. Add {choices}."
+            )
+        if frame == "equatorial" and centre not in ("sun", "earth"):
+            raise KeyedError(
+                key, f'"equatorial" does not say whose equator is meant. Use {choices}.'
+            )
+        if frame == "of-date" and centre != "earth":
+            raise KeyedError(key, f'"of-date" is a frame about the Earth. Use {choices}.')

@@ -45,6 +45,11 @@ class Elements(Table):
     def _given(self, keys: Any) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
 
+    @property
+    def has_angles(self) -> bool:
+        """Whether it gives the orbit's plane or its line of apsides."""
+        return bool(self._given(_ANGLES))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for altitude, radius in _ALTITUDES.items():

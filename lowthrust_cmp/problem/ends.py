@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, WithJsonSchema, field_validator, model_validator
 
-from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S
+from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, LIGHT_KM_S
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.elements import Elements
 from lowthrust_cmp.problem.epochs import EpochText, Frame
@@ -24,8 +24,6 @@ from lowthrust_cmp.problem.table import (
     shown,
 )
 from lowthrust_cmp.problem.three_body import Periodic
-
-_LIGHT_KM_S = 299_792.458
 
 
 def _window(value: Any) -> tuple[float, float]:
@@ -100,6 +98,11 @@ class State(Table):
         """The frame that is named, beside the end's numbers or among its elements."""
         return self.frame or (self.elements.frame if self.elements else None)
 
+    @property
+    def has_directions(self) -> bool:
+        """Whether it gives vectors or angles, which mean nothing without a frame."""
+        return self.position_km is not None or bool(self.elements and self.elements.has_angles)
+
     @field_validator("position_km")
     @classmethod
     def _check_position(cls, position: Vector | None) -> Vector | None:
@@ -110,7 +113,7 @@ class State(Table):
     @field_validator("velocity_km_s")
     @classmethod
     def _check_velocity(cls, velocity: Vector | None) -> Vector | None:
-        if velocity and math.hypot(*velocity) >= _LIGHT_KM_S:
+        if velocity and math.hypot(*velocity) >= LIGHT_KM_S:
             raise InputError("this is faster than light. Check that it is in km/s.")
         return velocity
 
@@ -149,3 +152,7 @@ class State(Table):
         if unplaced and self.kind.needs_place:
             raise KeyedError("elements.mean_anomaly_deg", "missing. Add it, or true_anomaly_deg.")
         return self
+
+
+# The arrival of a problem that gives none, and so can only be coasted.
+NOWHERE = State.model_construct()

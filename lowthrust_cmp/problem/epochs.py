@@ -15,7 +15,7 @@ def _epoch(value: Any) -> Any:
     return value
 
 
-Frame = Literal["ecliptic", "equatorial", "body"]
+Frame = Literal["ecliptic", "icrf", "equatorial", "of-date", "body"]
 # JSON has no type for a date of TOML, so the schema can only say what an epoch is not.
 _DATE_OR_TEXT = {
     "not": {"type": ["number", "boolean", "array", "object"]},

@@ -16,7 +16,7 @@ _AT_A_POINT = 1e-7
 
 
 def check_floor(problem: Problem, name: str, state: Array | None) -> None:
-    """Refuse an end that is below the floor. One that is a set of orbits has no state."""
+    """Refuse an end or an encounter that is below the floor. A set of orbits has no state."""
     if problem.three_body is not None or not problem.floors:
         return
     floor_km = problem.floors[0].radius_km
@@ -29,8 +29,8 @@ def check_floor(problem: Problem, name: str, state: Array | None) -> None:
         )
     raise KeyedError(
         f"constraints.{key}",
-        f"this floor is {floor_km:.7g} km from the centre, and the {name} is at "
-        f"{radius_km:.7g} km. Lower the floor, or raise that end.",
+        f"this floor is {floor_km:.7g} km from the centre, and {'the ' * name.isalpha()}{name} is "
+        f"at {radius_km:.7g} km. Lower the floor, or raise that end.",
     )
 
 
@@ -38,8 +38,9 @@ def check_primaries(problem: Problem, name: str, positions: Array) -> None:
     """Refuse an end of a three-body problem that is at a primary, or below the floor about one."""
     assert problem.three_body is not None
     system = problem.three_body
-    radii_km = [each.radius_km for each in problem.floors] or [_AT_A_POINT * system.length_km] * 2
-    for (body, x_km), radius_km in zip(system.primaries.items(), radii_km, strict=True):
+    floors_km = {each.x_km: each.radius_km for each in problem.floors}
+    for body, x_km in system.primaries.items():
+        radius_km = floors_km.get(x_km, _AT_A_POINT * system.length_km)
         nearest_km = np.linalg.norm(positions - [x_km, 0, 0], axis=1).min()
         if nearest_km < radius_km * (1 - _ROUNDING):
             raise KeyedError(
@@ -51,7 +52,7 @@ def check_primaries(problem: Problem, name: str, positions: Array) -> None:
 
 def _radius_km(problem: Problem, name: str, state: Array | None) -> float:
     """An orbit to arrive in must clear a floor that is given. It may dip below the surface."""
-    end, side = getattr(problem, name), 1 if problem.constraints.floor_key else -1
+    end, side = problem.places[name], 1 if problem.constraints.floor_key else -1
     if state is not None and end.kind.needs_place:
         return math.hypot(*state[:3])
     if state is not None:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import combinations, product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.formats.entry import Shape
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.keys import key_of, overlap, parts_of, where_is
 from lowthrust_cmp.problem.schema import Problem
@@ -91,13 +92,19 @@ class Filter(Table):
     perihelion_au: Range | None = None
     aphelion_au: Range | None = None
 
-    def passes(self, body: Body, day: float) -> bool:
-        """Whether the body's orbit is within every limit, on this day if it changes."""
-        limits = {key: bounds for key, bounds in self if bounds}
-        if limits and not isinstance(body, KeplerBody):
-            body = KeplerBody(body.name, day, body.states([day])[0])
-        elements = getattr(body, "elements", {}) if limits else {}
-        return all(least <= elements[key] <= most for key, (least, most) in limits.items())
+    @cached_property
+    def _limits(self) -> list[tuple[int, tuple[float, float]]]:
+        """Each limit that is given: the place of its key above, its least and its most."""
+        keys = enumerate(type(self).model_fields)
+        return [(index, bounds) for index, key in keys if (bounds := getattr(self, key))]
+
+    def passes(self, shape: Shape) -> bool:
+        """Whether an orbit is within every limit. A hyperbola's axis is negative."""
+        perihelion, eccentricity, inclination = shape
+        axis = perihelion / (1 - eccentricity) if eccentricity != 1 else math.inf
+        aphelion = axis * (1 + eccentricity) if eccentricity < 1 else math.inf
+        values = axis, eccentricity, inclination, perihelion, aphelion
+        return all(least <= values[index] <= most for index, (least, most) in self._limits)
 
 
 class SweepTable(Table):

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
+from lowthrust_cmp.ephemeris.solar_system import DE440
 from lowthrust_cmp.problem.grid import AXES, Filter
 from lowthrust_cmp.problem.hardware.sources import Hardware
 from lowthrust_cmp.problem.keys import holds_a_list, table_under
@@ -91,7 +91,7 @@ def _words() -> dict[str, Schema]:
         "objective": {"enum": list(OBJECTIVES)},
         "match": {"enum": list(MATCHES)},
         "kind": {"enum": list(ENCOUNTERS)},
-        "body": {"examples": list(BUILT_IN)},
+        "body": {"examples": list(DE440.bodies)},
         "system": {"examples": list(SYSTEMS)},
         "third_bodies": {"items": {"type": "string", "examples": list(MU_KM3_S2)}},
         "CentralBody.name": {"examples": list(MU_KM3_S2)},

@@ -14,7 +14,7 @@ from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.keys import change_keys, table_at
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import shown
-from lowthrust_cmp.text import NOT_UTF8, UNDECODED, read_text
+from lowthrust_cmp.text import read_text
 
 MAX_FILE_BYTES = 2**20
 # Text pasted from a page or a PDF brings spaces that TOML does not know. Comments and strings
@@ -91,31 +91,16 @@ def _plain_space(found: re.Match[str]) -> str:
 def _parse(text: str) -> dict[str, Any]:
     text = _PASTED_SPACE.sub(_plain_space, text)
     try:
-        data = tomllib.loads(text)
-        undecoded = [key for key, value in _texts(data) if UNDECODED in key + value]
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}. {_toml_fix(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise InputError("a value is nested too deeply or is too long. Simplify it.") from None
-    if undecoded:
-        raise InputError(f"{undecoded[0]}: this text is not UTF-8. Save the file as UTF-8.")
-    return data
 
 
 def _toml_fix(text: str, complaint: str) -> str:
     fix = 'Write each line as key = value, with text in "straight quotes" and a decimal point.'
     if position := re.search(r"at line (\d+)", complaint):
         line = text.split("\n")[int(position[1]) - 1]
-        is_garbled = UNDECODED in line.partition("#")[0]
-        return f"The line reads {shown(line)}. {NOT_UTF8 if is_garbled else fix}"
+        return f"The line reads {shown(line)}. {fix}"
     return f"The file may be cut short. {fix}"
-
-
-def _texts(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _texts(value, f"{prefix}{key}.")
-        elif isinstance(value, list):
-            yield from _texts({f"[{n}]": each for n, each in enumerate(value, 1)}, prefix + key)
-        elif isinstance(value, str):
-            yield prefix + key, value

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import (
@@ -16,19 +16,19 @@ from pydantic import (
 )
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.constants import RADIUS_KM
 from lowthrust_cmp.ephemeris.epochs import Epoch
+from lowthrust_cmp.ephemeris.solar_system import SOLAR_SYSTEMS, SolarSystem
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.central_body import SUN, CentralBody
 from lowthrust_cmp.problem.consistency import check_consistency
 from lowthrust_cmp.problem.constraints import Constraints
-from lowthrust_cmp.problem.departure_file import with_the_files_own
 from lowthrust_cmp.problem.encounters import (
     Encounter,
     encounter_key,
     read_encounters,
 )
-from lowthrust_cmp.problem.ends import State
+from lowthrust_cmp.problem.ends import NOWHERE, State
+from lowthrust_cmp.problem.file_defaults import with_the_files_own
 from lowthrust_cmp.problem.forces import Forces
 from lowthrust_cmp.problem.kinds import OBJECTIVES, registered
 from lowthrust_cmp.problem.spacecraft import Spacecraft
@@ -72,12 +72,13 @@ class Problem(Table):
     time_of_flight_days: (
         Annotated[float | tuple[float, float], BeforeValidator(_flight_time)] | None
     ) = None
+    ephemeris: Literal["de440", "analytic"] = "de440"
     central_body: CentralBody = SUN
     three_body: ThreeBody | None = None
     spacecraft: Spacecraft
     departure: State
     encounters: tuple[Encounter, ...] = ()
-    arrival: State
+    arrival: State = NOWHERE
     forces: Forces = Forces()
     constraints: Constraints = Constraints()
 
@@ -90,15 +91,26 @@ class Problem(Table):
             name: str = ...,
             objective: str = ...,
             time_of_flight_days: float | Sequence[float] | Array | None = ...,
+            ephemeris: str = ...,
             central_body: CentralBody | Mapping[str, Any] = ...,
             three_body: ThreeBody | Mapping[str, Any] | None = ...,
             spacecraft: Spacecraft | Mapping[str, Any],
             departure: State | Mapping[str, Any],
             encounters: Sequence[Encounter | Mapping[str, Any]] = ...,
-            arrival: State | Mapping[str, Any],
+            arrival: State | Mapping[str, Any] = ...,
             forces: Forces | Mapping[str, Any] = ...,
             constraints: Constraints | Mapping[str, Any] = ...,
         ) -> None: ...
+
+    @property
+    def solar_system(self) -> SolarSystem:
+        """Internal: the model of the solar system that `ephemeris` names."""
+        return SOLAR_SYSTEMS[self.ephemeris]
+
+    @property
+    def has_arrival(self) -> bool:
+        """Whether it gives an arrival. Only `coast` takes a problem without one."""
+        return bool(self.arrival.model_fields_set)
 
     @property
     def floors(self) -> list[Floor]:
@@ -109,9 +121,9 @@ class Problem(Table):
             radius_km = max(self.constraints.min_radius_km or 0, (surface_km or 0) + altitude_km)
             return [Floor(0.0, radius_km, surface_km)] if radius_km else []
         return [
-            Floor(x_km, RADIUS_KM[name] + altitude_km, RADIUS_KM[name])
-            for name, x_km in system.primaries.items()
-            if system.system is not None
+            Floor(x_km, radius_km + altitude_km, radius_km)
+            for x_km, radius_km in zip(system.primaries.values(), system.surfaces_km, strict=True)
+            if radius_km
         ]
 
     @property
@@ -266,10 +278,12 @@ class Problem(Table):
         return with_the_files_own(keys)
 
     @model_serializer(mode="wrap")
-    def _without_an_unused_centre(self, dump: SerializerFunctionWrapHandler) -> Any:
+    def _without_unused_tables(self, dump: SerializerFunctionWrapHandler) -> Any:
         keys = dump(self)
         if self.three_body is not None:
             keys.pop("central_body", None)
+        if not self.has_arrival:
+            keys.pop("arrival", None)
         return keys
 
     @model_validator(mode="before")
@@ -311,9 +325,11 @@ class NoTransfer:
     """The base of a user's own model, which lies in a layer above."""
 
 
-def require_problem(problem: object) -> None:
-    """Refuse an argument that is not a `Problem`."""
+def require_problem(problem: object, needs_arrival: bool = True) -> None:
+    """Refuse an argument that is not a `Problem`, or is one with nowhere to go."""
     if isinstance(problem, NoTransfer):
         raise InputError("problem: this is a model of your own. Use solve_model.")
     if not isinstance(problem, Problem):
         raise InputError(f"problem: got {shown(problem)}. Read a file with load_problem first.")
+    if needs_arrival and not problem.has_arrival:
+        raise KeyedError("arrival", "missing. Add an [arrival] table, or use `lowthrust coast`.")

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.lookup import catalogue, find_body
+from lowthrust_cmp.ephemeris.catalogue import Selection, catalogue
+from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.elements import SHAPE_KEYS
 from lowthrust_cmp.problem.ephemerides import Ephemerides
-from lowthrust_cmp.problem.grid import AXES, SweepTable, problem_key
+from lowthrust_cmp.problem.grid import AXES, Filter, SweepTable, problem_key
 from lowthrust_cmp.problem.keys import (
     Parts,
     change_keys,
@@ -22,7 +23,7 @@ from lowthrust_cmp.problem.keys import (
     table_at,
 )
 from lowthrust_cmp.problem.loading import tables_of
-from lowthrust_cmp.problem.schema import Problem
+from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.problem.table import KeyedError, Table
 
 _OFFSET = "departure_offset_days"
@@ -52,16 +53,18 @@ class Sweep(Table):
             return
         if epoch is None or not self.problem.arrival.is_body or (names == "all" and file is None):
             raise KeyedError("sweep.arrival_body", "these need a file. Name it under [arrival].")
-        path = None if file is None else Path(file)
-        found = (
-            catalogue(path)
-            if names == "all" and path
-            else (find_body(name, path) for name in names)
-        )
-        yield from (body for body in found if self.grid.filter.passes(body, epoch.days))
+        path, system = None if file is None else Path(file), self.problem.solar_system
+        limits = self.grid.filter
+        selection = None if limits == Filter() else Selection(limits.passes, epoch.days)
+        if names == "all" and path:
+            yield from catalogue(path, system, selection)
+            return
+        found = (find_body(name, path, system) for name in names)
+        yield from (body for body in found if selection is None or selection.has(body))
 
     def check(self) -> None:
         """Refuse now what would fail in every case, or at the ends of an axis."""
+        require_problem(self.problem)
         if self.problem.finds_flight_time and self.grid.time_of_flight_days:
             reason = 'with objective = "time" it is the result. Remove it, or ask for "fuel".'
             raise KeyedError("sweep.time_of_flight_days", reason)

@@ -164,7 +164,8 @@ class Table(BaseModel, metaclass=_TableType):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         replaced = {self.other_units[key][0] for key in changes if key in self.other_units}
-        kept = {key: value for key, value in self if key not in replaced}
+        # A key that was left to its default stays so, since a default may follow from the others.
+        kept = {key: getattr(self, key) for key in self.model_fields_set - replaced}
         return type(self)(**kept | changes)
 
     @classmethod

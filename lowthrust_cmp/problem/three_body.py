@@ -1,22 +1,30 @@
 """The tables of a three-body problem: its system, and an end on a periodic orbit."""
 
 import math
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2
-from lowthrust_cmp.errors import suggestion
-from lowthrust_cmp.problem.table import KeyedError, Number, Positive, Table, shown
+from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2, RADIUS_KM
+from lowthrust_cmp.errors import InputError, suggestion
+from lowthrust_cmp.problem.table import KeyedError, NotNegative, Number, Positive, Table, shown
 from lowthrust_cmp.problem.units import Units
 
 _NUMBERS = "mass_ratio", "length_km", "time_s"
+# Authors differ by up to this share over one system's numbers. Some add the Moon to the Earth.
+_SAME_SYSTEM = 0.02
 
 
 class _System(NamedTuple):
     primaries: tuple[str, str]
     mus_km3_s2: tuple[float, float]
     length_km: float
+
+    @property
+    def numbers(self) -> tuple[float, float, float]:
+        """Its mass ratio, its length in km and its time in s."""
+        total = sum(self.mus_km3_s2)
+        return self.mus_km3_s2[1] / total, self.length_km, math.sqrt(self.length_km**3 / total)
 
 
 SYSTEMS = {
@@ -28,13 +36,20 @@ SYSTEMS = {
 }
 
 
+def _two_radii(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"expected two numbers, got {shown(value)}. Write [larger, smaller].")
+    return value
+
+
 class ThreeBody(Table):
-    """Two primaries on circular orbits: a `system` by name, or any by its three numbers."""
+    """Two primaries on circular orbits: a `system` by name, or any by its numbers and radii."""
 
     system: str | None = None
     mass_ratio: Positive
     length_km: Positive
     time_s: Positive
+    radii_km: Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_two_radii)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -45,9 +60,7 @@ class ThreeBody(Table):
         if name not in SYSTEMS:
             fix = f"{suggestion(name, SYSTEMS)} Any other needs mass_ratio, length_km and time_s."
             raise KeyedError("system", f"unknown system {shown(data['system'])}. {fix}")
-        _, mus, length_km = SYSTEMS[name]
-        own = mus[1] / sum(mus), length_km, math.sqrt(length_km**3 / sum(mus))
-        return dict(zip(_NUMBERS, own, strict=True)) | data | {"system": name}
+        return dict(zip(_NUMBERS, SYSTEMS[name].numbers, strict=True)) | data | {"system": name}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,7 +68,33 @@ class ThreeBody(Table):
             raise KeyedError(
                 "mass_ratio", f"got {self.mass_ratio:g}. Use the smaller body's share, up to 0.5."
             )
+        if self.radii_km is None and self._named is None:
+            raise KeyedError(
+                "radii_km",
+                "missing, so a flight could pass through the bodies. Add radii_km = "
+                "[larger, smaller], or [0, 0] if they are points.",
+            )
+        if sum(self.surfaces_km) >= self.length_km:
+            raise KeyedError("radii_km", "the two bodies touch. Check these, and length_km.")
         return self
+
+    @property
+    def _named(self) -> _System | None:
+        """The system that it names, or else the one whose numbers it has."""
+        if self.system is not None:
+            return SYSTEMS[self.system]
+        own = self.mass_ratio, self.length_km, self.time_s
+        for system in SYSTEMS.values():
+            if all(abs(a / b - 1) < _SAME_SYSTEM for a, b in zip(own, system.numbers, strict=True)):
+                return system
+        return None
+
+    @property
+    def surfaces_km(self) -> tuple[float, ...]:
+        """The radius of each primary: as given, or else the real body's. A point's is 0."""
+        if self.radii_km is not None or (named := self._named) is None:
+            return self.radii_km or (0.0, 0.0)
+        return tuple(RADIUS_KM[name] for name in named.primaries)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. A new name brings its numbers, unless given."""

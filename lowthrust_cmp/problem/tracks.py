@@ -3,19 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris import kepler
-from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
-from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.frames import from_body_equator, to_ecliptic
-from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.ephemeris.named_frames import from_true_equator
 from lowthrust_cmp.problem.elements import Elements
 from lowthrust_cmp.problem.ends import State
+from lowthrust_cmp.problem.epochs import Frame
+from lowthrust_cmp.problem.schema import Problem
 
 # Differences for a rate reach this far past the end of a table.
 _OVERHANG_DAYS = 0.1
@@ -33,6 +33,8 @@ class Track:
     # Of a periodic orbit: the state's exact rates per second, and the period.
     rates: Callable[[Array], Array] | None = None
     period_days: float | None = None
+    # Of one that is carried on from a single state: that state, and its day.
+    origin: tuple[Array, float] | None = None
 
     def at(self, days: float) -> Array:
         """Position and velocity on one day."""
@@ -41,53 +43,35 @@ class Track:
 
 def orbit_track(state: Array, mu: float, lead_days: float = 0.0, name: str | None = None) -> Track:
     """The two-body orbit that has this state `lead_days` before the problem's epoch."""
-    return Track(lambda days: kepler.propagate(state, (days + lead_days) * DAY_S, mu), name)
-
-
-def body_track(body: Body, centre: str, epoch_days: float) -> Track:
-    """A body's track as seen from the body `centre`, with day 0 at `epoch_days`."""
-
-    def heliocentric(of: Body, days: Array) -> Array:
-        first, last = of.span_days
-        inside = np.clip(days, first, last)
-        if isinstance(of, KeplerBody) or not 0 < abs(days - inside).max() < _OVERHANG_DAYS:
-            return of.states(days)
-        # A reflection in the span's end keeps the slope there.
-        return 2 * of.states(inside) - of.states(2 * inside - days)
 
     def states(days: Array) -> Array:
-        own = heliocentric(body, epoch_days + days)
-        return own if centre == "sun" else own - heliocentric(find_body(centre), epoch_days + days)
+        return kepler.propagate(state, (days + lead_days) * DAY_S, mu)
+
+    return Track(states, name, origin=(state, -lead_days))
+
+
+def body_track(body: Body, centre: Body, epoch_days: float) -> Track:
+    """A body's track as seen from the built-in body `centre`, with day 0 at `epoch_days`."""
+
+    def states(days: Array) -> Array:
+        (first, last), (centre_first, centre_last) = body.span_days, centre.span_days
+        dates = epoch_days + days
+        inside = np.clip(dates, max(first, centre_first), min(last, centre_last))
+        if not 0 < abs(dates - inside).max() < _OVERHANG_DAYS:
+            return body.states_from(centre, dates)
+        # A reflection in the span's end keeps the slope there.
+        return 2 * body.states_from(centre, inside) - body.states_from(centre, 2 * inside - dates)
 
     return Track(states, body.name, body=body)
 
 
-def positions_from(name: str, centre: str, days: Array) -> Array:
-    """A built-in body's positions from `centre`, on days since J2000.
-
-    Past the ends of its years it stands still.
-    """
-    body, origin = find_body(name), find_body(centre)
-    days = np.clip(np.clip(days, *body.span_days), *origin.span_days)
-    return (body.states(days) - origin.states(days))[:, :3]
-
-
-def end_track(
-    end: State, mu: float, centre: str | None, epoch: Epoch | None, body: Body | None
-) -> Track:
-    """The track of an end: a body, an orbit with an epoch, or a point that stands still."""
-    if end.is_body:
-        assert centre is not None and epoch is not None
-        body = body or find_body(end.body, None if end.file is None else Path(end.file))
-        return body_track(body, centre, epoch.days)
+def given_state(problem: Problem, end: State) -> Array:
+    """The position and velocity that an end's vectors or elements give, in the problem's frame."""
     if end.elements is None:
         state = np.r_[end.position_km, end.velocity_km_s or (0, 0, 0)]
     else:
-        state = _state(end.elements, mu)
-    state = from_frame_of(end, centre, state)
-    if end.elements and end.elements.epoch and epoch:
-        return orbit_track(state, mu, epoch.days - Epoch.parse(end.elements.epoch).days)
-    return still_track(state)
+        state = _state(end.elements, problem.mu_km3_s2)
+    return from_frame(problem, end.given_frame, state)
 
 
 def still_track(state: Array) -> Track:
@@ -95,13 +79,17 @@ def still_track(state: Array) -> Track:
     return Track(lambda days: np.tile(state, (len(days), 1)), moves=False)
 
 
-def from_frame_of(end: State, centre: str | None, vectors: Array) -> Array:
-    """Vectors or states in the frame that an end names, in the problem's own."""
-    if end.given_frame == "equatorial":
+def from_frame(problem: Problem, frame: Frame | None, vectors: Array) -> Array:
+    """Turn vectors or states from a frame that an end may name into the problem's own."""
+    centre, epoch = problem.central_body.known_as, problem.start_epoch
+    if frame in ("icrf", "equatorial"):
         return to_ecliptic(vectors)
-    if end.given_frame == "body":
+    if frame == "body":
         assert centre is not None
         return from_body_equator(vectors, POLE[centre])
+    if frame == "of-date":
+        assert epoch is not None
+        return from_true_equator(vectors, epoch.days)
     return vectors
 
 

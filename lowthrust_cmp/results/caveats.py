@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.body import BuiltInBody, KeplerBody
 from lowthrust_cmp.ephemeris.constants import DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.roughness import roughness
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.problem.encounters import encounter_key
-from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.results.messages import Clause
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.tour import TourFlight
@@ -21,19 +20,19 @@ _MOST_IN_THE_SPHERE = 0.2
 
 
 def rough_bodies(leg: Leg, encounter_days: Sequence[float]) -> Iterator[Clause]:
-    """The bodies whose two-body orbit is used on a date where it cannot be trusted.
+    """The bodies that are used on a date where their orbit cannot be trusted.
 
     `encounter_days` are from the problem's epoch.
     """
-    causes = [cause for each in _dated_bodies(leg, encounter_days) if (cause := roughness(*each))]
+    causes = [cause for cause in _rough_causes(leg, encounter_days) if cause]
     if len(causes) > _MOST_NAMED:
         causes[1:] = [f"so are those of {len(causes) - 1} more bodies"]
     yield from (Clause(cause, "rough_ephemeris") for cause in causes)
 
 
-def _dated_bodies(leg: Leg, encounter_days: Sequence[float]) -> Iterator[tuple[Body, float]]:
-    """Each that is a file's body or dated elements about the Sun, and the day it is used."""
-    mission, places = leg.mission, leg.problem.places
+def _rough_causes(leg: Leg, encounter_days: Sequence[float]) -> Iterator[str | None]:
+    """The roughness of each file's body, and of each typed orbit about the Sun, when it is used."""
+    mission, places, system = leg.mission, leg.problem.places, leg.problem.solar_system
     if mission.epoch is None:
         return
     start, used = mission.epoch.days, []
@@ -47,11 +46,15 @@ def _dated_bodies(leg: Leg, encounter_days: Sequence[float]) -> Iterator[tuple[B
         track = mission.ephemerides.encounters[index]
         used.append((encounter_key(index), f"encounter {index + 1}", track, day))
     for key, name, track, day in used:
-        if places[key].file is not None:
-            yield track.body, start + day
-        elif (orbit := places[key].elements) and orbit.epoch and mission.centre == "sun":
+        body = track.body if places[key].file is not None else None
+        if (orbit := places[key].elements) and orbit.epoch and mission.centre == "sun":
             epoch = Epoch.parse(orbit.epoch).days
-            yield KeplerBody(name, start, track.at(0.0), mission.mu, epoch), start + day
+            body = KeplerBody(name, start, track.at(0.0), mission.mu, epoch)
+        if body is None:
+            continue
+        is_carried = system.is_perturbed and bool(orbit or body.own_epoch)
+        felt = [*mission.third_bodies, *["j2"] * leg.problem.forces.j2]
+        yield roughness(body, start + day, system, felt if is_carried else ())
 
 
 def slow_assists(flight: Flight) -> Iterator[Clause]:
@@ -72,25 +75,16 @@ def slow_assists(flight: Flight) -> Iterator[Clause]:
             )
 
 
-def assumed_frames(problem: Problem) -> Iterator[Clause]:
-    """About a planet: the dated ends that name no frame, or the equator of another planet."""
-    centre = problem.central_body.known_as
-    if problem.start_epoch is None or centre == "sun":
+def unfelt_oblateness(leg: Leg) -> Iterator[Clause]:
+    """Each target that its file moves about a planet, where the spacecraft feels no J2."""
+    problem, ephemerides = leg.problem, leg.mission.ephemerides
+    if problem.forces.j2 or leg.mission.centre == "sun":
         return
-    frames = {
-        name: end.given_frame
-        for name, end in problem.places.items()
-        if not (end.is_body or end.c3_km2_s2 is not None)
-    }
-    if unnamed := [name for name, frame in frames.items() if frame is None]:
-        own = f'"body" if {centre}\'s equator is meant, or ' if centre else ""
-        yield Clause(
-            f"the {' and the '.join(unnamed)} gave no frame, so the ecliptic was assumed: "
-            f'add frame = {own}"ecliptic" if that is right',
-            "assumed_frame",
-        )
-    if centre != "earth" and "equatorial" in frames.values():
-        fix = f'use frame = "body" if {centre}\'s' if centre else "turn the numbers if another"
-        yield Clause(
-            f'frame = "equatorial" is the Earth\'s equator: {fix} is meant', "assumed_frame"
-        )
+    arrivals = [ephemerides.arrival] if problem.arrival.kind.needs_place else []
+    for track in *ephemerides.encounters, *arrivals:
+        if not isinstance(track.body, BuiltInBody | KeplerBody | None):
+            yield Clause(
+                f"{track.name} moves as its file says, and the spacecraft feels no J2: if that "
+                "file has J2, as two-line elements do, set forces.j2 = true",
+                "target_without_j2",
+            )

@@ -8,7 +8,7 @@ from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.results.caveats import assumed_frames, rough_bodies, slow_assists
+from lowthrust_cmp.results.caveats import rough_bodies, slow_assists, unfelt_oblateness
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, TooWeak
 from lowthrust_cmp.results.degeneracy import degeneracies
 from lowthrust_cmp.results.encounters import flown_encounters
@@ -27,10 +27,12 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
     answer, problem = conclusion.answer, conclusion.leg.problem
     leg = conclusion.leg if answer is None else answer.flight.leg
     mission, choice = leg.mission, leg.choice
+    if conclusion.solved:  # a least time has no bound that could be checked beforehand
+        mission.ephemerides.require_known_until(choice.delay_days + choice.days)
     clauses = list(clauses_of(conclusion))
     if conclusion.solved and answer is not None:
         clauses += [*degeneracies(answer.flight), *slow_assists(answer.flight)]
-    clauses += [*rough_bodies(leg, _days_of_encounters(answer)), *assumed_frames(problem)]
+    clauses += [*rough_bodies(leg, _days_of_encounters(answer)), *unfelt_oblateness(leg)]
     if (status := _status(conclusion)) != "optimal":
         clauses += short_of_power(leg)
     epochs = problem.epochs(choice.delay_days, choice.days)

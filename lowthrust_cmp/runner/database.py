@@ -3,12 +3,12 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.runner.settings import comparable
 from lowthrust_cmp.version import __version__
 
 FORMAT_VERSION = 2
@@ -54,8 +54,22 @@ class RunDatabase:
 
     def rows(self) -> Iterator[Row]:
         """Every row, crashed ones too, in the order of the cases."""
-        for (text,) in self._connection.execute("SELECT row FROM rows ORDER BY number"):
-            yield json.loads(text)
+        return (row for _, row in self.numbered_rows())
+
+    def numbered_rows(self) -> Iterator[tuple[int, Row]]:
+        """Every row with the number of its case. A run that was stopped may have gaps."""
+        query = "SELECT number, row FROM rows ORDER BY number"
+        for number, text in self._connection.execute(query):
+            yield number, json.loads(text)
+
+
+def stored_settings(folder: Path) -> Row:
+    """The settings of the run in this folder. They are empty if it holds none that can be read."""
+    address = f"{(folder / DATABASE_FILE).absolute().as_uri()}?mode=ro"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as connection:
+        for (text,) in connection.execute("SELECT settings FROM settings"):
+            return json.loads(text)
+    return {}
 
 
 @contextmanager
@@ -75,14 +89,6 @@ def open_database(folder: Path | None, settings: Row) -> Iterator[RunDatabase]:
             yield RunDatabase(connection)
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot be used ({error}). Choose another folder.") from None
-
-
-def _given(table: Any) -> Any:
-    """Without the keys that are empty, as those of a later release are in an earlier one's run."""
-    if not isinstance(table, dict):
-        return table
-    values = {key: _given(value) for key, value in table.items()}
-    return {key: value for key, value in values.items() if value not in (None, [], {})}
 
 
 def _prepare(connection: sqlite3.Connection, path: str, settings: Row) -> None:
@@ -106,7 +112,7 @@ def _prepare(connection: sqlite3.Connection, path: str, settings: Row) -> None:
             f"{path}: its format is {version}, not {FORMAT_VERSION}. Upgrade lowthrust."
         )
     stored = json.loads(str(one("SELECT settings FROM settings")))
-    settings, stored = _given(settings), _given(stored)
+    settings, stored = comparable(settings), comparable(stored)
     if others := [key for key in settings | stored if settings.get(key) != stored.get(key)]:
         raise InputError(
             f"{path}: this holds a run with another {others[0]}. "

@@ -3,3 +3,6 @@
 from typing import Any
 
 Row = dict[str, Any]
+
+# The key by which a row says that a run's time limit cut it short, so that a resume does it again.
+LATE = "is_late"

@@ -1,7 +1,9 @@
 """Running the cases of a job that are not done yet."""
 
 import logging
+import math
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, contextmanager
@@ -16,10 +18,13 @@ from lowthrust_cmp.runner.executors import Executor, local_executor, usable_core
 from lowthrust_cmp.runner.pool import Crash
 from lowthrust_cmp.runner.progress import progress
 from lowthrust_cmp.runner.retries import Attempts, Outcome, attempts
-from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.runner.row import LATE, Row
 from lowthrust_cmp.version import __version__
 
 log = logging.getLogger(__name__)
+
+# After a job's deadline, its workers have so long to hand in what they have.
+_GRACE_S = 2.5
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,9 @@ class Job:
     # The key of a list in each case whose items can be run alone, so that a crash costs one of
     # them. The function gives their rows under the same key. One that crashed has an `error`.
     parts: str | None = None
+    # A time of `time.time()` after which no case is begun. The function gets it as `deadline`, and
+    # puts `LATE` in a row that it cuts short.
+    deadline: float | None = None
 
 
 @dataclass(frozen=True)
@@ -65,9 +73,10 @@ class Runner:
         return self.workers or usable_cores()
 
     def rows(self, job: Job) -> list[Row]:
-        """Run what is left of the job, and give all its rows as a list."""
+        """Run what is left of the job, and give a row for each case, even for one not reached."""
         with self.finished(job) as database:
-            return list(database.rows())
+            rows = dict(database.numbered_rows())
+        return [rows.get(number, {LATE: True}) for number in range(job.count)]
 
     @contextmanager
     def finished(self, job: Job) -> Iterator[RunDatabase]:
@@ -106,17 +115,23 @@ def _run(job: Job, executor: Executor, database: RunDatabase) -> Iterator[tuple[
     waiting = ((number, case) for number, case in enumerate(job.cases) if number not in database)
     running: dict[Future[Row | Crash], tuple[int, Attempts]] = {}
 
+    shared = job.shared if job.deadline is None else job.shared | {"deadline": job.deadline}
+    deadline = job.deadline or math.inf
+
     def submit(case: Row) -> Future[Row | Crash]:
         count = 1 if job.parts is None else len(case[job.parts])
-        return executor.submit(name, job.shared | case, count * job.timeout_s)
+        return executor.submit(name, shared | case, count * job.timeout_s)
 
-    while True:
-        for number, case in islice(waiting, max(2 * executor.slots() - len(running), 0)):
+    while (left_s := deadline - time.time()) > -_GRACE_S:
+        room = max(2 * executor.slots() - len(running), 0) if left_s > 0 else 0
+        for number, case in islice(waiting, room):
             tries = attempts(case, job.parts, database.crashed_row(number))
             running[submit(next(tries))] = number, tries
         if not running:
             return
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+        for future in wait(
+            running, timeout=min(left_s + _GRACE_S, 5), return_when=FIRST_COMPLETED
+        ).done:
             number, tries = running.pop(future)
             try:
                 again = tries.send(executor.answer(future))

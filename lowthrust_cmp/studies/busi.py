@@ -30,6 +30,8 @@ from lowthrust_cmp.search.solve import solve
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.studies.busi_dogleg import Shooting, shoot_by_dogleg
+from lowthrust_cmp.studies.settings import as_stored
+from lowthrust_cmp.studies.study import Folder
 from lowthrust_cmp.transcriptions.mesh import Grid
 
 NODES = {"hs": 70, "lgr": 23}
@@ -59,11 +61,12 @@ def _extras(problem: Problem) -> list[str]:
     return found + ["forces"] * problem.forces.any + ["coast_days"] * any(problem.coast_days)
 
 
-def posed(problem: Problem | None) -> PosedProblem:
+def posed(problem: Problem | None, out: Folder) -> PosedProblem:
     """The user's problem, or else the paper's, checked and posed for least energy."""
     theirs = load_problem("margo-energy")
     problem = theirs if problem is None else problem
     require_problem(problem)
+    problem = as_stored(problem, out)
     require_a_plain_leg(problem, "the study")
     if extras := _extras(problem):
         raise InputError(
@@ -76,7 +79,7 @@ def posed(problem: Problem | None) -> PosedProblem:
     problem = problem.replace(objective="energy")
     if (solution := solve(problem)).status != "optimal":
         raise InputError(f"the study needs the optimum, and there is none. {solution.message}")
-    is_papers = problem.replace(name=theirs.name) == theirs
+    is_papers = problem.replace(name=theirs.name, ephemeris=theirs.ephemeris) == theirs
     return PosedProblem(problem.model_dump(mode="json"), is_papers, notes)
 
 

@@ -1,10 +1,12 @@
 """What sweeps, scouts and lists share when they send a problem to a worker."""
 
+import time
 from pathlib import Path
 
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.portable import packed
+from lowthrust_cmp.ephemeris.portable import packed, unpacked
+from lowthrust_cmp.errors import require_number
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.row import Row
 
@@ -23,9 +25,28 @@ def packed_bodies(
     if (epoch := problem.start_epoch) is None:
         return {}
     first, last = epoch.days + days[0], epoch.days + min(days[1], days[0] + _LONGEST_DAYS)
+    system = problem.solar_system
     known = {} if arrival is None else {"arrival": arrival}
     return {
-        name: packed(known.get(name) or find_body(end.body, Path(end.file)), first, last)
+        name: packed(known.get(name) or find_body(end.body, Path(end.file), system), first, last)
         for name, end in problem.places.items()
         if end.file
     }
+
+
+def unpacked_bodies(problem: Problem, bodies: dict[str, Row]) -> dict[str, Body]:
+    """The bodies that `packed_bodies` gave for this problem, under the same keys."""
+    return {key: unpacked(each, problem.solar_system) for key, each in bodies.items()}
+
+
+def deadline_after(time_limit_s: float | None) -> float | None:
+    """The `time.time()` at which a run with this limit, which starts now, is to stop."""
+    if time_limit_s is None:
+        return None
+    require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+    return time.time() + time_limit_s
+
+
+def case_seconds(deadline: float | None) -> float:
+    """The time limit of a case that starts now. It is not positive if the run's time is up."""
+    return CASE_SECONDS if deadline is None else min(CASE_SECONDS, deadline - time.time())

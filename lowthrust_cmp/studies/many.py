@@ -1,11 +1,11 @@
 """`solve_many`: a list of problems, on the shared runner."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
+from pathlib import Path
 
 from lowthrust_cmp.deadline import time_limit
-from lowthrust_cmp.ephemeris.portable import unpacked
 from lowthrust_cmp.errors import InputError, require_number
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.ephemerides import Ephemerides
@@ -14,13 +14,19 @@ from lowthrust_cmp.results.parts import FlownState
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.saved import solution_data, solution_from
 from lowthrust_cmp.results.solution import Solution
+from lowthrust_cmp.runner.database import stored_settings
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.search.limits import search_within_limits
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.studies.cases import CASE_SECONDS, HUNG_FACTOR, packed_bodies
-from lowthrust_cmp.studies.settings import checksum, problem_settings
+from lowthrust_cmp.studies.cases import CASE_SECONDS, HUNG_FACTOR, packed_bodies, unpacked_bodies
+from lowthrust_cmp.studies.settings import (
+    as_first_released,
+    checksum,
+    problem_settings,
+    tell_of_model,
+)
 from lowthrust_cmp.studies.study import Folder
 
 # A solve takes little longer than storing a row does, so a worker gets up to so many at a time.
@@ -46,15 +52,12 @@ def solve_many(
         raise InputError("problems: expected a list. Put one problem in brackets, or use solve.")
     listed, runner = list(problems), Runner(out, workers, scheduler)
     require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
-    for index, problem in enumerate(listed):
-        try:
-            require_problem(problem)
-            Ephemerides(problem).check()
-        except InputError as error:
-            raise InputError(f"problems[{index}]: {error}") from None
+    _check_each(listed, require_problem)
+    listed, total = _as_stored(listed, out)
+    _check_each(listed, lambda problem: Ephemerides(problem).check())
     size = min(1 + len(listed) // _LEAST_BATCHES, _MOST_IN_A_BATCH)
     cases, count = map(_case, listed), math.ceil(len(listed) / size)
-    settings = {"problems": checksum(map(problem_settings, listed)), "time_limit_s": time_limit_s}
+    settings = {"problems": total, "time_limit_s": time_limit_s}
     job = Job(
         solve_batch,
         {"study": "many"} | settings,
@@ -70,6 +73,37 @@ def solve_many(
         return [_solution(problem, row) for problem, row in zip(listed, rows, strict=True)]
 
 
+def _check_each(problems: list[Problem], check: Callable[[Problem], None]) -> None:
+    for index, problem in enumerate(problems):
+        try:
+            check(problem)
+        except InputError as error:
+            raise InputError(f"problems[{index}]: {error}") from None
+
+
+def _as_stored(problems: list[Problem], out: Folder) -> tuple[list[Problem], str]:
+    """The problems under the model that made the run in `out`, and the checksum of their keys."""
+    total = checksum(map(problem_settings, problems))
+    stored = total if out is None else stored_settings(Path(out)).get("problems", total)
+    if stored == total:
+        return problems, total
+    # A checksum from before runs named their ephemeris is of the keys without the later ones.
+    earlier = list(map(as_first_released, problems))
+    keys = list(map(problem_settings, earlier))
+    for each in keys:
+        if each["ephemeris"] == "analytic":
+            del each["ephemeris"]
+        if (system := each.get("three_body", {})).get("radii_km") == [
+            0,
+            0,
+        ] and "system" not in system:
+            del system["radii_km"]
+    if checksum(keys) != stored:
+        return problems, total
+    tell_of_model(problems[0], earlier[0], out)
+    return earlier, stored
+
+
 def _case(problem: Problem) -> Row:
     first, last = problem.departure_days
     days = first, last + problem.flight_days[1]
@@ -82,10 +116,12 @@ def solve_batch(time_limit_s: float, cases: list[Row]) -> Row:
 
 
 def _solved(time_limit_s: float, problem: Row, bodies: dict[str, Row]) -> Row:
-    stages, known = Stages(quiet=True), {key: unpacked(each) for key, each in bodies.items()}
+    stages, posed = Stages(quiet=True), Problem(**problem)
     try:
         with time_limit(time_limit_s):
-            conclusion = search_within_limits(Problem(**problem), Request(), stages, known)
+            conclusion = search_within_limits(
+                posed, Request(), stages, unpacked_bodies(posed, bodies)
+            )
         return {"solution": solution_data(report(conclusion, stages))}
     except InputError as error:
         return {"cause": str(error)}

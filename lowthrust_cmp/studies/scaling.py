@@ -28,7 +28,7 @@ def study_scaling(
     runner = Runner(out, workers, scheduler)
     if isinstance(problem, Model):
         return model_scaling(problem, runner)
-    data, is_papers, notes = posed(problem)
+    data, is_papers, notes = posed(problem, out)
     cases: list[Row] = [
         {"setup": setup, "kind": "factor", "method": method, "convention": convention}
         for setup, conventions in (("published", PUBLISHED_CONVENTIONS), ("ours", CONVENTIONS))

@@ -2,9 +2,10 @@
 
 import logging
 import math
+import operator
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement, product
 from pathlib import Path
 
@@ -19,10 +20,11 @@ from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.results.saved import solution_from
 from lowthrust_cmp.results.solution import Solution
-from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.runner.row import LATE, Row
 from lowthrust_cmp.runner.run import Job, Runner
+from lowthrust_cmp.studies.cases import deadline_after
 from lowthrust_cmp.studies.scout_cases import estimate_route, place_key, solve_route, with_assists
-from lowthrust_cmp.studies.settings import problem_settings
+from lowthrust_cmp.studies.settings import as_stored, problem_settings
 from lowthrust_cmp.text import counted
 
 log = logging.getLogger(__name__)
@@ -32,6 +34,8 @@ _MOST_ROUTES = 2000
 _MOST_ASSISTS = 6
 # The folder, within the output's, whose database holds the estimates.
 _ESTIMATES = "estimates"
+# The estimates may take this share of a time limit, so that some routes are solved too.
+_ESTIMATING_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -69,13 +73,19 @@ def scout(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit_s: float | None = None,
 ) -> ScoutResult:
     """Estimate each sequence of assists at these bodies, and solve the likely ones.
 
     The direct flight is always solved. With `out`, the same call resumes, and saves each route.
+    After `time_limit_s` it stops, and a route that it has not reached is `failed`.
     """
     from lowthrust_cmp.output.routes import check_routes_folder, save_routes
 
+    deadline = deadline_after(time_limit_s)
+    halfway = deadline_after(time_limit_s and _ESTIMATING_SHARE * time_limit_s)
+    require_problem(problem)
+    problem = as_stored(problem, None if out is None else Path(out, _ESTIMATES))
     names = _checked(problem, bodies, max_assists, min_altitude_km)
     runner, cases = Runner(out, workers, scheduler), list(_cases(problem, names, max_assists))
     if out is not None:
@@ -92,17 +102,23 @@ def scout(
 
     log.info("Estimating %s.", counted(len(cases), "route"))
     estimating = Runner(None if out is None else Path(out, _ESTIMATES), workers, scheduler)
-    estimates = estimating.rows(
-        Job(estimate_route, settings, shared, cases, len(cases), noun="estimates")
+    job = Job(
+        estimate_route, settings, shared, cases, len(cases), noun="estimates", deadline=halfway
     )
+    estimates = list(map(operator.or_, cases, estimating.rows(job)))
     likely = _likely(estimates)
+    unseen = [index for index, each in enumerate(estimates) if LATE in each and index not in likely]
+    if any(LATE in each for each in estimates):
+        # A resume will choose its routes from all the estimates, so these are not its own.
+        runner = Runner(None, workers, scheduler)
     log.info("Solving %s.", counted(len(likely), "route"))
     chosen = [cases[index] for index in likely]
     job = Job(
         solve_route, settings | {"routes": chosen}, shared, chosen, len(chosen), noun="routes"
     )
-    routes = map(_solved, runner.rows(job), (estimates[index] for index in likely))
-    pruned = (each for index, each in enumerate(estimates) if index not in likely)
+    rows = runner.rows(replace(job, deadline=deadline)) + [{LATE: True}] * len(unseen)
+    routes = map(_solved, rows, (estimates[index] for index in likely + unseen))
+    pruned = (each for index, each in enumerate(estimates) if index not in likely + unseen)
     result = ScoutResult(
         tuple(sorted(routes, key=_rank)), tuple(map(_pruned, sorted(pruned, key=_merit)))
     )
@@ -113,7 +129,6 @@ def scout(
 
 def _checked(problem: Problem, bodies: Sequence[str], most: int, altitude_km: float) -> list[str]:
     """The bodies' names, once all the arguments are known to be sound."""
-    require_problem(problem)
     if feature := spiral_feature(problem):
         raise InputError(f"scout cannot take {feature}. Solve that part on its own.")
     if problem.departure.launcher is not None:
@@ -183,15 +198,20 @@ def _likely(estimates: list[Row]) -> list[int]:
         is_rival = place < policy.least_routes
         is_in_reach = estimate.get("thrust_ratio", 0) < policy.hopeless_thrust_ratio
         # One whose estimate broke down has not been ruled out.
-        if is_in_reach and (is_rival or _merit(estimate) <= limit or "error" in estimate):
+        if (
+            LATE not in estimate
+            and is_in_reach
+            and (is_rival or _merit(estimate) <= limit or "error" in estimate)
+        ):
             likely.append(index)
     return likely
 
 
 def _solved(row: Row, estimate: Row) -> Route:
-    bodies, delta_v = tuple(row["bodies"]), estimate.get("delta_v_km_s")
-    if "error" in row:
-        return Route(bodies, "failed", None, None, delta_v, row["error"])
+    bodies, delta_v = tuple(estimate["bodies"]), estimate.get("delta_v_km_s")
+    if "solution" not in row:
+        cause = row.get("error", "The time limit ran out before this route was solved. Raise it.")
+        return Route(bodies, "failed", None, None, delta_v, cause)
     found = solution_from(row["solution"])
     mass_kg, days = (
         (found.final_mass_kg, found.time_of_flight_days) if found.solved else (None, None)

@@ -1,10 +1,10 @@
 """What a worker does with one of a scout's routes: estimate it, or solve it."""
 
+import math
 from collections.abc import Sequence
 
-from lowthrust_cmp.deadline import time_limit
+from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
 from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.portable import unpacked
 from lowthrust_cmp.guesses.tour.ranking import tour_families
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
@@ -14,11 +14,11 @@ from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.saved import solution_data
-from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.runner.row import LATE, Row
 from lowthrust_cmp.search.limits import search_within_limits
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.studies.cases import CASE_SECONDS
+from lowthrust_cmp.studies.cases import CASE_SECONDS, case_seconds, unpacked_bodies
 
 
 def with_assists(
@@ -37,11 +37,22 @@ def place_key(place: State) -> str:
 
 
 def estimate_route(
-    problem: Row, altitude_km: float, known: dict[str, Row], bodies: list[str], legs: list[int]
+    problem: Row,
+    altitude_km: float,
+    known: dict[str, Row],
+    bodies: list[str],
+    legs: list[int],
+    deadline: float | None = None,
 ) -> Row:
     """The figures of its best family, and the least thrust ratio of any."""
     posed = with_assists(Problem(**problem), bodies, legs, altitude_km)
-    families = tour_families(Tour(Mission(posed, bodies=_bodies(posed, known))), DEFAULT.tours)
+    try:
+        with time_limit(math.inf if deadline is None else case_seconds(deadline)):
+            seconds_left()
+            tour = Tour(Mission(posed, bodies=_bodies(posed, known)))
+            families = tour_families(tour, DEFAULT.tours)
+    except OutOfTime:
+        return {LATE: True}
     return {
         "delta_v_km_s": families[0].delta_v_km_s,
         "merit": float(families[0].merit),
@@ -50,15 +61,24 @@ def estimate_route(
 
 
 def solve_route(
-    problem: Row, altitude_km: float, known: dict[str, Row], bodies: list[str], legs: list[int]
+    problem: Row,
+    altitude_km: float,
+    known: dict[str, Row],
+    bodies: list[str],
+    legs: list[int],
+    deadline: float | None = None,
 ) -> Row:
-    """Its whole result."""
+    """Its whole result, or the best attempt by the `deadline`."""
     posed, stages = with_assists(Problem(**problem), bodies, legs, altitude_km), Stages(quiet=True)
-    with time_limit(CASE_SECONDS):
+    if (seconds := case_seconds(deadline)) <= 0:
+        return {LATE: True}
+    with time_limit(seconds):
         conclusion = search_within_limits(posed, Request(), stages, _bodies(posed, known))
-    return {"solution": solution_data(report(conclusion, stages))}
+    row = {"solution": solution_data(report(conclusion, stages))}
+    return row | {LATE: True} if conclusion.ran_out_of_time and seconds < CASE_SECONDS else row
 
 
 def _bodies(problem: Problem, known: dict[str, Row]) -> dict[str, Body]:
     places = problem.places.items()
-    return {key: unpacked(known[place_key(each)]) for key, each in places if each.file is not None}
+    own = {key: known[place_key(each)] for key, each in places if each.file is not None}
+    return unpacked_bodies(problem, own)

@@ -15,11 +15,11 @@ from lowthrust_cmp.extras import required
 from lowthrust_cmp.problem.grid import require_within_limit
 from lowthrust_cmp.problem.sweep import Sweep
 from lowthrust_cmp.runner.database import DATABASE_FILE, open_database
-from lowthrust_cmp.runner.row import Row
+from lowthrust_cmp.runner.row import LATE, Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import sweep_columns, sweep_lines
-from lowthrust_cmp.studies.cases import CASE_SECONDS, HUNG_FACTOR
-from lowthrust_cmp.studies.settings import problem_settings
+from lowthrust_cmp.studies.cases import CASE_SECONDS, HUNG_FACTOR, deadline_after
+from lowthrust_cmp.studies.settings import as_stored, problem_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ _SAMPLED_LINES, _SAMPLE_SECONDS = 4, 2.0
 
 @dataclass(frozen=True)
 class SweepResult:
-    """A finished sweep. Its rows stay on disk, in `folder`."""
+    """A sweep that has run. Its rows stay on disk, in `folder`. A stopped one lacks some."""
 
     sweep: Sweep = field(repr=False)
     folder: Path
@@ -48,15 +48,18 @@ class SweepResult:
         if not (self.folder / DATABASE_FILE).is_file():
             raise InputError(f"{self.folder}: its {DATABASE_FILE} is gone. Run the sweep again.")
         with open_database(self.folder, self._settings) as database:
-            cells = (_cell(line, cell) for line in database.rows() for cell in line["cells"])
-            yield from ({"row": number} | cell for number, cell in enumerate(cells, 1))
+            for number, line in database.numbered_rows():
+                cells = enumerate(line["cells"], 1 + sweep_lines.first_case(self.sweep, number))
+                yield from ({"row": n} | _cell(line, cell) for n, cell in cells if LATE not in cell)
 
     def solution(self, row: int) -> "Solution":
         """The whole solution of one row, flown from its costates with no search."""
         from lowthrust_cmp.studies import sweep_rows
 
         require_count("row", row, 1, self.cases)
-        return sweep_rows.solution_of(self.sweep, next(islice(self.rows(), row - 1, None)))
+        if (found := next((each for each in self.rows() if each["row"] == row), None)) is None:
+            raise InputError(f"row: the sweep was stopped before row {row}. Run it again.")
+        return sweep_rows.solution_of(self.sweep, found)
 
     def to_pandas(self) -> "DataFrame":
         """The columns of `results.csv`, indexed by `row`. It needs the extra `pandas`."""
@@ -87,11 +90,18 @@ def sweep(
     out: str | os.PathLike[str],
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit_s: float | None = None,
 ) -> SweepResult:
-    """Solve every case, or those that `out` lacks, and write the tables and plots there."""
+    """Solve every case, or those that `out` lacks, and write the tables and plots there.
+
+    After `time_limit_s`, or at Ctrl-C, it writes the rows that it has. The same call resumes.
+    """
     from lowthrust_cmp.output.sweeps.folder import check_sweep_folder, save_sweep
 
-    runner, (cases, lines) = Runner(out, workers, scheduler), counts(sweep)
+    runner, deadline = Runner(out, workers, scheduler), deadline_after(time_limit_s)
+    if isinstance(sweep, Sweep):
+        sweep = sweep.replace(problem=as_stored(sweep.problem, out))
+    cases, lines = counts(sweep)
     check_sweep_folder(Path(out))
     problem = sweep.problem.model_dump(mode="json")
     settings = _settings(sweep)
@@ -106,9 +116,14 @@ def sweep(
         timeout_s=HUNG_FACTOR * CASE_SECONDS,
         noun="lines",
         parts="cells",
+        deadline=deadline,
     )
-    with runner.finished(job):
-        pass
+    try:
+        with runner.finished(job):
+            pass
+    except KeyboardInterrupt:
+        save_sweep(result)
+        raise
     save_sweep(result)
     return result
 

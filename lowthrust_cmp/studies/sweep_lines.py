@@ -22,6 +22,13 @@ def lines_per_body(sweep: Sweep) -> int:
     return sweep.grid.cases_per_body // length * math.ceil(length / size)
 
 
+def first_case(sweep: Sweep, line: int) -> int:
+    """How many cases come before the line of this number."""
+    length, size = _line_shape(sweep)
+    axes, part = divmod(line, math.ceil(length / size))
+    return axes * length + part * size
+
+
 def _line_shape(sweep: Sweep) -> tuple[int, int]:
     """The length of the innermost axis that varies, and of the lines that it is cut into."""
     lengths = [len(values) for values in sweep.grid.axes.values() if len(values) > 1]

@@ -40,7 +40,7 @@ def study_warm_start(
     runner = Runner(out, workers, scheduler)
     if isinstance(problem, Model):
         return model_warm_start(problem, runner)
-    data, is_papers, notes = posed(problem)
+    data, is_papers, notes = posed(problem, out)
     cases = _cases() + fuel_cases(with_examples=is_papers)
     # Naming the setups also refuses a folder whose cases were numbered without them.
     settings = {"study": "warm-start", "problem": data, "setup": list(SETUPS)}

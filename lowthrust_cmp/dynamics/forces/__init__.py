@@ -10,7 +10,11 @@ from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 
 
 class Force(Protocol):
-    """A perturbing acceleration: its parameters for a problem, and its expression in them."""
+    """A perturbing acceleration: its parameters for a problem, and its expression in them.
+
+    A module that also has `IS_GRAVITY = True` moves the problem's typed orbits too. Its
+    acceleration may then depend on the position, the third bodies and the pole alone.
+    """
 
     def numbers(self, context: Context) -> ArrayLike:
         """Its parameters in the solver's units and frame. There are none if it is off."""

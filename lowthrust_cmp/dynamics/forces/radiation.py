@@ -3,10 +3,10 @@
 import casadi as ca
 
 from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
-from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.ephemeris.constants import AU_KM, LIGHT_KM_S
 
-# The nominal irradiance at 1 au (IAU 2015 Resolution B3) over the speed of light (exact in the SI).
-PRESSURE_N_M2 = 1361 / 299_792_458
+# The nominal irradiance at 1 au (IAU 2015 Resolution B3) over the speed of light.
+PRESSURE_N_M2 = 1361 / (1e3 * LIGHT_KM_S)
 
 
 def numbers(context: Context) -> list[float]:

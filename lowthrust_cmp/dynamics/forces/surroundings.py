@@ -20,6 +20,13 @@ class Context:
     units: Units
     axes: Array
 
+    @property
+    def pole_moves(self) -> bool:
+        """Whether a force needs the central body's pole of date. Only the Earth has one."""
+        problem = self.problem
+        is_real = problem.solar_system.is_perturbed and problem.start_epoch is not None
+        return is_real and problem.forces.j2 and problem.central_body.known_as == "earth"
+
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
@@ -34,3 +41,5 @@ class Surroundings:
     third_bodies: list[ca.SX]
     # 0 in the central body's shadow.
     sunlight: ca.SX | float = 1.0
+    # The direction of the central body's pole, if that moves.
+    pole: ca.SX | None = None

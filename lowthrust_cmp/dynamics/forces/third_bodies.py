@@ -5,6 +5,8 @@ import casadi as ca
 from lowthrust_cmp.dynamics.forces.surroundings import Context, Surroundings
 from lowthrust_cmp.ephemeris.constants import SYSTEM_MU_KM3_S2
 
+IS_GRAVITY = True
+
 
 def numbers(context: Context) -> list[float]:
     """Each third body's μ, in the solver's units."""

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from lowthrust_cmp.ephemeris.body import KeplerBody
@@ -13,14 +14,20 @@ from lowthrust_cmp.ephemeris.formats.elements import (
     UNITS,
     Cells,
     body_from_elements,
+    read_shape,
 )
 from lowthrust_cmp.ephemeris.formats.entry import Entry
-from lowthrust_cmp.ephemeris.formats.headings import find_columns
+from lowthrust_cmp.ephemeris.formats.headings import Column, find_columns
 from lowthrust_cmp.ephemeris.formats.numbers import read_number
 from lowthrust_cmp.ephemeris.formats.vectors import POSITION, VELOCITY, read_state
 from lowthrust_cmp.errors import InputError
 
 _NAMES = "full_name", "target", "number", "name", "id"
+# The headings of the lists of GTOC 4 and GTOC 5, which name real asteroids.
+_GTOC_HEADINGS = (
+    {"name", "epoch", "a", "e", "i", "lan", "argperiap", "meananomaly"},
+    {"epoch", "a", "e", "i", "w", "node", "m", "name"},
+)
 # With this many digits, the mean motion and the axis give GM to better than `_GM_SLACK`.
 _FULL_DIGITS, _GM_SLACK = 8, 1e-6
 
@@ -28,12 +35,12 @@ _FULL_DIGITS, _GM_SLACK = 8, 1e-6
 class Columns:
     """Which column holds what, in a table of elements or of state vectors."""
 
-    def __init__(self, headings: Sequence[str]) -> None:
+    def __init__(self, headings: Sequence[str], title: str = "") -> None:
         self.count = max((i + 1 for i, each in enumerate(headings) if each.strip()), default=0)
         found = find_columns(headings)
         self.index = {field: column.position for field, column in found.items()}
         self.units = {field: column.unit for field, column in found.items()}
-        timing = [("tp",)] if "tp" in found else [("ma", "tp"), ("epoch",)]
+        timing = [("tp",)] if "tp" in found else [("ma", "tp", "ta"), ("epoch",)]
         missing = self._missing([("e",), ("a", "q", "ad", "Q"), ("i",), ("om",), ("w",), *timing])
         self.has_vectors = bool(missing) and found.keys() >= set(POSITION)
         if self.has_vectors:
@@ -44,6 +51,8 @@ class Columns:
         if not self.index.keys() & _NAMES:
             raise InputError("no column holds the bodies' names. Add one: full_name or name.")
         self._name_columns = [self.index.get(field) for field in _NAMES]
+        # Whether it is a competition's list, which defines its orbits as conics.
+        self.is_conic = not self.is_ephemeris and _is_competition(title, found, self.count)
 
     def _missing(self, needs: list[tuple[str, ...]]) -> tuple[str, ...]:
         return next((choices for choices in needs if not self.index.keys() & choices), ())
@@ -76,20 +85,34 @@ class Columns:
         )
         label = full or target or f"{number} {name}".strip() or code
         others = tuple(filter(None, (number, name, code)))
-        return Entry(label, partial(self._body, cells), location, others, note)
+        shape = None if self.has_vectors else partial(read_shape, partial(self._row, cells))
+        return Entry(label, partial(self._body, cells), location, others, note, shape)
 
-    def _body(self, cells: Sequence[str], name: str) -> KeplerBody:
+    def _row(self, cells: Sequence[str]) -> Cells:
         if len(cells) < self.count or "".join(cells[self.count :]).strip():
             raise InputError(
                 f"the row has {len(cells)} cells under {self.count} headings. Correct it or, if "
                 "the file is cut off, download it again."
             )
-        row = Cells({field: cells[column] for field, column in self.index.items()}, self.units)
+        return Cells({field: cells[column] for field, column in self.index.items()}, self.units)
+
+    def _body(self, cells: Sequence[str], name: str) -> KeplerBody:
+        row = self._row(cells)
         require_j2000(row.texts.get("equinox", ""))
         if self.has_vectors:
-            return KeplerBody(name, row.days("epoch"), read_state(row))
+            epoch = row.days("epoch")
+            return KeplerBody(name, epoch, read_state(row), osculation_days=epoch)
         mu = _horizons_mu(row) if self.is_ephemeris else MU_KM3_S2["sun"]
-        return body_from_elements(row.texts, row.units, name, mu)
+        body = body_from_elements(row, name, mu)
+        return replace(body, is_conic=True) if self.is_conic else body
+
+
+def _is_competition(title: str, columns: Mapping[str, Column], count: int) -> bool:
+    """Tell a GTOC list by its title, by bodies that have only a serial `id`, or by its headings."""
+    words = {column.word.lower() for column in columns.values()}
+    is_numbered = "id" in words and columns.keys() & _NAMES == {"id"}
+    is_known = count == len(words) and words in _GTOC_HEADINGS
+    return "gtoc" in title.lower() or is_numbered or is_known
 
 
 def _name(cell: str) -> str:

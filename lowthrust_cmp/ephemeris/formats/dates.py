@@ -3,7 +3,7 @@
 import re
 
 from lowthrust_cmp.ephemeris.constants import DAY_S
-from lowthrust_cmp.ephemeris.epochs import J2000_JD, MJD_OF_J2000
+from lowthrust_cmp.ephemeris.epochs import J2000_JD, MJD_OF_J2000, Epoch
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.errors import InputError
 
@@ -18,11 +18,15 @@ _DASHED = re.compile(
     r"(-?\d{1,4})-(\d\d?)-(\d\d?(?:[.,]\d*)?)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?",
     re.IGNORECASE,
 )
+# A date that names its kind or its time scale, as "MJD 61000" or "2028-03-01 UTC", is made TDB.
+_AS_IN_A_PROBLEM = re.compile(r"^\s*M?JD|(TDB|UTC)\s*$", re.IGNORECASE)
 _FIRST_GREGORIAN_MONTH, _FIRST_GREGORIAN_DAY = (1582, 10), 15
 
 
 def read_days(text: str, unit: str, what: str) -> float:
     """Days since J2000, in the date's own time scale. With no unit, the form tells."""
+    if _AS_IN_A_PROBLEM.search(text):
+        return Epoch.parse(text).days
     if dashed := _DASHED.fullmatch(text.strip()):
         year, month, day, hours, minutes, seconds = (
             float(part.replace(",", ".")) for part in dashed.groups("0")

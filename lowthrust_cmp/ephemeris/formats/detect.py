@@ -21,6 +21,7 @@ from lowthrust_cmp.ephemeris.formats.opm_omm import read_messages
 from lowthrust_cmp.ephemeris.formats.sbdb import read_sbdb
 from lowthrust_cmp.ephemeris.formats.spice import read_spice
 from lowthrust_cmp.ephemeris.formats.tle import is_tle, read_tle
+from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines, reading
 
@@ -46,12 +47,12 @@ _OTHER_TEXTS = {
 }
 
 
-def read_entries(path: Path) -> Iterator[Entry]:
-    """The bodies of a file in any of the formats, in its order."""
+def read_entries(path: Path, system: SolarSystem) -> Iterator[Entry]:
+    """The bodies of a file in any of the formats, in its order. `system` places their centres."""
     with reading(path), path.open("rb") as file:
         magic = file.read(32)
     if magic.startswith((b"DAF/SPK", b"NAIF/DAF")):
-        return iter(read_spice(path))
+        return iter(read_spice(path, system))
     for marks, what in _OTHER_FILES.items():
         if magic.startswith(marks):
             raise InputError(f"{path}: this is {what}")
@@ -63,23 +64,23 @@ def read_entries(path: Path) -> Iterator[Entry]:
     for pattern, what in _OTHER_TEXTS.items():
         if re.search(pattern, text, re.IGNORECASE | re.DOTALL):
             raise InputError(f"{path}: this is {what}")
-    return _read_text(path, head, text)
+    return _read_text(path, head, text, system)
 
 
-def _read_text(path: Path, head: list[str], text: str) -> Iterator[Entry]:
+def _read_text(path: Path, head: list[str], text: str, system: SolarSystem) -> Iterator[Entry]:
     """Formats that mark themselves come first, since their comments may quote any other."""
     if is_oem(head):
-        return read_oem(path)
+        return read_oem(path, system)
     if is_oef(head):
         return read_oef(path)
     if is_message(text):
-        return _read_whole(path)
+        return _read_whole(path, system)
     if is_tle(head):
-        return read_tle(path)
+        return read_tle(path, system)
     if re.match(r"\[\s*[{\]]", text):
         return read_mpc_json(path)
     if text.startswith("{") or _HORIZONS.search(text):
-        return _read_whole(path)
+        return _read_whole(path, system)
     if first_row := find_first_row(head):
         return read_mpcorb(path, first_row)
     if is_mpc_comets(head):
@@ -89,11 +90,11 @@ def _read_text(path: Path, head: list[str], text: str) -> Iterator[Entry]:
     if header := find_header(head):
         return read_table(path, *header)
     if _HORIZONS_WITHOUT_TABLE.search(text):
-        return _read_whole(path)
+        return _read_whole(path, system)
     raise InputError(f"{path}: the format is unknown, or the header is cut off. {_FORMATS}")
 
 
-def _read_whole(path: Path) -> Iterator[Entry]:
+def _read_whole(path: Path, system: SolarSystem) -> Iterator[Entry]:
     lines, size = [], 0
     for line in read_lines(path):
         lines.append(line)
@@ -103,14 +104,18 @@ def _read_whole(path: Path) -> Iterator[Entry]:
     text = "".join(lines)
     try:
         if is_message(text[:_HEAD_CHARACTERS]):
-            yield from read_messages(text)
+            yield from read_messages(text, system)
         else:
-            yield from _read_json(text) if text.lstrip().startswith("{") else [read_horizons(text)]
+            yield from (
+                _read_json(text, system)
+                if text.lstrip().startswith("{")
+                else [read_horizons(text, system)]
+            )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_json(text: str) -> Iterator[Entry]:
+def _read_json(text: str, system: SolarSystem) -> Iterator[Entry]:
     try:
         reply = json.loads(text.strip())
     except (ValueError, RecursionError) as error:
@@ -118,6 +123,6 @@ def _read_json(text: str) -> Iterator[Entry]:
         raise InputError(f"the JSON is cut off or damaged{where}. Download it again.") from None
     # The Horizons API wraps its page in JSON unless it is asked for text.
     if isinstance(page := reply.get("result", reply.get("error")), str):
-        yield read_horizons(page.encode(errors="replace").decode())
+        yield read_horizons(page.encode(errors="replace").decode(), system)
     else:
         yield from read_sbdb(reply)

@@ -15,6 +15,10 @@ from lowthrust_cmp.text import read_lines
 
 _Line = tuple[int, str]
 
+_CONICS = (
+    "It is headed like a competition's list, so its orbits are conics. To have the planets pull "
+    "them, head the names full_name."
+)
 _SPACES = " "
 _MAX_LINES_IN_A_ROW = 20
 _NO_DATA = re.compile(r"""[\s,;|"'=+:-]*$|\s*"?(#|//|%)""")
@@ -35,8 +39,10 @@ def read_table(path: Path, header_line: int, separator: str) -> Iterator[Entry]:
     title = " ".join(line for _, line in islice(lines, header_line - 1))
     _, header = next(lines)
     try:
-        columns = Columns(_headings(header, separator))
+        columns = Columns(_headings(header, separator), title)
         note = _assumption(title, columns)
+        if columns.is_conic and "gtoc" not in title.lower():
+            note = f"{note} {_CONICS}" if note else f"i{_CONICS[1:]}"
     except InputError as error:
         raise InputError(f"{path}, line {header_line}: {error}") from None
     rows = _entries(lines, header, separator, columns, note)

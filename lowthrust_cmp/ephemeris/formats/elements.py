@@ -1,12 +1,14 @@
 """From a catalogue's heliocentric, ecliptic elements to a body."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from lowthrust_cmp.ephemeris.body import KeplerBody
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S, MU_KM3_S2
 from lowthrust_cmp.ephemeris.formats.dates import DATE_UNITS, read_days
+from lowthrust_cmp.ephemeris.formats.entry import Entry, Shape
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.ephemeris.kepler import seconds_since_periapsis, state_from_elements
 from lowthrust_cmp.errors import InputError
@@ -28,14 +30,14 @@ MEANINGS = {
 }
 AU_PER = {"": 1.0, "au": 1.0, "km": 1 / AU_KM}
 _DEGREES_PER = {"": 1.0, "deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": math.degrees(1)}
+_NO_UNIT = {"": 1.0}
 UNITS = {*AU_PER, *_DEGREES_PER, *DATE_UNITS}
 # This near e = 1, q and tp keep their digits while a and ma lose them.
 _NEAR_PARABOLA = 0.01
 _LEAST_AU, _MOST_AU = 1e-4, 1e7
 
 
-@dataclass(frozen=True)
-class Cells:
+class Cells(NamedTuple):
     """One row's text by quantity, and the units that its file states."""
 
     texts: Mapping[str, str]
@@ -64,15 +66,29 @@ class Cells:
         return read_days(self.texts.get(field, ""), self.units.get(field, ""), MEANINGS[field])
 
 
-def body_from_elements(
-    texts: Mapping[str, str], units: Mapping[str, str], name: str, mu: float = MU_KM3_S2["sun"]
-) -> KeplerBody:
-    """The body on the two-body orbit that one row of elements describes.
+def elements_entry(
+    name: str, read: Callable[[], Cells], location: str, other_names: tuple[str, ...] = ()
+) -> Entry:
+    """The entry of a row of elements, whose cells `read` takes apart when they are needed."""
+    build, shape = partial(_read_body, read), partial(read_shape, read)
+    return Entry(name, build, location, other_names, "", shape)
 
-    `texts` holds each element's text, and `units` the units that the file states.
-    """
-    cells = Cells(texts, units)
-    eccentricity = cells.number("e", {"": 1.0}, 0, 1e3)
+
+def _read_body(read: Callable[[], Cells], name: str) -> KeplerBody:
+    return body_from_elements(read(), name)
+
+
+def read_shape(read: Callable[[], Cells]) -> Shape:
+    """The shape of the orbit in the row of elements that `read` gives."""
+    cells = read()
+    eccentricity = cells.number("e", _NO_UNIT, 0, 1e3)
+    inclination = cells.number("i", _DEGREES_PER, 0, 180)
+    return Shape(_perihelion_au(cells, eccentricity), eccentricity, inclination)
+
+
+def body_from_elements(cells: Cells, name: str, mu: float = MU_KM3_S2["sun"]) -> KeplerBody:
+    """The body on the two-body orbit that one row of elements describes."""
+    eccentricity = cells.number("e", _NO_UNIT, 0, 1e3)
     shape = _perihelion_au(cells, eccentricity) * AU_KM, eccentricity
     passage = _passage_days(cells, *shape, mu)
     inclination = cells.radians("i", 0, 180)
@@ -113,7 +129,7 @@ def _passage_days(cells: Cells, perihelion_km: float, eccentricity: float, mu: f
     has_good_anomaly = cells.has("ma") and abs(1 - eccentricity) > _NEAR_PARABOLA
     if cells.has("tp") and not (has_good_anomaly and "epoch" in cells.texts):
         return cells.days("tp")
-    if cells.has("ta"):
+    if cells.has("ta") and not has_good_anomaly:
         anomaly = {"true_anomaly": cells.radians("ta", -360, 360)}
     elif "tp" in cells.texts and not {"ma", "epoch"} <= cells.texts.keys():
         return cells.days("tp")  # it is empty, and this says so

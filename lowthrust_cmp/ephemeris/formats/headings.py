@@ -12,13 +12,14 @@ from lowthrust_cmp.errors import InputError
 _SPELLINGS = {
     "e": "e ecc eccentricity",
     "a": "a sma semimajoraxis",
-    "q": "q periheliondistance periheliondist",
-    "ad": "ad apheliondistance apheliondist aphelion",
+    "q": "q periheliondistance periheliondist perihelion periapsis",
+    "ad": "ad apheliondistance apheliondist aphelion apoapsis",
     "i": "i inc incl inclination",
     "om": "om node lan raan longnode ascendingnode",
-    "w": "w peri argperi argperiap argperiapsis argumentofperihelion",
+    "w": "w peri argperi argperiap argperiapsis argumentofperihelion periapsisargument",
     "omega": "omega ω",  # the node or the argument, by its case or by the other columns
     "ma": "ma m meananomaly",
+    "ta": "trueanomaly",
     "n": "n",
     "epoch": "epoch datetime jd mjd",
     "tp": "tp",

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.body import SUN, Body, KeplerBody
 from lowthrust_cmp.ephemeris.formats.dated_rows import in_order, tabulated
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.names import key
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
 from lowthrust_cmp.errors import InputError
 
 
@@ -37,4 +36,4 @@ def _body(rows: list[Entry], endless: bool, name: str) -> Body:
     assert isinstance(orbit, KeplerBody)
     if len(table) == 1:
         return orbit
-    return tabulated(name, table[:, 0], table[:, 1:], endless, orbit.mu, BUILT_IN["sun"])
+    return tabulated(name, table[:, 0], table[:, 1:], endless, orbit.mu, SUN)

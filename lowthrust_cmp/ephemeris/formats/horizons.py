@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.body import Body, KeplerBody
+from lowthrust_cmp.ephemeris.body import SUN, Body, KeplerBody
 from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2, SYSTEM_MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, J2000_JD, tdb_days
 from lowthrust_cmp.ephemeris.formats.dated_rows import in_order, require_outside_sun, tabulated
@@ -17,7 +17,7 @@ from lowthrust_cmp.ephemeris.formats.horizons_settings import Settings, read_set
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.ephemeris.frames import to_ecliptic
 from lowthrust_cmp.ephemeris.kepler import propagate, seconds_since_periapsis, state_from_elements
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
+from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 from lowthrust_cmp.errors import InputError
 
 _BARYCENTRE, _SUN = 0, 10  # NAIF's numbers
@@ -27,7 +27,7 @@ _BARYCENTRIC_BEYOND_AU = 7
 _ALL_JULIAN_DATES = ALL_DAYS[0] + J2000_JD, ALL_DAYS[1] + J2000_JD
 
 
-def read_horizons(text: str) -> Entry:
+def read_horizons(text: str, system: SolarSystem) -> Entry:
     """The one body of a Horizons page."""
     page = parse_page(text)
     # The banner may have a number and a designation that the target's line lacks.
@@ -36,26 +36,26 @@ def read_horizons(text: str) -> Entry:
         for line in page.preamble
     )
     others = tuple(banner[1] for banner in banners if banner)
-    return Entry(page.setting("Target body name"), partial(_body, page), other_names=others)
+    return Entry(page.setting("Target body name"), partial(_body, page, system), other_names=others)
 
 
-def _body(page: Page, name: str) -> Body:
-    settings = read_settings(page)
+def _body(page: Page, system: SolarSystem, name: str) -> Body:
+    settings = read_settings(page, system)
     days, states = _rows(page, settings)
     if settings.equatorial:
         states = to_ecliptic(states)
     heliocentric = states + settings.origin.states(days)
     require_outside_sun(heliocentric)
     if settings.mu is None or settings.centre not in (_SUN, _BARYCENTRE):
-        return tabulated(name, days, heliocentric, False, MU_KM3_S2["sun"], BUILT_IN["sun"])
+        return tabulated(name, days, heliocentric, False, MU_KM3_S2["sun"], SUN)
     # These elements describe an orbit, which goes on beyond the table.
     nearest_au = np.linalg.norm(heliocentric[:, :3], axis=1).min() / AU_KM
     if settings.centre == _BARYCENTRE and nearest_au > _BARYCENTRIC_BEYOND_AU:
         return tabulated(name, days, states, True, settings.mu, settings.origin)
     mu = settings.mu if settings.centre == _SUN else _heliocentric_mu(page)
     if len(days) == 1:
-        return KeplerBody(name, float(days[0]), heliocentric[0], mu)
-    return tabulated(name, days, heliocentric, True, mu, BUILT_IN["sun"])
+        return KeplerBody(name, float(days[0]), heliocentric[0], mu, float(days[0]))
+    return tabulated(name, days, heliocentric, True, mu, SUN)
 
 
 def _heliocentric_mu(page: Page) -> float:

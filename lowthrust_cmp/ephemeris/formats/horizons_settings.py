@@ -7,12 +7,14 @@ from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.constants import AU_KM, DAY_S
 from lowthrust_cmp.ephemeris.formats.horizons_page import Page
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
-from lowthrust_cmp.ephemeris.planets import CENTRES, DE440_BARYCENTRE
+from lowthrust_cmp.ephemeris.solar_system import ANALYTIC, SolarSystem
 from lowthrust_cmp.errors import InputError
 
 _UNITS = {"AU-D": (AU_KM, DAY_S), "KM-D": (1.0, DAY_S), "KM-S": (1.0, 1.0)}
 _MU_UNITS = {"au^3/d^2": AU_KM**3 / DAY_S**2, "km^3/d^2": 1 / DAY_S**2, "km^3/s^2": 1.0}
 _TIME_SCALES = {"JDTDB": "TDB", "JDCT": "TDB", "JDTT": "TT", "JDUT": "UTC", "JDUTC": "UTC"}
+# By NAIF number: the barycentres of the solar system and of the Earth and Moon, the Sun, the Earth.
+_CENTRES = 0, 3, 10, 399
 # Whether it is equatorial, by frame and plane. Only older pages name the plane separately.
 _FRAMES = {
     ("icrf", ""): True,
@@ -37,7 +39,7 @@ class Settings:
     mu: float | None  # that of its elements; None for vectors
 
 
-def read_settings(page: Page) -> Settings:
+def read_settings(page: Page, system: SolarSystem) -> Settings:
     """What the header says, or an error if the table cannot be used."""
     units = page.setting("Output units")
     if units[:4].upper() not in _UNITS:
@@ -59,7 +61,9 @@ def read_settings(page: Page) -> Settings:
     scale = _TIME_SCALES[page.time_heading]
     equatorial, centre = _is_equatorial(page), _centre(page)
     is_de440 = re.search(r"DE44\d", page.source("Center body name"), re.IGNORECASE)
-    origin = DE440_BARYCENTRE if centre == 0 and is_de440 else CENTRES[centre]
+    origin: Body = system.centres[centre]
+    if centre == 0:  # which moved by over 100 km when DE440 took in the Kuiper belt
+        origin = system.de440_barycentre if is_de440 else ANALYTIC.centres[0]
     return Settings(km, seconds, scale, equatorial, centre, origin, mu)
 
 
@@ -81,7 +85,7 @@ def _centre(page: Page) -> int:
     number = re.search(r"\((\d{1,9})\)", centre)
     if site.upper() not in ("", "BODY CENTER", "GEOCENTRIC"):
         centre, number = f"{site} on {centre}", None
-    if not number or int(number[1]) not in CENTRES:
+    if not number or int(number[1]) not in _CENTRES:
         raise InputError(
             f"the centre {centre!r} is unknown, or not known well enough. Ask Horizons for the "
             "Sun (500@10) as the centre."

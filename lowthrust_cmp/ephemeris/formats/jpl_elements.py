@@ -6,8 +6,7 @@ from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
-from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.formats.elements import body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, elements_entry
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
@@ -40,12 +39,12 @@ def read_jpl_elements(path: Path, header_line: int) -> Iterator[Entry]:
             numbers = _NUMBERS_START.search(line)
             end = numbers.start() if numbers else len(line)
             name = " ".join(line[:end].split())
-            yield Entry(name, partial(_body, fields, line[end:]), f"line {number}")
+            yield elements_entry(name, partial(_cells, fields, line[end:]), f"line {number}")
 
 
-def _body(fields: tuple[str, ...], text: str, name: str) -> Body:
+def _cells(fields: tuple[str, ...], text: str) -> Cells:
     words = text.split()
     # A reference follows the elements, so a row without one has lost its end.
     if len(words) <= len(fields):
         raise InputError("the row is cut off or damaged. Download the file again.")
-    return body_from_elements(dict(zip(fields, words, strict=False)), _UNITS, name)
+    return Cells(dict(zip(fields, words, strict=False)), _UNITS)

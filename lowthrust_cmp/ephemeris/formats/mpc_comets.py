@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.formats.elements import body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, elements_entry
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
@@ -29,10 +28,10 @@ def read_mpc_comets(path: Path) -> Iterator[Entry]:
         started = started or len(re.findall(r"\d\.\d{4}", line)) > 2
         if started and line.strip() and not line.startswith("#"):
             name = line[_NAME].strip() or line[: _ORBIT.start].strip()
-            yield Entry(name, partial(_body, line), f"line {number}")
+            yield elements_entry(name, partial(_cells, line), f"line {number}")
 
 
-def _body(line: str, name: str) -> Body:
+def _cells(line: str) -> Cells:
     if not line[_NAME].strip():
         raise InputError("the row is cut off. Download the file again.")
     words = line[_ORBIT].split()
@@ -41,4 +40,4 @@ def _body(line: str, name: str) -> Body:
     # The dates are in TT, which is within 2 ms of TDB.
     dates = {"tp": "-".join(words[:3]), "epoch": line[_EPOCH]}
     elements = dict(zip(_ELEMENTS, words[3:], strict=True))
-    return body_from_elements(elements | dates, {"tp": "cal", "epoch": "cal"}, name)
+    return Cells(elements | dates, {"tp": "cal", "epoch": "cal"})

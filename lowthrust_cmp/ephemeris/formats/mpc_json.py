@@ -7,12 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.formats.elements import body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, elements_entry
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.sbdb import json_text
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.text import NOT_UTF8, UNDECODED, read_blocks
+from lowthrust_cmp.text import read_blocks
 
 _KEYS = {
     "epoch": "Epoch",
@@ -49,7 +48,7 @@ def read_mpc_json(path: Path) -> Iterator[Entry]:
         older = record.get("Other_desigs")
         others = designation, *map(json_text, older if isinstance(older, list) else ())
         label = comet or f"{serial} {name or designation}".strip()
-        yield Entry(label, partial(_body, record), f"row {number}", others)
+        yield elements_entry(label, partial(_cells, record), f"row {number}", others)
 
 
 def _objects(path: Path) -> Iterator[Any]:
@@ -65,19 +64,17 @@ def _objects(path: Path) -> Iterator[Any]:
         try:
             record, at = decoder.raw_decode(text, between.end())
         except (ValueError, RecursionError):
-            # The second byte of a letter in Shift JIS may read as a backslash.
-            fix = NOT_UTF8 if UNDECODED in text[at:] else "Download it again."
             raise InputError(
-                f"{path}: the JSON is cut off or damaged at row {count + 1}. {fix}"
+                f"{path}: the JSON is cut off or damaged at row {count + 1}. Download it again."
             ) from None
         count += 1
         yield record
 
 
-def _body(record: dict[str, Any], name: str) -> Body:
+def _cells(record: dict[str, Any]) -> Cells:
     """The dates are in TT, which is within 2 ms of TDB."""
     cells = {element: json_text(record[key]) for element, key in _KEYS.items() if key in record}
     for element, keys in _COMET_DATES.items():
         if record.get(keys[0]) is not None:
             cells[element] = "-".join(json_text(record.get(key)) for key in keys)
-    return body_from_elements(cells, {}, name)
+    return Cells(cells, {})

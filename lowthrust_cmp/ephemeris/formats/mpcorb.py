@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
-from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.formats.elements import body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, elements_entry
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
@@ -24,6 +24,7 @@ _COLUMNS = {
     "a": slice(92, 103),
 }
 _GAPS = 19, 25, 35, 46, 57, 68, 79, 91, 103
+_IN_THE_GAPS = itemgetter(*(slice(gap, gap + 1) for gap in _GAPS))
 _MJD_ORIGIN = date(1858, 11, 17)
 
 
@@ -46,19 +47,20 @@ def read_mpcorb(path: Path, first_line: int) -> Iterator[Entry]:
             name = line[166:194].strip() or packed
             # Packed forms differ by letter case alone, so only those that cannot clash are names.
             others = (packed,) if packed.isdigit() or packed.isupper() else ()
-            yield Entry(name, partial(_body, line), f"line {number}", others)
+            yield elements_entry(name, partial(_cells, line), f"line {number}", others)
 
 
-def _body(line: str, name: str) -> Body:
+def _cells(line: str) -> Cells:
     row = line.rstrip("\n")
     if len(row) < _GAPS[-1]:
         raise InputError("the row is cut off. Download the file again.")
-    if any(row[gap : gap + 1].strip() for gap in _GAPS):
+    if "".join(_IN_THE_GAPS(row)).strip():
         raise InputError("the row's columns are out of place. Restore its spaces.")
     cells = {element: row[columns] for element, columns in _COLUMNS.items()}
-    return body_from_elements(cells | {"epoch": str(_mjd(row[20:25]))}, {"epoch": "mjd"}, name)
+    return Cells(cells | {"epoch": str(_mjd(row[20:25]))}, {"epoch": "mjd"})
 
 
+@lru_cache
 def _mjd(packed: str) -> int:
     """K205V is 2020 May 31, at 0 h TT, which is within 2 ms of TDB."""
     try:

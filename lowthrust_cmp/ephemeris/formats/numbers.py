@@ -13,6 +13,13 @@ def read_number(text: str, what: str, large: bool = False) -> float:
 
     A comma is a decimal mark. Only in a number known to be `large` may it group thousands.
     """
+    # Nearly every cell is plain, and a catalogue has millions. Python reads "nan" and "1_0" too.
+    if (
+        not large
+        and _PLAIN.fullmatch(digits := text.strip())
+        and abs(value := float(digits)) <= 1e30
+    ):
+        return value
     digits = " ".join(text.lower().split()).lstrip("'").replace("−", "-").replace("d", "e")
     if large and (grouped := _GROUPED.fullmatch(digits)):
         digits = digits.replace(grouped[1], "")

@@ -10,7 +10,7 @@ from pathlib import Path
 from lowthrust_cmp.ephemeris.body import Body, KeplerBody
 from lowthrust_cmp.ephemeris.epochs import J2000_JD, tdb_days
 from lowthrust_cmp.ephemeris.formats.dates import read_days
-from lowthrust_cmp.ephemeris.formats.elements import Cells, body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, body_from_elements, read_shape
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.numbers import read_number
 from lowthrust_cmp.ephemeris.formats.vectors import POSITION, VELOCITY, read_state
@@ -52,7 +52,10 @@ def read_oef(path: Path) -> Iterator[Entry]:
     is_one_line = header.get("rectype") == "1L" and "elem" in header
     records = _one_line_records(lines, header["elem"]) if is_one_line else _records(lines)
     for number, name, record in records:
-        yield Entry(name, partial(_body, record, _IS_EQUATORIAL[frame]), f"line {number}")
+        is_plain = not _IS_EQUATORIAL[frame] and "CAR" not in record
+        shape = partial(read_shape, partial(_cells, record)) if is_plain else None
+        build = partial(_body, record, _IS_EQUATORIAL[frame])
+        yield Entry(name, build, f"line {number}", shape=shape)
 
 
 def _header(lines: Iterator[tuple[int, str]], path: Path) -> dict[str, str]:
@@ -93,20 +96,24 @@ def _one_line_records(
 
 
 def _body(record: _Record, equatorial: bool, name: str) -> Body:
+    cells, epoch = _cells(record), _epoch_days(record)
+    if POSITION[0] in cells.texts:
+        body = KeplerBody(name, epoch, read_state(cells), osculation_days=epoch)
+    else:
+        dated = cells._replace(texts={**cells.texts, "epoch": repr(epoch + 0.5)})
+        body = body_from_elements(dated, name)
+    return replace(body, state=to_ecliptic(body.state)) if equatorial else body
+
+
+def _cells(record: _Record) -> Cells:
     kind = next((kind for kind in _KINDS if len(record.get(kind, ())) == 6), None)
     if kind is None:
         raise InputError(
             f"the record has no line of six elements ({', '.join(_KINDS)}). Download it again."
         )
-    epoch = _epoch_days(record)
     texts = dict(zip(_KINDS[kind], record[kind], strict=True))
-    if kind == "CAR":
-        body = KeplerBody(name, epoch, read_state(Cells(texts, {})))
-    else:
-        texts = _from_equinoctial(texts) if kind == "EQU" else texts
-        texts["epoch"] = repr(epoch + 0.5)
-        body = body_from_elements(texts, {"epoch": "mjd2000", "tp": "mjd"}, name)
-    return replace(body, state=to_ecliptic(body.state)) if equatorial else body
+    units = {"epoch": "mjd2000", "tp": "mjd"}
+    return Cells(_from_equinoctial(texts) if kind == "EQU" else texts, units)
 
 
 def _epoch_days(record: _Record) -> float:

@@ -15,20 +15,12 @@ from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.ephemeris.formats.oem_text import Segment, segments
 from lowthrust_cmp.ephemeris.formats.oem_times import days_of, read_moment
-from lowthrust_cmp.ephemeris.named_frames import from_named_frame
-from lowthrust_cmp.ephemeris.planets import BUILT_IN, CENTRES
+from lowthrust_cmp.ephemeris.formats.origins import about_a_body, centre_note, centre_number
 from lowthrust_cmp.ephemeris.segmented import SegmentedBody
+from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 from lowthrust_cmp.ephemeris.tabulated import TabulatedBody
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.text import read_lines
-
-_PLANETS = "mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"
-_CENTRES = (
-    {name: BUILT_IN[name] for name in MU_KM3_S2}
-    | {f"{name} barycenter": BUILT_IN[name] for name in _PLANETS}
-    | dict.fromkeys(("solar system barycenter", "ssb"), CENTRES[0])
-    | dict.fromkeys(("earth barycenter", "earth moon barycenter", "emb"), CENTRES[3])
-)
 
 
 def is_oem(head: Sequence[str]) -> bool:
@@ -36,7 +28,7 @@ def is_oem(head: Sequence[str]) -> bool:
     return any(re.match(r"\s*CCSDS_OEM_VERS\s*=", line, re.IGNORECASE) for line in head)
 
 
-def read_oem(path: Path) -> Iterator[Entry]:
+def read_oem(path: Path, system: SolarSystem) -> Iterator[Entry]:
     """A body for each object that the segments name."""
     objects: dict[str, list[Segment]] = {}
     lines = list(read_lines(path))
@@ -47,26 +39,12 @@ def read_oem(path: Path) -> Iterator[Entry]:
         raise InputError(f"{path}: {error}") from None
     for name, own in objects.items():
         others = (own[0].meta.get("OBJECT_ID", ""),)
-        yield Entry(name, partial(_body, own), other_names=others, note=_note(own))
+        note = centre_note((centre_number(segment.meta) for segment in own), system)
+        yield Entry(name, partial(_body, own, system), other_names=others, note=note)
 
 
-def _centre(segment: Segment) -> Body | None:
-    words = re.sub(r"[-_]", " ", segment.meta.get("CENTER_NAME", "").lower())
-    return _CENTRES.get(words.replace("barycentre", "barycenter"))
-
-
-def _note(own: list[Segment]) -> str:
-    centres = {centre.name for centre in map(_centre, own) if centre} & set(_PLANETS)
-    if not centres:
-        return ""
-    return (
-        f"its states are about {' and '.join(sorted(centres))}, which the built-in theory places. "
-        "Seen from the Sun, they may be thousands of km off."
-    )
-
-
-def _body(own: list[Segment], name: str) -> Body:
-    tables = [_table(segment, name) for segment in own]
+def _body(own: list[Segment], system: SolarSystem, name: str) -> Body:
+    tables = [_table(segment, system, name) for segment in own]
     warn_if_coarse(name, *tables)
     if len(tables) == 1:
         return tables[0]
@@ -74,15 +52,11 @@ def _body(own: list[Segment], name: str) -> Body:
     return SegmentedBody(name, tuple(tables), (min(ends), max(ends)))
 
 
-def _table(segment: Segment, name: str) -> TabulatedBody:
-    frame, centre = segment.setting("REF_FRAME"), _centre(segment)
-    if centre is None:
-        raise InputError(
-            f"the centre {segment.setting('CENTER_NAME')!r} is unknown. Write the OEM about the "
-            "Sun, a planet, the Moon or the solar system's barycentre."
-        )
+def _table(segment: Segment, system: SolarSystem, name: str) -> TabulatedBody:
+    for keyword in "REF_FRAME", "CENTER_NAME":
+        segment.setting(keyword)  # which refuses one that is missing
     days, states = _rows(segment)
-    states = from_named_frame(frame, states, days)
+    centre, states = about_a_body(segment.meta, days, states, system)
     span = _usable_span(segment, days)
     if centre.name != "sun" and _is_near(centre, days, states):
         return TabulatedBody(name, days, states, span, MU_KM3_S2[centre.name], centre)
@@ -93,8 +67,6 @@ def _table(segment: Segment, name: str) -> TabulatedBody:
 
 def _is_near(centre: Body, days: Array, states: Array) -> bool:
     """Whether the rows are within the centre's Hill sphere, where its pull shapes the path."""
-    if centre.name not in MU_KM3_S2:
-        return False
     from_sun = np.linalg.norm(centre.states(days[:1])[0, :3])
     hill_km = from_sun * (MU_KM3_S2[centre.name] / MU_KM3_S2["sun"] / 3) ** (1 / 3)
     distances = np.linalg.norm(states[:, :3], axis=1)

@@ -13,10 +13,14 @@ from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.messages import Message, messages
 from lowthrust_cmp.ephemeris.formats.numbers import require_within
 from lowthrust_cmp.ephemeris.formats.oem_times import days_of, read_moment
-from lowthrust_cmp.ephemeris.formats.tle import satellite
-from lowthrust_cmp.ephemeris.named_frames import from_named_frame
-from lowthrust_cmp.ephemeris.planets import BUILT_IN
-from lowthrust_cmp.ephemeris.tabulated import TabulatedBody
+from lowthrust_cmp.ephemeris.formats.origins import about_a_body, centre_note, centre_number
+from lowthrust_cmp.ephemeris.formats.satellites import (
+    ElementSet,
+    catalogue_names,
+    one_entry_a_satellite,
+    satellite,
+)
+from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 from lowthrust_cmp.errors import InputError
 
 _ANGLES = "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"
@@ -30,43 +34,42 @@ _OF_SGP4 = {
 }
 
 
-def read_messages(text: str) -> Iterator[Entry]:
-    """A body for each message."""
-    found = messages(text)
+def read_messages(text: str, system: SolarSystem) -> Iterator[Entry]:
+    """A body for each OPM, and for each satellite of the OMMs."""
+    found, sets = messages(text), []
     for row, message in enumerate(found, 1):
         names = [message.get(key, "") for key in ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")]
         is_mean = any(key.startswith(("MEAN_MOTION", "MEAN_ELEMENT")) for key in message)
         note = "its manoeuvres are not flown." * ("MAN_EPOCH_IGNITION" in message)
-        yield Entry(
+        entry = Entry(
             next(filter(None, names), "the spacecraft"),
-            partial(_from_mean_elements if is_mean else _from_a_state, message),
+            partial(_from_mean_elements if is_mean else _from_a_state, message, system),
             f"row {row}" if len(found) > 1 else "",
-            tuple(filter(None, names[1:])),
-            note,
+            (*filter(None, names[1:2]), *catalogue_names(names[2])),
+            note or centre_note([centre_number(message)], system),
         )
+        if is_mean:
+            sets.append(ElementSet(names[2] or entry.name, message.get("EPOCH", ""), entry))
+        else:
+            yield entry
+    yield from one_entry_a_satellite(sets)
 
 
-def _from_a_state(message: Message, name: str) -> Body:
-    centre, system = message.text("CENTER_NAME").lower(), message.text("TIME_SYSTEM").upper()
-    if centre not in MU_KM3_S2:
-        raise InputError(
-            f"the centre {centre[:40]!r} is unknown. Write it about the Sun, a planet or the Moon."
-        )
-    days = days_of([read_moment(message.text("EPOCH"))], system)
+def _from_a_state(message: Message, system: SolarSystem, name: str) -> Body:
+    scale = message.text("TIME_SYSTEM").upper()
+    for keyword in "CENTER_NAME", "REF_FRAME":
+        message.text(keyword)  # which refuses one that is missing
+    days = days_of([read_moment(message.text("EPOCH"))], scale)
     position = [message.number(axis, "km") for axis in "XYZ"]
     velocity = [message.number(f"{axis}_DOT", "km/s") for axis in "XYZ"]
     require_within("the distance in km", math.hypot(*position), 1, 1e14)
     require_within("the speed in km/s", math.hypot(*velocity), 0, 1e3)
-    rows = from_named_frame(
-        message.text("REF_FRAME").upper(), np.array([position + velocity]), days
-    )
-    epoch, about = Epoch(float(days[0]), "UTC" if system == "UTC" else "TDB"), BUILT_IN[centre]
-    if centre == "sun":
-        return KeplerBody(name, epoch.days, rows[0], stated_epoch=epoch)
-    return TabulatedBody(name, days, rows, about.span_days, MU_KM3_S2[centre], about, epoch)
+    centre, (state,) = about_a_body(message, days, np.array([position + velocity]), system)
+    epoch, mu = Epoch(float(days[0]), "UTC" if scale == "UTC" else "TDB"), MU_KM3_S2[centre.name]
+    return KeplerBody(name, epoch.days, state, mu, stated_epoch=epoch, centre=centre)
 
 
-def _from_mean_elements(message: Message, name: str) -> Body:
+def _from_mean_elements(message: Message, system: SolarSystem, name: str) -> Body:
     for keyword, allowed in _OF_SGP4.items():
         if (message.get(keyword) or allowed[0]).upper().removesuffix(".0") not in allowed:
             raise InputError(
@@ -75,6 +78,7 @@ def _from_mean_elements(message: Message, name: str) -> Body:
             )
     return satellite(
         name,
+        system,
         utc_days_of(read_moment(message.text("EPOCH").replace(" ", "T"))),
         message.number("MEAN_MOTION", "rev/day"),
         message.number("ECCENTRICITY"),

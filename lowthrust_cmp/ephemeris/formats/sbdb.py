@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from lowthrust_cmp.ephemeris.formats.columns import Columns, require_j2000
-from lowthrust_cmp.ephemeris.formats.elements import body_from_elements
+from lowthrust_cmp.ephemeris.formats.elements import Cells, body_from_elements
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.errors import InputError
 
@@ -42,7 +42,7 @@ def _one_body(about: dict[str, Any], orbit: dict[str, Any]) -> Entry:
     cells["epoch"] = json_text(orbit.get("epoch"))
     labels = (json_text(about.get(field)) for field in ("fullname", "shortname", "des", "spkid"))
     name, *others = [label for label in labels if label] or [""]
-    return Entry(name, partial(body_from_elements, cells, units), other_names=tuple(others))
+    return Entry(name, partial(body_from_elements, Cells(cells, units)), other_names=tuple(others))
 
 
 def _part(parent: dict[str, Any], name: str, kind: type) -> Any:

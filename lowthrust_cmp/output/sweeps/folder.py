@@ -43,7 +43,7 @@ def check_sweep_folder(folder: Path) -> None:
 
 
 def save_sweep(result: SweepResult) -> None:
-    """Write a finished sweep's tables, summary and plots into its folder."""
+    """Write a sweep's tables, summary and plots into its folder."""
     from lowthrust_cmp.output.sweeps.plots import sweep_pictures
 
     digest, names = Digest(result), ["row", *columns(result.sweep)]
@@ -72,6 +72,7 @@ def sweep_summary(digest: Digest) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "name": result.sweep.problem.name,
+        "ephemeris": result.sweep.problem.ephemeris,
         "cases": result.cases,
         "counts": digest.counts,
         "best": in_columns(digest.best),
@@ -96,6 +97,8 @@ def sweep_html(result: SweepResult) -> str:
 
 def _counts(summary: dict[str, Any]) -> str:
     counts = ", ".join(f"{count:,} {status}" for status, count in summary["counts"].items())
+    if left := summary["cases"] - sum(summary["counts"].values()):
+        counts += f", and {left:,} still to do. The same command resumes."
     return f"{summary['name']}: {summary['cases']:,} cases: {counts}"
 
 
