@@ -8,11 +8,11 @@ from pathlib import Path
 
 from lowthrust_cmp.ephemeris.formats.numbers import read_number
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.text import NOT_UTF8, UNDECODED, read_text
+from lowthrust_cmp.text import read_text, reading
 
 _MAX_BYTES = 2**20
-# How a workbook starts, when it is read as text: .xlsx and .ods, and the older .xls.
-_WORKBOOKS = "PK\x03\x04", f"{UNDECODED}{UNDECODED}\x11"
+# The first bytes of a workbook: of .xlsx and .ods, and of the older .xls.
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A mark that cannot be one that groups thousands.
 _DECIMAL = re.compile(r"[+-]?(\d*([.,])(\d{1,2}|\d{4,})|(0|\d{4,})([.,])\d+)(e[+-]?\d+)?", re.I)
 _UNIT = re.compile(r"(.*?)[(\[](.*)[)\]]")
@@ -38,9 +38,7 @@ class Line:
 
     def text(self, column: int) -> str:
         """A cell, which is empty beyond the last."""
-        if UNDECODED in (cell := self.cells[column] if column < len(self.cells) else ""):
-            raise self.error(column, NOT_UTF8)
-        return cell
+        return self.cells[column] if column < len(self.cells) else ""
 
     def value(self, column: int, what: str) -> float:
         """A cell as a number."""
@@ -63,9 +61,10 @@ class Quantity:
 
 def lines_of(path: Path) -> list[Line]:
     """The lines that are not blank."""
+    with reading(path), path.open("rb") as file:
+        if file.read(4) in _WORKBOOKS:
+            raise InputError(f"{path}: this is a workbook, not text. Save the sheet as CSV.")
     text = read_text(path, _MAX_BYTES)
-    if text.startswith(_WORKBOOKS) or "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save the sheet as CSV.")
     texts = {n: each for n, each in _numbered(text) if each.strip(' \t,;"')}
     texts = {n: each for n, each in texts.items() if not each.lower().startswith("sep=")}
     data = [each for each in texts.values() if not _COMMENT.match(each.lstrip(' "'))]
