@@ -115,3 +115,50 @@ def _fly(y: np.ndarray, thrust: float, exhaust_speed: float, span: tuple, **opti
         return np.concatenate([y[3:6], pull, [flow], tide, -y[7:10], [worth]])
 
     return solve_ivp(rates, span, y, "DOP853", rtol=1e-12, atol=1e-13, max_step=0.3, **options)
+
+
+def dated(seed: int, number: int) -> dict:
+    """Draw the tables of a mission from the Earth, with a window, a launch speed and forced coasts.
+
+    No answer is known for it. But one for a part of its window may not beat that for the whole.
+    """
+    random = np.random.default_rng([seed, number])
+
+    def between(low: float, high: float) -> float:
+        return float(f"{random.uniform(low, high):.4g}")
+
+    def asteroid(size: tuple, eccentricity: tuple) -> dict:
+        angles = "ascending_node_deg", "periapsis_argument_deg", "mean_anomaly_deg"
+        elements = {
+            "semi_major_axis_au": between(*size),
+            "eccentricity": between(*eccentricity),
+            "inclination_deg": between(0.5, 6),
+            "epoch": "MJD 61000 TDB",
+        }
+        return {"elements": elements | {angle: between(0, 360) for angle in angles}}
+
+    near_earth = [500, 1000], asteroid((0.95, 1.45), (0.04, 0.25))
+    days, arrival = [
+        ([450, 900], {"body": "mars"}),
+        ([350, 700], {"body": "venus"}),
+        ([1200, 1700], asteroid((2.2, 2.7), (0.04, 0.18))),
+        *[near_earth] * 3,
+    ][random.integers(6)]
+    mass = between(500, 2500)
+    return {
+        "name": f"dated-{seed}-{number}",
+        "time_of_flight_days": days[1] if random.random() < 0.4 else days,
+        "spacecraft": {
+            "mass_kg": mass,
+            "thrust_n": between(1.8e-4 * mass, 3.5e-4 * mass),
+            "isp_s": between(1800, 4200),
+        },
+        "departure": {
+            "body": "earth",
+            "epoch": f"MJD {random.integers(61400, 64300)} TDB",
+            "window_days": float(random.choice([180, 365, 730])),
+            "max_excess_speed_km_s": between(1, 3.5),
+            "coast_days": float(random.choice([0, 15, 30, 60, 60, 90])),
+        },
+        "arrival": arrival | {"coast_days": float(random.choice([0, 0, 10, 30]))},
+    }

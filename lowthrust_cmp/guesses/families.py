@@ -115,8 +115,8 @@ class LinearisedFamily(Family):
             moved = powered_leg(leg.mission, choice)
             if has_elements(moved):
                 leg, estimator = moved, Estimator(moved)
-                count = estimator.transfer.count_nearest(np.ptp(estimate.elements[:, LONGITUDE]))
-                estimate = estimator.estimate(count)
+                angle = np.ptp(estimate.between_coasts().elements[:, LONGITUDE])
+                estimate = estimator.estimate(estimator.transfer.count_nearest(angle))
         return Guess(leg, estimate.revolutions, estimator.trajectory(estimate))
 
     def costate_guess(self) -> CostateGuess | None:

@@ -6,7 +6,7 @@ step is a 6 by 6 linear solve. `docs/method.md` derives it, with the symbols tha
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import casadi as ca
@@ -19,7 +19,7 @@ from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, Formulation
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
@@ -49,6 +49,7 @@ class Estimate:
 
     revolutions: int
     elements: Array
+    # How long the engine may run in each step. Within a forced coast that is zero.
     durations: Array
     accelerations: Array
     # What the launcher gives, along the thrust axes.
@@ -57,6 +58,17 @@ class Estimate:
     final_multipliers: Array
     # b: how the flight time answers to a change of the elements from each step on.
     time_slopes: Array
+
+    def between_coasts(self) -> "Estimate":
+        """Return the estimate without the steps that lie wholly within a forced coast."""
+        first, last = np.flatnonzero(self.durations)[[0, -1]]
+        return replace(
+            self,
+            elements=self.elements[first : last + 2],
+            durations=self.durations[first : last + 1],
+            accelerations=self.accelerations[first : last + 1],
+            time_slopes=self.time_slopes[first : last + 1],
+        )
 
     @property
     def multipliers(self) -> Array:
@@ -88,13 +100,25 @@ class Estimate:
 
 
 class Estimator:
-    """Estimates for one leg. With `free_ends` it chooses the launch and flyby velocities too."""
+    """Estimates for one leg. With `free_ends` it chooses the launch and flyby velocities too.
+
+    Such a velocity moves the far end of a forced coast that lies next to it. The estimate then
+    runs from the departure to the arrival, with the engine off in the coasts.
+    """
 
     def __init__(self, leg: Leg, free_ends: bool = False) -> None:
         self.transfer = Transfer(leg, Formulation())
         launch_km_s = leg.mission.departure.max_excess_km_s if free_ends else 0.0
         self._launch = launch_km_s / self.transfer.units.speed_km_s
         self._is_flyby = free_ends and not leg.mission.arrival.fixes_velocity
+        # The stretch that is estimated, the shares of its time between which the engine may run,
+        # and the angle that its coasts sweep.
+        self._stretch, self._powered, self._coast_angle = self.transfer, None, 0.0
+        if (self._launch and leg.lead_days) or (self._is_flyby and leg.tail_days):
+            whole, own = whole_leg(leg.mission, leg.choice), self.transfer
+            self._stretch = Transfer(whole, Formulation(), own.units, own.axes)
+            self._powered = leg.lead_days / whole.days, 1 - leg.tail_days / whole.days
+            self._coast_angle = math.tau * sum(leg.coast_turns)
 
     def natural_days(self, revolutions: int) -> float:
         """How long the cheapest transfer takes if its time is free."""
@@ -105,8 +129,11 @@ class Estimator:
         self, revolutions: int, on_time: bool = True, give_up: float = math.inf
     ) -> Estimate:
         """The estimate for a count, left unfinished if its Δv looks to be above `give_up`."""
-        start, target = self.transfer.start[:MASS], self.transfer.target(revolutions)
-        angle = max(self.transfer.swept_longitude(revolutions), 1e-6)
+        stretch, count = self._stretch, revolutions
+        if self._powered:
+            count = stretch.count_nearest(self.transfer.swept_longitude(count) + self._coast_angle)
+        start, target = stretch.start[:MASS], stretch.target(count)
+        angle = max(stretch.swept_longitude(count), 1e-6)
         steps = _STEPS_PER_TURN * (1 + math.ceil(angle / math.tau))
         elements = np.linspace(start, target, steps + 1)
         _keep_bound(elements)
@@ -154,8 +181,11 @@ class Estimator:
         effects = effects.reshape(-1, 6).dot(conditions.T)
         coasting_time = durations.sum() + np.vdot(slopes, (elements[0] - middles)[:, :LONGITUDE])
         lacking = target - elements[0]
-        lacking[-1] = self.transfer.parameters.duration - coasting_time
+        lacking[-1] = self._stretch.parameters.duration - coasting_time
         lacking = conditions.dot(lacking)
+        if self._powered:
+            edges = np.r_[0, durations.cumsum()]
+            durations = np.diff(edges.clip(*np.multiply(self._powered, edges[-1])))
         gramian, first = (effects.T * durations.repeat(3)).dot(effects), effects[:3]
         of_conditions, launch_time = _solved(gramian, lacking), 0.0
         # The launch is a first step that lasts `launch_time` longer and costs nothing.
@@ -178,14 +208,11 @@ class Estimator:
         leg = self.transfer.leg
         if not (self._launch or self._is_flyby):
             return leg.choice
-        # The launch is along the same radial, transverse and normal axes before a forced coast.
         position, velocity = np.split(leg.mission.departure.track.at(leg.choice.delay_days), 2)
         radial, normal = (v / np.linalg.norm(v) for v in (position, cross(position, velocity)))
         launch = estimate.launch @ [radial, cross(normal, radial), normal]
-        # Likewise, the flyby differs from its first value as the estimate's end does.
-        end = self.trajectory(estimate).states[-1, :6]
-        passing = leg.mission.ends(leg.choice)[1] + end - leg.end
-        excess, flyby = plain(launch * self.transfer.units.speed_km_s), plain(passing[3:])
+        passing = self.transfer.in_user_terms(np.r_[estimate.elements[-1], 1], np.zeros(7))[0]
+        excess, flyby = plain(launch * self.transfer.units.speed_km_s), plain(passing[3:MASS])
         return leg.mission.allowed(leg.choice.replace(excess_km_s=excess, flyby_km_s=flyby))
 
     def trajectory(self, estimate: Estimate) -> Trajectory:
@@ -197,7 +224,7 @@ class Estimator:
 
         If `mapped`, its multipliers come along as costates of the energy problem.
         """
-        transfer = self.transfer
+        transfer, estimate = self.transfer, estimate.between_coasts()
         thrust, exhaust_speed = transfer.parameters.thrust, transfer.parameters.exhaust_speed
         gained = np.linalg.norm(estimate.accelerations, axis=1) * estimate.durations
         mass = np.maximum(
