@@ -6,6 +6,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import spiceypy as spice
 
+from lowthrust_cmp.ephemeris.portable import packed, unpacked
+from lowthrust_cmp.ephemeris.solar_system import DE440
+
 AU, DAY, MU, J2000 = 149_597_870.7, 86_400.0, 1.32712440018e11, 2_451_545.0
 # Few enough digits for MPCORB's columns. The epoch is 2024 October 17.
 ROCK = {"a": 1.2345678, "e": 0.3123456, "i": 7.12345, "om": 201.54321, "w": 88.76543, "ma": 310.5}
@@ -194,3 +197,8 @@ def oem(*segments, motion=truth, centre="SUN", system="TDB", lag_s=0.0, form="%Y
         lines += ["COVARIANCE_START", "EPOCH = 2024-10-17T00:00:00", "3.3e-04", "4.6e-04 6.7e-04"]
         lines.append("COVARIANCE_STOP")
     return "\n".join(lines) + "\n"
+
+
+def travelled(body, first_day, last_day, system=DE440):
+    """The body as a worker of a sweep gets it."""
+    return unpacked(json.loads(json.dumps(packed(body, first_day, last_day))), system)

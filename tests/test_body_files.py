@@ -5,11 +5,11 @@ import csv
 import gzip
 import io
 import json
-import pickle
 import random
 import re
 import sys
 import tracemalloc
+from functools import partial
 from itertools import count
 
 import body_samples as samples
@@ -20,10 +20,13 @@ import spiceypy as spice
 from body_samples import AU, DAY, DAYS, GTOC, J2000, MPCORB, MU, SBDB_CSV, horizons, truth
 from scipy.integrate import solve_ivp
 
-from lowthrust_cmp.ephemeris.catalogue import catalogue
-from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.ephemeris import lookup
+from lowthrust_cmp.ephemeris.catalogue import catalogue as all_bodies
+from lowthrust_cmp.ephemeris.solar_system import ANALYTIC
 from lowthrust_cmp.errors import InputError
 
+# The samples' asteroid is on a conic, as it is in the analytic model.
+find_body, catalogue = (partial(each, system=ANALYTIC) for each in (lookup.find_body, all_bodies))
 STATES = truth(DAYS)
 BETWEEN = np.linspace(DAYS[0], DAYS[-1], 17)
 VECTORS = horizons(STATES)
@@ -83,13 +86,13 @@ def assert_is_testrock(body, km=1e-3):
 def test_each_format_gives_the_true_state_under_each_name(save, kind):
     file = save(FILES[kind])
     for name in "TESTROCK", "4242", "(4242) testrock":
-        assert_is_testrock(pickle.loads(pickle.dumps(find_body(name, file))))
+        assert_is_testrock(samples.travelled(find_body(name, file), DAYS[0], DAYS[-1], ANALYTIC))
     for body in catalogue(file):
         assert (find_body(body.name, file).states(DAYS) == body.states(DAYS)).all()
 
 
 @pytest.mark.parametrize("kind", ["vectors", "elements csv", "sbdb json", "sbdb csv", "mpcorb"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "gzip"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gzip"])
 def test_encodings_and_line_ends_change_nothing(save, kind, encoding):
     text = FILES[kind].replace("\n", "\r\n")
     data = gzip.compress(text.encode()) if encoding == "gzip" else text.encode(encoding)
@@ -292,8 +295,9 @@ def kernel(path, centre=10):
 
 
 def test_a_spice_kernel_gives_the_true_state_within_its_span(tmp_path):
-    body = pickle.loads(pickle.dumps(find_body("4242", kernel(tmp_path / "rock"))))
+    body = find_body("4242", kernel(tmp_path / "rock"))
     assert_is_testrock(body)
+    assert (samples.travelled(body, *DAYS[1:3]).states(DAYS[1:3]) == body.states(DAYS[1:3])).all()
     with pytest.raises(InputError, match="known only from 2024-10-17"):
         body.states([0])
 
@@ -336,7 +340,7 @@ def test_the_users_kernels_stay_loaded_in_their_order_and_change_nothing(tmp_pat
 
 def test_bad_kernels_and_a_missing_extra_are_named(tmp_path, save, monkeypatch):
     with pytest.raises(InputError, match="unknown centre"):
-        find_body(None, kernel(tmp_path / "martian", centre=499))
+        find_body(None, kernel(tmp_path / "jovian", centre=501))
     whole = kernel(tmp_path / "rock").read_bytes()
     for size in 100, 1500, 4000:
         with pytest.raises(InputError, match=r"cut off|whole"):

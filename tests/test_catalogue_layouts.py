@@ -2,6 +2,7 @@
 
 import json
 import tracemalloc
+from functools import partial
 from itertools import count
 
 import body_samples as samples
@@ -11,15 +12,18 @@ import spiceypy as spice
 from body_samples import APHELION, AU, DAY, DAYS, J2000, MU, PERIHELION, ROCK, truth
 
 import lowthrust_cmp as lt
-from lowthrust_cmp.ephemeris.catalogue import catalogue
+from lowthrust_cmp.ephemeris import lookup
+from lowthrust_cmp.ephemeris.catalogue import catalogue as all_bodies
 from lowthrust_cmp.ephemeris.formats.dates import read_days
-from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.portable import packed, unpacked
+from lowthrust_cmp.ephemeris.solar_system import ANALYTIC
 from lowthrust_cmp.errors import InputError
 
+# The samples' asteroid is on a conic, as it is in the analytic model.
+find_body, catalogue = (partial(each, system=ANALYTIC) for each in (lookup.find_body, all_bodies))
 VALUES = ROCK | {"q": PERIHELION, "ad": APHELION, "epoch": 60600, "name": "Rock", "other": 77}
 INNER = DAYS[1:-1] + 7
 TRANSFER = """
+ephemeris = "analytic"
 time_of_flight_days = 700
 spacecraft = {mass_kg = 600, thrust_n = 0.6, isp_s = 3000}
 departure = {body = "earth", epoch = "2023-01-01"}
@@ -127,8 +131,10 @@ def test_jpls_unnumbered_asteroids_are_read(read):
 
 
 def test_what_a_table_leaves_out_is_said_and_what_it_denies_is_refused(read, caplog):
-    read(samples.GTOC4, "4242")
+    read(f"# GTOC4\n{samples.GTOC4}", "4242")
     assert not caplog.text
+    read(samples.GTOC4, "4242")
+    assert "like a competition's list, so its orbits are conics" in caplog.text
     read(samples.astroquery("vectors"))
     assert "assumed to be heliocentric and in the ecliptic of J2000, in au and au/d" in caplog.text
     with pytest.raises(InputError, match="says 'equatorial'"):
@@ -184,7 +190,7 @@ def test_an_oem_about_a_planet_follows_its_orbit_there(read, centre, mu):
     body = read(samples.oem(days[:9], days[8:], motion=orbit, centre=centre.upper()))
     between = days[:-1] + 0.01
     expected = orbit(between) + find_body(centre).states(between)
-    for each in body, unpacked(json.loads(json.dumps(packed(body, days[0], days[-1])))):
+    for each in body, samples.travelled(body, days[0], days[-1], ANALYTIC):
         assert error_km(each, between, expected) < 1e-3
 
 
@@ -226,12 +232,10 @@ def test_an_apostrophe_does_not_count(read, written, typed):
 
 
 @pytest.mark.parametrize("typed", ["Šteins", "steins"])
-def test_a_name_in_a_code_page_gets_the_real_cause(read, caplog, typed):
+def test_a_name_in_a_code_page_gets_the_real_cause(read, typed):
     text = samples.SBDB_CSV.replace("Testrock", "Šteins")
     with pytest.raises(InputError, match="Save it as UTF-8"):
         read(text, typed, "cp1252")
-    assert error_km(read(text, "4242", "cp1252")) < 1e-3
-    assert "Save it as UTF-8" in caplog.text
 
 
 def test_pasted_spaces_in_a_problem_file_are_spaces_but_stay_in_a_path(tmp_path):

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from body_samples import travelled
 from missions import any_with
 
 import lowthrust_cmp as lt
@@ -12,8 +13,8 @@ from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.frames import to_equator
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.ephemeris.named_frames import from_named_frame
-from lowthrust_cmp.ephemeris.portable import packed, unpacked
 from lowthrust_cmp.ephemeris.roughness import roughness
+from lowthrust_cmp.ephemeris.solar_system import DE440
 from lowthrust_cmp.mission.coasts import leg_of
 
 # One state in two frames: the example of Vallado et al. (2006), appendix C.
@@ -140,15 +141,15 @@ def test_one_object_of_a_list_is_found_and_travels_to_a_worker(tmp_path):
     (tmp_path / "list").write_text(f"first\n{TLE}second\n{TLE}", "utf-8")
     body = find_body("second", tmp_path / "list")
     later = body.own_epoch.days + 3
-    again = unpacked(json.loads(json.dumps(packed(body, later, later))))
+    again = travelled(body, later, later)
     assert (again.states(later) == body.states(later)).all()
 
 
 def test_a_state_that_is_carried_to_another_date_is_rough(tmp_path):
     (tmp_path / "ours").write_text(keywords("OPM", opm()), "utf-8")
     body, day = find_body(None, tmp_path / "ours"), Epoch.parse(DATE).days
-    assert roughness(body, day) is None
-    assert "2 days from its epoch" in roughness(body, day + 2)
+    assert roughness(body, day, DE440) is None
+    assert "2 days from its epoch" in roughness(body, day + 2, DE440)
 
 
 @pytest.mark.parametrize(

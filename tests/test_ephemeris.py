@@ -1,7 +1,6 @@
 """Two-body motion and the built-in bodies, against SPICE, published states and geometry."""
 
 import json
-import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,11 +12,14 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.dynamics.forces import j2, third_bodies
 from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.ephemeris.body import KeplerBody
+from lowthrust_cmp.ephemeris.catalogue import Selection
 from lowthrust_cmp.ephemeris.constants import J2, MU_KM3_S2, POLE, RADIUS_KM, SYSTEM_MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.kepler import propagate, seconds_since_periapsis, state_from_elements
 from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.ephemeris.solar_system import ANALYTIC, DE440
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.problem.grid import Filter
 
 ECCENTRICITIES = [0, 0.3, 0.99, 1 - 1e-10, 1, 1 + 1e-10, 1.2, 30]
 norm = np.linalg.norm
@@ -62,17 +64,20 @@ def test_anomalies_that_do_not_exist_are_refused():
         seconds_since_periapsis(1e8, 1, MU, mean_anomaly=1)
 
 
-def test_a_kepler_body_tells_its_elements():
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("semi_major_axis_au", 2),
+        ("eccentricity", 0.5),
+        ("inclination_deg", 100),
+        ("perihelion_au", 1),
+        ("aphelion_au", 3),
+    ],
+)
+def test_a_filter_sees_a_bodys_elements(key, value):
     body = KeplerBody("rock", 0, spice.conics([AU, 0.5, np.radians(100), 1, 2, 3, 0, MU], 0))
-    assert body.elements == pytest.approx(
-        {
-            "semi_major_axis_au": 2,
-            "eccentricity": 0.5,
-            "inclination_deg": 100,
-            "perihelion_au": 1,
-            "aphelion_au": 3,
-        }
-    )
+    for shares, passes in ((0.999, 1.001), True), ((0.9, 0.999), False), ((1.001, 1.1), False):
+        assert Selection(Filter(**{key: value * np.array(shares)}).passes, 0).has(body) == passes
 
 
 def test_sel2_is_where_hofmann_and_topputo_leave_from():
@@ -107,9 +112,9 @@ def test_mars_makes_its_close_approach_of_2003():
 )
 def test_orbits_and_poles_are_those_of_the_textbooks(name, axis_au, inclination_deg, tilt_deg):
     now = state(name, "2000-01-01")
-    elements = KeplerBody(name, 0, now).elements
-    assert elements["semi_major_axis_au"] == pytest.approx(axis_au, rel=0.01)
-    assert elements["inclination_deg"] == pytest.approx(inclination_deg, abs=0.01)
+    elements = spice.oscltx(now, 0, MU)
+    assert elements[9] / AU == pytest.approx(axis_au, rel=0.01)
+    assert np.degrees(elements[2]) == pytest.approx(inclination_deg, abs=0.01)
     # Neptune's usual figure is for its mean pole, half a degree from the true one.
     slack = 0.6 if name == "neptune" else 0.03
     assert angle_deg(POLE[name], np.cross(now[:3], now[3:])) == pytest.approx(tilt_deg, abs=slack)
@@ -138,7 +143,8 @@ def setting_in_km(problem=None, third_bodies=()):
 )
 def test_j2_acts_with_its_own_reference_radius(name, coefficient, radius_km):
     body = lt.CentralBody(name=name, mu_km3_s2=1)
-    problem = SimpleNamespace(forces=lt.Forces(j2=True), central_body=body, start_epoch=None)
+    keys = {"central_body": body, "start_epoch": None, "solar_system": DE440}
+    problem = SimpleNamespace(forces=lt.Forces(j2=True), **keys)
     strength, *_ = j2.numbers(setting_in_km(problem))
     assert strength == pytest.approx(1.5 * coefficient * radius_km**2, rel=2e-5)
 
@@ -158,19 +164,24 @@ def test_a_giant_pulls_with_its_moons_only_from_afar(name, own, moons):
     assert pull == pytest.approx([own + moons], abs=1)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_velocity_is_the_rate_of_position_as_documented_and_survives_pickling(name):
-    body = pickle.loads(pickle.dumps(find_body(name)))
-    days, step = np.linspace(5000, 15000, 20), 0.01
+@pytest.mark.parametrize("system", [DE440, ANALYTIC])
+@pytest.mark.parametrize("name", DE440.bodies)
+def test_velocity_is_the_rate_of_position_as_documented(name, system):
+    body = find_body(name, system=system)
+    days, step = np.linspace(5000, 15000, 20), 0.005
     rate = (body.states(days + step) - body.states(days - step))[:, :3] / (2 * step * DAY)
-    limit = 1e-5 if name in ("sun", "earth", "moon", "sel2") else 0.04
+    limit = 1e-5 if system is DE440 or name in ("sun", "earth", "moon", "sel2") else 0.04
     assert norm(rate - body.states(days)[:, 3:], axis=1).max() < limit
     assert np.isfinite(body.states(body.span_days)).all()
 
 
 def test_a_date_outside_the_theory_names_the_valid_ones():
-    with pytest.raises(InputError, match=r"earth .* 1900-01-01.* 2100-01-01.* not at 2150"):
-        state("earth", "2150-06-01")
+    with pytest.raises(InputError, match=r"earth .* 1900-01-01.* 2100-01-01.* not at 2150.*de440"):
+        find_body("earth", system=ANALYTIC).states(Epoch.parse("2150-06-01").days)
+    with pytest.raises(
+        InputError, match=r"mars .* 1550-02-01.* 2650-01-01.* not at 2700.*analytic"
+    ):
+        state("mars", "2700-06-01")
 
 
 def test_the_command_prints_a_state(lowthrust):

@@ -34,7 +34,9 @@ def about_mars(frame):
 
 def start_of(centre, frame):
     vectors = {"position_km": [37000, 0, 0], "velocity_km_s": [0, 1, 0], "frame": frame}
-    return Mission(about(centre, vectors, {"elements": circle(42164)})).departure.track.at(0)
+    return Mission(
+        about(centre, vectors, {"elements": circle(42164, frame="icrf")})
+    ).departure.track.at(0)
 
 
 def test_a_transfer_in_the_equator_of_mars_stays_in_it():
@@ -45,12 +47,26 @@ def test_a_transfer_in_the_equator_of_mars_stays_in_it():
 
 
 @pytest.mark.parametrize(
-    ("frame", "words"), [("equatorial", "Earth's equator"), (None, "no frame")]
+    ("frame", "words"), [("equatorial", "whose equator"), (None, "missing"), ("of-date", "Earth")]
 )
-def test_a_frame_that_may_not_be_meant_is_flagged(frame, words):
-    solution = optimum(about_mars(frame))
-    assert solution.flags == ("assumed_frame",)
-    assert words in solution.message and '"body"' in solution.message
+def test_a_frame_that_may_not_be_meant_is_refused_with_the_choices(frame, words):
+    with pytest.raises(lt.InputError, match=f'departure.elements.frame: .*{words}.*"body".*"icrf"'):
+        about_mars(frame)
+
+
+def test_an_end_with_no_direction_needs_no_frame():
+    shape = {"match": "elements", "elements": {"semi_major_axis_km": 3e4, "eccentricity": 0}}
+    assert about("mars", {"elements": circle(2e4, frame="icrf")}, shape)
+    shape["elements"]["inclination_deg"] = 0
+    with pytest.raises(lt.InputError, match=r"arrival\.elements\.frame: missing"):
+        about("mars", {"elements": circle(2e4, frame="icrf")}, shape)
+
+
+def test_the_frame_of_date_has_precessed_by_50_seconds_of_arc_a_year():
+    state = start_of("earth", "of-date")
+    seconds = 3600 * np.degrees(np.arctan2(state[1], state[0]))
+    # Nutation moves the equinox by up to 19″ more.
+    assert seconds == pytest.approx(-50.29 * 31.08, abs=19)
 
 
 def test_a_vector_in_the_equator_needs_no_plane_change():
@@ -63,6 +79,7 @@ def test_a_vector_in_the_equator_needs_no_plane_change():
 
 def test_the_earths_own_frame_is_the_equatorial_one():
     assert start_of("earth", "body") == pytest.approx(start_of("earth", "equatorial"))
+    assert start_of("mars", "icrf") == pytest.approx(start_of("earth", "equatorial"))
 
 
 def test_a_bodys_x_axis_is_its_ascending_node_on_the_earths_equator():
@@ -77,7 +94,7 @@ def test_a_bodys_x_axis_is_its_ascending_node_on_the_earths_equator():
         ({"body": "moon", "frame": "body"}, "frame of its own"),
         ({"elements": circle(3e4, frame="body"), "frame": "ecliptic"}, "Keep one"),
         ({"elements": circle(3e4), "frame": "body", "epoch": None}, "needs a date"),
-        ({"elements": circle(3e4), "frame": "icrf"}, "'equatorial' or 'body'"),
+        ({"elements": circle(3e4), "frame": "itrf"}, "'of-date' or 'body'"),
     ],
 )
 def test_a_frame_that_cannot_be_used_is_refused(departure, words):

@@ -3,6 +3,7 @@
 import erfa
 import numpy as np
 import pytest
+import spiceypy as spice
 from missions import optimum, orbit, to_mars
 from numpy.polynomial.polynomial import polyval
 from scipy.integrate import solve_ivp
@@ -38,8 +39,8 @@ def near_earth():
         time_of_flight_days=1.5,
         central_body={"name": "earth"},
         spacecraft={"mass_kg": 100, "thrust_n": 1, "isp_s": 2000},
-        departure={"elements": orbit(20_000, 0.1, 30), "epoch": "2028-01-01"},
-        arrival={"elements": orbit(24_000, 0.05, 28), "match": "orbit"},
+        departure={"elements": orbit(20_000, 0.1, 30), "epoch": "2028-01-01", "frame": "ecliptic"},
+        arrival={"elements": orbit(24_000, 0.05, 28), "match": "orbit", "frame": "ecliptic"},
         forces={"j2": True, "third_bodies": ["moon", "sun"]} | SUNLIGHT,
     )
 
@@ -59,8 +60,8 @@ def acceleration(problem, day, position, mass):
         total += MU[name] * (pull((body := place(name)) - position) - pull(body))
     total += 4.5398e-6 * 1.3 * 0.3 / mass / 1e3 * AU**2 * pull(position - place("sun"))
     if problem.forces.j2:
-        tilt = np.radians(23.4392911)
-        pole, radius = np.array([0, np.sin(tilt), np.cos(tilt)]), np.linalg.norm(position)
+        pole = spice.pxform("J2000", "ECLIPJ2000", 0) @ erfa.c2i06a(2_451_545, day)[2]
+        radius = np.linalg.norm(position)
         sine, size = pole @ position / radius, 1.5 * 1.08263e-3 * MU["earth"] * 6378.1366**2
         total += size / radius**4 * ((5 * sine**2 - 1) * position / radius - 2 * sine * pole)
     return total

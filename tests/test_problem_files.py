@@ -20,9 +20,15 @@ def load(tmp_path):
     return load
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_reads_like_a_clean_one(load, mars, encoding):
     assert load(f"# café, 5°\n{MARS}".replace("\n", "\r\n").encode(encoding)) == mars
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-32", "cp1252"])
+def test_any_other_encoding_is_named_as_the_cause(load, encoding):
+    with pytest.raises(lt.InputError, match="Save it as UTF-8"):
+        load(f"# café, 5°\n{MARS}".encode(encoding))
 
 
 def test_other_units_are_converted(load):

@@ -11,15 +11,18 @@ import pytest
 from pydantic import BaseModel
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.output.result import result_json
 from lowthrust_cmp.problem.grid import Filter, SweepTable
 from lowthrust_cmp.results.parts import EncounterGains, FlownEncounter, FlownState, Gains
 from lowthrust_cmp.stages import Stage
 from lowthrust_cmp.studies.sweep_lines import lines
 
 STORED = Path(__file__).with_name("stored")
+# Written by the last release in which no problem named its ephemeris.
+ANALYTIC = STORED / "3a46201"
 # Users get these from the library, and do not build them.
 ONLY_READ = "Solution", "Study", "SweepResult", "FlownState", "Gains", "Stage"
-ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains"
+ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains", "CoastResult"
 
 
 def surface():
@@ -63,7 +66,7 @@ def test_the_public_names_and_signatures_stay():
 
 def test_a_stored_problem_and_its_result_open_and_fly():
     result = lt.load_solution(STORED / "result.json")
-    assert result.problem == lt.load_problem(STORED / "problem.toml")
+    assert result.problem == lt.load_problem(STORED / "problem.toml").replace(ephemeris="analytic")
     assert result.trajectory.mass_kg[-1] == pytest.approx(result.final_mass_kg, rel=1e-9)
     assert result.trajectory.position_km[-1] == pytest.approx(result.arrival.position_km, abs=2)
 
@@ -86,3 +89,46 @@ def test_a_line_that_crashed_in_a_stored_sweep_is_solved_by_a_resume(tmp_path):
         database.execute("UPDATE rows SET row = ?", [json.dumps(crashed)])
     result = lt.sweep(sweep, out=tmp_path, workers=1)
     assert [row["status"] for row in result.rows()] == ["infeasible", "optimal"]
+
+
+@pytest.mark.parametrize("name", ["orbit-raising", "three-bodies"])
+def test_a_result_that_left_its_model_unsaid_opens_under_that_model(name, tmp_path):
+    stored = json.loads((ANALYTIC / f"{name}.json").read_text("utf-8"))
+    result = lt.load_solution(ANALYTIC / f"{name}.json")
+    assert result.problem.ephemeris == "analytic"
+    again = json.loads(result_json(result))
+    assert {key: again[key] for key in stored} | {"problem": 0} == stored | {"problem": 0}
+    flown = result.trajectory.states[-1]
+    assert flown[:3] == pytest.approx(stored["arrival"]["position_km"], abs=1e-4)
+    assert flown[6] == pytest.approx(stored["final_mass_kg"], rel=1e-11)
+    with pytest.raises(lt.InputError, match=r"(frame|radii_km): missing"):
+        lt.load_problem(ANALYTIC / f"{name}.toml")
+
+
+def test_an_analytic_sweep_resumes_with_the_same_digits(tmp_path, caplog):
+    folder, sweep = shutil.copytree(ANALYTIC / "sweep", tmp_path / "out"), ANALYTIC / "sweep.toml"
+    stored = (ANALYTIC / "sweep/results.csv").read_bytes()
+    result = lt.sweep(lt.load_sweep(sweep), out=folder, scheduler="unused")
+    assert (folder / "results.csv").read_bytes() == stored
+    assert "analytic ephemeris, and keeps it" in caplog.text
+    assert [stage.name for stage in result.solution(4).stages] == ["verify"]
+
+    masses = [row["final_mass_kg"] for row in result.rows()]
+    with closing(sqlite3.connect(folder / "runs.sqlite", isolation_level=None)) as database:
+        database.execute("DELETE FROM rows WHERE number = 1")
+    rows = lt.sweep(lt.load_sweep(sweep), out=folder, workers=1).rows()
+    assert [row["final_mass_kg"] for row in rows] == pytest.approx(masses, rel=1e-10)
+    with pytest.raises(lt.InputError, match="another problem"):
+        lt.sweep(lt.load_sweep(sweep, changes={"ephemeris": "de440"}), out=folder)
+
+
+def test_an_analytic_scout_and_list_resume_with_the_same_digits(tmp_path):
+    problem = lt.load_problem(ANALYTIC / "scout.toml")
+    folder = shutil.copytree(ANALYTIC / "scout", tmp_path / "scout")
+    found = lt.scout(problem, bodies=["venus"], max_assists=1, out=folder, scheduler="unused")
+    assert (folder / "scout.json").read_bytes() == (ANALYTIC / "scout/scout.json").read_bytes()
+    best = found.routes[0].solution
+    assert best.trajectory.position_km[-1] == pytest.approx(best.arrival.position_km, abs=0.1)
+    folder = shutil.copytree(ANALYTIC / "many", tmp_path / "many")
+    (listed,) = lt.solve_many([problem], out=folder, scheduler="unused")
+    assert (listed.problem.ephemeris, listed.final_mass_kg) == ("analytic", best.final_mass_kg)

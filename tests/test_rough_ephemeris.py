@@ -3,6 +3,7 @@
 import json
 from functools import partial
 
+import body_samples as samples
 import numpy as np
 import pytest
 import spiceypy as spice
@@ -12,7 +13,6 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.body import KeplerBody
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.portable import packed, unpacked
 from lowthrust_cmp.ephemeris.roughness import roughness as roughness_in
 from lowthrust_cmp.ephemeris.solar_system import ANALYTIC
 
@@ -43,7 +43,7 @@ def day(date):
 
 
 def travelled(body, first, last):
-    return unpacked(json.loads(json.dumps(packed(body, first, last))), ANALYTIC)
+    return samples.travelled(body, first, last, ANALYTIC)
 
 
 @pytest.fixture

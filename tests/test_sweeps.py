@@ -4,14 +4,14 @@ import re
 import shutil
 from pathlib import Path
 
-import numpy as np
+import body_samples as samples
 import pytest
+from missions import to_mars
 
 import lowthrust_cmp as lt
-from lowthrust_cmp.ephemeris.lookup import find_body
-from lowthrust_cmp.ephemeris.portable import packed, unpacked
 from lowthrust_cmp.problem.sweep import problem_at
 from lowthrust_cmp.runner.pool import ProcessPool
+from lowthrust_cmp.studies import sweep_cases
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MARS = (EXAMPLES / "mars-porkchop.toml").read_text("utf-8").partition("[sweep]")[0]
@@ -117,12 +117,40 @@ def test_a_catalogue_is_filtered_and_ranked_and_its_names_stay_text(lowthrust, t
     assert "Row 2 of " in lowthrust("sweep", path, "--out", "out", "--row", 2).stdout
 
 
-def test_a_body_that_is_sent_to_a_worker_is_the_same_body():
-    earth, days = find_body("earth"), np.linspace(10_000, 10_100, 37)
-    sent = unpacked(json.loads(json.dumps(packed(earth, days[0], days[-1]))))
-    np.testing.assert_allclose(
-        sent.states(days)[:, :3], earth.states(days)[:, :3], atol=1e-3, rtol=0
-    )
+def test_a_filter_picks_the_same_rows_of_any_catalogue_and_reports_a_bad_one(tmp_path, caplog):
+    rows = [samples.mpc_row(f"{n:05}", f"({n}) Rock", a=1 + n / 100) for n in range(1, 200)]
+    rows[3] = rows[3].replace("0.3123456", "0.31x3456")
+    (tmp_path / "rocks").write_text("".join(rows))
+    problem = to_mars(arrival={"body": None, "file": tmp_path / "rocks"})
+    limits = {"semi_major_axis_au": [1.995, 2.505], "perihelion_au": [1.5, 2]}
+    sweep = lt.Sweep(problem=problem, grid={"arrival_body": "all", "filter": limits})
+    assert [body.name for body in sweep.bodies()] == [f"({n}) Rock" for n in range(119, 151)]
+    assert "line 4" in caplog.text
+
+
+def test_a_sweep_that_is_stopped_keeps_its_rows_and_resumes(tmp_path, monkeypatch):
+    sweep = lt.Sweep(problem=to_mars(), grid={"time_of_flight_days": [400, 420, 440]})
+    # The run's time is up after the second case, wherever the clock is.
+    seconds = iter([sweep_cases.CASE_SECONDS] * 2 + [0])
+    monkeypatch.setattr(sweep_cases, "case_seconds", lambda _: next(seconds))
+    monkeypatch.setattr(ProcessPool, "run", lambda _, __, case, ___: sweep_cases.run_line(**case))
+    result = lt.sweep(sweep, out=tmp_path, workers=1, time_limit_s=1000)
+    assert [row["row"] for row in table(tmp_path / "results.csv")] == ["1", "2"]
+    with pytest.raises(lt.InputError, match="stopped before row 3"):
+        result.solution(3)
+    monkeypatch.undo()
+    rows = list(lt.sweep(sweep, out=tmp_path, workers=1).rows())
+    assert [(row["row"], row["status"]) for row in rows] == [(n, "optimal") for n in (1, 2, 3)]
+
+
+def test_a_time_limit_that_is_up_at_once_leaves_empty_tables(tmp_path, lowthrust):
+    run = lowthrust("sweep", write(tmp_path, DATES), "--out", "out", "--time-limit", 0.001)
+    assert (run.returncode, "still to do" in run.stdout) == (3, True)
+    assert table(tmp_path / "out/results.csv") == []
+    run = lowthrust("scout", "mars-window", "--bodies", "venus", "--time-limit", 0.001, "--json")
+    routes = json.loads(run.stdout)["routes"]
+    assert run.returncode == 3 and len(routes) == 3
+    assert all("time limit" in each["message"] for each in routes)
 
 
 @pytest.mark.parametrize("name", ["mars-porkchop", "engine-trade", "screening"])
@@ -138,7 +166,7 @@ def test_the_examples_load(name):
         ("time_of_flight_days = []", "this list is empty"),
         ("time_of_flight = [300]", "Did you mean time_of_flight_days?"),
         ("time_of_flight_days = [300, -1]", "at time_of_flight_days = -1"),
-        ("time_of_flight_days = [300]\ndeparture_offset_days = [0, 1e5]", "known only from"),
+        ("time_of_flight_days = [300]\ndeparture_offset_days = [0, 3e5]", "known only from"),
         ('time_of_flight_days = [300]\narrival_body = "all"', "these need a file"),
         ("", "nothing is swept"),
         (

@@ -17,12 +17,13 @@ def series_states(terms: Array, since_days: Array, length_days: Array | float) -
     """
     orders, derivative = _orders_and_derivative(terms.shape[-1])
     angles = np.arccos(np.minimum(np.maximum(2 * since_days / length_days - 1, -1), 1))
-    basis = np.cos(angles[:, None] * orders)
-    slopes = basis @ derivative * np.reshape(2 / DAY_S / length_days, (-1, 1))
-    return np.concatenate([terms @ basis[..., None], terms @ slopes[..., None]], axis=1)[..., 0]
+    # Each time has products of its own, so that its last digit does not depend on the others.
+    basis = np.cos(angles[:, None] * orders)[..., None]
+    slopes = derivative @ basis * np.reshape(2 / DAY_S / length_days, (-1, 1, 1))
+    return np.concatenate([terms @ basis, terms @ slopes], axis=1)[..., 0]
 
 
 @cache
 def _orders_and_derivative(count: int) -> tuple[Array, Array]:
     """The polynomials' degrees, and the matrix that takes their values to their slopes."""
-    return np.arange(float(count)), np.pad(chebyshev.chebder(np.eye(count)), ((0, 1), (0, 0)))
+    return np.arange(float(count)), np.pad(chebyshev.chebder(np.eye(count)), ((0, 1), (0, 0))).T

@@ -1,5 +1,7 @@
 """An asteroid or a comet that moves under the Sun, with relativity, the planets and the Moon."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -28,8 +30,8 @@ _NUMBERS = [
 _MUS = np.array([SYSTEM_MU_KM3_S2[name] for name in _NAMES])
 # Elements of a planet put it this near the planet, as shares of its distance and speed.
 _SAME_PLACE, _SAME_VELOCITY = 0.002, 0.01
-# The Earth–Moon barycentre is over twice as far from the Earth's centre as this.
-_AT_THE_EARTH_KM = 2000.0
+# A state this near to the centre of one of these bodies is that body's own, and DE440 has the rest.
+_TWINS, _TWIN_KM = [*_NUMBERS, de440.EARTH_AND_MOON], 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class SmallBody(Body):
     advice = 'Choose dates in that span, or set ephemeris = "analytic".'
 
     def _states(self, days: Array) -> Array:
+        if self._twin is not None:
+            return de440.from_sun(self._twin, days)
         try:
             return self._coast.states(days) - de440.from_barycentre(de440.SUN, days)
         except Singularity as error:
@@ -52,17 +56,10 @@ class SmallBody(Body):
             ) from None
 
     @cached_property
-    def pulling(self) -> list[str]:
-        """The built-in bodies whose pull it feels: all but the one that it is itself."""
-        others = _bodies_on(self.epoch_days)[1:]
-        names = [
-            name for name, each in zip(_NAMES[1:], others, strict=True) if is_same(self.state, each)
-        ]
-        # The Earth's centre feels the Moon, and the barycentre of the two does not.
-        earth = others[_NAMES.index("earth") - 1]
-        if "earth" in names and np.linalg.norm((self.state - earth)[:3]) > _AT_THE_EARTH_KM:
-            names.append("moon")
-        return [name for name in _NAMES if name not in names]
+    def _twin(self) -> int | None:
+        """The NAIF number of the body of DE440 that this is, if its file is of a planet."""
+        apart_km = np.linalg.norm((_bodies_on(self.epoch_days) - self.state)[:, :3], axis=1)
+        return _TWINS[apart_km.argmin()] if apart_km.min() < _TWIN_KM else None
 
     @cached_property
     def _coast(self) -> Coast:
@@ -72,7 +69,9 @@ class SmallBody(Body):
 
     @cached_property
     def _rows(self) -> list[int]:
-        return [_NAMES.index(name) for name in self.pulling]
+        """The indices of the bodies whose pull it feels."""
+        states = dict(zip(_NAMES, _bodies_on(self.epoch_days), strict=False))
+        return [_NAMES.index(name) for name in others_than(self.state, states)]
 
     def _field_on(self, piece: Piece) -> Field:
         positions_of_all, sun_velocities = _bodies_at_nodes(piece)
@@ -95,14 +94,25 @@ class SmallBody(Body):
 
 def is_same(state: Array, planet: Array) -> bool:
     """Whether a heliocentric state is that of this planet, as far as a theory knows it."""
-    apart, size = ((each * each).reshape(2, 3).sum(axis=1) for each in (state - planet, planet))
-    return bool((apart < size * (_SAME_PLACE**2, _SAME_VELOCITY**2)).all())
+    own, its = state.tolist(), planet.tolist()
+    is_there = math.dist(own[:3], its[:3]) < _SAME_PLACE * math.hypot(*its[:3])
+    return is_there and math.dist(own[3:], its[3:]) < _SAME_VELOCITY * math.hypot(*its[3:])
+
+
+def others_than(state: Array, bodies: Mapping[str, Array]) -> list[str]:
+    """Name those of these bodies that can pull an orbit through `state`.
+
+    A planet's orbit, as a book or a theory gives it, passes too near that planet to feel it. The
+    Earth's does not feel the Moon either.
+    """
+    own = {name for name, each in bodies.items() if is_same(state, each)}
+    return [name for name in bodies if name not in own and (name != "moon" or "earth" not in own)]
 
 
 @lru_cache(maxsize=64)
 def _bodies_on(day: float) -> Array:
-    """The heliocentric state of each body that pulls. A catalogue's bodies share their epoch."""
-    return np.concatenate([de440.from_sun(number, np.array([day])) for number in _NUMBERS])
+    """The heliocentric state of each of `_TWINS`. A catalogue's bodies share their epoch."""
+    return np.concatenate([de440.from_sun(number, np.array([day])) for number in _TWINS])
 
 
 @lru_cache(maxsize=2048)

@@ -11,7 +11,7 @@ from lowthrust_cmp.dynamics.environments import TwoBodies
 from lowthrust_cmp.dynamics.gravity import gravity_field
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.picard import Coast, Singularity
-from lowthrust_cmp.ephemeris.small_body import is_same
+from lowthrust_cmp.ephemeris.small_body import others_than
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.ends import State
 from lowthrust_cmp.problem.ephemerides import Ephemerides
@@ -61,12 +61,10 @@ class CarriedEphemerides(Ephemerides):
         return replace(conic, states=states, origin=None)
 
     def _coast(self, state: Array, day: float) -> Coast | None:
-        """The coast from a state on this day. The orbit of a planet does not feel that planet."""
+        """The coast from a state on this day. None if no force of the problem is gravity."""
         assert self.epoch is not None
-        pulling = self._pulling()
-        own = {name for name in pulling if is_same(state, self.third_body(name).at(day))}
-        own |= {"moon"} if "earth" in own else set()
-        others = tuple(name for name in pulling if name not in own)
+        bodies = {name: self.third_body(name).at(day) for name in self._pulling()}
+        others = tuple(others_than(state, bodies))
         return _coast_from(_Gravity(self.problem), others, state.tobytes(), self.epoch.days + day)
 
 

@@ -83,7 +83,7 @@ def scout(
     from lowthrust_cmp.output.routes import check_routes_folder, save_routes
 
     deadline = deadline_after(time_limit_s)
-    halfway = deadline_after(time_limit_s and _ESTIMATING_SHARE * time_limit_s)
+    halfway = deadline and deadline - (1 - _ESTIMATING_SHARE) * (time_limit_s or 0)
     require_problem(problem)
     problem = as_stored(problem, None if out is None else Path(out, _ESTIMATES))
     names = _checked(problem, bodies, max_assists, min_altitude_km)
