@@ -16,7 +16,7 @@ from lowthrust_cmp.methods.spiral.direct import (
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral.polish import exact
-from lowthrust_cmp.methods.spiral.starts import first_guess
+from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess
 from lowthrust_cmp.methods.spiral.verdict import judge_spiral
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
@@ -166,6 +166,7 @@ class SpiralSearch:
 
     @cached_property
     def _too_short(self) -> TooShort | None:
+        """The fastest flight's time, if one is found and it takes longer than is allowed."""
         mission, problem = self._leg.mission, self._leg.problem
         if math.isinf(problem.flight_days[1]) or has_moving_target(mission):
             return None
@@ -174,11 +175,14 @@ class SpiralSearch:
             objective="time",
             time_of_flight_days=None,
             spacecraft=craft,
-            departure=problem.departure.replace(epoch=problem.epochs(0, 0)[0]),
+            departure=problem.departure.replace(epoch=problem.epochs(0, 0)[0], launcher=None),
             arrival=problem.arrival.replace(epoch=None),
         )
         leg = usual_leg(Mission(fastest, bodies=mission.ephemerides.bodies))
-        SpiralSearch(leg, found := Findings(self._found.request), self._stages).run()
+        try:
+            SpiralSearch(leg, found := Findings(self._found.request), self._stages).run()
+        except NoSpiral:  # a fault of this problem of ours, and not of the user's
+            return None
         days = found.best.flight.leg.choice.days if found.best else 0.0
         margin = self._policy.too_short_margins[not found.optima]
         return TooShort(days) if days > margin * problem.flight_days[1] else None

@@ -16,6 +16,7 @@ from lowthrust_cmp.mission.routes import require_a_plain_tour
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.results.conclusion import Answer, Conclusion, NoTour, WeakLeg
 from lowthrust_cmp.search.fanned_starts import FannedStarts, SettledStarts
+from lowthrust_cmp.search.optima import MOST_ALTERNATIVES
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts, TourFindings
 from lowthrust_cmp.stages import Stages
@@ -162,7 +163,7 @@ class TourSearch:
             for each in sorted(self._found.optima, key=self._rank):
                 if all(self._differ(each, other) for other in (best, *others)):
                     others.append(each)
-            return Conclusion(leg, best, alternatives=tuple(others))
+            return Conclusion(leg, best, alternatives=tuple(others[:MOST_ALTERNATIVES]))
         nearest = min(self._found.answers, key=lambda each: each.flight.relative_miss, default=None)
         least = min(
             self._found.least_thrusts, key=lambda each: each.thrust_factors.max(), default=None

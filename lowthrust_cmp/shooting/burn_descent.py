@@ -35,6 +35,9 @@ _SETTLED = 2e-10
 _NO_STEP = 1e-13
 # So many models are enough for all but a crawl along a singular arc.
 _MOST_MODELS = 250
+# A model's matrices are dense, with a row for each edge of a burn. With more edges than this, a
+# descent takes many minutes, and with those of a long spiral it takes gigabytes.
+_MOST_EDGES = 400
 # The switching function of a short burn barely leaves zero, so it is flown more finely than usual.
 FINE = replace(ROUGH, residual=1e-7, integration=1e-11, acceptable=1e-6)
 
@@ -114,7 +117,7 @@ class BurnDescent:
 
     def _model(self, unknowns: Array, edges: Array, turns: Array | None) -> BurnModel | None:
         self.models += 1
-        if not len(edges):
+        if not 0 < len(edges) <= _MOST_EDGES:
             return None
         try:
             return BurnModel(

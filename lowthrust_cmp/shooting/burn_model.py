@@ -67,7 +67,7 @@ class BurnModel:
         self.cost = shooter.lagrangian(linear)
 
         samples = arrivals[phase].log.samples
-        transitions = shooter.propagators[phase].transitions(samples, tolerance, planned)
+        transitions = shooter.transitions(phase, samples, tolerance, planned)
         rows = np.searchsorted([sample.time for sample in samples], [*self._times, 1])
         rows[-1] = len(samples) - 1
         at_edges, transitions = [samples[row] for row in rows], transitions[rows]

@@ -162,20 +162,6 @@ class Propagator:
         finally:
             self.visits = kept
 
-    def transitions(
-        self, samples: list[Sample], tolerance: float, planned: PlannedSwitches
-    ) -> Array:
-        """The transition matrix to each sample of a flight. It may take a second flight."""
-        known = np.array([sample.sensitivity for sample in samples])[
-            ..., : self.costate_columns.stop
-        ]
-        if self.costate_columns.start:
-            return known
-        seeds = np.eye(self._size, self._columns)
-        again = self.fly(samples[0].y, seeds, tolerance, planned, samples=1).log.samples
-        by_state = np.array([sample.sensitivity for sample in again])[..., : self._size // 2]
-        return np.concatenate([by_state, known], axis=2)
-
     def _stops(
         self, planned: PlannedSwitches | None, nodes: Iterable[tuple[float, Array]]
     ) -> list[_Stop]:

@@ -6,6 +6,7 @@ Plitt 1984). `docs/phases.md` derives it.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -157,10 +158,42 @@ class BoundaryValueProblem:
         starts, size = self.phase_starts(unknowns), 2 * self.state_count
         nodes = list(zip(self.node_times, unknowns[self.size :].reshape(-1, size), strict=False))
         seeds, arrivals = self._start.outputs[1].reshape(-1, size).T, []
-        for propagator, start in zip(self.propagators, starts, strict=True):
-            arrivals.append(propagator.fly(start, seeds, tolerance, planned, nodes, samples))
+        for phase, start in enumerate(starts):
+            arrivals.append(self.flight(phase, start, seeds, tolerance, planned, nodes, samples))
             seeds = self._identity
         return arrivals
+
+    def flight(
+        self,
+        phase: int,
+        start: Array,
+        seeds: Array,
+        tolerance: float,
+        planned: PlannedSwitches | None = None,
+        nodes: Iterable[tuple[float, Array]] = (),
+        samples: int = 0,
+    ) -> Arrival:
+        """Fly one phase from this y, with `seeds` as the sensitivity at its start.
+
+        Two flights from the same y take the same steps. Raises `FlightBrokeOff`.
+        """
+        return self.propagators[phase].fly(start, seeds, tolerance, planned, nodes, samples)
+
+    def transitions(
+        self, phase: int, samples: list[Sample], tolerance: float, planned: PlannedSwitches
+    ) -> Array:
+        """Return the transition matrix from the start of a phase to each sample of its flight.
+
+        The first phase has no sensitivity by its state, so it is flown a second time for that.
+        """
+        n, columns = self.state_count, self.propagators[phase].costate_columns
+        known = np.array([sample.sensitivity for sample in samples])[..., : columns.stop]
+        if columns.start:
+            return known
+        seeds = np.eye(2 * n, len(self._moving[phase]))
+        again = self.flight(phase, samples[0].y, seeds, tolerance, planned, samples=1).log.samples
+        by_state = np.array([sample.sensitivity for sample in again])[..., :n]
+        return np.concatenate([by_state, known], axis=2)
 
     def linearised(
         self, unknowns: Array, tolerance: float, planned: PlannedSwitches | None = None

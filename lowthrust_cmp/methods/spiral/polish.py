@@ -70,7 +70,7 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
             shooter.held[shooter.freedoms][FINAL_LONGITUDE] = False
             shot = shooter.solve(rough.unknowns, LAST_DIGITS)
         stage.iterations, stage.note = shot.iterations, shot.progress
-    if shot.residuals[-1] > _ROUNDING:
+    if shot.residuals[-1] > _ROUNDING or not shooter.days(shot) > 0:
         return aimed(replace(found, shot=rough), EXACT, stages)
     found = replace(found, shot=replace(shot, converged=True))
     if found.is_sharp and not shooter.grazing:

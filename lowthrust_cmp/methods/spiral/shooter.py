@@ -1,7 +1,7 @@
 """A shooter for a spiral, and its shots in the user's terms."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -73,14 +73,17 @@ class SpiralShooter(Shooter):
         numbers[SMOOTHING] = smoothing
         return numbers
 
-    def flights(
+    def flight(
         self,
-        unknowns: Array,
+        phase: int,
+        start: Array,
+        seeds: Array,
         tolerance: float,
         planned: PlannedSwitches | None = None,
+        nodes: Iterable[tuple[float, Array]] = (),
         samples: int = 0,
-    ) -> list[Arrival]:
-        """As a `Shooter`'s, with finer steps."""
+    ) -> Arrival:
+        """Fly the spiral from this y, with finer steps than a `Shooter` takes."""
         steps = (_ROUGH_STEPS + _EXTRA_STEPS / (self.turns + 1)) * (
             ROUGH.integration / tolerance
         ) ** (1 / 8)
@@ -94,14 +97,21 @@ class SpiralShooter(Shooter):
             y[LONGITUDE] -= angle
 
         with self.propagator.visiting((float(time), unwind) for time in marks):
-            arrivals = super().flights(unknowns, tolerance, planned, samples)
-        arrivals[0].y[LONGITUDE] += len(marks) * angle
-        return arrivals
+            arrival = super().flight(phase, start, seeds, tolerance, planned, nodes, samples)
+        arrival.y[LONGITUDE] += len(marks) * angle
+        return arrival
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         """As a `Shooter`'s, but it aims for no less than its rounding."""
         residual = max(effort.residual, _RESIDUAL_NOISE * self.turns)
-        return super().solve(unknowns, replace(effort, residual=residual))
+        return self._if_forward(super().solve(unknowns, replace(effort, residual=residual)))
+
+    def _if_forward(self, shot: Shot) -> Shot:
+        """Return the shot, marked as not converged if it runs backwards in time.
+
+        The equations hold for a negative span too, and such a flight would be the fastest of all.
+        """
+        return shot if self.days(shot) > 0 else replace(shot, converged=False)
 
     def start_from(self, guess: Path, has_nodes: bool) -> Array:
         """Choose what is held and where any nodes are, and give the first unknowns."""
@@ -126,7 +136,7 @@ class SpiralShooter(Shooter):
         """A flight near this one that arrives. Its H is zero, or it would be another in time."""
         rows = np.arange(self.size) < self.state_count
         rows[self.freedoms][SPANS] = True
-        return aimed(self, shot.unknowns, rows, effort)
+        return self._if_forward(aimed(self, shot.unknowns, rows, effort))
 
     def longitude(self, shot: Shot) -> float:
         """The final one, in radians."""

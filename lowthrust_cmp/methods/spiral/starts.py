@@ -20,11 +20,18 @@ _SMOOTHING_OF_BURNS = 0.04
 _OVERSTATED = 1.1
 
 
+class NoSpiral(InputError):
+    """A leg has nothing to solve for, or has more turns than a spiral may have."""
+
+
 def first_guess(leg: Leg) -> SpiralGuess | None:
-    """In units in which the flight takes about 1. An escape may be out of reach, and have none."""
+    """Guess the flight, in units in which it takes about 1. Raises `NoSpiral`.
+
+    An escape may be out of reach, and then has no guess.
+    """
     spiral, is_fastest = Spiral(leg, leg.days), leg.problem.finds_flight_time
     if is_fastest and spiral.fixed_longitude is None and ends_share_an_orbit(leg):
-        raise InputError("arrival: the departure is in such an orbit already. Change one of them.")
+        raise NoSpiral("arrival: the departure is in such an orbit already. Change one of them.")
     if leg.problem.arrival.c3_km2_s2 is not None:
         if (climbed := climb(spiral)) is not None and is_fastest:
             spiral = Spiral(leg, leg.days * (climbed[0].states[-1, TIME] - spiral.start[TIME]))
@@ -33,7 +40,7 @@ def first_guess(leg: Leg) -> SpiralGuess | None:
     if is_fastest:
         spiral = Spiral(leg, leg.days * Drift(spiral).duration)
     if (drift := Drift(spiral)).turns > _OVERSTATED * MAX_REVOLUTIONS:
-        raise InputError(
+        raise NoSpiral(
             f"this transfer takes about {drift.turns:.0f} revolutions, past the limit of "
             f"{MAX_REVOLUTIONS}. Check the units of the thrust and the time, or split the transfer."
         )

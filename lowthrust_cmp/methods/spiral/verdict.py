@@ -29,6 +29,8 @@ _FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
 def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     """Fly it again from its nodes. If it arrives and is no extremal, its costates only steer."""
     shooter, shot = found.shooter, found.shot
+    if not shooter.days(shot) > 0:
+        return None
     try:
         nodes = shooter.nodes(shot)
     except FlightBrokeOff:
