@@ -120,11 +120,11 @@ def test_a_time_limit_that_leaves_no_attempt_says_so():
 
 def test_a_time_limit_in_the_continuation_still_gives_a_flight(monkeypatch, solved):
     def out_of_time(*_, **options):
-        deadline._DEADLINE.set(0)
+        deadline.keep_back(to_verify=1e9)
         deadline.seconds_left()
 
     monkeypatch.setattr(continuation, "solve_with_switch_times", out_of_time)
-    solution = lt.solve(lt.load_problem("earth-venus"))
+    solution = lt.solve(lt.load_problem("earth-venus"), time_limit_s=1e6)
     assert (solution.status, "time limit" in solution.message) == ("feasible", True)
     monkeypatch.undo()
     assert solution.final_mass_kg < solved("earth-venus").final_mass_kg

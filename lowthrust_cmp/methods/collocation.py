@@ -7,12 +7,13 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.mapping.warm_start import warm_start_from
-from lowthrust_cmp.methods.method import MAX_NODES, DirectSolver, Method, coordinates_for
+from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.problem.sizes import MAX_NODES, MAX_NODES_TIMES_DEGREE, require_a_sparse_mesh
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import default_scaling, solve_nlp
@@ -78,6 +79,8 @@ class Radau(_Collocation):
                 raise InputError(
                     f"segments: a segment holds at most {MAX_DEGREE} nodes. Use more segments."
                 )
+            if self.nodes is not None:
+                require_a_sparse_mesh(self.nodes, self.nodes // self.segments, "more segments")
 
     @property
     def name(self) -> str:
@@ -169,7 +172,8 @@ class RadauSolver(NlpSolver):
     def grid(self, nodes: int) -> Grid:
         """The nodes, shared evenly among the segments."""
         segments = self._segments or round(nodes / _RADAU_DEGREE)
-        return lay_grid(radau, Mesh.sharing(min(nodes, MAX_DEGREE * segments), segments))
+        most = min(MAX_DEGREE * segments, math.isqrt(MAX_NODES_TIMES_DEGREE * segments))
+        return lay_grid(radau, Mesh.sharing(min(nodes, most), segments))
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
         """One fitted to the switches, unless that needs more segments than were asked for."""

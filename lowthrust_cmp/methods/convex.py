@@ -14,6 +14,7 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.problem.sizes import MAX_NODES_TIMES_DEGREE, require_a_sparse_mesh
 from lowthrust_cmp.transcriptions import radau
 from lowthrust_cmp.transcriptions.convex import paper, stationary
 from lowthrust_cmp.transcriptions.convex.cones import default_solver, require_solver
@@ -72,6 +73,7 @@ class Convex(Method):
             raise InputError(
                 f"nodes: a segment of order {order} needs {order}. Use more nodes or a lower order."
             )
+        require_a_sparse_mesh(self.nodes or 0, _order(self), "a lower order")
 
     @property
     def name(self) -> str:
@@ -111,6 +113,7 @@ class _ConvexSolver(DirectSolver):
 
     def grid(self, nodes: int) -> Grid:
         scheme, order = SCHEMES[self._method.scheme], self._order
+        nodes = min(nodes, MAX_NODES_TIMES_DEGREE // order)
         if scheme is hold:
             return lay_grid(hold, Mesh.uniform(nodes - 1, 1))
         segments = (nodes - 1) / (order - 1) if scheme is lobatto else nodes / order

@@ -17,10 +17,10 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
-MAX_NODES = 20_000
 # A control that is flown as it is needs this many times the nodes of one that starts shooting.
 UNPOLISHED_FINENESS = 4
 

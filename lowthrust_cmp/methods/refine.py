@@ -8,7 +8,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import require_count, require_number
 from lowthrust_cmp.methods.direct import DirectRun, run_direct
-from lowthrust_cmp.methods.method import MAX_NODES
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import BudgetSpent
 from lowthrust_cmp.results.messages import budget_words
 from lowthrust_cmp.results.parts import MeshPass

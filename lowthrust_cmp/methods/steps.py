@@ -14,7 +14,7 @@ from lowthrust_cmp.guesses.guess import guess_along
 from lowthrust_cmp.guesses.ranking import rank
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
 from lowthrust_cmp.methods.direct import first_guess, run_direct, run_smooth, run_warm
-from lowthrust_cmp.methods.method import MAX_NODES, UNPOLISHED_FINENESS, DirectSolver, Method
+from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS, DirectSolver, Method
 from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.methods.refine import Refinement, refine
@@ -25,6 +25,7 @@ from lowthrust_cmp.mission.routes import require_a_plain_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.problem.schema import Problem, require_problem
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import Conclusion, ShootingMissed
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.solution import Solution, direct_run_of

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call, for_each_row
 from lowthrust_cmp.kernels.compiled import Recipe, compiled
 from lowthrust_cmp.ocp.runge_kutta import rk78_step
@@ -47,6 +48,7 @@ def fly_through(
     after, error = call.outputs
     vectors = np.empty((len(times) - 1, len(vector)))
     for index, interval in enumerate(np.diff(times)):
+        seconds_left()
         length[0] = interval
         ramp[:] = controls[index : index + 2].ravel()
         part[:] = 0, 1

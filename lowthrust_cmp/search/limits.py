@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from lowthrust_cmp.deadline import OutOfTime, keep_back, seconds_left
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
-from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion
+from lowthrust_cmp.problem.sizes import require_few_encounters
+from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion, NotFound
 from lowthrust_cmp.search.launch import LaunchSearch
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.search import search
@@ -17,12 +19,19 @@ from lowthrust_cmp.stages import Stages
 
 # The share of its propellant that polishing may save a direct answer.
 _UNPOLISHED_DOUBT = 0.02
+# Any search leaves this share of a time limit, up to so many seconds, to fly its best attempt and
+# to draw the plots. One of a large problem keeps more back when it learns its size.
+_SHARE_KEPT_BACK, _MOST_SECONDS_KEPT_BACK = 0.1, 5.0
 
 
 def search_within_limits(
     problem: Problem, request: Request, stages: Stages, bodies: Mapping[str, Body] | None = None
 ) -> Conclusion:
-    """One search, or a few if a limit binds. `bodies` take the place of the ends' files."""
+    """Search once, or a few times if a limit binds, and keep time back from any time limit.
+
+    `bodies` take the place of the ends' files.
+    """
+    require_few_encounters(len(problem.encounters))  # before any of their files is read
 
     def leg_of(posed: Problem) -> Leg:
         mission = Mission(posed, bodies=bodies)
@@ -31,6 +40,19 @@ def search_within_limits(
         mission.ephemerides.check()
         return whole_leg(mission, mission.usual_choice)
 
+    try:
+        keep_back(to_verify=min(_SHARE_KEPT_BACK * seconds_left(), _MOST_SECONDS_KEPT_BACK))
+        return _searched(problem, leg_of, request, stages)
+    except OutOfTime:  # before a search had a leg, as in a long forced coast
+        mission, nothing = Mission(problem, bodies=bodies), NotFound(False, False, None)
+        return Conclusion(
+            whole_leg(mission, mission.usual_choice), None, nothing, ran_out_of_time=True
+        )
+
+
+def _searched(
+    problem: Problem, leg_of: Callable[[Problem], Leg], request: Request, stages: Stages
+) -> Conclusion:
     if problem.departure.launcher is not None:
         return _launched(problem, leg_of, request, stages)
     # Any transfer in the shortest time allowed is a fastest one, so take the cheapest.

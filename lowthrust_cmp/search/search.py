@@ -1,10 +1,11 @@
 """The search: list the families, try each that could still win, and keep the best."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
+from lowthrust_cmp.deadline import OutOfTime, seconds_left, wrapping_up
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.ranking import left_unranked, rank
@@ -41,28 +42,33 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     require_a_route(leg, request)
     if not request.auto:
         request.solver.transfer(leg)  # refuses what the method cannot do
-    if coast := _coast(leg, request, stages):
-        return Conclusion(leg, coast)
-    if proof := out_of_reach(leg):
-        return Conclusion(leg, obstacle=proof)
     found = Findings(request)
+    spirals = SpiralSearch(leg, found, stages)
     try:
-        if too_short := _by_either_route(leg, found, stages):
+        if coast := _coast(leg, request, stages):
+            return Conclusion(leg, coast)
+        if proof := out_of_reach(leg):
+            return Conclusion(leg, obstacle=proof)
+        too_short = _by_either_route(leg, spirals, found, stages)
+        if found.best is None:
+            seconds_left()  # a solver that the clock stopped looks like one that failed
+        if too_short:
             return Conclusion(leg, obstacle=too_short)
         return _concluded(leg, found, stages)
     except OutOfTime:
-        with time_limit(math.inf):
-            return _cut_short(leg, found, stages)
+        return _cut_short(leg, found, stages)
 
 
-def _by_either_route(leg: Leg, found: Findings, stages: Stages) -> TooShort | None:
+def _by_either_route(
+    leg: Leg, spirals: SpiralSearch, found: Findings, stages: Stages
+) -> TooShort | None:
     """The likelier route, and then the other if the first may not have found the best."""
     if spiral_feature(leg.problem):
-        return SpiralSearch(leg, found, stages).run()
+        return spirals.run()
     policy, turns = found.request.policy, cache(partial(spiral_turns, leg, found.request))
     many_turns = policy.spiral_first_turns[leg.mission.arrival.has_free_phase]
     is_spiral = most_turns(leg) > many_turns and turns() > many_turns
-    too_short = SpiralSearch(leg, found, stages).run() if is_spiral else None
+    too_short = spirals.run() if is_spiral else None
     # The families may mend an answer that is not exact, and they find the least thrust.
     # They know no floor, so they cannot mend one that rests on it.
     is_settled = found.optima or (found.best is not None and found.best.flight.touches_its_floor)
@@ -76,7 +82,7 @@ def _by_either_route(leg: Leg, found: Findings, stages: Stages) -> TooShort | No
     if found.optima or found.is_too_weak:
         return None
     if not is_spiral and turns() > min(policy.spiral_first_turns):
-        too_short = SpiralSearch(leg, found, stages).run()
+        too_short = spirals.run()
     return None if found.best else too_short
 
 
@@ -109,7 +115,8 @@ def _concluded(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
         counts = tuple(sorted({each.revolutions for each in found.too_weak}))
         factor = min(each.factor for each in found.too_weak)
         return Conclusion(leg, obstacle=TooWeak(factor, counts))
-    return _not_found(leg, found, stages)
+    _fly_the_last_run(found, stages)
+    return _not_found(leg, found)
 
 
 def _try(trial: Trial) -> None:
@@ -159,18 +166,25 @@ def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
 
 
 def _cut_short(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
+    """Conclude after the time limit, with what can be flown in the time that was kept back."""
     if found.best is not None:
         return replace(concluded(leg, found, None), ran_out_of_time=True, was_cut_short=True)
-    if found.last_stall is not None:
-        found.misses.append(fly_as_table(found.last_stall, stages))
-    return replace(_not_found(leg, found, stages), ran_out_of_time=True)
+    with wrapping_up(), suppress(OutOfTime):
+        if found.last_stall is not None:
+            found.misses.append(fly_as_table(found.last_stall, stages))
+        _fly_the_last_run(found, stages)
+    return replace(_not_found(leg, found), ran_out_of_time=True)
 
 
-def _not_found(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
-    """The attempt that came nearest. It is an answer after all if it passes."""
-    revolutions, run = found.request.revolutions, found.last_run
-    if not found.misses and run is not None and run.is_a_flight:
+def _fly_the_last_run(found: Findings, stages: Stages) -> None:
+    """Fly the last direct solve as a table, if there is no other attempt to report."""
+    if not found.misses and (run := found.last_run) is not None and run.is_a_flight:
         found.misses.append(fly_direct(run, stages))
+
+
+def _not_found(leg: Leg, found: Findings) -> Conclusion:
+    """The attempt that came nearest. It is an answer after all if it passes."""
+    revolutions = found.request.revolutions
     nearest = min(found.misses, key=lambda each: each.flight.relative_miss, default=None)
     if nearest is not None and (nearest := nearest.requiring(revolutions)).solved:
         return Conclusion(leg, nearest)

@@ -30,7 +30,7 @@ def solve(
 
     `direct` names the method whose multipliers start the shooting, and `nodes` its first mesh.
     `revolutions` fixes the whole turns flown. Without `polish`, the answer is the direct one.
-    After `time_limit_s` the search stops, and its best attempt is flown and reported.
+    The search stops early enough for its best attempt to be flown and saved in `time_limit_s`.
     A `search` that is "thorough" goes on from seeded random starts, on all cores.
     """
     require_problem(problem)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
-from lowthrust_cmp.deadline import OutOfTime, time_limit
+from lowthrust_cmp.deadline import OutOfTime, wrapping_up
 from lowthrust_cmp.methods.spiral.direct import (
     PATIENT,
     QUICK,
@@ -17,7 +17,7 @@ from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral.polish import exact
 from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess
-from lowthrust_cmp.methods.spiral.verdict import judge_spiral
+from lowthrust_cmp.methods.spiral.verdict import judge_spiral, keep_time_for_a_verdict
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
@@ -44,6 +44,7 @@ class SpiralSearch:
         if guess is not None and not guess.has_costates:
             guess = self._averaged(guess)
         if guess is not None:
+            keep_time_for_a_verdict(guess.turns)
             with self._keeping_the_best():
                 self._walk(guess)
                 self._finish()
@@ -74,7 +75,7 @@ class SpiralSearch:
         try:
             yield
         except OutOfTime:
-            with time_limit(math.inf):
+            with wrapping_up(), suppress(OutOfTime):
                 if (best := self._trials.best) and (answer := judge_spiral(best, self._stages)):
                     self._found.add_answer(answer)
             raise
@@ -159,7 +160,10 @@ class SpiralSearch:
                 return
 
     def _judged(self, found: SpiralExtremal) -> str:
-        if (answer := judge_spiral(exact(found, self._stages), self._stages)) is None:
+        found = exact(found, self._stages)
+        with wrapping_up():
+            answer = judge_spiral(found, self._stages)
+        if answer is None:
             return "failed"
         self._found.add_answer(answer)
         return answer.requiring(self._revolutions).verdict.status

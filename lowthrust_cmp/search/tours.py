@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.deadline import OutOfTime, seconds_left, time_limit
+from lowthrust_cmp.deadline import OutOfTime, seconds_left, wrapping_up
 from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
@@ -33,8 +33,7 @@ def search_tour(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     try:
         search.run()
     except OutOfTime:
-        with time_limit(math.inf):
-            found = search.concluded(leg)
+        found = search.concluded(leg)
         return replace(found, ran_out_of_time=True, was_cut_short=found.solved)
     return search.concluded(leg)
 
@@ -149,7 +148,9 @@ class TourSearch:
         if not is_exact and polisher.here.shot.cost > limit:
             return None
         polisher.release() if is_exact else polisher.tighten()
-        if (answer := judge_shot(polisher, self._stages)) is not None:
+        with wrapping_up():
+            answer = judge_shot(polisher, self._stages)
+        if answer is not None:
             self._found.answers.append(answer)
             if answer.verdict.status == "optimal" or answer.verdict.is_barred:
                 return None
@@ -174,7 +175,8 @@ class TourSearch:
             least.thrust_factors.max(),
             self._tour.leg_name(int(least.thrust_factors.argmax())),
         )
-        is_evidence = self._starts.is_complete and factor > self._policy.sure_thrust_shortfall
+        is_whole = self._starts.is_complete and not self._tour.has_capped_guesses
+        is_evidence = is_whole and factor > self._policy.sure_thrust_shortfall
         return Conclusion(leg, obstacle=WeakLeg(name, float(factor), bool(is_evidence)))
 
     def _rank(self, answer: Answer) -> float:

@@ -9,11 +9,14 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetri, dgetrs, dlange
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import require_seconds
 
 # A singular value below this share of the largest is rounding.
 _RANK_TOLERANCE = 1e-13
 # A matrix whose condition is below this has no such value, however its inverse was rounded.
 _REGULAR = 0.01 / _RANK_TOLERANCE
+# The singular values and vectors of a matrix take about this times the cube of its size.
+SVD_SECONDS = 5e-10
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ def inverse_of(matrix: Array, most_dense: int) -> Inverse:
     by_lu = _by_a_band if len(matrix) > most_dense else _if_regular
     if (times := by_lu(matrix)) is not None:
         return Inverse(times, len(matrix))
+    require_seconds(SVD_SECONDS * len(matrix) ** 3)
     left, sizes, right = np.linalg.svd(matrix)
     rank = int(np.count_nonzero(sizes > _RANK_TOLERANCE * sizes[0]))
     return Inverse((right[:rank].T / sizes[:rank] @ left[:, :rank].T).__matmul__, rank)

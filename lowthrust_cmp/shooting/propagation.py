@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Built
 from lowthrust_cmp.kernels.lanes import LANES
@@ -58,6 +59,7 @@ class Propagator:
         system = ocp.system_of(phase)
         require_shootable(system, phase.coast)
         self._columns, self._lanes = columns, LANES * (max(columns, widest) // LANES + 1)
+        seconds_left()  # a kernel that is not in the cache may take seconds to build
         self._kernel = step_kernel(system, self._lanes)
         built = self._kernel.now()
         self._size, self.max_step = 2 * system.state_count, ocp.max_step

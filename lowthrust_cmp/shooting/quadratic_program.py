@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 
 # Each constraint is taken or dropped about once. So many times more means cycling.
 _PASSES_PER_CONSTRAINT = 4
@@ -22,6 +23,7 @@ def minimised(
     """
     x, active = np.zeros(len(gradient)), slack <= 0
     for _ in range(_PASSES_PER_CONSTRAINT * len(slack)):
+        seconds_left()
         count = np.count_nonzero(active)
         axes = np.linalg.qr(rows[active].T, "complete")[0][:, count:]
         step = np.zeros_like(x)

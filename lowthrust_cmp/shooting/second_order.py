@@ -12,9 +12,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import require_seconds
 from lowthrust_cmp.shooting.conjugate_points import JacobiFields
 from lowthrust_cmp.shooting.descent import along_extremals
 from lowthrust_cmp.shooting.flights import Arrival
+from lowthrust_cmp.shooting.linear_systems import SVD_SECONDS
 from lowthrust_cmp.shooting.shooter import Shooter, Shot
 
 # The end of each phase is held by a spring that gives this share of what the control can move.
@@ -113,6 +115,7 @@ def _moving_the_ends(
     shooter: Shooter, shot: Shot, arrivals: list[Arrival], give: float
 ) -> Descent | None:
     """The Jacobi field of most negative second variation, of those that keep ends and links."""
+    require_seconds(SVD_SECONDS * shooter.size**3)
     n, softened = shooter.state_count, [each.softened(give) for each in arrivals]
     linear = shooter.assembled(shot.unknowns, softened)
     jacobian = linear.jacobian

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Built
 from lowthrust_cmp.shooting import switches
@@ -124,6 +125,7 @@ class Stepper:
         self.progress.rows += 1
 
     def _make_room(self) -> None:
+        seconds_left()  # one flight of a long spiral takes seconds
         self._earlier_rows.append(self._rows[: self.progress.rows].copy())
         self.progress.rows = 0
 
@@ -150,6 +152,7 @@ class Stepper:
         # The sign that each switching function has within its arc.
         watched = list(enumerate((2 * mode - 1).tolist()))[progress.first_free :]
         while progress.budget > 0:
+            seconds_left()  # with a long throttle table, each of these steps is slow
             progress.budget -= 1
             time = progress.time
             self._h[0] = h = min(progress.wanted, progress.longest, stop - time)

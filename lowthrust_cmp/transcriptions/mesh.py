@@ -124,6 +124,13 @@ class Grid:
         marked[self.link_rows] = True
         return marked
 
+    def slope_count(self, states: int, controls: int) -> int:
+        """Estimate the nonzeros of the defects' Jacobian, which a solver's work grows with.
+
+        A rate depends on about half of the states and controls of its point.
+        """
+        return states * (self.state_matrix.nnz + self.rate_matrix.nnz * (states + controls) // 2)
+
     def fill_idle(self, controls: Array) -> Array:
         """An end point of no weight has no control of its own, so it takes its neighbour's."""
         sources = np.arange(len(controls))

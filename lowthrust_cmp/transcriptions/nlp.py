@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.deadline import seconds_left
+from lowthrust_cmp.deadline import keep_back, require_seconds, seconds_left
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
@@ -19,6 +19,9 @@ ca.has_nlpsol("ipopt")  # loads the library
 
 # IPOPT takes no infinite limit on its time. This is its own default.
 _NO_TIME_LIMIT = 1e20
+# IPOPT looks at the clock only between its iterations. For each nonzero of the Jacobian, its set-up
+# takes about the first number of seconds, and an iteration up to the second.
+_SET_UP_SECONDS, _ITERATION_SECONDS = 1.5e-6, 1e-6
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -70,12 +73,15 @@ def solve_nlp(
 
     For each control at each point, `curvatures` adds that times (control − guess)² / 2 to the cost.
     """
+    slopes = grid.slope_count(ocp.system.state_count, ocp.system.control_count)
+    keep_back(to_verify=_ITERATION_SECONDS * slopes)
+    require_seconds(_SET_UP_SECONDS * slopes)
     scaling = scaling or default_scaling(ocp, grid)
     guess = guess.at(grid.times)
     points = np.hstack([guess.states, guess.controls])
     freedoms = ocp.nearest_freedoms(guess)
     start = {"x0": np.r_[points.ravel(), freedoms]} | limits_of(ocp, grid, points)
-    settings: dict[str, object] = _IPOPT | {"max_wall_time": min(seconds_left(), _NO_TIME_LIMIT)}
+    settings: dict[str, object] = dict(_IPOPT)
     if multipliers is not None:
         settings |= WARM_START | {"warm_start_init_point": "yes"}
         rows = (multipliers.defects, multipliers.path, multipliers.start, multipliers.end)
@@ -89,6 +95,7 @@ def solve_nlp(
     problem, derivatives = nlp_callbacks(ocp, grid, scaling, springs)
     quiet = {"print_time": False, "show_eval_warnings": False}
     lean = {"no_nlp_grad": True, "calc_lam_p": False}
+    settings["max_wall_time"] = min(seconds_left(), _NO_TIME_LIMIT)
     ipopt = {"ipopt": settings | dict(options or {})}
     solver = ca.nlpsol("solver", "ipopt", problem, derivatives | quiet | lean | ipopt)
     answer = {key: value.full().ravel() for key, value in solver(**start).items()}

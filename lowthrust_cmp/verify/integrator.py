@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import keep_back, seconds_left, wrapping_up
 from lowthrust_cmp.dynamics.equations import MASS
 from lowthrust_cmp.kernels.calls import Call, for_each_row
 from lowthrust_cmp.kernels.compiled import Kernel
@@ -30,8 +31,10 @@ _MAX_ROWS = 200_000
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.3, 6
 # With less than this share of its mass, the spacecraft is gone.
 _NO_MASS = 1e-6
-# So many steps are taken before it looks whether the kernel has been compiled.
-_STEPS_BETWEEN_LOOKS = 2000
+# So many steps are taken between looks at the clock, and at whether the kernel has been compiled.
+_STEPS_BETWEEN_LOOKS = 200
+# Writing a row of the log to a result's files and plots takes about this long.
+SAVING_SECONDS_PER_ROW = 3.5e-5
 
 
 class Rows(NamedTuple):
@@ -56,7 +59,7 @@ class ArcIntegrator:
         self._buffer, self._h, self._wanted = start.copy(), np.zeros(1), _MAX_STEP
         self._bind()
         self.time, self.vector = 0.0, start
-        self._most_rows = _MAX_ROWS
+        self._most_rows, self._tried = _MAX_ROWS, count(1)
         self.times: list[float] = []
         self.vectors: list[Array] = []
         self.settings: list[Array] = []
@@ -71,6 +74,14 @@ class ArcIntegrator:
             Call(equations.step, *inputs, self._h),
             Call(equations.margins, *inputs),
         )
+
+    def _look(self) -> None:
+        """Change to a compiled kernel if there is one by now. Raises `OutOfTime`."""
+        if self._kernel.now() is not self._built:
+            self._bind()
+        keep_back(to_save=SAVING_SECONDS_PER_ROW * len(self.times))
+        with wrapping_up():
+            seconds_left()
 
     def allow_more_rows(self) -> None:
         """Count the rows afresh, since the flight has shown that it is on its way."""
@@ -116,12 +127,12 @@ class ArcIntegrator:
 
     def _steps(self, end: float) -> Iterator[tuple[float, Array, list[float]]]:
         """The end of each step that is accurate enough, and its margins. The caller logs it."""
-        for tried in count(1):
+        for tried in self._tried:
             is_over = self._wanted <= _LEAST_STEP or len(self.times) >= self._most_rows
             if is_over or self.time >= end:
                 return
-            if tried % _STEPS_BETWEEN_LOOKS == 0 and self._kernel.now() is not self._built:
-                self._bind()
+            if tried % _STEPS_BETWEEN_LOOKS == 0:
+                self._look()
             time = min(self.time + self._wanted, end)
             error, *margins = self._run(self.vector, time - self.time)
             error /= self._tolerance

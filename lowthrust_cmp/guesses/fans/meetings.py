@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME
 from lowthrust_cmp.guesses.fans.ends import End
 from lowthrust_cmp.mission.tour.transfer import TourModel
@@ -51,6 +52,7 @@ def meetings_of(
     energies = [model.tour.mission.environment.energy(each.fan.rows[..., :MASS]) for each in ends]
     samples, reach = [], policy.widest_gap
     for end, own, other in zip(ends, energies, energies[::-1], strict=True):
+        seconds_left()
         places = np.argwhere((np.nanmin(other) - reach < own) & (own < np.nanmax(other) + reach))
         if not len(places):
             return None

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.mission.tour.tour import Tour
 
 # These follow an eccentric orbit far better than an estimate needs.
@@ -22,6 +23,7 @@ class BodyTables:
         latest = np.r_[ranges[:, 0, 1], ranges[-1, 1, 1]]
         self._ranges, self._splines = np.c_[earliest, latest], []
         for track, days, period in zip(tour.tracks, self._ranges, tour.periods_days, strict=True):
+            seconds_left()
             rows = _LEAST_ROWS + math.ceil(_ROWS_PER_ORBIT * np.ptp(days) / period)
             states = track.states(np.linspace(days[0], days[1], rows)) / self.units.state[:6]
             states = (states.reshape(-1, 2, 3) @ tour.axes.T).reshape(-1, 6)

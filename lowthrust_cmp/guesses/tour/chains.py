@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
 from lowthrust_cmp.guesses.tour.lambert import LambertArcs, lambert_arcs
 from lowthrust_cmp.guesses.tour.leg_estimates import end_elements, in_blocks
@@ -41,6 +42,7 @@ def lambert_chains(
     chains = Itinerary(np.zeros((1, 0, 2)), np.zeros((1, 0, 2, 3)), np.zeros((1, 0)))
     costs = np.zeros(1)
     for leg in range(tour.leg_count):
+        seconds_left()
         period = tour.periods_days[leg : leg + 2].min()
         (first, last), (earliest, latest) = tour.day_ranges[leg]
         longest = min(tour.leg_days[leg, 1], latest - first)

@@ -7,12 +7,13 @@ between the ends' elements, so the energy is a smooth function of both ends and 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.dynamics.coordinates import equinoctial
 
 # An orbit on the reference path keeps w = p / r above this, so it stays short of infinity.
@@ -25,6 +26,8 @@ _MOST_BULGE = 0.3
 _POINTS, _POINTS_PER_TURN = 7, 6
 # So many legs at a time take half as long as all at once.
 _BLOCK = 128
+# The matrices of so many numbers of points are kept. That of the longest leg has 12 MB.
+_MATRICES_KEPT = 40
 # A wild leg's arithmetic stays finite: its elements are cut to the first number, and its sweep and
 # its time are at least the second.
 _WILD, _LEAST = 8.0, 0.01
@@ -75,7 +78,7 @@ def gauss_points(count: int) -> tuple[Array, Array]:
     return (points + 1) / 2, weights / 2
 
 
-@cache
+@lru_cache(_MATRICES_KEPT)
 def running_sums(count: int) -> Array:
     """The matrix from weighted values at the Gauss points to their integral from 0 to each."""
     points, weights = legendre.leggauss(count)
@@ -97,6 +100,7 @@ def end_elements(states: Array, near: Array) -> Array:
 
 def estimate_legs(ends: Array, times: Array, longest_sweep: float, passes: int) -> LegEstimates:
     """For rows of `end_elements`. Each further pass takes the last one's path."""
+    seconds_left()
     first, last, times = ends[:, 0], ends[:, 1], np.maximum(times, _LEAST)
     count = _POINTS + math.ceil(_POINTS_PER_TURN * longest_sweep / math.tau)
     line = first[..., None] + (last - first)[..., None] * gauss_points(count)[0]

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.deadline import keep_back
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
 from lowthrust_cmp.methods.spiral.direct import AVERAGED, OSCULATING
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
@@ -14,6 +15,7 @@ from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import ROUGH
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.integrator import SAVING_SECONDS_PER_ROW
 from lowthrust_cmp.verify.verdict import (
     SecondOrderOutcome,
     as_steered,
@@ -24,6 +26,18 @@ from lowthrust_cmp.verify.verdict import (
 # What cannot be told from zero in the final longitude and the target's angles, as shares of the
 # costate: a slope, and a curvature.
 _FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
+# The verifier logs about so many rows in a turn.
+_ROWS_PER_TURN = 100
+# Finding a turn's nodes, flying it again and testing it to second order take about this long.
+_VERDICT_SECONDS_PER_TURN = 1.5e-3
+
+
+def keep_time_for_a_verdict(turns: float) -> None:
+    """Keep back from any time limit what it takes to verify and save a flight of so many turns."""
+    keep_back(
+        to_verify=_VERDICT_SECONDS_PER_TURN * turns,
+        to_save=SAVING_SECONDS_PER_ROW * _ROWS_PER_TURN * turns,
+    )
 
 
 def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:

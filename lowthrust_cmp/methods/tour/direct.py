@@ -14,6 +14,7 @@ from lowthrust_cmp.mission.tour.links import Reach
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.tour.transfer import Posed, Sketch, TourTransfer
 from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.result import DirectResult
@@ -192,6 +193,7 @@ def _grid(solver: DirectSolver, transfer: TourTransfer, fineness: float) -> Grid
     if transfer.tour.leg_count == 1:  # its phases are short, and share what one would have
         nodes = 1 + turns / turns.sum() * solver.default_nodes(_PER_TURN * turns.sum())
     nodes *= fineness * (solver.nodes / nodes.sum() if solver.nodes else 1)
+    nodes *= min(MAX_NODES / nodes.sum(), 1)
     grids = [solver.grid(max(round(each), _LEAST_NODES)) for each in nodes]
     return lay_grid(grids[0].scheme, Mesh.over(transfer.phases, [each.mesh for each in grids]))
 

@@ -11,6 +11,13 @@ from lowthrust_cmp.mission.frames import transfer_frame
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.waypoints import waypoint_of
+from lowthrust_cmp.problem.sizes import (
+    MAX_THREE_BODY_PERIODS,
+    MAX_TOUR_TURNS,
+    require_a_short_three_body_flight,
+    require_few_encounters,
+    require_few_tour_turns,
+)
 
 # With no bound on it, a leg is guessed to last at most so many periods of the slower of its ends:
 # by its estimate, and by a fan.
@@ -36,10 +43,12 @@ class Itinerary:
 class Tour:
     """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is.
 
-    `longest_days` is a bound on the flight that is tighter than the problem's.
+    `longest_days` is a bound on the flight that is tighter than the problem's. A mission past the
+    limits of `problem/sizes.py` is an `InputError`.
     """
 
     def __init__(self, mission: Mission, longest_days: float = math.inf) -> None:
+        require_few_encounters(len(mission.problem.encounters))
         self._longest_days = longest_days
         self.mission, self.problem = mission, mission.problem
         encounters = self.problem.encounters
@@ -66,6 +75,7 @@ class Tour:
         if arrival.fixes_velocity or arrival.max_excess_km_s:
             self.speed_limits[-1, 1] = arrival.max_excess_km_s
         self.mass_changes_kg = np.array([each.mass_change_kg or 0.0 for each in encounters])
+        self._require_a_size_within_limits()
 
     @cached_property
     def whole(self) -> Leg:
@@ -120,7 +130,63 @@ class Tour:
             usual = self.leg_days[:, 0] + _LONGEST_LEG_PERIODS[not self.has_estimates] * slower
             legs = np.minimum(self.leg_days[:, 1], usual)
             longest = min(longest, shortest + legs.sum() + self.stay_days[:, 1].sum())
+        if self.problem.finds_flight_time:
+            longest = min(longest, max(self._most_guessed_days, shortest))
         return shortest, min(longest, self._longest_days)
+
+    @property
+    def has_capped_guesses(self) -> bool:
+        """Whether a limit on size keeps its guesses shorter than a flight may be."""
+        return self.problem.finds_flight_time and self.flight_days[1] >= self._most_guessed_days
+
+    @cached_property
+    def _most_guessed_days(self) -> float:
+        """The longest flight that the limits on size allow a guess for least time to take."""
+        if self.problem.three_body is not None:
+            return MAX_THREE_BODY_PERIODS * self._period_days
+        # A leg can lengthen only as far as its own bound allows, so the fastest may not matter.
+        spare = MAX_TOUR_TURNS - self._turns_within(self._least_days)
+        is_open = self.leg_days[:, 1] > self.leg_days[:, 0]
+        return self._least_days + spare * float(self._leg_periods_days[is_open].min())
+
+    def _require_a_size_within_limits(self) -> None:
+        """Refuse a flight that is too long to be solved in bounded steps of time and memory.
+
+        A search for least time ends its guesses at the limit, so only its shortest flight counts.
+        """
+        is_fastest = self.problem.finds_flight_time
+        days = self._least_days if is_fastest else self.problem.flight_days[1]
+        if self.problem.three_body is not None:
+            require_a_short_three_body_flight(days, self._period_days)
+        else:
+            dates_days = float(np.ptp(self.mission.window_days)) + days
+            require_few_tour_turns(self._turns_within(days), dates_days / self.periods_days.min())
+
+    @property
+    def _period_days(self) -> float:
+        """The environment's period at the departure. With three bodies it is the primaries'."""
+        return self.mission.environment.period_days(self.whole.start)
+
+    @property
+    def _least_days(self) -> float:
+        """The shortest flight that the bounds on the whole, the legs and the stays allow."""
+        bounded = self.leg_days[:, 0].sum() + self.stay_days[:, 0].sum()
+        return max(float(bounded), self.mission.flight_days[0])
+
+    @property
+    def _leg_periods_days(self) -> Array:
+        """For each leg, the period of the faster of its ends."""
+        return np.minimum(self.periods_days[:-1], self.periods_days[1:])
+
+    def _turns_within(self, days: float) -> float:
+        """The most turns that the legs can make in a flight of so many days."""
+        (least, most), periods = self.leg_days.T, self._leg_periods_days
+        spare = max(days - least.sum() - self.stay_days[:, 0].sum(), 0)
+        turns = float((least / periods).sum())
+        for leg in np.argsort(periods):
+            taken = min(spare, most[leg] - least[leg])
+            turns, spare = turns + taken / periods[leg], spare - taken
+        return turns
 
     @cached_property
     def day_ranges(self) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.deadline import seconds_left
+from lowthrust_cmp.deadline import require_seconds
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.stages import Iteration
@@ -22,6 +22,8 @@ from lowthrust_cmp.transcriptions.result import TIGHT_CONE, DirectResult, Multip
 _MOST_FAILURES = 6
 # A predicted decrease below this is rounding, and may be negative.
 _LEAST_DECREASE = 1e-14
+# A cone solver cannot be interrupted. It takes about this long for each nonzero of the Jacobian.
+_PROGRAM_SECONDS = 5e-6
 # Stands for an undefined violation in the history, which is saved as JSON.
 _HUGE = 1e300
 
@@ -61,6 +63,10 @@ class ConvexLoop(ABC):
         penalty: float,
         cost_scale: float,
     ) -> None:
+        # What the next cone program is expected to take: as long as the last, once there is one.
+        slopes = grid.slope_count(ocp.system.state_count, ocp.system.control_count)
+        self._program_seconds = _PROGRAM_SECONDS * slopes
+        require_seconds(self._program_seconds)
         self.ocp, self.grid, self.region, self.penalty = ocp, grid, region, penalty
         self.lineariser, self._solver = Lineariser(ocp, grid), SOLVERS[solver]
         soft, self._scaling = region.weight is not None, Scaling(cost=cost_scale)
@@ -105,11 +111,12 @@ class ConvexLoop(ABC):
 
     def solve_subproblem(self, here: Linearisation) -> Step:
         """The best step of the convex model, within the trust region."""
-        seconds_left()
+        require_seconds(self._program_seconds)
         program = self._subproblem.program(here, self.region, self.penalty)
         started = time.perf_counter()
         answer = self._solver(program, self.gap)
-        self._solver_seconds += time.perf_counter() - started
+        self._program_seconds = time.perf_counter() - started
+        self._solver_seconds += self._program_seconds
         return self._subproblem.step(here, answer)
 
     def predicted(self, here: Linearisation, step: Step) -> float:
