@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
-from lowthrust_cmp.deadline import OutOfTime, time_limit
+from lowthrust_cmp.deadline import OutOfTime, wrapping_up
 from lowthrust_cmp.methods.spiral.direct import (
     PATIENT,
     QUICK,
@@ -16,8 +16,8 @@ from lowthrust_cmp.methods.spiral.direct import (
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral.polish import exact
-from lowthrust_cmp.methods.spiral.starts import first_guess
-from lowthrust_cmp.methods.spiral.verdict import judge_spiral
+from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess
+from lowthrust_cmp.methods.spiral.verdict import judge_spiral, keep_time_for_a_verdict
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
@@ -44,6 +44,7 @@ class SpiralSearch:
         if guess is not None and not guess.has_costates:
             guess = self._averaged(guess)
         if guess is not None:
+            keep_time_for_a_verdict(guess.turns)
             with self._keeping_the_best():
                 self._walk(guess)
                 self._finish()
@@ -74,7 +75,7 @@ class SpiralSearch:
         try:
             yield
         except OutOfTime:
-            with time_limit(math.inf):
+            with wrapping_up(), suppress(OutOfTime):
                 if (best := self._trials.best) and (answer := judge_spiral(best, self._stages)):
                     self._found.add_answer(answer)
             raise
@@ -159,13 +160,17 @@ class SpiralSearch:
                 return
 
     def _judged(self, found: SpiralExtremal) -> str:
-        if (answer := judge_spiral(exact(found, self._stages), self._stages)) is None:
+        found = exact(found, self._stages)
+        with wrapping_up():
+            answer = judge_spiral(found, self._stages)
+        if answer is None:
             return "failed"
         self._found.add_answer(answer)
         return answer.requiring(self._revolutions).verdict.status
 
     @cached_property
     def _too_short(self) -> TooShort | None:
+        """The fastest flight's time, if one is found and it takes longer than is allowed."""
         mission, problem = self._leg.mission, self._leg.problem
         if math.isinf(problem.flight_days[1]) or has_moving_target(mission):
             return None
@@ -174,11 +179,14 @@ class SpiralSearch:
             objective="time",
             time_of_flight_days=None,
             spacecraft=craft,
-            departure=problem.departure.replace(epoch=problem.epochs(0, 0)[0]),
+            departure=problem.departure.replace(epoch=problem.epochs(0, 0)[0], launcher=None),
             arrival=problem.arrival.replace(epoch=None),
         )
         leg = usual_leg(Mission(fastest, bodies=mission.ephemerides.bodies))
-        SpiralSearch(leg, found := Findings(self._found.request), self._stages).run()
+        try:
+            SpiralSearch(leg, found := Findings(self._found.request), self._stages).run()
+        except NoSpiral:  # a fault of this problem of ours, and not of the user's
+            return None
         days = found.best.flight.leg.choice.days if found.best else 0.0
         margin = self._policy.too_short_margins[not found.optima]
         return TooShort(days) if days > margin * problem.flight_days[1] else None

@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Built
 from lowthrust_cmp.kernels.lanes import LANES
@@ -58,6 +59,7 @@ class Propagator:
         system = ocp.system_of(phase)
         require_shootable(system, phase.coast)
         self._columns, self._lanes = columns, LANES * (max(columns, widest) // LANES + 1)
+        seconds_left()  # a kernel that is not in the cache may take seconds to build
         self._kernel = step_kernel(system, self._lanes)
         built = self._kernel.now()
         self._size, self.max_step = 2 * system.state_count, ocp.max_step
@@ -161,20 +163,6 @@ class Propagator:
             yield
         finally:
             self.visits = kept
-
-    def transitions(
-        self, samples: list[Sample], tolerance: float, planned: PlannedSwitches
-    ) -> Array:
-        """The transition matrix to each sample of a flight. It may take a second flight."""
-        known = np.array([sample.sensitivity for sample in samples])[
-            ..., : self.costate_columns.stop
-        ]
-        if self.costate_columns.start:
-            return known
-        seeds = np.eye(self._size, self._columns)
-        again = self.fly(samples[0].y, seeds, tolerance, planned, samples=1).log.samples
-        by_state = np.array([sample.sensitivity for sample in again])[..., : self._size // 2]
-        return np.concatenate([by_state, known], axis=2)
 
     def _stops(
         self, planned: PlannedSwitches | None, nodes: Iterable[tuple[float, Array]]
