@@ -1,6 +1,7 @@
-"""Transfers that are solvable by construction: an extremal is flown, and its end is asked for.
+"""Seeded problems for the benchmarks.
 
-The flight is integrated here, with no code of the solver.
+Those of `generated` are solvable by construction: an extremal is flown, and its end is asked for.
+The flight is integrated here, with no code of the solver. Those of `dated` have free dates.
 """
 
 import math

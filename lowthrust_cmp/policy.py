@@ -163,6 +163,13 @@ class SearchPolicy:
     # A cell is given up if its middle costs this many times the best. One that does lies on a
     # steep slope, whose foot is reached from the next cell.
     cell_cost_margin: float = 1.025
+    # A launch at a cell's middle may be a tenth of an orbit from its best date. Its velocity has
+    # then turned by 36°, so this share of its speed, 1 − cos 36°, may have to be made up.
+    launch_speed_lost: float = 0.2
+    # The Moon swings the Earth's velocity so often in an orbit, and by so much from side to side.
+    # Each swing gives the cost of a launch a minimum of its own.
+    months_per_orbit: float = 13
+    monthly_swing_km_s: float = 0.025
     # If so many of the easiest cells fail, the engine is likely too weak for any fixed date.
     most_failed_cells: int = 3
     # Of the mass: a gain that is not worth another solve.

@@ -2,11 +2,18 @@
 
 import numpy as np
 import pytest
+from generator import dated
 from missions import optimum, orbit, to_mars
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.dynamics.equations import TIME
+from lowthrust_cmp.ephemeris.kepler import propagate
+from lowthrust_cmp.guesses.counts import counts_of
 from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.coasts import leg_of, powered_leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.policy import DEFAULT
 from lowthrust_cmp.results.solution import direct_run_of
 
 
@@ -69,3 +76,63 @@ def test_a_coast_of_whole_periods_changes_nothing():
     plain = optimum(posed(0)).final_mass_kg
     for direct in "auto", "hs":
         assert optimum(posed(20), direct=direct).final_mass_kg == pytest.approx(plain, abs=1e-6)
+
+
+def launched(days, craft, elements, **departure):
+    """A launch to an asteroid, with a forced coast of 60 days."""
+    keys = "semi_major_axis_au", "eccentricity", "inclination_deg", "ascending_node_deg"
+    keys += "periapsis_argument_deg", "mean_anomaly_deg"
+    return lt.Problem(
+        ephemeris="analytic",
+        time_of_flight_days=days,
+        spacecraft=craft,
+        departure={"body": "earth", "coast_days": 60} | departure,
+        arrival={"elements": dict(zip(keys, elements, strict=True), epoch="MJD 61000 TDB")},
+    )
+
+
+def to_a_near_asteroid(days=1000, **departure):
+    craft = {"mass_kg": 1000, "thrust_n": 0.2102, "isp_s": 3000}
+    elements = 1.176, 0.0781, 4.555, 352, 103, 258
+    return launched(days, craft, elements, max_excess_speed_km_s=2.862, **departure)
+
+
+def test_the_estimate_finds_a_launch_that_coasts_all_the_way():
+    body = to_a_near_asteroid(epoch="2030-03-09 TDB")
+    mission, launch = Mission(body), (1.0, -2.0, 0.5)
+    passed = powered_leg(mission, Choice(0, 1000, excess_km_s=launch)).start
+    later = propagate(passed[None], np.array([240 * 86400.0]), mission.mu)[0]
+    problem = body.replace(
+        time_of_flight_days=300,
+        departure=body.departure.replace(max_excess_speed_km_s=np.linalg.norm(launch)),
+        arrival={"position_km": later[:3].tolist(), "velocity_km_s": later[3:].tolist()},
+    )
+    best = counts_of(leg_of(problem), None, DEFAULT)[0]
+    assert best.needs.delta_v_km_s < 0.5
+    assert best.guess().leg.choice.excess_km_s == pytest.approx(launch, abs=0.4)
+
+
+def test_a_launch_window_with_a_coast_is_not_beaten_by_a_part_of_it():
+    problem = to_a_near_asteroid([500, 1000], epoch="2029-12-01 TDB", window_days=182.5)
+    assert optimum(problem).final_mass_kg > 941.87
+
+
+def test_a_dry_mass_that_one_date_of_the_window_meets_is_not_called_infeasible():
+    craft = {"mass_kg": 2483, "thrust_n": 0.6, "isp_s": 1900, "dry_mass_kg": 2230}
+    elements = 1.008, 0.1036, 0.6579, 293, 125, 198
+    departure = {"epoch": "2033-07-10 TDB", "max_excess_speed_km_s": 3, "window_days": 180}
+    assert optimum(launched(1000, craft, elements, **departure)).final_mass_kg > 2274.2
+
+
+def test_a_launch_walks_along_the_moons_minima_to_the_lowest():
+    tables = dated(1, 2) | {"ephemeris": "analytic"}
+    whole, month = (
+        optimum(lt.Problem(**tables | {"departure": tables["departure"] | {"window_days": days}}))
+        for days in ([150, 450], [265, 290])
+    )
+    assert whole.final_mass_kg > month.final_mass_kg - 1e-6
+
+
+def test_a_named_count_includes_the_turns_of_the_coasts():
+    problem = to_a_near_asteroid(epoch="2030-03-09 TDB")
+    assert optimum(problem, revolutions=2).final_mass_kg == pytest.approx(941.742, abs=1e-3)

@@ -70,16 +70,21 @@ def _around_the_likeliest(estimator: Estimator, policy: SearchPolicy) -> list[Fa
 
 
 def _counts_that_fly(estimator: Estimator, revolutions: int) -> list[int]:
-    """The counts of longitude that may fly this many turns. Out of plane, the two angles differ."""
+    """List the leg's counts of longitude with which the whole flight may make this many turns.
+
+    The forced coasts make some of those turns. Out of plane, the angle flown is not the longitude.
+    """
     leg = estimator.transfer.leg
     tilt = 1 - float(orbit_normal(leg.start) @ orbit_normal(leg.end))
     slip = min(_TILT_SLIP * tilt * (revolutions + 1), 0.5)
-    part = estimator.transfer.swept_longitude(0) / math.tau
-    counts = [revolutions]
+    turns = estimator.transfer.swept_longitude(0) / math.tau + sum(leg.coast_turns)
+    coasted = max(math.floor(turns), 0)
+    part, count = turns - coasted, max(revolutions - coasted, 0)
+    counts = [count]
     if part < slip - 1e-9:
-        counts.append(revolutions + 1)
-    if part > 1 - slip and revolutions > 0:
-        counts.append(revolutions - 1)
+        counts.append(count + 1)
+    if part > 1 - slip and count > 0:
+        counts.append(count - 1)
     return counts
 
 

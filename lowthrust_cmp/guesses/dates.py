@@ -68,16 +68,19 @@ class DateScan:
 
     def longest_flights(self) -> tuple[list[Family], float]:
         """Each count on each departure's fixed dates, the easiest first, and their spacing."""
-        found, (earliest, latest) = [], self._mission.window_days
+        earliest, latest = self._mission.window_days
         period = self._mission.periods_days[0]
         steps = math.ceil(self._policy.cells_per_orbit * (latest - earliest) / period)
         steps = min(steps, self._policy.most_delays)
         delays = np.linspace(earliest, latest, steps + 1).tolist()
-        for delay in delays:
-            choice = self._leg(delay, self._mission.flight_days[1]).choice
-            leg = powered_leg(self._mission.on_dates(choice), choice)
-            found += counts_of(leg, self._revolutions, self._policy)
+        found = [each for delay in delays for each in self.longest_flights_from(delay)]
         return sorted(found, key=difficulty), (latest - earliest) / max(steps, 1)
+
+    def longest_flights_from(self, delay: float) -> list[Family]:
+        """List the counts of the longest flight from this departure, with its dates fixed."""
+        choice = self._leg(delay, self._mission.flight_days[1]).choice
+        leg = powered_leg(self._mission.on_dates(choice), choice)
+        return counts_of(leg, self._revolutions, self._policy)
 
     def counts_on(self, delay: float, days: float) -> list[Family]:
         """The families that set out from these dates, the cheapest first."""

@@ -18,8 +18,13 @@ def is_dropped(family: Family, listed: list[Family], found: Findings) -> bool:
     return policy.drops_behind_a_loser and _is_behind_a_loser(family, found)
 
 
-def is_no_rival(family: Family, best_family: Family, best: Answer, policy: SearchPolicy) -> bool:
-    """Whether its estimate is far above the best family's, or its bound above the best cost."""
+def is_no_rival(
+    family: Family, best_family: Family, best: Answer, policy: SearchPolicy, slack: float = 1
+) -> bool:
+    """Whether a family's estimate is far above the best one's, or its bound above the best cost.
+
+    `slack` is the factor by which the family's cost may still fall when its dates are moved.
+    """
     flight, needs = best.flight, family.needs
     if family.leg.problem.finds_flight_time:
         longest_days = policy.time_margin * flight.objective_value
@@ -27,11 +32,11 @@ def is_no_rival(family: Family, best_family: Family, best: Answer, policy: Searc
     best_km_s = max(best_family.needs.delta_v_km_s, flight.delta_v_km_s)
     mission = family.leg.mission
     doubt = 1 if mission.arrival.fixes_velocity else policy.flyby_doubt
-    if needs.delta_v_km_s > doubt * policy.rival_ratio * best_km_s:
+    if needs.delta_v_km_s > slack * doubt * policy.rival_ratio * best_km_s:
         return True
     is_bounded = policy.drops_above_bound and mission.objective.keeps_most_mass
     doubt = doubt if mission.has_free_times else 1
-    return is_bounded and needs.least_delta_v_km_s > doubt * flight.delta_v_km_s
+    return is_bounded and needs.least_delta_v_km_s > slack * doubt * flight.delta_v_km_s
 
 
 def is_far_out_of_reach(family: Family, found: Findings) -> bool:
