@@ -108,8 +108,8 @@ def test_the_estimate_finds_a_launch_that_coasts_all_the_way():
         arrival={"position_km": later[:3].tolist(), "velocity_km_s": later[3:].tolist()},
     )
     best = counts_of(leg_of(problem), None, DEFAULT)[0]
-    assert best.needs.delta_v_km_s < 0.5
-    assert best.guess().leg.choice.excess_km_s == pytest.approx(launch, abs=0.4)
+    assert best.needs.delta_v_km_s < 0.1
+    assert best.guess().leg.choice.excess_km_s == pytest.approx(launch, abs=0.15)
 
 
 def test_a_launch_window_with_a_coast_is_not_beaten_by_a_part_of_it():

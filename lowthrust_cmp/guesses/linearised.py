@@ -31,8 +31,10 @@ _MAX_ITERATIONS = 12
 _LONGEST_CHANGE, _SETTLED_CHANGE = 0.25, 5e-3
 # After k iterations the Δv can still fall, but not by a factor of 1 + this / k.
 _EARLY_FALL = 4
-# Fixed-point iterations that bring the launch's speed to its limit.
-_LAUNCH_ITERATIONS = 6
+# Newton steps that bring the launch's speed to its limit.
+_LAUNCH_ITERATIONS = 4
+# The least price of a launch. It keeps the estimate above zero where the launch alone would arrive.
+_LEAST_LAUNCH_PRICE = 1e-3
 # Inner orbits keep w = p / r above 1 less this, and only one more eccentric than the second can't.
 _MOST_DROP, _SAFE_ECCENTRICITY = 0.95, 0.6
 # The thrust is taken to be too little for a count only if it falls short by more than this factor.
@@ -187,15 +189,11 @@ class Estimator:
             edges = np.r_[0, durations.cumsum()]
             durations = np.diff(edges.clip(*np.multiply(self._powered, edges[-1])))
         gramian, first = (effects.T * durations.repeat(3)).dot(effects), effects[:3]
-        of_conditions, launch_time = _solved(gramian, lacking), 0.0
-        # The launch is a first step that lasts `launch_time` longer and costs nothing.
-        for _ in range(_LAUNCH_ITERATIONS if self._launch else 0):
-            acceleration = math.hypot(*first.dot(of_conditions))
-            launch_time = self._launch / max(acceleration, 1e-3 * self._launch)
-            of_conditions = _solved(gramian + launch_time * first.T.dot(first), lacking)
+        launch = _best_launch(gramian, first, lacking, self._launch) if self._launch else np.zeros(3)
+        of_conditions = _solved(gramian, lacking - launch.dot(first))
         accelerations = effects.dot(of_conditions).reshape(-1, 3)
 
-        gained, launch = durations[:, None] * accelerations, launch_time * accelerations[0]
+        gained = durations[:, None] * accelerations
         gained[0] += launch
         changes = (gained[:, None] @ gains)[:, 0]
         slow = np.concatenate([elements[:1, :LONGITUDE], changes]).cumsum(axis=0)
@@ -268,6 +266,23 @@ def _keep_bound(elements: Array) -> None:
     drop = -(elements[:, 1] * cos + elements[:, 2] * sin)
     limit = max(_MOST_DROP, drop[0], drop[-1])
     elements[:, 1:3] *= (limit / np.maximum(drop, limit))[:, None]
+
+
+def _best_launch(gramian: Array, effects: Array, lacking: Array, limit: float) -> Array:
+    """Return the impulse, no longer than `limit`, that leaves the engine the least energy to spend.
+
+    `effects` is what the impulse does to the conditions. This is a trust-region problem, so
+    Newton's method on the reciprocal of the impulse's length finds the price of its limit.
+    """
+    answers = _solved(gramian, effects.T)
+    curvatures, axes = np.linalg.eigh(effects.dot(answers))
+    slopes, price = lacking.dot(answers).dot(axes), _LEAST_LAUNCH_PRICE
+    for _ in range(_LAUNCH_ITERATIONS):
+        impulse = slopes / (curvatures + price)
+        if not (length := math.hypot(*impulse)) > limit:
+            break
+        price += (length / limit - 1) * length**2 / impulse.dot(impulse / (curvatures + price))
+    return axes.dot(slopes / (curvatures + price))
 
 
 def _solved(gramian: Array, lacking: Array) -> Array:

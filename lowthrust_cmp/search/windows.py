@@ -180,7 +180,7 @@ class WindowSearch:
                 self._solve_cell(family, spacing, 1.0)
 
     def _solve_cell(self, family: Family, spacing_days: float, slack: float) -> None:
-        """Add a family's cell, unless it cannot win even if its cost falls by the factor `slack`."""
+        """Add a family's cell, unless its cost over `slack` is above the best one."""
         if is_hopeless(family, self._policy) or self._is_no_rival(family, slack):
             return
         trial = self._trial(family)
@@ -207,7 +207,7 @@ class WindowSearch:
         return self._slack(self._policy.monthly_swing_km_s)
 
     def _solve_neighbouring_months(self) -> None:
-        """Add a cell a month before and after each launch that is within the Moon's swing of the best.
+        """Add a cell a month before and after each launch that costs nearly the least.
 
         New cells are treated alike, so this walks along the monthly minima to the lowest.
         """
