@@ -37,6 +37,7 @@ nav:
       - runner.md
   - Reference:
       - problem-file.md
+      - solar-system.md
       - bodies.md
       - result.md
       - features.md

@@ -86,6 +86,7 @@ def test_a_target_of_sgp4_switches_j2_on_or_the_answer_says_that_it_is_off(tmp_p
     keys |= {"arrival": {"file": file, "body": "two"}, "spacecraft": CRAFT}
     # J2 about the pole of J2000 would leave SGP4's plane by 5 m/s in this day.
     assert optimum(lt.Problem(**keys)).delta_v_km_s < 0.002
+    assert lt.Problem(**keys | {"arrival": {"file": file}}).forces.j2
     keys["spacecraft"] = CRAFT | {"thrust_n": 0.001}
     without = lt.solve(lt.Problem(**keys, forces={"j2": False}))
     assert "J2" in without.message and "target_without_j2" in without.flags

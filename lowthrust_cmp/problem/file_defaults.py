@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from lowthrust_cmp.ephemeris.body import Body
+from lowthrust_cmp.ephemeris.catalogue import catalogue
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.ephemeris.satellite import Satellite, SatelliteHistory
 from lowthrust_cmp.ephemeris.solar_system import DE440, SOLAR_SYSTEMS
@@ -54,6 +55,8 @@ def _body_in_file(keys: dict[str, Any], key: str, place: dict[str, Any]) -> Body
     # An unknown ephemeris is refused with the rest of the keys.
     system = SOLAR_SYSTEMS.get(str(keys.get("ephemeris")), DE440)
     try:
+        if name is None and key == "arrival":  # a sweep may go to each body of the file
+            return next(catalogue(Path(file), system))
         return find_body(None if name is None else str(name), Path(file), system)
     except InputError as error:
         raise KeyedError(key, str(error)) from None
