@@ -7,9 +7,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.ephemeris.body import KeplerBody
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors
+from lowthrust_cmp.mission.choice import DATES
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.problem.tracks import Track
 from lowthrust_cmp.problem.units import Units
 
 # Far more than the error of integrating the bounds.
@@ -55,9 +59,8 @@ def out_of_reach(leg: Leg) -> Shortfall | None:
     only in two-body motion between given orbits, for the longest flight and no launch speed chosen.
     """
     mission = leg.mission
-    orbits_change = {"delay_days", "days"} & set(mission.freedoms) and any(
-        track.body and getattr(track.body, "mu", None) != leg.mu
-        for track in (mission.departure.track, mission.arrival.track)
+    orbits_change = mission.freedoms.keys() & DATES and not all(
+        _keeps_its_orbit(end.track, mission) for end in (mission.departure, mission.arrival)
     )
     unbounded = math.isinf(leg.problem.flight_days[1])
     is_one_orbit = mission.arrival.fixes_velocity and not mission.arrival.is_a_set
@@ -79,6 +82,14 @@ def out_of_reach(leg: Leg) -> Shortfall | None:
     quantity = ("angular momentum", "eccentricity")[worst]
     counts_launch = mission.departure.max_excess_km_s > 0
     return Shortfall(available, counts_launch, quantity, float(reach[worst] / gaps[worst]))
+
+
+def _keeps_its_orbit(track: Track, mission: Mission) -> bool:
+    """Whether a track has the same two-body orbit on every date, if no force disturbs it."""
+    if not track.moves or track.origin is not None:
+        return True
+    body = track.body
+    return isinstance(body, KeplerBody) and (body.orbits, body.mu) == (mission.centre, mission.mu)
 
 
 def ends_share_an_orbit(leg: Leg) -> bool:
