@@ -132,10 +132,10 @@ class SearchPolicy:
 
     # Which revolution counts are listed.
 
-    # A count whose estimate is this many times the best one's Δv is taken to lose. Estimates
-    # overstate the Δv by up to a third, and not all alike.
+    # On each side, the list ends with the first count whose estimate is this many times the best
+    # one's Δv. In 1,000 trials, no count beyond that one won.
     rival_ratio: float = 1.35
-    # So is one this many counts from the best: on a long spiral the estimates barely differ.
+    # It also ends this many counts from the best: on a long spiral the estimates barely differ.
     farthest_count: float = 5
 
     # Which dates are listed.
@@ -181,6 +181,9 @@ class SearchPolicy:
 
     # Which listed families are dropped.
 
+    # An estimate spreads out burns that a strong engine keeps short. It has been seen to be 2.4
+    # times its family's Δv, so a family is taken to lose only above this times the best Δv.
+    most_overstatement: float = 2.6
     # An estimate ignores the thrust limit, so above this ratio no flight has been seen to exist.
     hopeless_thrust_ratio: float = 1.6
     # The same for least time, where the estimate's flight time is only a guess.
@@ -296,6 +299,7 @@ DEFAULT = SearchPolicy()
 # It drops no family that is listed, and lists every count up to twice the likeliest.
 EXHAUSTIVE = SearchPolicy(
     rival_ratio=math.inf,
+    most_overstatement=math.inf,
     farthest_count=math.inf,
     most_basins=None,
     hopeless_thrust_ratio=math.inf,

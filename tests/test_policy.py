@@ -63,3 +63,28 @@ def test_a_count_that_was_not_listed_is_tried_before_the_engine_is_called_too_we
     assert lt.solve(weak, revolutions=best.revolutions + 1).status == "infeasible"
     found = lt.solve(weak)
     assert (found.status, found.revolutions) == ("optimal", best.revolutions)
+
+
+def to_an_asteroid(days, mjd, thrust_n, elements):
+    keys = "semi_major_axis_au", "eccentricity", "inclination_deg", "ascending_node_deg"
+    keys += "periapsis_argument_deg", "mean_anomaly_deg"
+    return lt.Problem(
+        time_of_flight_days=days,
+        spacecraft={"mass_kg": 1000, "thrust_n": thrust_n, "isp_s": 3000},
+        departure={"body": "earth", "epoch": f"MJD {mjd}"},
+        arrival={"elements": dict(zip(keys, elements, strict=True), epoch="2030-01-01 TDB")},
+    )
+
+
+def test_a_count_whose_estimate_is_far_too_high_is_still_solved():
+    elements = 2.761406, 0.391947, 1.51799, 28.765985, 77.248747, 47.651074
+    found = lt.solve(to_an_asteroid(1216, 62003, 0.369, elements))
+    assert (found.status, found.revolutions) == ("optimal", 1)
+    assert found.final_mass_kg > 666.4
+
+
+def test_a_count_is_not_dropped_behind_one_whose_estimate_was_the_lowest():
+    elements = 2.671601, 0.225842, 18.627129, 317.601023, 43.782401, 46.019494
+    problem = to_an_asteroid(1957, 62178, 0.662, elements)
+    named = lt.solve(problem, revolutions=1)
+    assert lt.solve(problem).final_mass_kg == pytest.approx(named.final_mass_kg, abs=1e-6)

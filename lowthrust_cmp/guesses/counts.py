@@ -61,10 +61,12 @@ def _around_the_likeliest(estimator: Estimator, policy: SearchPolicy) -> list[Fa
     more = range(first + 1, min(2 * first + 4, MAX_REVOLUTIONS + 1))
     for counts in more, reversed(range(first)):
         for count in counts:
-            rival_km_s = policy.rival_ratio * min(map(_delta_v, found))
-            found.append(LinearisedFamily(estimator, count, policy, rival_km_s))
+            least_km_s = min(map(_delta_v, found))
+            give_up_km_s = policy.most_overstatement * least_km_s
+            found.append(LinearisedFamily(estimator, count, policy, give_up_km_s))
             distance = abs(count - min(found, key=_delta_v).revolutions)
-            if _delta_v(found[-1]) > rival_km_s or distance >= policy.farthest_count:
+            is_dear = _delta_v(found[-1]) > policy.rival_ratio * least_km_s
+            if is_dear or distance >= policy.farthest_count:
                 break
     return found
 

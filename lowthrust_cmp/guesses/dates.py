@@ -189,7 +189,7 @@ class DateScan:
 
     def _easiest(self, delay: float, days: float) -> Family:
         """Only the best count of a cell is wanted, so none is a rival."""
-        greedy = replace(self._policy, rival_ratio=1)
+        greedy = replace(self._policy, rival_ratio=1, most_overstatement=1)
         return min(counts_of(self._leg(delay, days), self._revolutions, greedy), key=difficulty)
 
     def _leg(self, delay: float, days: float) -> Leg:

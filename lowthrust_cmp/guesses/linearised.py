@@ -189,7 +189,9 @@ class Estimator:
             edges = np.r_[0, durations.cumsum()]
             durations = np.diff(edges.clip(*np.multiply(self._powered, edges[-1])))
         gramian, first = (effects.T * durations.repeat(3)).dot(effects), effects[:3]
-        launch = _best_launch(gramian, first, lacking, self._launch) if self._launch else np.zeros(3)
+        launch = (
+            _best_launch(gramian, first, lacking, self._launch) if self._launch else np.zeros(3)
+        )
         of_conditions = _solved(gramian, lacking - launch.dot(first))
         accelerations = effects.dot(of_conditions).reshape(-1, 3)
 

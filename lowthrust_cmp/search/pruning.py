@@ -13,15 +13,13 @@ def is_dropped(family: Family, listed: list[Family], found: Findings) -> bool:
         return True
     if found.best is None or found.best_family is None:
         return False
-    if is_no_rival(family, found.best_family, found.best, policy):
+    if is_no_rival(family, found.best, policy):
         return True
     return policy.drops_behind_a_loser and _is_behind_a_loser(family, found)
 
 
-def is_no_rival(
-    family: Family, best_family: Family, best: Answer, policy: SearchPolicy, slack: float = 1
-) -> bool:
-    """Whether a family's estimate is far above the best one's, or its bound above the best cost.
+def is_no_rival(family: Family, best: Answer, policy: SearchPolicy, slack: float = 1) -> bool:
+    """Whether a family's estimate is far above the best cost, or its lower bound above that cost.
 
     `slack` is the factor by which the family's cost may still fall when its dates are moved.
     """
@@ -29,10 +27,9 @@ def is_no_rival(
     if family.leg.problem.finds_flight_time:
         longest_days = policy.time_margin * flight.objective_value
         return policy.drops_above_bound and family.leg.choice.days > longest_days
-    best_km_s = max(best_family.needs.delta_v_km_s, flight.delta_v_km_s)
     mission = family.leg.mission
     doubt = 1 if mission.arrival.fixes_velocity else policy.flyby_doubt
-    if needs.delta_v_km_s > slack * doubt * policy.rival_ratio * best_km_s:
+    if needs.delta_v_km_s > slack * doubt * policy.most_overstatement * flight.delta_v_km_s:
         return True
     is_bounded = policy.drops_above_bound and mission.objective.keeps_most_mass
     doubt = doubt if mission.has_free_times else 1
@@ -61,9 +58,17 @@ def _needs_too_much_thrust(family: Family, listed: list[Family], policy: SearchP
 
 
 def _is_behind_a_loser(family: Family, found: Findings) -> bool:
-    """On fixed dates the cost rises on both sides of the best count."""
+    """Whether a count between this one and the best has lost, as its estimate said it would.
+
+    On fixed dates the cost rises on both sides of the best count. A count that lost although its
+    estimate was the lower one is no evidence of such a rise.
+    """
     assert found.best_family is not None
     if family.leg.mission.has_free_times or family.leg.problem.finds_flight_time:
         return False
     low, high = sorted([found.best_family.revolutions, family.revolutions])
-    return any(low < other.revolutions < high for other in found.settled)
+    best_km_s = found.best_family.needs.delta_v_km_s
+    return any(
+        low < other.revolutions < high and other.needs.delta_v_km_s >= best_km_s
+        for other in found.settled
+    )

@@ -238,7 +238,7 @@ class WindowSearch:
         if not self._cells:
             return False
         best = min(self._cells, key=lambda cell: cell.best.cost)
-        return is_no_rival(family, best.family, best.best.answer, self._policy, slack)
+        return is_no_rival(family, best.best.answer, self._policy, slack)
 
     def _close_in(self) -> None:
         tolerance = self._policy.window_tolerance * self._mission.problem.start_mass_kg
