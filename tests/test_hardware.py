@@ -168,3 +168,21 @@ def test_a_margin_counts_against_the_dry_mass():
     craft = {"propellant_margin": 0.1, "dry_mass_kg": final_kg - 0.11 * (1000 - final_kg)}
     assert optimum(to_mars(craft=craft)).final_mass_kg == pytest.approx(final_kg)
     assert lt.solve(to_mars(craft=craft | {"propellant_margin": 0.12})).status == "infeasible"
+
+
+def test_a_launcher_with_no_launch_speed_lifts_only_what_a_weak_engine_can_fly():
+    def launched(thrust_n):
+        return optimum(
+            lt.Problem(
+                time_of_flight_days=400,
+                spacecraft={"thrust_n": thrust_n, "isp_s": 3000},
+                departure={"body": "earth", "epoch": "2028-10-01 TDB"}
+                | {"launcher": "falcon-9-asds", "max_excess_speed_km_s": 0},
+                arrival={"body": "mars"},
+            )
+        )
+
+    weak, strong = launched(0.05), launched(0.3)
+    assert weak.launch.c3_km2_s2 == 0
+    # The launcher does not bind, so six times the thrust flies six times the mass.
+    assert strong.final_mass_kg == pytest.approx(6 * weak.final_mass_kg, rel=1e-6)

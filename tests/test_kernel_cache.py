@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -153,3 +154,14 @@ def test_the_virtual_machine_gives_the_same_digits_and_says_so(lowthrust, name, 
     results = json.loads(done.stdout), json.loads(lowthrust("solve", name, "--json").stdout)
     assert results[0]["initial_costate"] == results[1]["initial_costate"]
     assert results[0]["final_mass_kg"] == results[1]["final_mass_kg"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no password file")
+def test_a_process_with_no_home_solves_and_saves(lowthrust, monkeypatch, tmp_path):
+    for name in "HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "LOWTHRUST_CACHE_DIR":
+        monkeypatch.delenv(name, raising=False)
+    (tmp_path / "sitecustomize.py").write_text("import pwd\npwd.getpwuid = {}.__getitem__\n")
+    paths = os.pathsep.join([str(tmp_path), *sys.path])
+    done = lowthrust("solve", "earth-mars", "--out", "mars", PYTHONPATH=paths)
+    assert done.returncode == 0 and "no home folder" in done.stderr, done.stderr
+    assert (tmp_path / "mars" / "report.html").exists() and not (tmp_path / "~").exists()

@@ -22,7 +22,6 @@ SCRATCH = "building-"
 _ABANDONED_S = 3600
 # Only files of such names are ever deleted, since the user may have chosen a folder with others.
 _OURS = re.compile(r".*-[0-9a-f]{20}\.(so|dll|txt|casadi|job|failed)")
-_USERS = user_cache_path("lowthrust_cmp")
 # The code that turns a formulation into expressions and into C, beside each builder's own file.
 _GENERATING = (
     "kernels",
@@ -35,10 +34,19 @@ _GENERATING = (
 )
 
 
-def cache_folder() -> Path:
-    """`LOWTHRUST_CACHE_DIR`, or else the user's cache."""
+def cache_folder() -> Path | None:
+    """Return `LOWTHRUST_CACHE_DIR`, or else the user's cache. A user with no home has none."""
     chosen = os.environ.get("LOWTHRUST_CACHE_DIR")
-    return Path(chosen).absolute() if chosen else _USERS
+    return Path(chosen).absolute() if chosen else _users_cache()
+
+
+@cache
+def _users_cache() -> Path | None:
+    # With no home, platformdirs raises, or in older versions leaves the path's "~" as it is.
+    with suppress(RuntimeError):
+        if (folder := user_cache_path("lowthrust_cmp")).is_absolute():
+            return folder
+    return None
 
 
 def digest(data: bytes) -> str:

@@ -144,8 +144,10 @@ def compiled(recipe: Recipe, system: Symbolic, *more: Hashable) -> list[ca.Funct
 
 
 @lru_cache(1)
-def _libraries(cc: str | None, path: str | None, folder: Path) -> Libraries:
-    """Those of the compiler that these two variables lead to."""
+def _libraries(cc: str | None, path: str | None, folder: Path | None) -> Libraries:
+    """Return the libraries in this folder of the compiler that the two variables lead to."""
+    if folder is None:
+        raise CompilerUnavailable("there is no home folder for the cache; set LOWTHRUST_CACHE_DIR")
     return Libraries(find_compiler(), folder)
 
 

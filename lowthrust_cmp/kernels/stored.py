@@ -18,8 +18,10 @@ def stored(build: Callable[..., ca.Function]) -> Callable[..., ca.Function]:
     @built_once
     @wraps(build)
     def kept(*arguments: Hashable) -> ca.Function:
+        if (folder := cache.cache_folder()) is None:
+            return build(*arguments)
         recipe = repr((_plain(build), _plain(arguments), ca.__version__))
-        file = cache.cache_folder() / f"function-{cache.digest(recipe.encode())}.casadi"
+        file = folder / f"function-{cache.digest(recipe.encode())}.casadi"
         with suppress(OSError, ValueError):
             checksum, text = cache.read(file).split(b"\n")
             if checksum.decode() == cache.digest(file.name.encode() + text):

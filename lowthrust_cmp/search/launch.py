@@ -152,10 +152,9 @@ class LaunchSearch:
             return None
         assert known.conclusion.answer is not None
         flight, leg = known.conclusion.answer.flight, self._leg(place)
-        faster = (
-            leg.mission.departure.max_excess_km_s / flight.leg.mission.departure.max_excess_km_s
-        )
-        choice = flight.leg.choice
+        choice, known_km_s = flight.leg.choice, flight.leg.mission.departure.max_excess_km_s
+        # With no launch speed there is none to scale, and only the mass has changed.
+        faster = leg.mission.departure.max_excess_km_s / known_km_s if known_km_s else 1.0
         choice = choice.replace(excess_km_s=plain(faster * np.array(choice.excess_km_s)))
         guess = CostateGuess.of(
             guess_along(leg.mission, replace(flight.trajectory, choice=choice)), 0.0
