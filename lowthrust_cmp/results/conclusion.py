@@ -16,6 +16,8 @@ class Unpolished(Enum):
 
     NOT_TRIED = auto()
     SHOOTING_FAILED = auto()
+    # Shooting found no extremal even of a smoother cost, and a direct solution was corrected.
+    ONLY_STEERED = auto()
     TOO_SENSITIVE = auto()
     GRAZES_A_SHADOW = auto()
     RIDES_THE_FLOOR = auto()

@@ -25,6 +25,7 @@ OPTIMAL = "Pontryagin's conditions hold, and the control arrives when it is flow
 _UNPOLISHED = {
     Unpolished.NOT_TRIED: "it is not polished",
     Unpolished.SHOOTING_FAILED: "shooting could not polish it",
+    Unpolished.ONLY_STEERED: "shooting could not polish it, so it is a direct solution, corrected",
     Unpolished.TOO_SENSITIVE: (
         "it only copies an extremal that is too sensitive to be flown from its costate"
     ),
@@ -239,4 +240,4 @@ def _below_dry_mass(obstacle: BelowDryMass, conclusion: Conclusion) -> Iterator[
             f"three bodies have many optima, so try the thorough search, or {_LESS_DRY_MASS}"
         )
     else:
-        yield Clause("it is not polished, so try polishing or more nodes")
+        yield Clause(f"it is not polished, so try polishing or more nodes, or {_LESS_DRY_MASS}")

@@ -11,7 +11,7 @@ from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.sizes import require_few_encounters
-from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion, NotFound
+from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion, NotFound, Unpolished
 from lowthrust_cmp.search.launch import LaunchSearch
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.search import search
@@ -108,11 +108,14 @@ def _against_dry_mass(cheapest: Conclusion, leg: Leg) -> Conclusion:
         others = (each for each in cheapest.alternatives if each.final_mass_kg >= dry_kg)
         return replace(cheapest, leg=leg, alternatives=tuple(others))
     # Only a finished search is evidence, and only by more than polishing might gain. In chaotic
-    # motion none is finished.
+    # motion none is finished, and a flight that was only steered may be far from any optimum.
     assert cheapest.answer is not None
     mass_kg = cheapest.answer.final_mass_kg
     doubt_kg = _UNPOLISHED_DOUBT * (problem.start_mass_kg - mass_kg)
-    is_firm = cheapest.answer.verdict.status == "optimal" or mass_kg + doubt_kg <= dry_kg
+    is_near = cheapest.answer.unpolished is not Unpolished.ONLY_STEERED
+    is_firm = cheapest.answer.verdict.status == "optimal" or (
+        is_near and mass_kg + doubt_kg <= dry_kg
+    )
     is_finished = not (cheapest.ran_out_of_time or leg.mission.environment.is_chaotic)
     obstacle = BelowDryMass(mass_kg, is_evidence=is_firm and is_finished)
     return Conclusion(leg, obstacle=obstacle, ran_out_of_time=cheapest.ran_out_of_time)

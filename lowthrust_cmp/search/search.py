@@ -50,13 +50,14 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
         if proof := out_of_reach(leg):
             return Conclusion(leg, obstacle=proof)
         too_short = _by_either_route(leg, spirals, found, stages)
+        spirals.steer()
         if found.best is None:
             seconds_left()  # a solver that the clock stopped looks like one that failed
-        if too_short:
+        if too_short and found.best is None:
             return Conclusion(leg, obstacle=too_short)
         return _concluded(leg, found, stages)
     except OutOfTime:
-        return _cut_short(leg, found, stages)
+        return _cut_short(leg, spirals, found, stages)
 
 
 def _by_either_route(
@@ -165,14 +166,16 @@ def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
     return coast if coast.requiring(request.revolutions).solved else None
 
 
-def _cut_short(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
+def _cut_short(leg: Leg, spirals: SpiralSearch, found: Findings, stages: Stages) -> Conclusion:
     """Conclude after the time limit, with what can be flown in the time that was kept back."""
+    with wrapping_up(), suppress(OutOfTime):
+        spirals.steer()
+        if found.best is None:
+            if found.last_stall is not None:
+                found.misses.append(fly_as_table(found.last_stall, stages))
+            _fly_the_last_run(found, stages)
     if found.best is not None:
         return replace(concluded(leg, found, None), ran_out_of_time=True, was_cut_short=True)
-    with wrapping_up(), suppress(OutOfTime):
-        if found.last_stall is not None:
-            found.misses.append(fly_as_table(found.last_stall, stages))
-        _fly_the_last_run(found, stages)
     return replace(_not_found(leg, found), ran_out_of_time=True)
 
 

@@ -26,6 +26,8 @@ class SpiralTrials:
     def __init__(self, found: Findings, stages: Stages) -> None:
         self._found, self._stages, self._policy = found, stages, found.request.policy
         self._extremals: list[SpiralExtremal] = []
+        # Each direct solution that shooting set out from, with its final longitude.
+        self.starts: list[tuple[SpiralGuess, float]] = []
 
     @property
     def ranked(self) -> list[SpiralExtremal]:
@@ -41,7 +43,10 @@ class SpiralTrials:
         """The extremal near this final longitude, if it is new."""
         stray = None
         for start, end in self._starts(guess, longitude):
-            if not (start.has_costates and (found := first_extremal(start, end, self._stages))):
+            if not start.has_costates:
+                continue
+            self.starts.append((start, end))
+            if not (found := first_extremal(start, end, self._stages)):
                 continue
             # Newton's method may leap to another optimum, and leave the one here unseen.
             if self.best is None or abs(found.longitude - end) < math.pi / 2:

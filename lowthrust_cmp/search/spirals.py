@@ -17,6 +17,7 @@ from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral.polish import exact
 from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess
+from lowthrust_cmp.methods.spiral.steering import steered_spiral
 from lowthrust_cmp.methods.spiral.verdict import judge_spiral, keep_time_for_a_verdict
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
@@ -26,6 +27,7 @@ from lowthrust_cmp.results.conclusion import TooShort
 from lowthrust_cmp.search.findings import TABLE_HANDICAP, Findings
 from lowthrust_cmp.search.optima import SAME_COST
 from lowthrust_cmp.search.spiral_trials import SpiralTrials, beats
+from lowthrust_cmp.shooting.steering import MOST_STEERED
 from lowthrust_cmp.stages import Stages
 
 
@@ -56,6 +58,21 @@ class SpiralSearch:
         with self._keeping_the_best():
             self._trials.tried(guess, guess.longitude)
             self._finish()
+
+    def steer(self) -> None:
+        """If there is no answer, correct the cheapest direct solutions until one of them arrives.
+
+        Those on a mesh over every turn come first, since they are nearer to a flight.
+        """
+
+        def rank(start: tuple[SpiralGuess, float]) -> tuple[bool, float, float]:
+            guess, longitude = start
+            cost = guess.days if self._leg.problem.finds_flight_time else -guess.final_mass
+            return guess.is_averaged, cost, abs(longitude - guess.longitude)
+
+        for start in sorted(self._trials.starts, key=rank)[:MOST_STEERED]:
+            if self._found.best is None and (answer := steered_spiral(*start, self._stages)):
+                self._found.add_answer(answer)
 
     def _averaged(self, guess: SpiralGuess) -> SpiralGuess | None:
         """The averaged optimum, or else the guess itself. There is none in too short a time."""

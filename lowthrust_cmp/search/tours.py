@@ -1,6 +1,7 @@
 """The search for a tour: estimate its families, solve the likely ones, and polish the best."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from lowthrust_cmp.search.fanned_starts import FannedStarts, SettledStarts
 from lowthrust_cmp.search.optima import MOST_ALTERNATIVES
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts, TourFindings
+from lowthrust_cmp.shooting.steering import MOST_STEERED
 from lowthrust_cmp.stages import Stages
 
 
@@ -32,7 +34,10 @@ def search_tour(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     search = TourSearch(Tour(leg.mission), request, stages)
     try:
         search.run()
+        search.steer()
     except OutOfTime:
+        with wrapping_up(), suppress(OutOfTime):
+            search.steer()
         found = search.concluded(leg)
         return replace(found, ran_out_of_time=True, was_cut_short=found.solved)
     return search.concluded(leg)
@@ -56,6 +61,31 @@ class TourSearch:
             self._polish(self._unpolished_minima(seed))
             if self._is_free or (self._starts.has_enough(seed) and not self._is_thorough):
                 return
+
+    def steer(self) -> None:
+        """If there is no answer, correct the cheapest direct solutions until one of them arrives.
+
+        One that does not is solved again on a finer mesh, whose control is nearer to a flight's.
+        """
+        for run in sorted(self._found.minima, key=lambda each: each.result.cost)[:MOST_STEERED]:
+            if self._has_an_answer or self._arrives_when_steered(run):
+                return
+            finer = self._solver.solve(
+                run.sketch, run.smoothing, self._policy.finer**2, run.transfer.idle_legs
+            )
+            if finer.result.converged:
+                self._arrives_when_steered(finer)
+        seconds_left()  # a solver that the clock stopped looks like one that failed
+
+    @property
+    def _has_an_answer(self) -> bool:
+        return any(each.solved for each in self._found.answers)
+
+    def _arrives_when_steered(self, run: TourRun) -> bool:
+        polisher = TourPolisher(run, self._stages)
+        if polisher.steer() and (answer := judge_shot(polisher, self._stages)) is not None:
+            self._found.answers.append(answer)
+        return self._has_an_answer
 
     @property
     def _is_free(self) -> bool:

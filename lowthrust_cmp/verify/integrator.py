@@ -29,6 +29,8 @@ _LEAST_STEP, _MAX_STEP = 1e-15, 0.01
 _MAX_ROWS = 200_000
 # The step's control (Hairer et al. 1993, II.4): a safety factor, and the least and greatest change.
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.3, 6
+# A margin that starts an arc further below zero than this is no rounding of the switch before it.
+_WRONG_SIDE = 1e-7
 # With less than this share of its mass, the spacecraft is gone.
 _NO_MASS = 1e-6
 # So many steps are taken between looks at the clock, and at whether the kernel has been compiled.
@@ -166,6 +168,10 @@ class ArcIntegrator:
         self._log(self.time, self.vector, setting := self.setting.copy())
         before, size = self.margins(self.vector), len(setting)
         before[0] += dead_band
+        # At a node of a steered flight the costate jumps, and may leave a mode on the wrong side.
+        for index in range(1, size):
+            if before[index] < -_WRONG_SIDE:
+                return index
 
         def margin(time: float, index: int) -> tuple[float, float]:
             value, rate = self._run(self.vector, time - self.time)[1 + index :: size]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.dynamics.averaging import LONGITUDES
-from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
+from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, TIME
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.mission.spiral import Spiral
 from lowthrust_cmp.ocp.path import Path
@@ -79,6 +79,11 @@ class SpiralGuess:
     def days(self) -> float:
         """The time that it takes."""
         return float(np.ptp(self.path.states[:, TIME]) * self.spiral.units.time_days)
+
+    @property
+    def final_mass(self) -> float:
+        """The share of its mass with which it arrives."""
+        return float(self.path.states[-1, MASS])
 
     @property
     def turns(self) -> float:

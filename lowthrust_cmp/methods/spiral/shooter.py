@@ -166,9 +166,10 @@ class SpiralShooter(Shooter):
         return self.spiral.choice_at(float(days[0]), states[0])
 
     def nodes(self, shot: Shot) -> tuple[Node, ...]:
-        """At the start, at each touch, every few turns and, with any grazing, after each edge.
+        """Return the points from which the verifier flies on, in the user's terms.
 
-        Raises `FlightBrokeOff`.
+        They are at the start, at each touch and each node of the shot, every few turns and, with
+        any grazing, after each edge. Raises `FlightBrokeOff`.
         """
         times = (
             np.arange(0, self.turns, max(_TURNS_PER_NODE, self.turns / _MOST_STORED)) / self.turns
@@ -181,7 +182,7 @@ class SpiralShooter(Shooter):
         def note(y: Array, sensitivity: Array, mode: Array) -> None:
             rows.append(np.r_[y, mode[0]])
 
-        times = np.unique(np.r_[times, self.floor.touches.times])
+        times = np.unique(np.r_[times, self.floor.touches.times, self.node_times])
         with self.propagator.visiting((time, note) for time in times.tolist()):
             self.flights(shot.unknowns, EXACT.integration)
         states, costates, is_on = np.split(np.array(rows), [self.state_count, -1], axis=1)

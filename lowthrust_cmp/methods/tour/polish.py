@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, TIME
+from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, SPAN, TIME
 from lowthrust_cmp.mapping.to_costates import link_multipliers, mapped_path
 from lowthrust_cmp.methods.tour.direct import TourRun
 from lowthrust_cmp.mission.tour.links import FIRST_TILT, Reach
@@ -18,6 +18,7 @@ from lowthrust_cmp.shooting.anchored import AnchoredShooter
 from lowthrust_cmp.shooting.burn_descent import FINE
 from lowthrust_cmp.shooting.phased_burns import sharp_from_smooth
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.steering import steered
 from lowthrust_cmp.stages import Stage, Stages
 
 # A fit this fine leaves the verifier's limits to the shooting.
@@ -64,6 +65,8 @@ class TourShot:
     tilt: float = FIRST_TILT
     # Whether the cost is the final mass itself, so that the shooter has λm − 1 with all its digits.
     is_mayer: bool = False
+    # Whether it is no extremal, and its costates start afresh at each node and link.
+    is_steered: bool = False
 
     def state_and_costate(self, y: Array) -> tuple[Array, Array]:
         """The halves of a flight's y, with the problem's own λm."""
@@ -85,16 +88,38 @@ class TourPolisher:
 
     def shoot(self) -> bool:
         """Whether the mapped multipliers lead to an extremal of the direct solver's own cost."""
-        run, result = self.run, self.run.result
         with self._stages.run("shoot") as self._stage:
-            posed, shooter = self._posed(run.edges, run.phases_days)
-            unknowns = shooter.unknowns_along(
-                mapped_path(result), result.freedoms, link_multipliers(result)
-            )
-            start = TourShot(posed, shooter, Shot(unknowns, math.inf, [], False), run.smoothing)
-            self.first = self.here = self._corrected(start, unknowns, ROUGH)
+            start = self._mapped_start(*self._posed(self.run.edges, self.run.phases_days))
+            self.first = self.here = self._corrected(start, start.shot.unknowns, ROUGH)
             self._stage.note = "no extremal" if self.here is None else self.here.shot.progress
         return self.here is not None
+
+    def steer(self) -> bool:
+        """Correct the direct solution itself so that it arrives, with a node at each mesh edge.
+
+        `here` is then no extremal. Return whether there is a flight to verify.
+        """
+        run, result = self.run, self.run.result
+        with self._stages.run("steer") as stage:
+            posed, shooter = self._posed(run.edges, run.phases_days)
+            for phase, mesh in zip(posed.ocp.phases, result.grid.mesh.by_phase, strict=True):
+                shooter.node_times += [] if phase.coast else mesh.edges[1:-1].tolist()
+            start = self._mapped_start(posed, shooter)
+            self.set_up(start)
+            if (shot := steered(shooter, start.shot.unknowns, SPAN)) is None:
+                stage.note = "the flight breaks off"
+                return False
+            stage.iterations, stage.note = shot.iterations, shot.progress
+        self.here = replace(start, shot=shot, is_steered=True)
+        return True
+
+    def _mapped_start(self, posed: Posed, shooter: AnchoredShooter) -> TourShot:
+        """The direct solution with its multipliers as costates, as a shot that is not yet flown."""
+        result = self.run.result
+        unknowns = shooter.unknowns_along(
+            mapped_path(result), result.freedoms, link_multipliers(result)
+        )
+        return TourShot(posed, shooter, Shot(unknowns, math.inf, [], False), self.run.smoothing)
 
     def sharpen(self, cost_limit: float) -> bool:
         """Whether the objective's own cost is reached. Less smoothing never lowers the cost."""

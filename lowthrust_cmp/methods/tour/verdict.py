@@ -43,7 +43,11 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
     days[0, 0], days[-1, 1] = 0, choice.days
     costate, nodes = plain(first[1]), _nodes(transfer, here, arrivals, days, choice.delay_days)
 
-    smoothing, mapped = here.smoothing, _mapped(polisher)
+    smoothing = here.smoothing
+    if here.is_steered:
+        verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
+        return Answer(verdict, costate, unpolished=Unpolished.ONLY_STEERED)
+    mapped = _mapped(polisher)
     if smoothing == mission.objective.smoothing:
         verdict = judge_tour(mission, choice, days, costate, nodes, stages)
         if verdict.solved:
@@ -70,14 +74,27 @@ def _second_order(here: TourShot, arrivals: list[Arrival], stages: Stages) -> Se
 def _nodes(
     transfer: TourTransfer, here: TourShot, arrivals: list[Arrival], days: Array, delay: float
 ) -> tuple[Node, ...]:
-    """One at each link that is not at a forced coast, and at each sharp switch."""
+    """Return the points from which the verifier flies on, in the user's terms.
+
+    An extremal has one at each link that is not at a forced coast, and at each sharp switch. A
+    steered flight has one wherever its costates start afresh with the engine allowed.
+    """
     nodes, phases, legs = [], here.posed.ocp.phases, transfer.legs
     for index, arrival in enumerate(arrivals):
         samples, rows = arrival.log.samples, []
         starts_a_leg = index > 0 and legs[index - 1] < legs[index]
-        if starts_a_leg or (index > 0 and not (phases[index - 1].coast or phases[index].coast)):
+        is_continuous = phases[index - 1].coast and not here.is_steered
+        if starts_a_leg or (index > 0 and not (is_continuous or phases[index].coast)):
             rows.append(0)
-        if here.smoothing == 0 and not phases[index].coast:
+        if here.is_steered:
+            own = [
+                each
+                for each in here.shooter.node_times
+                if samples[0].time < each < samples[-1].time
+            ]
+            # Of the samples at a node's τ, the last is the one after it.
+            rows += (np.searchsorted([each.time for each in samples], own, "right") - 1).tolist()
+        elif here.smoothing == 0 and not phases[index].coast:
             rows += engine_switches(samples, transfer.system.known_law.mode.numel())
         for row in rows:
             day = samples[row].y[TIME] * transfer.units.time_days - delay
@@ -85,7 +102,8 @@ def _nodes(
                 day = days[legs[index], 0]
             state, costate = transfer.in_user_terms(*here.state_and_costate(samples[row].y))
             is_on = bool(samples[row].mode[0])
-            nodes.append(Node(float(day), plain(state), plain(costate), is_on, is_switch=row > 0))
+            is_switch = row > 0 and not here.is_steered
+            nodes.append(Node(float(day), plain(state), plain(costate), is_on, is_switch))
     return tuple(nodes)
 
 

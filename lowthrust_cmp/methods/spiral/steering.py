@@ -1,0 +1,35 @@
+"""A spiral's direct solution as a flight that arrives, where shooting finds no extremal near it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cmp.dynamics.equations import SPAN
+from lowthrust_cmp.methods.spiral.direct import SpiralGuess
+from lowthrust_cmp.methods.spiral.extremal import GRAZINGS, SpiralExtremal
+from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
+from lowthrust_cmp.methods.spiral.verdict import judge_spiral
+from lowthrust_cmp.results.conclusion import Answer, Unpolished
+from lowthrust_cmp.shooting.steering import steered
+from lowthrust_cmp.stages import Stages
+
+# A solution on a mesh over every turn gets so many nodes in each. An averaged one has no more to
+# say within a turn, and gets the nodes of a first shot.
+_NODES_PER_TURN = 6
+
+
+def steered_spiral(guess: SpiralGuess, longitude: float, stages: Stages) -> Answer | None:
+    """Correct a direct solution so that it arrives near this longitude, and verify that flight."""
+    shooter = SpiralShooter(guess.spiral, longitude, guess.smoothing, GRAZINGS[0])
+    count = math.ceil(_NODES_PER_TURN * max(shooter.turns, 1))
+    shooter.node_times = (np.arange(1, count) / count).tolist()
+    with stages.run("steer") as stage:
+        shot = steered(shooter, shooter.start_from(guess.path, guess.is_averaged), SPAN)
+        if shot is None:
+            stage.note = "the flight breaks off"
+            return None
+        stage.iterations, stage.note = shot.iterations, shot.progress
+    flight = SpiralExtremal(guess, shooter, shot, guess.smoothing, shot, is_aimed=True)
+    answer = judge_spiral(flight, stages)
+    return answer and replace(answer, mapped=None, unpolished=Unpolished.ONLY_STEERED)
