@@ -42,6 +42,7 @@ def tops_case(name: str, entry: dict, in_elements: bool) -> dict:
     keys = {"name": name, "time_of_flight_days": [shortest, longest]}
     if "mu_cr3bp" in entry:
         keys["three_body"] = {"mass_ratio": entry["mu_cr3bp"], "length_km": km, "time_s": s}
+        keys["three_body"]["radii_km"] = 0, 0  # TOPS takes the primaries for points
     else:
         keys["central_body"] = {"mu_km3_s2": entry["mu"] * km**3 / s**2}
     for end, state in ("departure", entry["state_s"]), ("arrival", entry["state_f"]):

@@ -238,6 +238,6 @@ def test_the_schema_accepts_a_key_and_rejects_it_misspelt(errors_in, line, key):
 
 
 def test_the_schema_needs_the_tables_of_a_problem(errors_in):
-    assert errors_in(LAUNCHED.replace('arrival = {body = "mars"}', "")) == [
-        "'arrival' is a required property"
+    assert errors_in(LAUNCHED.replace("departure = ", "#")) == [
+        "'departure' is a required property"
     ]

@@ -35,7 +35,7 @@ def test_a_result_with_every_freedom_loads_equal(solved, tmp_path):
     [
         ({"arrival": {"body": "marz"}}, "Did you mean mars?"),
         ({"departure": {"epoch": None}}, "departure.epoch: a body needs a date"),
-        ({"departure": {"epoch": "2150-01-01"}}, "earth is known only from 1900"),
+        ({"departure": {"epoch": "2750-01-01"}}, "earth is known only from 1550"),
         ({"days": [500, 300]}, "500 is more than 300"),
         ({"days": None}, "time_of_flight_days: missing"),
         ({"departure": {"coast_days": 400}}, "the coasts fill the whole flight"),

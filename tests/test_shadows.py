@@ -67,7 +67,8 @@ def test_the_costates_are_the_slopes_of_the_optimal_cost(days):
     def cost(step):
         state = np.r_[solution.departure.position_km, solution.departure.velocity_km_s]
         position, velocity = np.split(state + step * direction, 2)
-        departure = {"position_km": position, "velocity_km_s": velocity, "epoch": "2027-03-01 TDB"}
+        departure = {"position_km": position, "velocity_km_s": velocity, "frame": "ecliptic"}
+        departure["epoch"] = "2027-03-01 TDB"
         moved = optimum(
             solution.problem.replace(departure=departure), revolutions=solution.revolutions
         )
@@ -134,4 +135,5 @@ def test_a_shadow_needs_a_date_a_planet_and_fixed_ends():
     with pytest.raises(lt.InputError, match="cannot go with coast_days"):
         lt.solve(problem.replace(departure=problem.departure.replace(coast_days=0.1)))
     with pytest.raises(lt.InputError, match=r"cannot go with arrival\.match"):
-        lt.solve(problem.replace(arrival=fixed(raised("cylinder").arrival) | {"match": "flyby"}))
+        arrival = fixed(raised("cylinder").arrival) | {"match": "flyby", "frame": "ecliptic"}
+        lt.solve(problem.replace(arrival=arrival))

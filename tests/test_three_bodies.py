@@ -83,7 +83,12 @@ def test_a_vanishing_mass_ratio_gives_the_two_body_answer(solved):
 
     problem = lt.Problem(
         time_of_flight_days=plain.time_of_flight_days,
-        three_body={"mass_ratio": 1e-10, "length_km": length_km, "time_s": 1 / spin[2]},
+        three_body={
+            "mass_ratio": 1e-10,
+            "length_km": length_km,
+            "time_s": 1 / spin[2],
+            "radii_km": (0, 0),
+        },
         spacecraft=plain.problem.spacecraft,
         departure=rotating(plain.departure, 0),
         arrival=rotating(plain.arrival, seconds),
@@ -186,3 +191,28 @@ def test_a_bad_key_gets_one_clear_error(tables, said):
 def test_what_cannot_take_three_bodies_says_so(use):
     with pytest.raises(lt.InputError, match="cannot take three_body"):
         use(cislunar())
+
+
+def between_points(system, **tables):
+    ends = {
+        "departure": {"state": [0.8, 0, 0, 0, 0, 0]},
+        "arrival": {"state": [1.2, 0, 0, 0, 0, 0]},
+    }
+    craft = {"mass_kg": 1000, "thrust_n": 1, "isp_s": 2000}
+    return lt.Problem(time_of_flight_days=5, three_body=system, spacecraft=craft, **ends, **tables)
+
+
+def test_a_system_has_the_radii_that_it_gives_or_those_of_the_real_one():
+    # As JPL's catalogue of periodic orbits has the Earth and the Moon.
+    jpl = {"mass_ratio": 0.01215058560962404, "length_km": 389_703.26, "time_s": 382_981.29}
+    surfaces = [floor.surface_km for floor in between_points(jpl).floors]
+    assert surfaces == [RADIUS_KM["earth"], RADIUS_KM["moon"]]
+    assert between_points({"system": "earth-moon", "radii_km": [0, 0]}).floors == []
+
+    other = jpl | {"mass_ratio": 0.02}
+    with pytest.raises(lt.InputError, match=r"three_body\.radii_km: missing"):
+        between_points(other)
+    raised = between_points(other | {"radii_km": [0, 900]}, constraints={"min_altitude_km": 100})
+    assert raised.floors == [(pytest.approx(0.98 * 389_703.26), 1000, 900)]
+    with pytest.raises(lt.InputError, match="an altitude needs a surface"):
+        between_points(other | {"radii_km": [0, 0]}, constraints={"min_altitude_km": 100})

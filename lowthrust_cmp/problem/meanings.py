@@ -45,6 +45,7 @@ def check_three_body_keys(problem: "Problem") -> None:
     reasons |= {key: reason for key, (is_given, reason) in others.items() if is_given}
     for key, reason in reasons.items():
         raise KeyedError(key, f"this has no meaning with [three_body]: {reason}. Remove it.")
+    system.require_radii()
     if limits.min_altitude_km is not None and not any(system.surfaces_km):
         raise KeyedError(
             "constraints.min_altitude_km", "an altitude needs a surface. Give three_body.radii_km."

@@ -68,12 +68,6 @@ class ThreeBody(Table):
             raise KeyedError(
                 "mass_ratio", f"got {self.mass_ratio:g}. Use the smaller body's share, up to 0.5."
             )
-        if self.radii_km is None and self._named is None:
-            raise KeyedError(
-                "radii_km",
-                "missing, so a flight could pass through the bodies. Add radii_km = "
-                "[larger, smaller], or [0, 0] if they are points.",
-            )
         if sum(self.surfaces_km) >= self.length_km:
             raise KeyedError("radii_km", "the two bodies touch. Check these, and length_km.")
         return self
@@ -88,6 +82,15 @@ class ThreeBody(Table):
             if all(abs(a / b - 1) < _SAME_SYSTEM for a, b in zip(own, system.numbers, strict=True)):
                 return system
         return None
+
+    def require_radii(self) -> None:
+        """Internal: refuse to fly in a system whose bodies have no known size."""
+        if self.radii_km is None and self._named is None:
+            raise KeyedError(
+                "three_body.radii_km",
+                "missing, so a flight could pass through the bodies. Add radii_km = "
+                "[larger, smaller], or [0, 0] if they are points.",
+            )
 
     @property
     def surfaces_km(self) -> tuple[float, ...]:

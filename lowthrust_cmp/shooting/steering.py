@@ -166,7 +166,9 @@ def _restart(seeds: Array, y: Array, sensitivity: Array, mode: Array) -> None:
     sensitivity[:, : seeds.shape[1]] = seeds
 
 
-def _gathered(blocks: list[tuple[int, np.ndarray, Array]], shape: tuple[int, int]) -> sparse.csr_array:
+def _gathered(
+    blocks: list[tuple[int, np.ndarray, Array]], shape: tuple[int, int]
+) -> sparse.csr_array:
     """Add up dense blocks, each with its first row and its columns, to a sparse matrix."""
     entries = []
     for first_row, columns, block in blocks:

@@ -61,8 +61,11 @@ def _extras(problem: Problem) -> list[str]:
     return found + ["forces"] * problem.forces.any + ["coast_days"] * any(problem.coast_days)
 
 
-def posed(problem: Problem | None, out: Folder) -> PosedProblem:
-    """The user's problem, or else the paper's, checked and posed for least energy."""
+def posed(problem: Problem | None, out: Folder = None) -> PosedProblem:
+    """The user's problem, or else the paper's, checked and posed for least energy.
+
+    A run that is stored in `out` keeps its ephemeris.
+    """
     theirs = load_problem("margo-energy")
     problem = theirs if problem is None else problem
     require_problem(problem)
