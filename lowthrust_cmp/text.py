@@ -66,8 +66,8 @@ def _decoded(blocks: Iterable[bytes], path: Path) -> Iterator[str]:
             yield newlines.decode(text)
     except UnicodeError:
         raise InputError(
-            f"{path}: this is not text in UTF-8, or in UTF-16 with a byte-order mark. "
-            "Save it as UTF-8."
+            f"{path}: some of its bytes are not text in UTF-8, or in UTF-16 with a byte-order "
+            "mark. Save it as UTF-8."
         ) from None
     yield newlines.decode("", final=True)
 

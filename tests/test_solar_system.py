@@ -170,7 +170,13 @@ OUR_KEYS = (
 
 @pytest.mark.parametrize(
     ("text", "is_conic"),
-    [(GTOC, True), (GTOC4, True), (OUR_KEYS.format("id"), True), (OUR_KEYS.format("name"), False)],
+    [
+        (GTOC, True),
+        (GTOC.replace(GTOC.splitlines()[1], ""), False),
+        (GTOC4, True),
+        (OUR_KEYS.format("id"), True),
+        (OUR_KEYS.format("name"), False),
+    ],
 )
 def test_only_a_competitions_list_stays_on_its_conics(read, text, is_conic):
     later = day("MJD 61600")

@@ -1,7 +1,7 @@
 """A coast under any accelerations, as pieces of Chebyshev series that Picard's iteration finds.
 
-`docs/solar-system.md` derives it. It suits an ephemeris: the states between its steps are as exact as
-those at them, and each iteration evaluates the forces at a whole piece's nodes in one call.
+`docs/solar-system.md` derives it. It suits an ephemeris: the states between its steps are as
+exact as those at them, and each iteration evaluates the forces at all of a piece's nodes at once.
 """
 
 import math

@@ -26,4 +26,5 @@ def series_states(terms: Array, since_days: Array, length_days: Array | float) -
 @cache
 def _orders_and_derivative(count: int) -> tuple[Array, Array]:
     """The polynomials' degrees, and the matrix that takes their values to their slopes."""
-    return np.arange(float(count)), np.pad(chebyshev.chebder(np.eye(count)), ((0, 1), (0, 0))).T
+    derivative = np.pad(chebyshev.chebder(np.eye(count)), ((0, 1), (0, 0)))
+    return np.arange(count).astype(float), derivative.T.astype(float)

@@ -11,8 +11,8 @@ from lowthrust_cmp.problem.table import KeyedError, NotNegative, Number, Positiv
 from lowthrust_cmp.problem.units import Units
 
 _NUMBERS = "mass_ratio", "length_km", "time_s"
-# Authors differ by up to this share over one system's numbers. Some add the Moon to the Earth.
-_SAME_SYSTEM = 0.02
+# Authors differ by up to this share over one system: JPL puts the Moon at 389,703 km, not 384,400.
+_SAME_SYSTEM = 0.03
 
 
 class _System(NamedTuple):

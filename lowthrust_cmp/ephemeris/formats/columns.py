@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,17 +17,15 @@ from lowthrust_cmp.ephemeris.formats.elements import (
     read_shape,
 )
 from lowthrust_cmp.ephemeris.formats.entry import Entry
-from lowthrust_cmp.ephemeris.formats.headings import Column, find_columns
+from lowthrust_cmp.ephemeris.formats.headings import find_columns
 from lowthrust_cmp.ephemeris.formats.numbers import read_number
 from lowthrust_cmp.ephemeris.formats.vectors import POSITION, VELOCITY, read_state
 from lowthrust_cmp.errors import InputError
 
 _NAMES = "full_name", "target", "number", "name", "id"
-# The headings of the lists of GTOC 4 and GTOC 5, which name real asteroids.
-_GTOC_HEADINGS = (
-    {"name", "epoch", "a", "e", "i", "lan", "argperiap", "meananomaly"},
-    {"epoch", "a", "e", "i", "w", "node", "m", "name"},
-)
+# The headings of two lists that name real asteroids. GTOC 5's have a row of units below them.
+_GTOC_4 = {"name", "epoch", "a", "e", "i", "lan", "argperiap", "meananomaly"}
+_GTOC_5 = {"epoch", "a", "e", "i", "w", "node", "m", "name"}
 # With this many digits, the mean motion and the axis give GM to better than `_GM_SLACK`.
 _FULL_DIGITS, _GM_SLACK = 8, 1e-6
 
@@ -51,8 +49,11 @@ class Columns:
         if not self.index.keys() & _NAMES:
             raise InputError("no column holds the bodies' names. Add one: full_name or name.")
         self._name_columns = [self.index.get(field) for field in _NAMES]
+        self._words = {column.word.lower() for column in found.values()}
         # Whether it is a competition's list, which defines its orbits as conics.
-        self.is_conic = not self.is_ephemeris and _is_competition(title, found, self.count)
+        is_numbered = "id" in self._words and found.keys() & _NAMES == {"id"}
+        is_listed = "gtoc" in title.lower() or is_numbered or self._words == _GTOC_4
+        self.is_conic = is_listed and not self.is_ephemeris
 
     def _missing(self, needs: list[tuple[str, ...]]) -> tuple[str, ...]:
         return next((choices for choices in needs if not self.index.keys() & choices), ())
@@ -75,6 +76,7 @@ class Columns:
             # astroquery gives its dates the unit "d", which adds nothing to their headings.
             if column < len(words) and words[column] not in ("", "d"):
                 self.units[field] = words[column]
+        self.is_conic |= self._words == _GTOC_5
         return True
 
     def entry(self, cells: Sequence[str], location: str, note: str = "") -> Entry:
@@ -107,16 +109,10 @@ class Columns:
         return replace(body, is_conic=True) if self.is_conic else body
 
 
-def _is_competition(title: str, columns: Mapping[str, Column], count: int) -> bool:
-    """Tell a GTOC list by its title, by bodies that have only a serial `id`, or by its headings."""
-    words = {column.word.lower() for column in columns.values()}
-    is_numbered = "id" in words and columns.keys() & _NAMES == {"id"}
-    is_known = count == len(words) and words in _GTOC_HEADINGS
-    return "gtoc" in title.lower() or is_numbered or is_known
-
-
 def _name(cell: str) -> str:
     name = " ".join(cell.split())
+    if name.endswith(".0") and name[:-2].isdigit():  # a number that went through floating point
+        return name[:-2]
     return name[1:-1].strip() if len(name) > 1 and name[0] == name[-1] == "'" else name
 
 

@@ -16,7 +16,7 @@ from lowthrust_cmp.text import read_lines
 _Line = tuple[int, str]
 
 _CONICS = (
-    "It is headed like a competition's list, so its orbits are conics. To have the planets pull "
+    "it is headed like a competition's list, so its orbits are conics. To have the planets pull "
     "them, head the names full_name."
 )
 _SPACES = " "
@@ -41,11 +41,9 @@ def read_table(path: Path, header_line: int, separator: str) -> Iterator[Entry]:
     try:
         columns = Columns(_headings(header, separator), title)
         note = _assumption(title, columns)
-        if columns.is_conic and "gtoc" not in title.lower():
-            note = f"{note} {_CONICS}" if note else f"i{_CONICS[1:]}"
     except InputError as error:
         raise InputError(f"{path}, line {header_line}: {error}") from None
-    rows = _entries(lines, header, separator, columns, note)
+    rows = _entries(lines, title, header, separator, columns, note)
     yield from one_entry_a_body(rows, not columns.has_vectors) if columns.is_ephemeris else rows
 
 
@@ -69,7 +67,7 @@ def _assumption(title: str, columns: Columns) -> str:
 
 
 def _entries(
-    lines: Iterator[_Line], header: str, separator: str, columns: Columns, note: str
+    lines: Iterator[_Line], title: str, header: str, separator: str, columns: Columns, note: str
 ) -> Iterator[Entry]:
     started = False
     for number, line in _rows(lines, separator, len(_headings(header, separator))):
@@ -79,6 +77,8 @@ def _entries(
         cells = _cells(line, separator)
         if not started and columns.take_units(cells):
             continue
+        if not started and columns.is_conic and "gtoc" not in title.lower():
+            note = f"{note} I{_CONICS[1:]}" if note else _CONICS
         started = True
         if separator == _SPACES:
             cells = _with_whole_name(cells, columns)
