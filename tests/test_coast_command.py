@@ -66,6 +66,15 @@ def test_sunlight_pushes_and_a_shadow_stops_it():
     assert np.linalg.norm(lit - plain) > 0.1 and np.linalg.norm(lit - shaded) > 0.01
 
 
+def test_a_long_coast_is_flown_in_parts_that_join(monkeypatch):
+    problem = low_orbit(1, inclination_deg=50, forces={"j2": True, "third_bodies": ["moon"]})
+    whole = lt.coast(problem)
+    monkeypatch.setattr("lowthrust_cmp.results.coast._TURNS_IN_A_PART", 4)
+    parts = lt.coast(problem)
+    assert parts.position_km == pytest.approx(whole.position_km, abs=1e-6)
+    assert (np.diff(parts.trajectory.time_days) > 0).all() and parts.trajectory.time_days[-1] == 1
+
+
 def test_three_bodies_rest_at_l4():
     state = [0.5 - 0.012150584, 0.75**0.5, 0, 0, 0, 0]
     keys = {"three_body": {"system": "earth-moon"}, "departure": {"state": state}}

@@ -29,7 +29,10 @@ def coast_text(result: CoastResult) -> str:
     lines = [printable(f"# {heading}")]
     if result.epoch is not None:
         lines[0] += f", ephemeris {result.problem.ephemeris}"
-        lines += [f'epoch = "{result.epoch}"', f'frame = "{result.frame}"']
+        frame = f'frame = "{result.frame}"'
+        if result.frame == "of-date":  # which would be another frame beside the later epoch
+            frame = "# The frame is the true equator and equinox of the departure's epoch."
+        lines += [f'epoch = "{result.epoch}"', frame]
     lines.append(f"position_km = [{', '.join(f'{each:.6f}' for each in result.position_km)}]")
     lines.append(f"velocity_km_s = [{', '.join(f'{each:.10f}' for each in result.velocity_km_s)}]")
     if result.left_out_bodies:

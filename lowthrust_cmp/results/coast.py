@@ -1,12 +1,14 @@
 """`coast`: a departure flown with the engine off, by the integrator that verifies every answer."""
 
+import math
 import os
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
@@ -22,6 +24,8 @@ from lowthrust_cmp.verify.flight import Flight, fly_costate
 
 # The keys of a departure that leave its state open, and so cannot be coasted.
 _OPEN_KEYS = "window_days", "max_excess_speed_km_s", "launcher", "periodic"
+# The verifier takes about 100 steps for a turn, and gives up after 200,000.
+_TURNS_IN_A_PART = 500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,11 +67,8 @@ def coast(problem: Problem) -> CoastResult:
     start = mission.departure.track.at(0.0)
     if problem.three_body is None:
         check_flight_time((days, days), mission.mu, start[:3])
-    leg = Leg(mission, Choice(0.0, days), start, start)
-    # With no costate, thrust is worth nothing, so the engine stays off.
-    flight = fly_costate(leg, [0.0] * 7)
-    _require_whole(flight)
-    flown, frame = flight.trajectory, problem.departure.given_frame
+    flown, frame = _flown(mission, start, days), problem.departure.given_frame
+    rough = rough_bodies(Leg(mission, Choice(0.0, days), start, start), [])
     end = flown.states[-1, :6].reshape(2, 3) @ from_frame(problem, frame, np.eye(3)).T
     epoch = mission.epoch
     return CoastResult(
@@ -77,10 +78,25 @@ def coast(problem: Problem) -> CoastResult:
         epoch=None if epoch is None else str(epoch.after(days)),
         time_of_flight_days=days,
         left_out_bodies=mission.left_out,
-        warnings=tuple(clause.words for clause in rough_bodies(leg, [])),
+        warnings=tuple(clause.words for clause in rough),
         problem=problem,
-        trajectory=Trajectory(flown.time_days, flown.states, flown.thrust_n),
+        trajectory=flown,
     )
+
+
+def _flown(mission: Mission, start: Array, days: float) -> Trajectory:
+    """Fly the coast in equal parts, each short enough for the verifier's log."""
+    count = math.ceil(days / mission.environment.period_days(start) / _TURNS_IN_A_PART)
+    times, states = [np.zeros(1)], [np.r_[start, mission.problem.start_mass_kg][None]]
+    for first, last in pairwise(np.linspace(0, days, count + 1).tolist()):
+        state = states[-1][-1, :6]
+        # With no costate, thrust is worth nothing, so the engine stays off.
+        flight = fly_costate(Leg(mission, Choice(first, last - first), state, state), [0.0] * 7)
+        _require_whole(flight)
+        times.append(first + flight.trajectory.time_days[1:])
+        states.append(flight.trajectory.states[1:])
+    rows = np.concatenate(states)
+    return Trajectory(np.concatenate(times), rows, np.zeros((len(rows), 3)))
 
 
 def _duration_days(problem: Problem) -> float:
@@ -106,16 +122,16 @@ def _unpowered(problem: Problem, days: float) -> Problem:
 
 def _require_whole(flight: Flight) -> None:
     """Refuse a coast that passes through a body, or that the integrator could not finish."""
-    flown = flight.trajectory
+    flown, days = flight.trajectory, flight.leg.first_day + flight.trajectory.time_days
     for floor in flight.leg.problem.floors:
         if flight.nearest_km(floor.x_km) < (floor.surface_km or 0):
             radii = np.linalg.norm(flown.position_km - [floor.x_km, 0, 0], axis=1)
-            day = flown.time_days[np.argmax(radii <= max(floor.surface_km or 0, radii.min()))]
+            day = days[np.argmax(radii <= max(floor.surface_km or 0, radii.min()))]
             raise InputError(
                 f"time_of_flight_days: the coast meets the surface on day {day:.6g}. End it sooner."
             )
     if not flight.is_complete:
         raise InputError(
-            f"time_of_flight_days: the coast cannot be flown past day {flown.time_days[-1]:.6g}, "
+            f"time_of_flight_days: the coast cannot be flown past day {days[-1]:.6g}, "
             "where it meets a body or has taken too many steps. End it sooner."
         )
