@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import spiceypy as spice
-from body_samples import DAY, travelled
+from body_samples import DAY, horizons, travelled
 from missions import any_with, optimum, orbit
 from numpy.linalg import norm
 from test_departure_files import keywords, opm
@@ -12,7 +12,11 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.epochs import Epoch
 from lowthrust_cmp.ephemeris.frames import to_equator
 from lowthrust_cmp.ephemeris.lookup import find_body
+from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.verify import checks
+from lowthrust_cmp.verify.flight import fly_costate
 
 EPOCH = "2027-03-10 TDB"
 MU = {"earth": 398_600.435507, "mars": 42_828.375816}
@@ -236,3 +240,39 @@ def test_an_encounter_below_the_floor_is_refused():
     )
     with pytest.raises(lt.InputError, match=r"min_radius_km: .* encounters\[1\] is at 1.08"):
         lt.solve(problem)
+
+
+@pytest.mark.parametrize(("anomaly_deg", "safe_days"), [(180, 0.03), (270, 0.005), (90, 0.05)])
+def test_an_orbit_is_not_carried_through_the_planet(anomaly_deg, safe_days):
+    def leaving_after(days):
+        elements = orbit(7000, 0.1, 30, anomaly_deg) | {"epoch": EPOCH, "frame": "icrf"}
+        epoch = Epoch.parse(EPOCH).after(days).as_julian_date()
+        keys = {"spacecraft": CRAFT, "departure": {"epoch": epoch, "elements": elements}}
+        return Mission(lt.Problem(time_of_flight_days=1, central_body={"name": "earth"}, **keys))
+
+    leaving_after(safe_days - 0.005).ephemerides.check()
+    for days in safe_days + 0.02, -0.06:
+        with pytest.raises(lt.InputError, match=r"departure: between its epoch .* 6300 km"):
+            leaving_after(days).ephemerides.check()
+
+
+@pytest.mark.parametrize(("aim_km", "is_through"), [(1500, True), (3000, False)])
+def test_a_flight_through_the_moon_is_not_verified(aim_km, is_through):
+    moon = find_body("moon").states_from(find_body("earth"), Epoch.parse(EPOCH).days)[0]
+    start = moon + np.r_[20_000, aim_km, 0, -3, 0, 0]
+    end = {"position_km": start[:3], "velocity_km_s": start[3:], "frame": "ecliptic"}
+    problem = cislunar().replace(time_of_flight_days=0.2, departure=end | {"epoch": EPOCH})
+    flight = fly_costate(Leg(Mission(problem), Choice(0, 0.2), start, start), [0] * 7)
+    assert checks.THIRD_BODIES.passes(flight) != is_through
+    assert checks.THIRD_BODIES in set(checks.OF_AN_EXTREMAL) & set(checks.OF_A_STEERED_FLIGHT)
+
+
+def test_a_horizons_table_of_a_satellite_follows_its_orbit_between_rows(tmp_path):
+    def states(days):
+        conic = [7000, 0.01, 1, 2, 3, 4, 9000 * DAY, MU["earth"]]
+        return np.array([spice.conics(conic, each * DAY) for each in days])
+
+    days = 9000 + np.arange(12) / 32
+    page = horizons(states(days), days, centre="Earth (399)", target="Probe")
+    found = find_body(None, saved(tmp_path, page)).states_from(find_body("earth"), days[:-1] + 0.01)
+    assert found == pytest.approx(states(days[:-1] + 0.01), abs=1e-3)

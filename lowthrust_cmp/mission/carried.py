@@ -58,7 +58,7 @@ class CarriedEphemerides(Ephemerides):
                     "from its epoch. Check its elements."
                 ) from None
 
-        return replace(conic, states=states, origin=None)
+        return replace(conic, states=states)
 
     def _coast(self, state: Array, day: float) -> Coast | None:
         """The coast from a state on this day. None if no force of the problem is gravity."""

@@ -14,6 +14,7 @@ _WORDS = {
     checks.DRY_MASS: "mass below the least allowed, as a share",
     checks.LAUNCHER: "launch beyond the launcher, as a share",
     checks.FLOOR: "depth below the floor, as a share",
+    checks.THIRD_BODIES: "depth inside a third body, as a share",
 }
 
 
@@ -33,6 +34,7 @@ def check_rows(solution: Solution) -> list[dict[str, object]]:
         checks.DRY_MASS: problem.least_final_mass_kg is not None,
         checks.LAUNCHER: problem.departure.launcher is not None,
         checks.FLOOR: bool(problem.floors),
+        checks.THIRD_BODIES: bool(problem.forces.third_bodies),
     }
     stored = {
         checks.TRANSVERSALITY: solution.transversality_residual,

@@ -16,7 +16,7 @@ from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.problem.encounters import encounter_key
 from lowthrust_cmp.problem.ends import State
-from lowthrust_cmp.problem.floor import check_floor, check_primaries
+from lowthrust_cmp.problem.floor import check_floor, check_no_impact, check_primaries
 from lowthrust_cmp.problem.scales import check_flight_time, check_radius, circular_period_days
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import KeyedError
@@ -117,6 +117,7 @@ class Ephemerides:
             ):
                 fix = f'Set central_body.name = "{track.body.orbits}".'
                 raise KeyedError(f"{name}.file", f"this orbits {track.body.orbits}. {fix}")
+            self._check_no_impact(name, track, early)
             with _under(name):
                 if track.body and self.epoch:
                     track.body.states(self.epoch.days + np.array([early, late]))
@@ -136,6 +137,7 @@ class Ephemerides:
         days = self.problem.leg_end_days(longest)
         for index, track in enumerate(self.encounters):
             key, early, late = encounter_key(index), days[index, 1, 0], days[index + 1, 0, 1]
+            self._check_no_impact(key, track, early)
             with _under(key):
                 state = track.states(np.array([early, late if math.isfinite(late) else early]))[0]
             check_radius(key, state[:3], self.mu)
@@ -148,6 +150,10 @@ class Ephemerides:
                 check_floor(self.problem, key, max(states, key=lambda each: math.hypot(*each[:3])))
             if self.problem.encounters[index].min_altitude_km is None:
                 self._check_outside_third_bodies(key, track, early)
+
+    def _check_no_impact(self, key: str, track: Track, day: float) -> None:
+        if track.origin is not None and self.problem.places[key].kind.needs_place:
+            check_no_impact(self.problem, key, track.origin[0], day - track.origin[1])
 
     def _check_outside_third_bodies(self, key: str, track: Track, day: float) -> None:
         """Refuse a point within a third body, whose pull is infinite at its centre.

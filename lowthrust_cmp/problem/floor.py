@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ephemeris.kepler import orbit_vectors
+from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import KeyedError
 
@@ -32,6 +33,28 @@ def check_floor(problem: Problem, name: str, state: Array | None) -> None:
         f"this floor is {floor_km:.7g} km from the centre, and {'the ' * name.isalpha()}{name} is "
         f"at {radius_km:.7g} km. Lower the floor, or raise that end.",
     )
+
+
+def check_no_impact(problem: Problem, name: str, state: Array, days: float) -> None:
+    """Refuse an orbit that is carried so many days from this state through the central body."""
+    mu, surface_km = problem.mu_km3_s2, problem.central_body.radius_km or 0.0
+    momentum, vector = orbit_vectors(state, mu)
+    eccentricity, rectum_km = float(np.linalg.norm(vector)), float(momentum @ momentum) / mu
+    if not 0 < (periapsis_km := rectum_km / (1 + eccentricity)) < surface_km:
+        return
+    # The time since periapsis, as it runs in the direction in which the orbit is carried.
+    rising = math.copysign(1, days) * float(state[:3] @ state[3:]) * math.sqrt(rectum_km / mu)
+    anomaly = math.atan2(rising, rectum_km - math.hypot(*state[:3]))
+    since_s = seconds_since_periapsis(periapsis_km, eccentricity, mu, true_anomaly=anomaly)
+    period_s = math.inf
+    if eccentricity < 1:
+        period_s = math.tau * math.sqrt((periapsis_km / (1 - eccentricity)) ** 3 / mu)
+    if abs(days) * DAY_S > (-since_s if since_s < 0 else period_s - since_s):
+        raise KeyedError(
+            name,
+            f"between its epoch and the flight, this orbit passes {periapsis_km:.6g} km from the "
+            "centre, inside the central body. Check it, or give it for the flight's date.",
+        )
 
 
 def check_primaries(problem: Problem, name: str, positions: Array) -> None:

@@ -21,6 +21,7 @@ from lowthrust_cmp.problem.table import KeyedError
 from lowthrust_cmp.problem.tracks import from_frame
 from lowthrust_cmp.results.caveats import rough_bodies
 from lowthrust_cmp.verify.flight import Flight, fly_costate
+from lowthrust_cmp.verify.third_bodies import deepest_pass
 
 # The keys of a departure that leave its state open, and so cannot be coasted.
 _OPEN_KEYS = "window_days", "max_excess_speed_km_s", "launcher", "periodic"
@@ -130,6 +131,8 @@ def _require_whole(flight: Flight) -> None:
             raise InputError(
                 f"time_of_flight_days: the coast meets the surface on day {day:.6g}. End it sooner."
             )
+    if (deepest := deepest_pass(flight))[0] > 0:
+        raise InputError(f"time_of_flight_days: the coast runs into {deepest[1]}. End it sooner.")
     if not flight.is_complete:
         raise InputError(
             f"time_of_flight_days: the coast cannot be flown past day {days[-1]:.6g}, "

@@ -12,6 +12,7 @@ import numpy as np
 from lowthrust_cmp.verify.arcs import DEAD_BAND
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.launch import launcher_excess
+from lowthrust_cmp.verify.third_bodies import deepest_pass
 from lowthrust_cmp.verify.transversality import AT_DRY_MASS, MOST_ERROR, transversality_error
 
 # Misses are relative to the departure radius and its circular speed.
@@ -62,6 +63,7 @@ SWITCHING = Check("switching", lambda flight: flight.pieces.wrong_side, DEAD_BAN
 THRUST_LIMIT = Check("thrust limit", _thrust_excess, 1e-12)
 DRY_MASS = Check("dry mass", _mass_lacking, AT_DRY_MASS)
 FLOOR = Check("floor", _depth, 1e-6)
+THIRD_BODIES = Check("third bodies", lambda flight: deepest_pass(flight)[0], 0)
 LAUNCHER = Check("launcher", launcher_excess, 1e-9)
 
 # An extremal is flown with Pontryagin's control, so it minimises H and keeps the thrust limit.
@@ -75,7 +77,8 @@ OF_AN_EXTREMAL = (
     DRY_MASS,
     LAUNCHER,
     FLOOR,
+    THIRD_BODIES,
 )
-OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, LAUNCHER, FLOOR
+OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, LAUNCHER, FLOOR, THIRD_BODIES
 # A flight that costates steer, though they are those of no extremal.
-OF_A_STEERED_FLIGHT = COMPLETE, TABLE_MISS, DRY_MASS, LAUNCHER, FLOOR
+OF_A_STEERED_FLIGHT = COMPLETE, TABLE_MISS, DRY_MASS, LAUNCHER, FLOOR, THIRD_BODIES

@@ -10,7 +10,13 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import SUN, Body, KeplerBody
 from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2, SYSTEM_MU_KM3_S2
 from lowthrust_cmp.ephemeris.epochs import ALL_DAYS, J2000_JD, tdb_days
-from lowthrust_cmp.ephemeris.formats.dated_rows import in_order, require_outside_sun, tabulated
+from lowthrust_cmp.ephemeris.formats.dated_rows import (
+    in_order,
+    require_outside_sun,
+    table_about,
+    tabulated,
+    warn_if_coarse,
+)
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.horizons_page import Page, parse_page
 from lowthrust_cmp.ephemeris.formats.horizons_settings import Settings, read_settings
@@ -44,10 +50,12 @@ def _body(page: Page, system: SolarSystem, name: str) -> Body:
     days, states = _rows(page, settings)
     if settings.equatorial:
         states = to_ecliptic(states)
+    if settings.mu is None or settings.centre not in (_SUN, _BARYCENTRE):
+        table = table_about(settings.origin, name, days, states, (float(days[0]), float(days[-1])))
+        warn_if_coarse(name, table)
+        return table
     heliocentric = states + settings.origin.states(days)
     require_outside_sun(heliocentric)
-    if settings.mu is None or settings.centre not in (_SUN, _BARYCENTRE):
-        return tabulated(name, days, heliocentric, False, MU_KM3_S2["sun"], SUN)
     # These elements describe an orbit, which goes on beyond the table.
     nearest_au = np.linalg.norm(heliocentric[:, :3], axis=1).min() / AU_KM
     if settings.centre == _BARYCENTRE and nearest_au > _BARYCENTRIC_BEYOND_AU:

@@ -9,8 +9,8 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.body import Body
-from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2
-from lowthrust_cmp.ephemeris.formats.dated_rows import in_order, require_outside_sun, warn_if_coarse
+from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.ephemeris.formats.dated_rows import in_order, table_about, warn_if_coarse
 from lowthrust_cmp.ephemeris.formats.entry import Entry
 from lowthrust_cmp.ephemeris.formats.numbers import read_number, require_within
 from lowthrust_cmp.ephemeris.formats.oem_text import Segment, segments
@@ -57,20 +57,7 @@ def _table(segment: Segment, system: SolarSystem, name: str) -> TabulatedBody:
         segment.setting(keyword)  # which refuses one that is missing
     days, states = _rows(segment)
     centre, states = about_a_body(segment.meta, days, states, system)
-    span = _usable_span(segment, days)
-    if centre.name != "sun" and _is_near(centre, days, states):
-        return TabulatedBody(name, days, states, span, MU_KM3_S2[centre.name], centre)
-    states = states + centre.states(days)
-    require_outside_sun(states)
-    return TabulatedBody(name, days, states, span)
-
-
-def _is_near(centre: Body, days: Array, states: Array) -> bool:
-    """Whether the rows are within the centre's Hill sphere, where its pull shapes the path."""
-    from_sun = np.linalg.norm(centre.states(days[:1])[0, :3])
-    hill_km = from_sun * (MU_KM3_S2[centre.name] / MU_KM3_S2["sun"] / 3) ** (1 / 3)
-    distances = np.linalg.norm(states[:, :3], axis=1)
-    return bool(distances.min() > 0 and np.median(distances) < hill_km)
+    return table_about(centre, name, days, states, _usable_span(segment, days))
 
 
 def _rows(segment: Segment) -> tuple[Array, Array]:
