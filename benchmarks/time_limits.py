@@ -147,6 +147,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "tour-turns": partial(low_tour, 199, 1),
     "tour-turns-and-stops": partial(low_tour, 199, 20),
     "tour-turns-in-least-time": partial(low_tour, 199, 2, "time"),
+    "leg-turns": partial(low_tour, 2000, 0, direct="hs"),
     "tour-nodes": partial(example, "earth-mars-jupiter", nodes=20_000),
     "three-bodies": partial(three_bodies, 1360, 0.1, DRO),
     "three-bodies-from-a-low-orbit": partial(three_bodies, 100, 0.5, LOW_ORBIT),
@@ -166,7 +167,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "thorough": partial(example, "earth-dionysus", search="thorough"),
     "launcher": launcher,
     "throttle-table": partial(long_table, 200, 4),
-    "throttle-table-and-thrusters": partial(long_table, 200, 16),
+    "throttle-table-and-thrusters": partial(long_table, 50, 16),
 }
 
 

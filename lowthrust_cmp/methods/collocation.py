@@ -31,6 +31,11 @@ _LINKED_OPTIONS = {"tol": 1e-6, "max_iter": 100}
 # IPOPT's filter lets the defects grow ten thousandfold, which leaves a chaotic flight's basin. Its
 # steps are then shorter, so it needs more of them.
 _NEAR_OPTIONS = {"theta_max_fact": 1.0, "max_iter": 200}
+# Where the thrust is tiny beside gravity, MUMPS puts off so many small pivots that its factors are
+# nearly dense. In a tour of more points than this, one iteration then takes minutes and gigabytes.
+# So there it takes those pivots, and IPOPT refines the step.
+_MOST_POINTS_PIVOTED = 2000
+_SPARSE_OPTIONS = {"mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
 # A warm start that needs more has the wrong throttles at their bounds. From there IPOPT crawls
 # along those bounds, and takes longer than from inside them.
 _WARM_OPTIONS = {"max_iter": 10}
@@ -125,7 +130,8 @@ class NlpSolver(DirectSolver):
     ) -> DirectResult:
         """More closely than a rough solve, since the links' multipliers are used too."""
         if sizes is None:
-            return solve_nlp(ocp, grid, guess, options=_LINKED_OPTIONS)
+            sparse = _SPARSE_OPTIONS if len(grid.times) > _MOST_POINTS_PIVOTED else {}
+            return solve_nlp(ocp, grid, guess, options=_LINKED_OPTIONS | sparse)
         scaling = replace(default_scaling(ocp, grid), defects=(sizes[1:] + sizes[:-1]) / 2)
         return solve_nlp(ocp, grid, guess, None, scaling, _LINKED_OPTIONS | _NEAR_OPTIONS)
 

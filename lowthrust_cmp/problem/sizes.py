@@ -17,6 +17,18 @@ MAX_TABULATED_TURNS = 5000
 MAX_THREE_BODY_PERIODS = 50
 # The nodes of a mesh, and that number times the degree of its segments, whose matrices are dense.
 MAX_NODES, MAX_NODES_TIMES_DEGREE = 20_000, 400_000
+# The levels of a throttle table times the thrusters, where the power varies. Each is a step in the
+# thrust, and the equations grow as the square of their number. NEXT has 40 levels.
+MAX_POWER_STEPS = 800
+
+
+def require_few_power_steps(count: int) -> None:
+    """Refuse thrusters whose thrust has more than `MAX_POWER_STEPS` as the power varies."""
+    if count > MAX_POWER_STEPS:
+        raise InputError(
+            f"spacecraft.thruster: its levels and its count make {count} steps of power, past the "
+            f"limit of {MAX_POWER_STEPS}. Keep fewer rows of the table, or give polynomials."
+        )
 
 
 def require_few_encounters(count: int) -> None:

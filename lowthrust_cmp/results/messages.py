@@ -66,7 +66,11 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
     elif isinstance(obstacle, BelowDryMass):
         yield from _below_dry_mass(obstacle, conclusion)
     elif isinstance(obstacle, NotFound | NoTour | WeakLeg) and conclusion.ran_out_of_time:
-        yield Clause("the time limit ran out before a transfer was found; raise it", "time_limit")
+        yield Clause(
+            "the time limit ran out before a transfer was found, or leaves too little time to "
+            "verify and save one; raise it",
+            "time_limit",
+        )
     elif isinstance(obstacle, WeakLeg):
         yield Clause(_weak_leg(obstacle))
     elif isinstance(obstacle, NoTour):

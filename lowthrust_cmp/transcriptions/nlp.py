@@ -1,12 +1,13 @@
 """A collocation problem, solved by IPOPT."""
 
+import math
 from collections.abc import Mapping
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.deadline import keep_back, require_seconds, seconds_left
+from lowthrust_cmp.deadline import require_seconds, seconds_left
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
@@ -14,14 +15,18 @@ from lowthrust_cmp.transcriptions.links import condition_count
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.points import PointFunctions
 from lowthrust_cmp.transcriptions.result import DirectResult, Multipliers, Scaling
+from lowthrust_cmp.transcriptions.solver_process import solved_apart, solved_here
 
 ca.has_nlpsol("ipopt")  # loads the library
 
 # IPOPT takes no infinite limit on its time. This is its own default.
 _NO_TIME_LIMIT = 1e20
-# IPOPT looks at the clock only between its iterations. For each nonzero of the Jacobian, its set-up
-# takes about the first number of seconds, and an iteration up to the second.
-_SET_UP_SECONDS, _ITERATION_SECONDS = 1.5e-6, 1e-6
+# Writing a problem down cannot be interrupted, and takes about this long for each nonzero of the
+# Jacobian.
+_SET_UP_SECONDS = 2e-6
+# Under a time limit, a problem with more nonzeros than this, or about 1,200 points, is solved in a
+# process of its own. No iteration of a smaller one has been seen to take a second.
+_MOST_SLOPES_HERE = 200_000
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -74,7 +79,6 @@ def solve_nlp(
     For each control at each point, `curvatures` adds that times (control − guess)² / 2 to the cost.
     """
     slopes = grid.slope_count(ocp.system.state_count, ocp.system.control_count)
-    keep_back(to_verify=_ITERATION_SECONDS * slopes)
     require_seconds(_SET_UP_SECONDS * slopes)
     scaling = scaling or default_scaling(ocp, grid)
     guess = guess.at(grid.times)
@@ -98,8 +102,8 @@ def solve_nlp(
     settings["max_wall_time"] = min(seconds_left(), _NO_TIME_LIMIT)
     ipopt = {"ipopt": settings | dict(options or {})}
     solver = ca.nlpsol("solver", "ipopt", problem, derivatives | quiet | lean | ipopt)
-    answer = {key: value.full().ravel() for key, value in solver(**start).items()}
-    stats = solver.stats()
+    may_overrun = slopes > _MOST_SLOPES_HERE and math.isfinite(seconds_left())
+    answer, stats = (solved_apart if may_overrun else solved_here)(solver, start)
 
     n, count = ocp.system.state_count, len(grid.times)
     solved = answer["x"][: points.size].reshape(points.shape)
