@@ -7,8 +7,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+import three_bodies
 from generator import generated
 from missions import optimum
+from random_problems import MISSIONS, random_mission
 from scipy.spatial.transform import Rotation
 
 import lowthrust_cmp as lt
@@ -110,6 +112,49 @@ def test_threads_and_processes_give_the_same_answers(how):
     )
     with pool:
         assert list(pool.map(answer, problems)) == alone
+
+
+def accelerations_of_a_coast(problem, states):
+    """In km/s², as the textbooks have them: of a point mass, or of the Earth and the Moon."""
+    if (system := problem.three_body) is None:
+        positions = states[:, :3]
+        return -problem.mu_km3_s2 * positions / np.linalg.norm(positions, axis=1)[:, None] ** 3
+    units = system.length_km / system.time_s ** np.repeat([0, 1], 3)
+    rates = three_bodies.rates((states[:, :6] / units).T, system.mass_ratio)
+    return rates[3:].T * system.length_km / system.time_s**2
+
+
+def check_a_mission(problem, folder, seconds):
+    """Whatever the time allows: a clear status, and a flight that keeps its problem's limits."""
+    solution = lt.solve(problem, time_limit_s=seconds)
+    assert lt.load_solution(solution.save(folder)) == solution
+    assert len(solution.alternatives) <= 8
+    if not solution.solved:
+        return solution
+    flight, craft = solution.trajectory, solution.problem.spacecraft
+    shortest, longest = problem.flight_days
+    assert shortest - 1e-8 <= solution.time_of_flight_days <= longest + 1e-8
+    assert solution.final_mass_kg >= (craft.dry_mass_kg or 0) * (1 - 1e-6)
+    if craft.sail is None:
+        assert np.linalg.norm(flight.thrust_n, axis=1).max() <= craft.peak_thrust_n * (1 + 1e-6)
+
+    # Newton's law holds from each row to the next, to the trapezoid rule's error and to J2.
+    pulls = accelerations_of_a_coast(problem, flight.states)
+    pushes = 1e-3 * flight.thrust_n / flight.mass_kg[:, None]
+    spans = np.diff(flight.time_days)[:, None] * 86_400
+    is_flown = spans[:, 0] > 0
+    for each in solution.encounters:
+        is_flown &= abs(flight.time_days[:-1] - each.time_days) > 1e-9
+    gains = spans * ((pulls + pushes)[1:] + (pulls + pushes)[:-1]) / 2
+    errors = np.linalg.norm(np.diff(flight.velocity_km_s, axis=0) - gains, axis=1)
+    assert errors[is_flown].sum() < 0.02 * np.linalg.norm(gains, axis=1)[is_flown].sum()
+    return solution
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", MISSIONS)
+def test_a_mission_of_any_kind_ends_in_a_status_and_obeys_newton(kind, seed, tmp_path):
+    check_a_mission(random_mission(kind, seed), tmp_path, seconds=4)
 
 
 def test_a_time_limit_that_leaves_no_attempt_says_so():

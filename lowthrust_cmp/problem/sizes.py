@@ -15,6 +15,9 @@ MAX_TOUR_TURNS = 200
 MAX_TABULATED_TURNS = 5000
 # In periods of the primaries: 1,364 days for the Earth and the Moon. Published flights take 3.3.
 MAX_THREE_BODY_PERIODS = 50
+# A guess of more phases is passed over, since shooting's matrices would take gigabytes. In the
+# rotating frame that is about 190 turns, and in elements about a primary it is 1,200.
+MAX_PHASES = 300
 # The nodes of a mesh, and that number times the degree of its segments, whose matrices are dense.
 MAX_NODES, MAX_NODES_TIMES_DEGREE = 20_000, 400_000
 # The levels of a throttle table times the thrusters, where the power varies. Each is a step in the

@@ -11,8 +11,9 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME
 from lowthrust_cmp.guesses.fans.families import fan_sketches
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel
+from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel, TourTransfer
 from lowthrust_cmp.policy import TourPolicy
+from lowthrust_cmp.problem.sizes import MAX_PHASES
 from lowthrust_cmp.search.tour_starts import Starts, TourFindings
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
@@ -34,7 +35,7 @@ class FannedStarts(Starts):
     def runs(self, seed: int) -> Iterator[TourRun | None]:
         """Once there is an optimum, they end with the round's budget of work."""
         with self._stages.run("fans") as stage:
-            sketches = fan_sketches(self._model, self._fans, seed)
+            sketches = list(filter(self._fits, fan_sketches(self._model, self._fans, seed)))
             stage.iterations, stage.note = len(sketches), counted(len(sketches), "meeting")
         sketches, work = self._chosen(sketches), self._solver.work
         for sketch in sketches:
@@ -46,6 +47,11 @@ class FannedStarts(Starts):
     def has_enough(self, seed: int) -> bool:
         """A minimum that cannot be polished is no reason to stop, since there are many."""
         return bool(self._found.optima) or self._gives_up
+
+    def _fits(self, sketch: Sketch) -> bool:
+        """Whether a guess has few enough phases to be shot. A spiral about a primary may not."""
+        transfer = TourTransfer(self._tour, self._solver.formulation, sketch)
+        return len(transfer.phases) <= MAX_PHASES
 
     @property
     def _gives_up(self) -> bool:
