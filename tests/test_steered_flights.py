@@ -46,7 +46,7 @@ def cislunar():
         three_body={"system": "earth-moon"},
         spacecraft={"mass_kg": 1000, "thrust_n": 1, "isp_s": 2000},
         departure={"state": start},
-        arrival={"state": three_bodies.coasted(start + [0, 0, 0, 0.03, 0.03, 0.03], 1.84)},
+        arrival={"state": three_bodies.coasted(start + np.repeat([0, 0.03], 3), 1.84)},
     )
 
 
