@@ -29,7 +29,7 @@ def require_few_power_steps(count: int) -> None:
     """Refuse thrusters whose thrust has more than `MAX_POWER_STEPS` as the power varies."""
     if count > MAX_POWER_STEPS:
         raise InputError(
-            f"spacecraft.thruster: its levels and its count make {count} steps of power, past the "
+            f"the thruster's levels and its count make {count} steps of power, past the "
             f"limit of {MAX_POWER_STEPS}. Keep fewer rows of the table, or give polynomials."
         )
 
