@@ -19,6 +19,7 @@ from lowthrust_cmp.results.conclusion import (
 )
 from lowthrust_cmp.text import counted
 from lowthrust_cmp.verify import checks
+from lowthrust_cmp.verify.third_bodies import deepest_pass
 from lowthrust_cmp.verify.verdict import Verdict
 
 OPTIMAL = "Pontryagin's conditions hold, and the control arrives when it is flown again"
@@ -151,6 +152,9 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
             f"the flight arrives, but it passes {depth_km:.4g} km below {floor}",
             f"{solver}try other dates",
         )
+    if check is checks.THIRD_BODIES:
+        body = deepest_pass(flight)[1]
+        return f"the flight arrives, but it passes through {body}", "try other dates"
     if check is checks.DRY_MASS:
         return "the flight arrives, but it ends below the dry mass", _LESS_DRY_MASS
     if check is checks.THRUST_LIMIT:
