@@ -18,8 +18,8 @@ TL4,5,4,300,70,1428,49,1
 ROWS = [(2000, 150.5, 10.197), (3000, 220, 12.5), (2000, 140, 8.25), (1000, 70, 5)]
 THRUSTERS = """#name ThrusterMode ThrottleTableFile MassPerString(kg) NumberOfStrings Pmin(kW) ...
 Fit_(A) 3 none 0 2 0.5 2.5 0 1 0 0 0 1 2 30 1.5 0 0 0 0 0.5 1 0 0 0 0 0
-Fixed   1 none 0 1 0.5 2 0 3000 0 0.6 0 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0
-Chem    0 none 0 1 0.5 1 22 320 220 0.5 0.9 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+Fixed   1 none 0 2 0.5 2 0 3000 0 0.6 0 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+Chem    0 none 0 4 0.5 1 22 320 220 0.5 0.9 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0
 Stepped 4 t.ThrottleTable 0 3 0 0 0 1 0 0 0 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0
 """
 LAUNCHERS = """#name ModelType DLA_lowerbound(degrees) ...
@@ -113,6 +113,8 @@ def test_a_library_gives_each_of_its_kinds(tmp_path):
     thrust, flow = lt.Thruster(file=file, name="Fixed").output(1000)
     assert thrust**2 / (2 * flow * 1000) == pytest.approx(0.6)
     assert lt.Thruster(file=file, name="Chem").output(1000)[0] == 22_000
+    # EMTG does not multiply these two by their strings.
+    assert [lt.Thruster(file=file, name=name).count for name in ("Fixed", "Chem")] == [1, 1]
     stepped = lt.Thruster(file=file, name="Stepped", max_power_kw=2.5)
     assert (stepped.count, rows(stepped), len(stepped.usable_levels)) == (3, ROWS, 2)
 
@@ -160,3 +162,17 @@ def test_a_problem_keeps_its_hardware_without_the_files(tmp_path):
 def test_hardware_that_cannot_be_is_refused(craft, words):
     with pytest.raises(lt.InputError, match=words):
         lt.Spacecraft(mass_kg=1000, **craft)
+
+
+@pytest.mark.parametrize("folder", ["c:/emtg/HardwareModels/", "C:\\emtg\\", "/opt/emtg/", "..\\"])
+def test_a_table_that_a_library_names_by_its_authors_path_is_found_beside_it(tmp_path, folder):
+    (tmp_path / "t.ThrottleTable").write_text(EMTG_TABLE)
+    (file := tmp_path / "library").write_text(THRUSTERS.replace("t.Th", f"{folder}t.Th"))
+    assert rows(lt.Thruster(file=file, name="Stepped")) == ROWS
+
+
+def test_the_flow_counts_where_the_specific_impulse_is_within_a_fifth_of_it(tmp_path):
+    for isp_s in "1790", "1230":
+        assert rows(read(tmp_path, EMTG_TABLE.replace("1505", isp_s))) == ROWS
+    with pytest.raises(lt.InputError, match="the row says 1900 s"):
+        read(tmp_path, EMTG_TABLE.replace("1505", "1900"))

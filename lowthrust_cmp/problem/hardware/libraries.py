@@ -1,6 +1,8 @@
 """EMTG's libraries of thrusters and of launchers: a line for each, with polynomials."""
 
+import os
 from dataclasses import replace
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from lowthrust_cmp.ephemeris.constants import G0_KM_S2
@@ -41,9 +43,17 @@ def _entries(lines: list[Line]) -> list[Line]:
     return [replace(each, cells=" ".join(each.cells).split()) for each in data]
 
 
-def table_file_of(line: Line) -> str | None:
-    """The throttle table that a stepped thruster's line refers to."""
-    return line.text(_TABLE) if line.value(_MODE, "the mode") > _POLYNOMIAL else None
+def table_file_of(line: Line, library: Path) -> Path | None:
+    """Return the file of the throttle table that a stepped thruster's line names.
+
+    A library names its tables by their paths on its author's machine, mostly a Windows one. If
+    there is no file at that path, the table is the file of that name beside the library.
+    """
+    if line.value(_MODE, "the mode") <= _POLYNOMIAL:
+        return None
+    named = PureWindowsPath(line.text(_TABLE))
+    as_written = library.parent / named.as_posix()
+    return as_written if os.path.isfile(as_written) else library.parent / named.name  # noqa: PTH113
 
 
 def library_thruster(line: Line) -> dict[str, Any]:
@@ -56,7 +66,9 @@ def library_thruster(line: Line) -> dict[str, Any]:
             "Correct it, or name a library of thrusters.",
         )
     scale = line.value(_SCALE, "the thrust's factor")
-    keys: dict[str, Any] = {"name": line.text(0), "count": line.value(_COUNT, "the count")}
+    # In EMTG, strings add only their mass to a thruster of constant thrust or fixed efficiency.
+    count = line.value(_COUNT, "the count") if mode >= _POLYNOMIAL else 1
+    keys: dict[str, Any] = {"name": line.text(0), "count": count}
     if mode > _POLYNOMIAL:
         if scale != 1:
             raise line.error(_SCALE, "a table takes no factor. Make it 1, and scale the table.")

@@ -7,8 +7,9 @@ from lowthrust_cmp.errors import InputError
 
 # Pulsed thrusters, the least efficient, have a few per cent. N under mN gives below 0.1 %.
 _LEAST_EFFICIENCY = 0.005
-# A data sheet's thrust, flow and specific impulse agree to their rounding and scatter.
-AGREEMENT = 0.05
+# A data sheet's specific impulse may leave out the cathode's flow. It is then still within this
+# share of the one that its thrust and flow give.
+AGREEMENT = 0.2
 
 
 def flow_mg_s(thrust_mn: Any, isp_s: Any) -> Any:

@@ -53,7 +53,7 @@ def _level(row: Line, columns: Columns) -> dict[str, Any]:
     flow = figures.get("flow") or performance.flow_mg_s(thrust, figures["isp"])
     if "isp" in figures:
         ratio = performance.flow_mg_s(thrust, figures["isp"]) / flow
-        if abs(ratio - 1) > performance.AGREEMENT:
+        if not math.isclose(ratio, 1, rel_tol=performance.AGREEMENT):
             raise row.error(
                 columns.index["thrust"],
                 f"the thrust and the flow give {ratio * figures['isp']:.5g} s, and the row says "

@@ -121,10 +121,10 @@ class Thruster(Hardware):
             return _table(lines, columns)
         entry = libraries.entry_named(lines, name)
         keys = libraries.library_thruster(entry)
-        if (table := libraries.table_file_of(entry)) is None:
+        if (table := libraries.table_file_of(entry, path)) is None:
             return keys
-        with in_file(beside := path.parent / table):
-            rows = lines_of(beside)
+        with in_file(table):
+            rows = lines_of(table)
             return keys | _table(rows, table_columns(rows))
 
     @property
