@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from three_bodies import EARTH_MOON, coasted, jacobi
 
+import lowthrust_cmp as lt
 from lowthrust_cmp.dynamics.periodic import coasting
 from lowthrust_cmp.dynamics.periodic.families import family_members, libration_points
+from lowthrust_cmp.mission.mission import Mission
 
 # Ends of ESA's TOPS problems: x, z and vy where each crosses the xz plane, its period and family.
 PUBLISHED = [
@@ -103,3 +105,37 @@ def test_the_command_refuses_with_the_fix(lowthrust, words, said):
     done = lowthrust("orbit", *words.split())
     assert done.returncode == 2
     assert said in done.stderr
+
+
+def test_an_orbit_between_two_far_members_has_the_jacobi_constant_that_was_asked_for():
+    (orbit,) = family_members(0.012150585609624, "lyapunov", "L1", None, "jacobi", 2.9)
+    assert orbit.jacobi == pytest.approx(2.9, abs=1e-9) and orbit.gap < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("family", "point", "branch"),
+    [("halo", "L1", "north"), ("halo", "L2", "south"), ("lyapunov", "L1", None)],
+)
+@pytest.mark.parametrize("phase", [0, 0.3])
+def test_an_unstable_orbit_that_is_copied_to_four_decimals_is_read(family, point, branch, phase):
+    system = lt.ThreeBody(system="earth-moon")
+    true = family_members(system.mass_ratio, family, point, branch, "jacobi", 3.15)[0]
+    state, days = (
+        true.states(np.array([phase * true.period]))[0],
+        true.period * system.units.time_days,
+    )
+
+    def track(days):
+        problem = lt.Problem(
+            time_of_flight_days=12,
+            three_body=system,
+            spacecraft={"mass_kg": 1000, "thrust_n": 0.3, "isp_s": 2000},
+            departure={"state": state.round(4).tolist(), "period_days": round(days, 4)},
+            arrival={"periodic": {"family": "dro", "period_days": 14}},
+        )
+        return Mission(problem).departure.track
+
+    assert true.stability_index > 100
+    assert track(days).at(0) / system.units.orbit == pytest.approx(state, abs=2e-4)
+    with pytest.raises(lt.InputError, match="not periodic"):
+        track(1.01 * days)

@@ -66,7 +66,8 @@ def _rows(leg: Flight, ends: list[int]) -> tuple[Array, Array]:
 
     The odd rows of the working table are the middles of the steps, at which the error is measured.
     """
-    days = np.linspace(*leg.trajectory.time_days[ends], 2 * _DEGREE + 1)
+    first, last = leg.trajectory.time_days[ends]
+    days = np.linspace(first, last, 2 * _DEGREE + 1)
     states = leg.state_at(days)[:, :6]
     states[[0, -1]] = leg.trajectory.states[ends, :6]
     while True:

@@ -33,10 +33,13 @@ _GROWTH, _CUT = 1.4, 0.4
 _MOST_CORRECTIONS = 7
 # After a correction below this, the next is lost in rounding.
 _SETTLED = 1e-6
+# A step towards a member that cannot be corrected is halved at most so often.
+_MOST_HALVINGS = 8
 # These stop only a family that crawls.
 _MOST_TRIES, _LEAST_STEP = 400, 1e-6
 # In the length of a step, a radian of the angle counts as so many sizes.
 _ANGLE_WEIGHT = 0.5
+_LOST = "the family could not be followed to that orbit. Give the orbit's state."
 # A listing of a family has up to so many members.
 _SAMPLE = 20
 
@@ -93,6 +96,8 @@ def family_members(
         before, after = (unit * getattr(each, key) - value for each in pair)
         if before * after < 0 or after == 0:
             member = tracer.between(*pair, lambda each: unit * getattr(each, key) - value)
+            if not math.isclose(unit * getattr(member, key), value, rel_tol=_SETTLED):
+                raise InputError(_LOST)
             found.append(_whole(member, branch))
     if not found:
         values = [unit * getattr(each, key) for each in members]
@@ -177,13 +182,22 @@ class _Tracer:
     def between(self, first: _Member, last: _Member, error: Callable[[_Member], float]) -> _Member:
         """The member between two neighbours at which this changes its sign."""
         chord, planar = last.unknowns - first.unknowns, first.unknowns[1] == 0
+        # Where the chord is too far from the family, members on the way give better guesses.
+        stones = {0.0: first.unknowns, 1.0: last.unknowns}
 
-        def at(share: float) -> _Member:
-            guess, across = first.unknowns + share * chord, chord / self._scales
-            if (member := self._corrected(guess, across, planar)) is None:
-                return first if share < 0.5 else last
-            # Its rows are of the unknowns before their last correction.
-            return self._corrected(member.unknowns, across, planar) or member
+        def at(share: float, halvings: int = 0) -> _Member:
+            shares, across = sorted(stones), chord / self._scales
+            columns = np.transpose([stones[each] for each in shares])
+            guess = np.array([np.interp(share, shares, each) for each in columns])
+            member = self._corrected(guess, across, planar)
+            if member is not None and self._is_near(member, guess, math.hypot(*across)):
+                # Its rows are of the unknowns before their last correction.
+                return self._corrected(member.unknowns, across, planar) or member
+            if halvings == _MOST_HALVINGS:
+                raise InputError(_LOST)
+            halfway = (share + min(shares, key=lambda each: abs(each - share))) / 2
+            stones[halfway] = at(halfway, halvings + 1).unknowns
+            return at(share, halvings + 1)
 
         if error(at(0)) * error(at(1)) >= 0:
             return min(first, last, key=lambda each: abs(error(each)))
@@ -205,10 +219,7 @@ class _Tracer:
             step = min(step, _LONGEST_STEP * reach)
             predicted = here.unknowns + step * tangent * self._scales
             found = self._corrected(predicted, tangent, planar)
-            if (
-                found is None
-                or np.linalg.norm((found.unknowns - predicted) / self._scales) > step / 4
-            ):
+            if found is None or not self._is_near(found, predicted, step):
                 if (step := _CUT * step) < _LEAST_STEP:
                     return
                 continue
@@ -216,6 +227,10 @@ class _Tracer:
                 return
             yield (here := found)
             step *= _GROWTH
+
+    def _is_near(self, member: _Member, guess: Array, step: float) -> bool:
+        """Whether a correction was so small, for a step this long, that it stayed on the family."""
+        return bool(np.linalg.norm((member.unknowns - guess) / self._scales) <= step / 4)
 
     def _is_beyond(self, member: _Member, planar: bool) -> bool:
         positions = member.rows[:, :3]

@@ -15,6 +15,12 @@ _PIECE_ANGLE, _MOST_PIECES = 4.0, 200
 _CLOSED, _MOST_CORRECTIONS = 1e-11, 8
 # The monodromy matrix less the identity is singular along the orbit, to rounding.
 _RANK_TOLERANCE = 1e-9
+# A period is often given to fewer decimals than a state, so its error counts this much less.
+_PERIOD_SLACK = 5.0
+# On its way, Newton's method may move a state by this many times what is allowed in the end.
+_OVERSHOOT = 10
+# The mirror image of a coast in the plane y = 0 is that coast flown backwards.
+_MIRROR = np.array([1.0, -1, 1, -1, 1, -1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +101,33 @@ def closed(orbit: PeriodicOrbit, most_move: float) -> PeriodicOrbit | None:
         move = np.linalg.lstsq(matrix, gap, rcond=_RANK_TOLERANCE)[0]
         here = flown(here.state + move, orbit.period, orbit.mu)
     return here if here is not None and here.gap < 100 * _CLOSED else None
+
+
+def nearest_periodic(
+    state: Array, period: float, mu: float, most_move: float
+) -> PeriodicOrbit | None:
+    """Return the periodic orbit that is nearest to a rounded state and period, within this move.
+
+    The period moves too, because along a family it may change far more slowly than the state. Half
+    of it is flown each way, so an unstable orbit magnifies the rounding only by the square root of
+    its growth in a period.
+    """
+    given, scales = np.r_[state, period], np.r_[np.ones(6), _PERIOD_SLACK]
+    move = np.zeros(7)
+    for _ in range(_MOST_CORRECTIONS):
+        here = given + scales * move
+        ahead, behind = (flown(sign * here[:6], here[6] / 2, mu) for sign in (1, _MIRROR))
+        if ahead is None or behind is None:
+            return None
+        ends = np.array([ahead.rows[-1, :TIME], _MIRROR * behind.rows[-1, :TIME]])
+        by_state = ahead.monodromy - np.outer(_MIRROR, _MIRROR) * behind.monodromy
+        slopes = np.column_stack([by_state, coasting.rates(ends, mu).mean(axis=0)]) * scales
+        # Both halves have the same Jacobi constant, so only five of the six gaps are independent.
+        independent = np.linalg.svd(slopes)[0][:, :5].T
+        wanted = slopes @ move - (ends[0] - ends[1])
+        move = np.linalg.lstsq(independent @ slopes, independent @ wanted)[0]
+        if not np.linalg.norm(move) < _OVERSHOOT * most_move:
+            return None
+    here = given + scales * move
+    orbit = flown(here[:6], here[6], mu) if np.linalg.norm(move) < most_move else None
+    return None if orbit is None else closed(orbit, most_move)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cmp.dynamics.periodic import coasting
 from lowthrust_cmp.dynamics.periodic.families import family_members
-from lowthrust_cmp.dynamics.periodic.orbit import PeriodicOrbit, closed, flown
+from lowthrust_cmp.dynamics.periodic.orbit import PeriodicOrbit, closed, flown, nearest_periodic
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice, Freedom
@@ -16,8 +16,10 @@ from lowthrust_cmp.problem.table import KeyedError
 from lowthrust_cmp.problem.three_body import ThreeBody
 from lowthrust_cmp.problem.tracks import Track
 
-# A state that is rounded to five digits is this near to its orbit, in the system's units.
+# The period is kept as it is given if that moves the state by at most this, in the system's units.
 _MOST_CORRECTION = 1e-4
+# Six numbers that are cut off after four decimals are this near to their orbit.
+_MOST_ROUNDING = 2.5e-4
 
 
 class OnPeriodicOrbit(Boundary):
@@ -82,6 +84,8 @@ def _orbit(system: ThreeBody, end: State, name: str) -> PeriodicOrbit:
     state = np.r_[end.position_km, end.velocity_km_s] / system.units.orbit
     given_orbit = flown(state, end.period_days / days, mu)
     if given_orbit is not None and (orbit := closed(given_orbit, _MOST_CORRECTION)) is not None:
+        return orbit
+    if (orbit := nearest_periodic(state, end.period_days / days, mu, _MOST_ROUNDING)) is not None:
         return orbit
     outcome = "it never gets there"
     if given_orbit is not None:
