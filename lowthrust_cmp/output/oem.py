@@ -23,8 +23,8 @@ from lowthrust_cmp.verify.flight import Flight
 _DEGREE = 7
 # A step is halved until it is this close to the flight: in km, and as a share of the radius.
 _ERROR_KM, _ERROR_SHARE = 0.01, 1e-7
-# Dates are rounded to a microsecond, so no segment is shorter than this, nor a step that is halved.
-_SHORTEST_DAYS = 1 / DAY_S
+# Dates are rounded to a microsecond, so no segment is under a second, nor any step that is halved.
+_ROUNDING_DAYS, _SHORTEST_DAYS = 1e-6 / DAY_S, 1 / DAY_S
 # With its keyword, a value then fits the standard's line of 254 characters.
 _LONGEST_VALUE = 200
 
@@ -55,7 +55,7 @@ def oem_text(name: str, centre: str, start: Epoch, legs: Sequence[tuple[float, F
 def _arcs(days: Array) -> Iterator[list[int]]:
     """Yield the first and the last row of each arc. A jump in thrust repeats its day."""
     firsts = [0]
-    for row in np.flatnonzero(np.diff(days) < _SHORTEST_DAYS / 1e6) + 1:
+    for row in (np.flatnonzero(np.diff(days) < _ROUNDING_DAYS) + 1).tolist():
         if days[firsts[-1]] + _SHORTEST_DAYS < days[row] < days[-1] - _SHORTEST_DAYS:
             firsts.append(row)
     return ([first, after - 1] for first, after in pairwise([*firsts, len(days)]))
