@@ -88,3 +88,13 @@ def test_a_count_is_not_dropped_behind_one_whose_estimate_was_the_lowest():
     problem = to_an_asteroid(1957, 62178, 0.662, elements)
     named = lt.solve(problem, revolutions=1)
     assert lt.solve(problem).final_mass_kg == pytest.approx(named.final_mass_kg, abs=1e-6)
+
+
+def test_a_count_far_out_of_reach_does_not_turn_infeasible_into_failed():
+    elements = 2.495055, 0.504198, 8.232484, 283.257180, 141.025688, 164.828959
+    assert lt.solve(to_an_asteroid(756, 61786, 0.153, elements)).status == "infeasible"
+
+
+def test_burns_that_slide_freely_are_followed_to_the_end_of_the_continuation():
+    problem = to_mars(1386, {"epoch": "MJD 62583"}, craft={"thrust_n": 0.478})
+    assert lt.solve(problem).final_mass_kg > 826.17

@@ -18,6 +18,7 @@ from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.search import strategies
 from lowthrust_cmp.shooting.burn_model import BurnModel
 from lowthrust_cmp.shooting.conjugate_points import JacobiFields
+from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.flights import PlannedSwitches, Sample
 from lowthrust_cmp.shooting.second_order import second_order
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
@@ -82,10 +83,15 @@ def saddle():
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(strategies, "downhill_from", lambda answer, _: answer)
+        # The first landing is the saddle, and the rest of the continuation leads past it.
+        patch.setattr(Continuation, "_may_have_rivals", lambda *_: False)
         return lt.solve(problem, revolutions=5)
 
 
-def test_a_saddle_is_only_feasible_and_the_solver_goes_on_to_a_cheaper_transfer(saddle):
+def test_a_saddle_is_only_feasible_and_the_solver_goes_on_to_a_cheaper_transfer(
+    saddle, monkeypatch
+):
+    monkeypatch.setattr(Continuation, "_may_have_rivals", lambda *_: False)
     assert (saddle.status, saddle.second_order, saddle.gains) == ("feasible", "fails", None)
     assert "saddle" in saddle.message and "local optimum" not in summary(saddle)
     best = optimum(saddle.problem, revolutions=5)
@@ -95,6 +101,7 @@ def test_a_saddle_is_only_feasible_and_the_solver_goes_on_to_a_cheaper_transfer(
 
 def test_a_direct_solve_leaves_a_saddle_too(saddle, monkeypatch):
     monkeypatch.setattr(Saddle, "with_burns_moved", lambda *_: None)
+    monkeypatch.setattr(Continuation, "_may_have_rivals", lambda *_: False)
     assert optimum(saddle.problem, revolutions=5).final_mass_kg > saddle.final_mass_kg + 1
 
 

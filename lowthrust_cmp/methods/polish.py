@@ -215,7 +215,9 @@ class Polisher:
     def _continued(self, shot: Shot, smoothing: float, limit: float) -> Progress:
         """Step 2."""
         with self._stages.run("continuation") as stage:
-            continuation = Continuation(self._shooter, self._transfer.numbers, self._is_on_branch)
+            continuation = Continuation(
+                self._shooter, self._transfer.numbers, self._is_on_branch, checks_landings=True
+            )
             hint, known = None, self._guess.sharpened
             if known and known.burns is not None and not self._shooter.held.any():
                 path = known.as_path(self._transfer, shot.unknowns[self._n])

@@ -20,8 +20,14 @@ class Beaten:
     """The family's cost is known to be above the best one's."""
 
 
-# What settles a family: a flight that passed, a least thrust that rules it out, or a bound.
-Outcome = Answer | LeastThrust | Beaten
+@dataclass(frozen=True)
+class Hopeless:
+    """The family's estimate needs far more thrust than there is, and no least thrust was found."""
+
+
+# What settles a family: a flight that passed, a least thrust that rules it out, a bound, or failing
+# all those, its estimate.
+Outcome = Answer | LeastThrust | Beaten | Hopeless
 
 
 def cheapest(*answers: Answer | None) -> Answer | None:
@@ -47,6 +53,7 @@ class Findings:
     # Those that were solved, or shown to be too dear or out of reach.
     settled: set[Family] = field(default_factory=set)
     too_weak: list[LeastThrust] = field(default_factory=list)
+    hopeless: list[Family] = field(default_factory=list)
     # The cost, turns and days at which each family's first direct solve ended.
     minima: list[Array] = field(default_factory=list)
     # Flights that are not the answer, and the last work that was not flown.
@@ -64,7 +71,7 @@ class Findings:
     @property
     def is_too_weak(self) -> bool:
         """Whether each family that was tried needs more thrust than there is."""
-        return 0 < len(self.too_weak) == len(self.tried)
+        return 0 < len(self.too_weak) == len(self.tried) - len(self.hopeless)
 
     def add(
         self, family: Family, outcome: Outcome | None, extremal: CostateGuess | None = None
@@ -73,6 +80,8 @@ class Findings:
         self.tried.append(family)
         if isinstance(outcome, LeastThrust):
             self.too_weak.append(outcome)
+        elif isinstance(outcome, Hopeless):
+            self.hopeless.append(family)
         elif isinstance(outcome, Answer):
             self.add_answer(outcome, extremal, family)
 

@@ -38,6 +38,9 @@ def is_no_rival(family: Family, best: Answer, policy: SearchPolicy, slack: float
 
 def is_far_out_of_reach(family: Family, found: Findings) -> bool:
     """Whether its estimate shows that it neither flies, nor has the least thrust of all."""
+    # A verdict needs one least thrust to report, and on fixed dates there are few counts to try.
+    if found.hopeless and not found.too_weak and not family.leg.mission.has_free_times:
+        return False
     least = min((each.factor for each in found.too_weak), default=0)
     thrust_ratio = family.needs.thrust_ratio / family.needs.inflation
     policy = found.request.policy

@@ -6,8 +6,9 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.parts import ESTIMATE_METHOD, MappedCostates
-from lowthrust_cmp.search.findings import Beaten, Outcome
+from lowthrust_cmp.search.findings import Beaten, Hopeless, Outcome
 from lowthrust_cmp.search.meshes import by_direct_method
+from lowthrust_cmp.search.pruning import is_hopeless
 from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
@@ -56,9 +57,12 @@ def from_the_estimate(trial: Trial) -> Outcome | None:
 def by_the_least_thrust(trial: Trial) -> Outcome | None:
     """If even the estimate needs more thrust than there is, a direct solve is likely to fail."""
     is_overloaded = trial.family.needs.thrust_ratio > 1
-    if is_overloaded and trial.request.auto and trial.is_worth_rescuing:
-        return trial.ruled_out()
-    return None
+    if not (is_overloaded and trial.request.auto and trial.is_worth_rescuing):
+        return None
+    # If even that solve breaks down, the estimate is all the evidence that there is.
+    if trial.least_thrust is None and is_hopeless(trial.family, trial.policy):
+        return Hopeless()
+    return trial.ruled_out()
 
 
 STRATEGIES: tuple[Strategy, ...] = (
