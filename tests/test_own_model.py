@@ -25,6 +25,7 @@ from pytest import approx
 from toys import fitted_order
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.kernels import compiled
 from lowthrust_cmp.kernels.toolchain import CompilerUnavailable
 from lowthrust_cmp.model.checks import judge
@@ -348,3 +349,40 @@ def test_the_warm_start_study_takes_a_model(tmp_path):
     assert all(counts[each, "states+costates"] < counts[each, "cold"] for each in ("hs", "lgr"))
     mapped = [row for row in saved["to_indirect"] if row["start"] == "mapped"]
     assert [row["same_optimum"] and row["iterations"] <= 3 for row in mapped] == [True, True]
+
+
+def test_an_answer_is_a_guess_for_its_own_model():
+    model = quickest_cart()
+    first = lt.solve_model(model)
+    rounded = {"times": first.times + 1e-15, "states": first.states, "controls": first.controls}
+    for guess in first, rounded:
+        again = lt.solve_model(replace(model, guess=guess))
+        assert (again.status, again.cost) == ("feasible", pytest.approx(2, abs=1e-2))
+
+
+def test_a_bound_on_a_control_and_a_state_is_kept_between_the_rows_of_a_table():
+    answer = lt.solve_model(cart(bounds=[u + v <= 4.5]))
+    assert answer.status == "feasible" and answer.cost > 6
+    assert (answer.controls[:, 0] + answer.states[:, 1]).max() < 4.5 + 1e-5
+
+
+def test_a_fault_in_shooting_is_not_passed_off_as_a_reason(monkeypatch):
+    def faulty(_):
+        raise ValueError("shapes do not match")
+
+    monkeypatch.setattr("lowthrust_cmp.model.polish.exact_extremal", faulty)
+    with pytest.raises(ValueError, match="shapes"):
+        lt.solve_model(cart())
+
+
+def test_a_model_that_runs_out_of_time_reports_its_best_attempt(monkeypatch):
+    early = lt.solve_model(bryson_denham(0.1), direct=lt.Radau(nodes=4000), time_limit_s=1e-3)
+    assert early.status == "failed" and "time" in early.message
+
+    def too_slow(_):
+        raise OutOfTime
+
+    monkeypatch.setattr("lowthrust_cmp.model.polish.exact_extremal", too_slow)
+    late = lt.solve_model(cart(), time_limit_s=60)
+    assert (late.status, late.cost) == ("feasible", pytest.approx(6, abs=1e-3))
+    assert "the time ran out" in late.message

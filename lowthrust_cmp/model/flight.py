@@ -68,7 +68,8 @@ def fly_extremal(statement: Statement, arcs: list[Extremal]) -> list[FlownArc]:
 
 def fly_table(statement: Statement, tables: list[Path]) -> list[FlownArc]:
     """One flight from the first state, with a table for each phase that is linear between rows."""
-    flown, state, size = [], tables[0].states[0], statement.state.numel()
+    flown, size = [], statement.state.numel()
+    state = np.r_[tables[0].states[0, :-1], 0]  # a solver leaves the first time off 0 by rounding
     for index, (phase, table) in enumerate(zip(statement.phases, tables, strict=True)):
         system, slope = phase.system, ca.SX.sym("slope", statement.control.numel())
         y = ca.vertcat(system.state, ca.SX.sym("cost"), system.control)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import casadi as ca
+import numpy as np
 
 from lowthrust_cmp.mapping.to_costates import constraint_jumps, constraint_multipliers, mapped_path
 from lowthrust_cmp.mapping.to_extremal import ShotExtremal, exact_extremal
@@ -11,6 +12,7 @@ from lowthrust_cmp.model.flight import Extremal, fly_extremal
 from lowthrust_cmp.model.minimum import is_strictly_convex
 from lowthrust_cmp.model.posing import Posed
 from lowthrust_cmp.ocp.clock import CLOCK
+from lowthrust_cmp.ocp.system import Unshootable
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import EXACT
@@ -42,13 +44,17 @@ class Obstacle:
 
 def polished(posed: Posed, direct: DirectResult) -> Polished | Obstacle:
     """Shoot from the mapped multipliers, and have the verifier fly what that finds."""
+    if not np.isfinite(np.c_[direct.path.states, direct.path.controls]).all():
+        return Obstacle("the direct solver broke down", is_of_the_mesh=True)
     if (obstacle := _without_law(posed, direct)) is not None:
         return obstacle
     try:
         found = _extremal(direct)
     except FlightBrokeOff:
         return Obstacle("the flight of shooting broke off", is_of_the_mesh=True)
-    except ValueError as refusal:  # the general layer names what it cannot shoot
+    except np.linalg.LinAlgError:
+        return Obstacle("the equations of shooting are singular", is_of_the_mesh=True)
+    except Unshootable as refusal:
         return Obstacle(str(refusal))
     if not found.shot.converged:
         return Obstacle(f"shooting found no extremal ({found.shot.progress})", is_of_the_mesh=True)
@@ -59,7 +65,7 @@ def polished(posed: Posed, direct: DirectResult) -> Polished | Obstacle:
 def _extremal(direct: DirectResult) -> ShotExtremal:
     try:
         return exact_extremal(direct)
-    except ValueError:
+    except Unshootable:
         # A bound may only touch an end that is fixed on it, as the ground does a launch.
         if (found := exact_extremal(inside_the_ends(direct))).shot.converged:
             return found

@@ -1,8 +1,14 @@
 """`solve_model`: a direct solve, the mapping, shooting, and a flight that gives the status."""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from lowthrust_cmp.errors import InputError
+import numpy as np
+
+from lowthrust_cmp.deadline import OutOfTime, time_limit, wrapping_up
+from lowthrust_cmp.errors import InputError, require_number
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.method import DirectSolver, Method
 from lowthrust_cmp.methods.names import method_named
@@ -14,12 +20,14 @@ from lowthrust_cmp.model.polish import Obstacle, Polished, inside_the_ends, poli
 from lowthrust_cmp.model.posing import Posed, pose
 from lowthrust_cmp.model.solution import ModelSolution
 from lowthrust_cmp.model.statement import statement_of
-from lowthrust_cmp.model.table import corrected_tables
+from lowthrust_cmp.model.table import flown_as_table
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.transcriptions.result import DirectResult
 
-# The nodes of each phase, unless the method has its own. The second follow if shooting fails.
+# The nodes of each phase, unless the method has its own. The second follow if those fail.
 _NODES = 40, 160
+# A direct solution, and what polishing made of it.
+_Attempt = tuple[DirectResult, Polished | Obstacle]
 _FAULTS = {
     "miss": "misses an end",
     "bounds": "breaks a bound",
@@ -29,35 +37,77 @@ _FAULTS = {
 }
 
 
-def solve_model(model: Model, *, direct: str | Method = "hs", polish: bool = True) -> ModelSolution:
+def solve_model(
+    model: Model,
+    *,
+    direct: str | Method = "hs",
+    polish: bool = True,
+    time_limit_s: float | None = None,
+) -> ModelSolution:
     """Find a local optimum of a model, and fly it again to give it a status.
 
     `direct` is the method whose multipliers start the shooting, or its name. Its `nodes` are those
-    of each phase. Without `polish`, the answer is the direct one.
+    of each phase. Without `polish`, the answer is the direct one. After `time_limit_s` the solvers
+    stop, and their best attempt is flown and reported.
     """
     if not isinstance(model, Model):
         raise InputError(f"model: got a {type(model).__name__}. Use a Model, or else call solve.")
     if not isinstance(polish, bool):
         raise InputError(f"polish: got {polish!r}. Use True or False.")
-    solver, posed = _solver(direct), pose(statement_of(model))
-    result, outcome = solved(posed, solver, polish)
-    if isinstance(outcome, Obstacle):
-        reason = outcome.reason
-    elif outcome.verdict.failures:
-        reason = f"the flight under the law {_faults(outcome.verdict)}"
-    else:
-        answer = _solution(posed, result, outcome.verdict, outcome.second_order)
-        if not outcome.is_optimal:
-            message = "This extremal is no minimum: its second variation is negative. "
-            return replace(answer, message=message + "Try another guess.")
-        message = "The flight meets its ends, its bounds and Pontryagin's conditions."
-        return replace(answer, status="optimal", message=message)
+    if time_limit_s is not None:
+        require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+    with time_limit(time_limit_s or math.inf):
+        return _best_answer(pose(statement_of(model)), _solver(direct), polish)
 
-    verdict = judge(posed.statement, fly_table(posed.statement, corrected_tables(posed, result)))
-    answer = _solution(posed, result, verdict, None)
-    notes = [f"Not polished: {reason}."]
+
+def _best_answer(posed: Posed, solver: DirectSolver, polish: bool) -> ModelSolution:
+    """Return the first mesh's extremal that passes, or else the first control that flies."""
+    answers: list[ModelSolution] = []
+    # The attempts whose controls have not been flown, since a finer mesh may yet be polished.
+    waiting: list[_Attempt] = []
+    with suppress(OutOfTime):
+        for result, outcome in _attempts(posed, solver, polish):
+            if isinstance(outcome, Polished) and not outcome.verdict.failures:
+                return _of_an_extremal(posed, result, outcome)
+            if isinstance(outcome, Obstacle) and outcome.is_of_the_mesh:
+                waiting.insert(0, (result, outcome))
+                continue
+            answers.append(_unpolished(posed, result, outcome))
+            if answers[-1].status == "feasible":
+                return answers[-1]
+    # Those that converged go first, and the finest mesh first among them.
+    for result, outcome in sorted(waiting, key=lambda each: not each[0].converged):
+        if (answer := _unpolished(posed, result, outcome)).status == "feasible":
+            return answer
+        answers.append(answer)
+    if answers:
+        return min(answers, key=lambda each: np.nan_to_num(each.errors["miss"], nan=np.inf))
+    guess = judge(posed.statement, fly_table(posed.statement, posed.by_phase(posed.guess)))
+    message = "The time ran out before the first solve, so this is the guess. Allow more time."
+    status = "feasible" if guess.is_feasible else "failed"
+    return replace(_solution(posed, None, guess, None), status=status, message=message)
+
+
+def _of_an_extremal(posed: Posed, result: DirectResult, found: Polished) -> ModelSolution:
+    answer = _solution(posed, result, found.verdict, found.second_order)
+    if not found.is_optimal:
+        message = "This extremal is no minimum: its second variation is negative. "
+        return replace(answer, message=message + "Try another guess.")
+    message = "The flight meets its ends, its bounds and Pontryagin's conditions."
+    return replace(answer, status="optimal", message=message)
+
+
+def _unpolished(posed: Posed, result: DirectResult, outcome: Polished | Obstacle) -> ModelSolution:
+    """Fly the direct control, and say why there is no extremal."""
+    if isinstance(outcome, Obstacle):
+        notes = [f"Not polished: {outcome.reason}."]
+    else:
+        notes = [f"Not polished: the flight under the law {_faults(outcome.verdict)}."]
     if not result.converged:
         notes.append(f"The direct solver stopped early: {result.message}.")
+    with wrapping_up():
+        verdict = flown_as_table(posed, result)
+    answer = _solution(posed, result, verdict, None)
     if verdict.is_feasible:
         return replace(answer, message=" ".join(["The direct control arrives.", *notes]))
     notes.append("Check that the ends can be reached, or give a guess or more nodes.")
@@ -65,24 +115,30 @@ def solve_model(model: Model, *, direct: str | Method = "hs", polish: bool = Tru
     return replace(answer, status="failed", message=message)
 
 
-def solved(
-    posed: Posed, solver: DirectSolver, polish: bool = True
-) -> tuple[DirectResult, Polished | Obstacle]:
-    """The direct solution on the last mesh that was tried, and what polishing made of it."""
-    guess, outcome = posed.guess, Obstacle("polish is False")
+def solved(posed: Posed, solver: DirectSolver) -> _Attempt:
+    """Return the direct solution on the last mesh that shooting needs, and what it made of that."""
+    for result, outcome in _attempts(posed, solver, polish=True):
+        if isinstance(outcome, Polished) or not outcome.is_of_the_mesh:
+            return result, outcome
+    return result, outcome
+
+
+def _attempts(posed: Posed, solver: DirectSolver, polish: bool) -> Iterator[_Attempt]:
+    """Yield the direct solution on each mesh in turn, with what polishing made of it."""
+    guess = posed.guess
     for nodes in _NODES if solver.nodes is None else (solver.nodes,):
         grid = posed.grid(solver.grid(nodes))
         if solver.uses_ipopt:
             result = solver.solve(posed.ocp, grid, guess, rough=False)
         else:
             result = solved_with_cones(solver, posed.ocp, grid, guess)
-        if not polish:
-            break
-        found = polished(posed, result)
-        if isinstance(found, Polished) or not found.is_of_the_mesh:
-            return result, found
-        guess, outcome = result.path if result.converged else guess, found
-    return result, outcome
+        outcome: Polished | Obstacle
+        try:
+            outcome = polished(posed, result) if polish else Obstacle("polish is False")
+        except OutOfTime:
+            outcome = Obstacle("the time ran out", is_of_the_mesh=True)
+        yield result, outcome
+        guess = result.path if result.converged else guess
 
 
 def _solver(direct: str | Method) -> DirectSolver:
@@ -103,11 +159,13 @@ def _faults(verdict: Verdict) -> str:
 
 
 def _solution(
-    posed: Posed, result: DirectResult, verdict: Verdict, second_order: str | None
+    posed: Posed, result: DirectResult | None, verdict: Verdict, second_order: str | None
 ) -> ModelSolution:
     """The answer as a feasible one, without time among its states."""
     flown = Path.joined([arc.path for arc in verdict.arcs])
-    mapped = Path.joined(posed.by_phase(mapped_path(inside_the_ends(result))))
+    mapped = replace(flown, costates=flown.states).rows(slice(0))
+    if result is not None:
+        mapped = Path.joined(posed.by_phase(mapped_path(inside_the_ends(result))))
     end_times = {arc.phase: float(arc.path.times[-1]) for arc in verdict.arcs}
     return ModelSolution(
         status="feasible",

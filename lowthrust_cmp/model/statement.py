@@ -21,6 +21,9 @@ from lowthrust_cmp.ocp.system import System
 if TYPE_CHECKING:
     from lowthrust_cmp.model.definition import Model, Phase
 
+# The share of the flight by which a guess's times may be out of order. The verifier allows as much.
+_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class StatedPhase:
@@ -210,7 +213,11 @@ def _guess(guess: Any, known: _Symbols) -> ca.SX | Path | None:
     shapes = [(times.size,), *((times.size, width) for width in widths)]
     if len(guess) > len(keys) or [times.shape, states.shape, controls.shape] != shapes:
         raise fault
-    rises = times.size > 1 and times[0] == 0 < times[-1] and (np.diff(times) >= 0).all()
-    if not (rises and np.isfinite(np.c_[times, states, controls]).all()):
+    if times.size < 2 or not np.isfinite(np.c_[times, states, controls]).all():
         raise fault
+    # The times of a flight may start off 0, or step back where two arcs meet, by rounding.
+    rising = np.maximum.accumulate(np.r_[0, times[1:]])
+    if not abs(rising - times).max() < _ROUNDING * rising[-1]:
+        raise fault
+    times = rising
     return Path(times, np.c_[states, times], controls)

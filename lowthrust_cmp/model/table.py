@@ -3,10 +3,15 @@
 A direct solution obeys the dynamics only at its points, so as it is, it misses when it is flown.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import OutOfTime, seconds_left
+from lowthrust_cmp.model.checks import Verdict, judge
+from lowthrust_cmp.model.flight import fly_table
 from lowthrust_cmp.model.posing import Posed
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.transcriptions.convex.cones import SOLVERS, ConeProgram
@@ -15,9 +20,10 @@ from lowthrust_cmp.transcriptions.hold import hold
 from lowthrust_cmp.transcriptions.mesh import Mesh, lay_grid
 from lowthrust_cmp.transcriptions.result import DirectResult
 
-# The least intervals in a phase. A state bound is kept only at their ends, and is passed between
-# them by an eighth of its curvature times their length squared, so it needs more.
-_INTERVALS, _INTERVALS_WITH_STATE_BOUNDS = 200, 1600
+# The intervals in a phase, to try in turn. A bound that has a state in it is kept only at their
+# ends, and is passed between them by an eighth of its curvature times their length squared. So a
+# model with a state bound starts with the second number.
+_INTERVALS = 200, 1600, 6400
 # Gauss–Newton converges in a few steps if at all.
 _ITERATIONS = 12
 # The sum of the violations at which a table has arrived, far below what the verifier allows.
@@ -26,11 +32,30 @@ _ARRIVED = 1e-10
 _GAP, _MOST_ROOM = 1e-8, 1e4
 
 
-def corrected_tables(posed: Posed, direct: DirectResult) -> list[Path]:
+def flown_as_table(posed: Posed, direct: DirectResult) -> Verdict:
+    """Correct a direct solution's control and fly it, with more rows until its flight is feasible.
+
+    The control of a solve that has not converged gets only the first try.
+    """
+    statement = posed.statement
+    is_bounded = any(phase.system.state_constraints for phase in statement.phases)
+    for intervals in _INTERVALS[is_bounded:]:
+        tables = _corrected_tables(posed, direct, intervals)
+        verdict = judge(statement, fly_table(statement, tables))
+        if verdict.is_feasible or not (direct.converged and _has_time()):
+            break
+    return verdict
+
+
+def _has_time() -> bool:
+    with suppress(OutOfTime):
+        return seconds_left() > 0
+    return False
+
+
+def _corrected_tables(posed: Posed, direct: DirectResult, intervals: int) -> list[Path]:
     """For each of the model's phases, the table of the least violations that steps reach."""
     ocp = posed.ocp
-    is_bounded = any(phase.system.state_constraints for phase in posed.statement.phases)
-    intervals = _INTERVALS_WITH_STATE_BOUNDS if is_bounded else _INTERVALS
     intervals = max(intervals, len(direct.phase_path(posed.own_phases[0]).times))
     grid = posed.grid(lay_grid(hold, Mesh.uniform(intervals, 1)))
     lineariser, path, count = Lineariser(ocp, grid), direct.path.at(grid.times), len(grid.times)
@@ -45,7 +70,7 @@ def corrected_tables(posed: Posed, direct: DirectResult) -> list[Path]:
     weights = np.r_[np.full(lineariser.point_indices.size, 1 / count), np.ones(ocp.ends.count)]
     best = here = lineariser.at(start)
     for _ in range(_ITERATIONS):
-        if not (here.violations.sum() > _ARRIVED and np.isfinite(here.merit(1))):
+        if not (here.violations.sum() > _ARRIVED and np.isfinite(here.merit(1)) and _has_time()):
             break
         if (step := _least_change(here, lower, upper, weights)) is None:
             break
