@@ -12,6 +12,7 @@ from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.dynamics.reserve import needed
 from lowthrust_cmp.guidance.command import Command
 from lowthrust_cmp.guidance.costate_law import CostateLaw
+from lowthrust_cmp.guidance.defaults import with_defaults
 from lowthrust_cmp.guidance.draw import Draw
 from lowthrust_cmp.guidance.loop import fly_closed_loop
 from lowthrust_cmp.guidance.nominal import pinned
@@ -119,6 +120,21 @@ def test_arriving_is_scaled_to_the_orbit_and_can_be_set():
     assert lenient.findings[0] == "1 of 1 run ended within 500 km and 20 m/s."
 
 
+def test_the_defaults_suit_a_planet_and_stay_the_papers_about_the_sun(solved):
+    problem = lt.Problem(
+        time_of_flight_days=5,
+        central_body={"name": "earth"},
+        spacecraft={"mass_kg": 1000, "thrust_n": 0.3, "isp_s": 2000},
+        departure={"elements": orbit(42_164, 0.001, 5, 0)},
+        arrival={"elements": orbit(42_300, 0.001, 5.05, 0)},
+    )
+    report = lt.guide(problem, workers=1)
+    assert report.tables["runs"][0]["arrived"] and report.settings["period_days"] == 0.1
+    assert 0.01 < report.settings["disturbances"]["kick_km"] < 1
+    paper = lt.Disturbances(kick_km=10_000, kick_m_s=1, outage_days=2)
+    assert with_defaults(solved("earth-mars"), None, lt.Disturbances()) == (14, paper)
+
+
 def test_a_flyby_takes_no_limit_on_speed():
     with pytest.raises(lt.InputError, match="any speed"):
         lt.guide(to_mars(arrival={"match": "flyby"}), arrived_m_s=1)
@@ -168,7 +184,7 @@ def test_the_truth_obeys_the_rocket_equation_an_outage_and_the_dry_mass(mars):
 
 
 def test_kicks_are_uniform_and_spare_the_last_period():
-    draw = Draw(lt.Disturbances(), np.arange(5001.0), 0, 0)
+    draw = Draw(lt.Disturbances(kick_km=1e4, kick_m_s=1, outage_days=2), np.arange(5001.0), 0, 0)
     scaled = draw.kicks[:-1] / np.repeat([1e4, 1e-3], 3)
     assert abs(scaled).max() < 1 and not draw.kicks[-1].any()
     np.testing.assert_allclose(scaled.std(axis=0), 3**-0.5, rtol=0.03)

@@ -27,12 +27,16 @@ def guide(
     seed: Annotated[int, Option(metavar="S")] = 0,
     truth: Annotated[str, Option(metavar="NAME", help="two-body or n-body.")] = "two-body",
     law: Annotated[str, Option(metavar="NAME", help="default, or paper.")] = "default",
-    period_days: Annotated[float, _size("The time between plans.")] = 14.0,
+    period_days: Annotated[
+        float | None, _size("The time between plans. By default, 14 about the Sun.")
+    ] = None,
     reserve: Annotated[float | None, _size("A factor on the thrust held back. 0 for none.")] = None,
     kick_km: Annotated[
-        float, _size("The largest kick on each axis, after a period.")
+        float | None, _size("The largest kick on each axis, after a period. 10,000 about the Sun.")
     ] = _USUAL.kick_km,
-    kick_m_s: Annotated[float, _size("The same for velocity.")] = _USUAL.kick_m_s,
+    kick_m_s: Annotated[
+        float | None, _size("The same for velocity. 1 about the Sun.")
+    ] = _USUAL.kick_m_s,
     navigation_km: Annotated[
         float, _size("The estimate's standard deviation.")
     ] = _USUAL.navigation_km,
@@ -46,7 +50,9 @@ def guide(
     outage_chance: Annotated[
         float, _size("The chance of an outage in a period.")
     ] = _USUAL.outage_chance,
-    outage_days: Annotated[float, _size("How long an outage lasts.")] = _USUAL.outage_days,
+    outage_days: Annotated[
+        float | None, _size("How long an outage lasts. 2 about the Sun.")
+    ] = _USUAL.outage_days,
     arrived_km: Annotated[
         float | None, _size("The largest miss that arrives. By default, 1,000 from 1 au.")
     ] = None,

@@ -15,6 +15,8 @@ class Draw:
     """
 
     def __init__(self, sizes: Disturbances, days: Array, seed: int, run: int) -> None:
+        assert sizes.kick_km is not None and sizes.kick_m_s is not None
+        assert sizes.outage_days is not None
         random, count = np.random.default_rng([seed, run]), len(days) - 1
 
         def of_state(km: float, m_s: float) -> Array:

@@ -16,13 +16,13 @@ _LEAST_SLACK = 0.01
 
 
 def nominal_for(
-    problem: Problem, sizes: Disturbances, period_days: float, reserve: float
+    solution: Solution, sizes: Disturbances, period_days: float, reserve: float
 ) -> Solution:
-    """The optimum that the closed loop is to fly.
+    """Return the transfer that the closed loop is to fly, given its problem's own optimum.
 
     The fastest transfer has nothing to spare, so it is given the time that its reserve takes.
     """
-    solution = solve(problem)
+    problem = solution.problem
     if not problem.finds_flight_time or not solution.solved:
         return solution
     flight = flight_of(solution)

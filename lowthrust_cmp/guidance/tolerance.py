@@ -18,9 +18,9 @@ class Tolerance:
     def of(cls, radius_km: float, mu: float, km: float | None, m_s: float | None) -> "Tolerance":
         """The user's numbers, or else ones to suit a departure at this radius."""
         if km is None:
-            km = _to_one_digit(_SHARE_OF_RADIUS * radius_km)
+            km = to_one_digit(_SHARE_OF_RADIUS * radius_km)
         if m_s is None:
-            m_s = _to_one_digit(1e3 * _SHARE_OF_SPEED * math.sqrt(mu / radius_km))
+            m_s = to_one_digit(1e3 * _SHARE_OF_SPEED * math.sqrt(mu / radius_km))
         return cls(km, m_s / 1e3)
 
     def allows(self, miss_km: float, miss_km_s: float) -> bool:
@@ -28,5 +28,6 @@ class Tolerance:
         return miss_km <= self.km and miss_km_s <= self.km_s
 
 
-def _to_one_digit(value: float) -> float:
+def to_one_digit(value: float) -> float:
+    """Round a number to one significant digit."""
     return float(f"{value:.0e}")

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 
 from lowthrust_cmp.errors import InputError, require_choice, require_count, require_number
+from lowthrust_cmp.guidance.defaults import with_defaults
 from lowthrust_cmp.guidance.disturbances import Disturbances
 from lowthrust_cmp.guidance.loop import LAWS, REPLAN_LIMIT_S
 from lowthrust_cmp.guidance.nominal import nominal_for, pinned
@@ -18,6 +19,7 @@ from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
+from lowthrust_cmp.search.solve import solve
 from lowthrust_cmp.studies.guidance_cases import reference_as_row, run_case
 from lowthrust_cmp.studies.guidance_findings import findings
 from lowthrust_cmp.studies.guidance_tables import (
@@ -27,12 +29,12 @@ from lowthrust_cmp.studies.guidance_tables import (
     period_errors,
     summary_row,
 )
+from lowthrust_cmp.studies.settings import as_stored
 from lowthrust_cmp.studies.study import OURS, PUBLISHED, Folder, Study, concluded
 
 _MAX_RUNS, _MAX_PERIODS = 100_000, 10_000
 # It rises when the paper's law flies differently, so that older runs of it are not resumed.
 _PAPER_LAW_REVISION = 2
-_PAPER_PERIOD_DAYS = 14
 _CAPTIONS = {
     "percentiles": "Percentiles over the runs",
     "period_errors": "The planner's mean error after a period, in the first run",
@@ -46,7 +48,7 @@ def guide(
     seed: int = 0,
     truth: str = "two-body",
     law: str = "default",
-    period_days: float = 14.0,
+    period_days: float | None = None,
     reserve: float | None = None,
     disturbances: Disturbances | None = None,
     arrived_km: float | None = None,
@@ -58,6 +60,7 @@ def guide(
 ) -> Study:
     """Fly a transfer in closed loop, planning again every period, under random disturbances.
 
+    `period_days` is 14 about the Sun. About a planet, it and the kicks are scaled to the transfer.
     `reserve` scales the thrust that the default law holds back. A run has arrived within
     `arrived_km` and `arrived_m_s`, which by default suit the size of the departure's orbit. A
     re-plan that takes over `replan_limit_s` fails, and the old plan is flown on. If there is no
@@ -70,6 +73,8 @@ def guide(
     )
     if reserve is None:
         reserve = 0.0 if law == "paper" else 1.0
+    problem = as_stored(problem, out)
+    period_days, sizes = with_defaults(optimum := solve(problem), period_days, sizes)
     choices = {"disturbances": asdict(sizes), "law": law, "truth": truth, "seed": seed}
     settings = {"study": "guide", "problem": problem.model_dump(mode="json"), "runs": runs}
     settings |= choices | {"period_days": period_days, "reserve": reserve} | limits
@@ -77,7 +82,7 @@ def guide(
     if law == "paper":
         setup, settings["revision"] = PUBLISHED, _PAPER_LAW_REVISION
     title = f"Closed-loop guidance: {problem.name}, {law} law, {truth} truth"
-    nominal = nominal_for(problem, sizes, period_days, reserve)
+    nominal = nominal_for(optimum, sizes, period_days, reserve)
     keys = "status", "message", "final_mass_kg", "time_of_flight_days"
     tables: dict[str, list[Row]] = {"nominal": [{key: getattr(nominal, key) for key in keys}]}
     if not nominal.solved:
@@ -108,7 +113,9 @@ def guide(
         return _concluded(study, rows, runner, setup)
     theirs = load_problem("sel2-sg344")
     is_papers_problem = problem.replace(name=theirs.name) == theirs
-    is_papers = is_papers_problem and sizes == Disturbances() and period_days == _PAPER_PERIOD_DAYS
+    is_papers = is_papers_problem and (period_days, sizes) == with_defaults(
+        optimum, None, Disturbances()
+    )
     tables["percentiles"] = percentiles(ended)
     tables["period_errors"] = period_errors(tables["periods"], is_papers)
     tables["summary"] = [
@@ -136,7 +143,7 @@ def _check(
     seed: int,
     truth: str,
     law: str,
-    period_days: float,
+    period_days: float | None,
     reserve: float | None,
     sizes: Disturbances,
 ) -> None:
@@ -154,7 +161,8 @@ def _check(
     require_count("seed", seed, 0, 2**63)
     require_choice("truth", truth, TRUTHS)
     require_choice("law", law, LAWS)
-    require_number("period_days", period_days, 1e-6, 1e6)
+    if period_days is not None:
+        require_number("period_days", period_days, 1e-6, 1e6)
     if not isinstance(sizes, Disturbances):
         raise InputError(f"disturbances: got {sizes!r}. Use an object such as Disturbances().")
     if reserve is not None:
