@@ -4,14 +4,16 @@ import math
 from types import SimpleNamespace
 
 import pytest
-from missions import about, any_with, asteroid, hopping, optimum, orbit
+from missions import about, any_with, asteroid, hopping, optimum, orbit, to_mars
 
 import lowthrust_cmp as lt
 from lowthrust_cmp import deadline
 from lowthrust_cmp.methods.tour.polish import TourPolisher
+from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.results.solution import flight_of
+from lowthrust_cmp.search import limits
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.stages import Stages
@@ -158,6 +160,24 @@ def test_a_generous_bound_on_a_least_time_only_shortens_its_guesses():
     assert low.flight_days[1] == pytest.approx(200 * LOW_DAYS, rel=1e-4)
     assert far.flight_days[1] == pytest.approx(50 * 27.285, rel=1e-4)
     assert low.has_capped_guesses and not Tour(Mission(low_tour(5, "time"))).has_capped_guesses
+
+
+def test_a_table_of_too_many_steps_of_power_is_refused():
+    levels = [{"power_w": 600 + 30 * n, "thrust_mn": 25 + n, "isp_s": 2000} for n in range(200)]
+    with pytest.raises(lt.InputError, match="3200 steps of power, past the limit of 800"):
+        to_mars(craft={"thruster": {"levels": levels, "count": 16}, "array": {"power_kw": 15}})
+
+
+def test_a_forced_coast_stops_at_the_limit(clock, monkeypatch):
+    def late(*given):
+        clock.now = 100
+        return usual_leg(*given)
+
+    monkeypatch.setattr(limits, "usual_leg", late)
+    solution = lt.solve(to_mars(departure={"coast_days": 30}), time_limit_s=10)
+    assert (solution.status, solution.flags, solution.stages) == ("failed", ("time_limit",), ())
+    with deadline.time_limit(-1), pytest.raises(deadline.OutOfTime):
+        usual_leg(Mission(solution.problem))
 
 
 def test_a_dense_mesh_of_many_nodes_is_refused():

@@ -13,6 +13,7 @@ from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.mapping.to_costates import constraint_multipliers, mapped_path
 from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.state_constraints import Junction, constraint_rates
+from lowthrust_cmp.ocp.system import Unshootable
 from lowthrust_cmp.transcriptions.points import GridPhase, PointFunctions
 from lowthrust_cmp.transcriptions.result import DirectResult
 
@@ -68,7 +69,7 @@ def junctions_of(result: DirectResult, bridged: bool = True) -> list[MappedJunct
             longest_gap = np.inf if bridged else segment
             for group in _active_groups(times, sizes / result.ocp.cost_unit, room, longest_gap):
                 if group[0] == 0 or group[-1] == phase.count - 1:
-                    raise ValueError(
+                    raise Unshootable(
                         f"state constraint {row} is active at an end of a phase, where shooting "
                         "has no junction for it; state it there as a condition of the end or link"
                     )

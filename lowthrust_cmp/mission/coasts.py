@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.dynamics.equations import MASS, Formulation
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.kernels.calls import Call
@@ -106,9 +107,14 @@ def _fly(
     call = Call(
         model.system.scheduled(flow.rates), y.copy(), model.numbers(), np.zeros(flow.mode_count)
     )
+
+    def rates(time: float, at: Array) -> Array:
+        seconds_left()  # a coast of thousands of turns takes ten seconds
+        return call.rates(time, at)
+
     with np.errstate(all="ignore"):
         interval = 0, np.sign(days)
-        flown = solve_ivp(call.rates, interval, y, "DOP853", rtol=tolerance, atol=tolerance / 10)
+        flown = solve_ivp(rates, interval, y, "DOP853", rtol=tolerance, atol=tolerance / 10)
     if not flown.success:
         raise InputError("coast_days: this coast falls into a body. Shorten it.")
     return Trajectory(

@@ -16,7 +16,7 @@ from lowthrust_cmp.ocp.clock import with_free_times
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.phases import Contact, Link
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.ocp.system import BoundaryArc, System
+from lowthrust_cmp.ocp.system import BoundaryArc, System, Unshootable
 
 # Newton's steps for the multiplier, unless it enters linearly. If they are too few, the flight
 # leaves the constraint and its shot is not converged.
@@ -44,7 +44,7 @@ def with_junctions(
     """The problem for shooting: it has a clock, and links at free times near the junctions'."""
     phased, times = ocp, [time for junction in junctions for time in junction.times]
     if (np.diff(times) <= 0).any():
-        raise ValueError("junctions must be in order, and only one constraint active at a time")
+        raise Unshootable("junctions must be in order, and only one constraint active at a time")
     for junction in junctions:
         phase = ocp.phases[ocp.phase_at(junction.entry)]
         system, is_touch = ocp.system_of(phase), junction.entry == junction.exit
@@ -64,7 +64,7 @@ def constraint_rates(system: System, row: int) -> tuple[ca.SX, ...]:
     rates = [system.path[row]]
     while not ca.depends_on(rates[-1], system.control):
         if len(rates) > system.state_count:
-            raise ValueError(
+            raise Unshootable(
                 f"no control acts on path constraint {row} of the {system.name} system"
             )
         rates.append(ca.jtimes(rates[-1], system.state, dynamics))

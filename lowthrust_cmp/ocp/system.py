@@ -10,6 +10,10 @@ import casadi as ca
 from lowthrust_cmp.arrays import Array
 
 
+class Unshootable(ValueError):
+    """Shooting cannot take this problem, though a direct solver can. The message says why."""
+
+
 @dataclass(frozen=True, eq=False)
 class Event:
     """A surface ψ(x, p) = 0 at which the dynamics or the cost change.
@@ -149,7 +153,7 @@ class System:
     def known_law(self) -> ControlLaw:
         """The control law, for a caller that cannot do without one."""
         if self.law is None:
-            raise ValueError(f"the {self.name} system has no control law to shoot with")
+            raise Unshootable(f"the {self.name} system has no control law to shoot with")
         return self.law
 
     @cached_property

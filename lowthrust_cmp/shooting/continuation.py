@@ -39,6 +39,8 @@ _BETWEEN_TRIES, _BURNS_ARE_CLEAR = 2.5, 0.12
 _SAME_BURNS, _FIRM_BURNS = 0.7, 0.06
 # That share falls as this power of the smoothing: a sharper throttle shows its burns better.
 _SHARPENING = 0.25
+# Burns that slide freely are told apart by the throttle only below this smoothing.
+_SOFT_BURNS_ARE_CLEAR = 0.01
 # A fold is passed when the smoothing is this share of what it was there.
 _PAST_A_FOLD = 0.9
 # Below this smoothing the switching function is as flat, and the burns are found by descent.
@@ -66,6 +68,9 @@ class Continuation:
     The first switching function must be zero where the throttle starts to rise, and twice the
     smoothing where it is full. `on_branch` says whether one extremal may follow another: Newton's
     method can land on any. A try at bang-bang from `cautious_above` that smoothing gives up early.
+
+    Such a try may land on any of several minima if the burns slide freely. With `checks_landings`,
+    the way is then followed further, and the better of the two extremals is kept.
     """
 
     def __init__(
@@ -74,8 +79,9 @@ class Continuation:
         parameters_at: Callable[[float], Array],
         on_branch: Callable[[Shot, Shot], bool],
         cautious_above: float = _BURNS_ARE_CLEAR,
+        checks_landings: bool = False,
     ) -> None:
-        self._cautious_above = cautious_above
+        self._cautious_above, self._checks_landings = cautious_above, checks_landings
         self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
         self._iterations = self._folds = 0
 
@@ -98,31 +104,31 @@ class Continuation:
         if hinted is not None and hinted.trace[:, 1].max() > _FIRM_BURNS:
             return Progress(hinted, 0.0, self._iterations)
         # When time runs out, the last extremal is still a flight that arrives.
-        self._reached = shot, smoothing
+        self._reached, self._known = (shot, smoothing), hinted
         is_beaten = False
         try:
             with suppress(OutOfTime):
-                self._step_down(shot, smoothing, cost_limit, hinted)
+                self._step_down(shot, smoothing, cost_limit)
         except Dearer as dearer:
             is_beaten, self._iterations = True, self._iterations + dearer.flights
         progress = Progress(*self._reached, self._iterations, self._folds, is_beaten)
-        if hinted is not None and (progress.smoothing > 0 or hinted.cost < progress.shot.cost):
+        known = self._known
+        if known is not None and (progress.smoothing > 0 or known.cost < progress.shot.cost):
             self._shooter.parameters[:] = self._parameters_at(0.0)
-            return Progress(hinted, 0.0, self._iterations)
+            return Progress(known, 0.0, self._iterations)
         return progress
 
-    def _step_down(
-        self, shot: Shot, smoothing: float, cost_limit: float, known: Shot | None
-    ) -> None:
+    def _step_down(self, shot: Shot, smoothing: float, cost_limit: float) -> None:
         """Stop too if the way cannot beat a bang-bang extremal that is known, or leads to it."""
         step = _FIRST_STEP if smoothing == 1 else smoothing
         slope = bend = np.zeros_like(shot.unknowns)
         last_step = 0.0
         # A cautious try seldom lands where the burns slide, as those of the known extremal do.
-        next_try = smoothing if known is None else _BURNS_ARE_CLEAR
+        next_try = smoothing if self._known is None else _BURNS_ARE_CLEAR
         for _ in range(_MAX_STEPS):
             if smoothing == 0 or shot.cost > cost_limit:
                 break
+            known = self._known
             if known is not None and (shot.cost > known.cost or _points_to(known, shot, smoothing)):
                 break
             stalled = step < _STALLED * smoothing
@@ -136,8 +142,11 @@ class Continuation:
                 cautious = smoothing > self._cautious_above and not stalled
                 edges = _burns_ahead(shot, smoothing)
                 if landed := self._bang_bang(shot, shot.unknowns, edges, cautious, cost_limit):
-                    self._reached = landed, 0.0
-                    return
+                    if stalled or not self._may_have_rivals(landed, shot, smoothing):
+                        self._reached = landed, 0.0
+                        return
+                    self._known = landed if known is None or landed.cost < known.cost else known
+                    next_try = _SOFT_BURNS_ARE_CLEAR
             if stalled or smoothing < _FLAT:
                 descent = BurnDescent(self._shooter, FINE)
                 self._shooter.parameters[:] = self._parameters_at(0.0)
@@ -160,6 +169,15 @@ class Continuation:
             slope, last_step = secant, step
             self._reached = shot, smoothing = trial, smoothing - step
             step *= _FAST_GROWTH if trial.iterations <= _FEW_ITERATIONS else _SLOW_GROWTH
+
+    def _may_have_rivals(self, landed: Shot, smooth: Shot, smoothing: float) -> bool:
+        """Whether the way from this smooth extremal may end at another minimum than a try did."""
+        return (
+            self._checks_landings
+            and smoothing > _SOFT_BURNS_ARE_CLEAR
+            and landed.trace[:, 1].max() <= _FIRM_BURNS
+            and not _points_to(landed, smooth, smoothing)
+        )
 
     def _round_the_fold(self, shot: Shot, smoothing: float) -> tuple[Shot, float] | None:
         """An extremal of less smoothing on the same curve, where that is one of minima again."""

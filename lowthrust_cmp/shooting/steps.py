@@ -15,7 +15,7 @@ from lowthrust_cmp.kernels.lanes import HELPERS, across_lanes
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.ocp.hamiltonian import HamiltonianSystem, hamiltonian_system
 from lowthrust_cmp.ocp.runge_kutta import rk78_macros, rk78_step
-from lowthrust_cmp.ocp.system import System
+from lowthrust_cmp.ocp.system import System, Unshootable
 
 # An idle step gets rates of its own if it has less than this share of the work. With other forces
 # a coast is little cheaper, and not worth the time to compile it.
@@ -46,12 +46,12 @@ def require_shootable(system: System, coast: bool) -> None:
     law = system.known_law
     for row in range(system.path.numel()):
         if row not in system.state_constraints and ca.depends_on(system.path[row], system.state):
-            raise ValueError(
+            raise Unshootable(
                 f"path constraint {row} of the {system.name} system has both the state and the "
                 "control, which only a direct solver can handle; scale the control by its limit"
             )
     if coast and not ca.depends_on(law.control, law.mode[0]):
-        raise ValueError(
+        raise Unshootable(
             f"the {system.name} system cannot coast: its law's first mode must turn the control off"
         )
 

@@ -14,6 +14,7 @@ from numpy.polynomial.polynomial import polyval
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.problem.hardware.thruster import SAMPLES, Level, SolarArray, Thruster
+from lowthrust_cmp.problem.sizes import require_few_power_steps
 
 # Figures that agree to this share are one.
 _SAME = 1e-9
@@ -67,6 +68,7 @@ def operation_of(thruster: Thruster, array: SolarArray | None) -> Operation:
     supplies = _supplies(thruster, array, max(needs.values()))
     least, most = supplies.min(), supplies.max()
     steps = sorted({float(f"{need:.9g}") for need in needs.values() if need <= most * (1 + _SAME)})
+    require_few_power_steps(sum(least < need <= most for need in needs.values()))
     bands: list[Band] = []
     for first, last in pairwise([*steps, math.inf]):
         if last <= least * (1 + _SAME):
