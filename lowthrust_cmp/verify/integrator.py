@@ -36,7 +36,7 @@ _NO_MASS = 1e-6
 # So many steps are taken between looks at the clock, and at whether the kernel has been compiled.
 _STEPS_BETWEEN_LOOKS = 200
 # Writing a row of the log to a result's files and plots takes about this long.
-SAVING_SECONDS_PER_ROW = 3.5e-5
+SAVING_SECONDS_PER_ROW = 4.5e-5
 
 
 class Rows(NamedTuple):
