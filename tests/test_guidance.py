@@ -165,7 +165,10 @@ def test_a_replan_that_runs_out_of_time_keeps_the_latest_plan(solved):
 
     nominal = solved("earth-mars")
     reference = ReferenceTrajectory.of(nominal, pinned(nominal), CALM, 40, 0, Tolerance(1000, 1e-3))
-    draw, truth = Draw(CALM, reference.days, 0, 0), Truth(reference.problem, "two-body")
+    draw, truth = (
+        Draw(replace(CALM, outage_days=2), reference.days, 0, 0),
+        Truth(reference.problem, "two-body"),
+    )
     draw.kicks[0, :3] = 1e4
     periods = list(fly_closed_loop(reference, Slow(reference), truth, draw, math.inf))
     means = [period.replan.means for period in periods]

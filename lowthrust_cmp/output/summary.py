@@ -20,6 +20,12 @@ from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 from lowthrust_cmp.text import counted, printable
 
 _MAX_BURNS = 12
+# A gain is a slope, and holds over about this share of an orbit, of the thrust or of the orbit's
+# speed. It is shown in the largest of these units that is within that.
+_GAIN_HOLDS = 1 / 20
+_TIMES = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
+_THRUSTS = {"mN": 1.0, "uN": 1e-3}
+_SPEEDS = {"km/s": 1.0, "m/s": 1e-3}
 _SECOND_ORDER = {
     "holds": "holds, so this is a local optimum",
     "fails": "fails, so this is no minimum",
@@ -63,7 +69,10 @@ def verdict(solution: Solution) -> list[str]:
 
 def figures(solution: Solution) -> dict[str, str]:
     """The main figures, each in words."""
-    return _flight_rows(solution) | {"time to solve": f"{solution.solve_seconds:.2f} s"}
+    rows, problem = _flight_rows(solution), solution.problem
+    if problem.start_epoch is not None:
+        rows["ephemeris"] = "DE440" if problem.ephemeris == "de440" else problem.ephemeris
+    return rows | {"time to solve": f"{solution.solve_seconds:.2f} s"}
 
 
 def has_burns(solution: Solution) -> bool:
@@ -183,19 +192,31 @@ def gains(solution: Solution) -> list[tuple[str, str, str]]:
     # A launcher's speed is chosen, and costs mass.
     departure = solution.problem.departure
     is_launched = departure.max_excess_speed_km_s is not None and departure.launcher is None
+    leg = flight_of(solution).leg
+    time, days = _unit_within(min(*leg.mission.periods_days, leg.choice.days), _TIMES)
+    thrust, mn = _unit_within(1e3 * solution.problem.spacecraft.peak_thrust_n, _THRUSTS)
+    speed, km_s = _unit_within(leg.units().speed_km_s, _SPEEDS)
     worth = {
-        "day of flight": slopes.per_day_of_flight,
-        "day of later departure": slopes.per_day_of_delay,
-        "mN of thrust": slopes.per_mn_of_thrust,
-        "km/s of launch speed": slopes.per_km_s_of_launch_speed if is_launched else None,
-        "km/s of arrival speed": slopes.per_km_s_of_arrival_speed,
-        **encounter_gains(solution),
-    }
+        f"{time} of flight": (slopes.per_day_of_flight, days),
+        f"{time} of later departure": (slopes.per_day_of_delay, days),
+        f"{thrust} of thrust": (slopes.per_mn_of_thrust, mn),
+        f"{speed} of launch speed": (
+            slopes.per_km_s_of_launch_speed if is_launched else None,
+            km_s,
+        ),
+        f"{speed} of arrival speed": (slopes.per_km_s_of_arrival_speed, km_s),
+    } | {thing: (gain, 1.0) for thing, gain in encounter_gains(solution, time, days).items()}
     return [
-        (f"{round(gain, 12) + 0.0:.4g}", slopes.unit, thing)
-        for thing, gain in worth.items()
+        (f"{size * round(gain, 12) + 0.0:.4g}", slopes.unit, thing)
+        for thing, (gain, size) in worth.items()
         if gain is not None
     ]
+
+
+def _unit_within(scale: float, units: dict[str, float]) -> tuple[str, float]:
+    """Return the name and the size of the largest unit over which a gain holds, or the smallest."""
+    fitting = (each for each in units.items() if each[1] <= _GAIN_HOLDS * scale)
+    return next(fitting, list(units.items())[-1])
 
 
 def burns(solution: Solution) -> list[dict[str, object]]:

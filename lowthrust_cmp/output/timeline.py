@@ -31,14 +31,17 @@ def timeline(solution: Solution) -> list[dict[str, object]]:
     return [*rows, _end("arrival", solution.arrival, days, solution.final_mass_kg)]
 
 
-def encounter_gains(solution: Solution) -> dict[str, float]:
-    """For each bound of an encounter that binds: what more of a thing would save, by its words."""
+def encounter_gains(solution: Solution, time: str, days: float) -> dict[str, float]:
+    """Return what easing each binding bound of an encounter would save, by the words for it.
+
+    Times are eased by the unit named `time`, which is so many `days` long.
+    """
     worth = {}
     for number, encounter in enumerate(solution.encounters, 1):
         if (gains := encounter.gains) is not None:
             where = f"encounter {number}, {encounter.body}" if encounter.body else f"body {number}"
-            worth[f"day of the leg to {where}"] = gains.per_day_of_leg
-            worth[f"day of the stay at {where}"] = gains.per_day_of_stay or 0.0
+            worth[f"{time} of the leg to {where}"] = days * gains.per_day_of_leg
+            worth[f"{time} of the stay at {where}"] = days * (gains.per_day_of_stay or 0.0)
             worth[f"km lower at {where}"] = gains.per_km_lower or 0.0
     return {words: gain for words, gain in worth.items() if gain}
 

@@ -112,7 +112,7 @@ def guide(
         study = Study("guide", title, settings, ("No run ended.",), tables, {})
         return _concluded(study, rows, runner, setup)
     theirs = load_problem("sel2-sg344")
-    is_papers_problem = problem.replace(name=theirs.name) == theirs
+    is_papers_problem = problem.replace(name=theirs.name, ephemeris=theirs.ephemeris) == theirs
     is_papers = is_papers_problem and (period_days, sizes) == with_defaults(
         optimum, None, Disturbances()
     )
