@@ -94,6 +94,10 @@ def test_a_plain_table_may_have_its_units_anywhere(tmp_path, text):
             "line 4, column 1: .*#N/A",
         ),
         ("Power (kW),Thrust (mN),Isp (s)\n#DIV/0!,90,2000\n2,100,2000\n", "line 2, column 1"),
+        (
+            "Level,Power (kW),Thrust (mN),Flow (mg/s)\nA,2,100,5\nTotal,2,100,5\n",
+            "line 3: .*sums up",
+        ),
         ("", "no throttle table"),
         ("PK\x03\x04", "Save the sheet as CSV"),
         (THRUSTERS, "needs a name. Use one of: Fit_"),

@@ -18,6 +18,8 @@ _DECIMAL = re.compile(r"[+-]?(\d*([.,])(\d{1,2}|\d{4,})|(0|\d{4,})([.,])\d+)(e[+
 _UNIT = re.compile(r"(.*?)[(\[](.*)[)\]]")
 # A formula's error starts with `#` too, as #DIV/0! and #N/A do.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/?[ADV]\b)")
+# The labels of a row that a spreadsheet adds below its data.
+_SUMMARIES = "total", "totals", "grandtotal", "sum", "average", "mean"
 # A line, with the breaks inside its quoted cells.
 _LINE = re.compile(r'(?:(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])|.)++')
 
@@ -146,6 +148,8 @@ class Columns:
         if not rows:
             raise self.headings.error(None, "no rows follow the headings. Add some.")
         for row in rows:
+            if squeezed(next(filter(None, row.cells))) in _SUMMARIES:
+                raise row.error(None, "this row sums up the others. Remove it.")
             if len(row.cells) > len(self.headings.cells):
                 raise row.error(
                     len(self.headings.cells),
