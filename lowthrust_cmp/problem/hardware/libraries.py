@@ -1,6 +1,7 @@
 """EMTG's libraries of thrusters and of launchers: a line for each, with polynomials."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -19,9 +20,9 @@ _MODEL, _DECLINATIONS, _C3S, _ADAPTER_KG = 1, (2, 3), (4, 5), 6
 
 
 def is_library(lines: list[Line]) -> bool:
-    """Whether its first entry is a name, a model's number, and as many more as a launcher has."""
-    first = next(iter(_entries(lines)), None)
-    return first is not None and len(first.cells) > _ADAPTER_KG + 1 and first.cells[1].isdigit()
+    """Whether a line has a name, a model's number, and as many more cells as a launcher has."""
+    long = (each.cells for each in _entries(lines) if len(each.cells) > _ADAPTER_KG + 1)
+    return any(re.fullmatch(r"\d+([.,]0*)?", cells[_MODEL]) for cells in long)
 
 
 def entry_named(lines: list[Line], name: str | None) -> Line:
