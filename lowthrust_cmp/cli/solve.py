@@ -51,7 +51,7 @@ def solve(
         Option(metavar="NAME", help="Convex only: ecos (default if installed) or clarabel."),
     ] = None,
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="Stop then, and report the best attempt.")
+        float | None, Option(metavar="SECONDS", help="End by then, with the best attempt.")
     ] = None,
     quiet: Quiet = False,
 ) -> None:
