@@ -23,6 +23,13 @@ ANALYTIC = STORED / "3a46201"
 # Users get these from the library, and do not build them.
 ONLY_READ = "Solution", "Study", "SweepResult", "FlownState", "Gains", "Stage"
 ONLY_READ += "Route", "ScoutResult", "FlownEncounter", "EncounterGains", "CoastResult"
+# The defaults that have changed on purpose. CHANGELOG.md has the step to take.
+ANNOUNCED = {
+    "Disturbances: keyword kick_km = 10000.0",
+    "Disturbances: keyword kick_m_s = 1.0",
+    "Disturbances: keyword outage_days = 2.0",
+    "guide: keyword period_days = 14.0",
+}
 
 
 def surface():
@@ -60,7 +67,7 @@ def arguments(name, function):
 
 def test_the_public_names_and_signatures_stay():
     pinned = (STORED / "surface.txt").read_text("utf-8").splitlines()
-    assert sorted(set(pinned) - set(surface())) == []
+    assert set(pinned) - set(surface()) == ANNOUNCED
     assert [name for name in lt.__all__ if name not in pinned] == []
 
 

@@ -81,7 +81,7 @@ def test_a_thorough_search_lists_more_and_is_the_same_on_any_number_of_cores(mon
 
 
 def test_the_command_takes_a_search_and_its_time_limit(lowthrust):
-    done = lowthrust("solve", "earth-dionysus", "--search", "thorough", "--time-limit", 4, "--json")
+    done = lowthrust("solve", "earth-dionysus", "--search", "thorough", "--time-limit", 1, "--json")
     result = json.loads(done.stdout)
     assert "time_limit" in result["flags"]
 

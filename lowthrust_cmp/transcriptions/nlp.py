@@ -24,9 +24,9 @@ _NO_TIME_LIMIT = 1e20
 # Writing a problem down cannot be interrupted, and takes about this long for each nonzero of the
 # Jacobian.
 _SET_UP_SECONDS = 2e-6
-# Under a time limit, a problem with more nonzeros than this, or about 1,200 points, is solved in a
-# process of its own. No iteration of a smaller one has been seen to take a second.
-_MOST_SLOPES_HERE = 200_000
+# Under a time limit, a problem with more nonzeros or more points than this is solved in a process
+# of its own. No iteration of a smaller one has been seen to take a second.
+_MOST_SLOPES_HERE, _MOST_POINTS_HERE = 200_000, 1500
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -102,7 +102,8 @@ def solve_nlp(
     settings["max_wall_time"] = min(seconds_left(), _NO_TIME_LIMIT)
     ipopt = {"ipopt": settings | dict(options or {})}
     solver = ca.nlpsol("solver", "ipopt", problem, derivatives | quiet | lean | ipopt)
-    may_overrun = slopes > _MOST_SLOPES_HERE and math.isfinite(seconds_left())
+    is_large = slopes > _MOST_SLOPES_HERE or len(grid.times) > _MOST_POINTS_HERE
+    may_overrun = is_large and math.isfinite(seconds_left())
     answer, stats = (solved_apart if may_overrun else solved_here)(solver, start)
 
     n, count = ocp.system.state_count, len(grid.times)
