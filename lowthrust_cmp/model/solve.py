@@ -75,7 +75,7 @@ def _best_answer(posed: Posed, solver: DirectSolver, polish: bool) -> ModelSolut
             answers.append(_unpolished(posed, result, outcome))
             if answers[-1].status == "feasible":
                 return answers[-1]
-    # Those that converged go first, and the finest mesh first among them.
+    # Converged attempts are flown first. The sort is stable, so finer meshes stay ahead.
     for result, outcome in sorted(waiting, key=lambda each: not each[0].converged):
         if (answer := _unpolished(posed, result, outcome)).status == "feasible":
             return answer

@@ -93,10 +93,8 @@ def _as_stored(problems: list[Problem], out: Folder) -> tuple[list[Problem], str
     for each in keys:
         if each["ephemeris"] == "analytic":
             del each["ephemeris"]
-        if (system := each.get("three_body", {})).get("radii_km") == [
-            0,
-            0,
-        ] and "system" not in system:
+        system = each.get("three_body", {})
+        if "system" not in system and system.get("radii_km") == [0, 0]:
             del system["radii_km"]
     if checksum(keys) != stored:
         return problems, total
