@@ -193,7 +193,9 @@ def gains(solution: Solution) -> list[tuple[str, str, str]]:
     departure = solution.problem.departure
     is_launched = departure.max_excess_speed_km_s is not None and departure.launcher is None
     leg = flight_of(solution).leg
-    time, days = _unit_within(min(*leg.mission.periods_days, leg.choice.days), _TIMES)
+    # The periods come from the flown ends, since a saved result opens without its bodies' files.
+    periods_days = map(leg.mission.environment.period_days, (leg.start, leg.end))
+    time, days = _unit_within(min(*periods_days, leg.choice.days), _TIMES)
     thrust, mn = _unit_within(1e3 * solution.problem.spacecraft.peak_thrust_n, _THRUSTS)
     speed, km_s = _unit_within(leg.units().speed_km_s, _SPEEDS)
     worth = {
