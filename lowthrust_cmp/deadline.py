@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from lowthrust_cmp.errors import require_number
+
 # The time that is kept back is only an estimate. Work may run this many seconds past it, since an
 # answer that is a little late is better than none.
 _GRACE_S = 2.0
@@ -31,6 +33,11 @@ _IS_WRAPPING_UP = ContextVar("is_wrapping_up", default=False)
 
 class OutOfTime(Exception):
     """The time limit has passed. The search catches this, and reports its best attempt."""
+
+
+def require_time_limit(seconds: float) -> None:
+    """Refuse a `time_limit_s` that is not a number from a millisecond to about 30 years."""
+    require_number("time_limit_s", seconds, 1e-3, 1e9)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
-from lowthrust_cmp.ephemeris.series import series_states
+from lowthrust_cmp.ephemeris.series import orders_and_derivative, series_states
 
 # With so many nodes a piece spans up to a third of an orbit. Fewer need more pieces, and more need
 # more iterations.
@@ -35,8 +35,7 @@ _NODES = -np.cos(np.linspace(0, math.pi, NODE_COUNT))
 _TO_TERMS = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, NODE_COUNT - 1)), 2).T
 _AT_NODES = chebyshev.chebvander(_NODES, NODE_COUNT + 1).T
 _TO_POSITIONS = _TO_TERMS @ _AT_NODES
-_SLOPES = np.pad(chebyshev.chebder(np.eye(NODE_COUNT + 2)), ((0, 1), (0, 0))).T
-_ORDERS = np.arange(NODE_COUNT + 2)
+_ORDERS, _SLOPES = orders_and_derivative(NODE_COUNT + 2)
 
 
 class Field(NamedTuple):

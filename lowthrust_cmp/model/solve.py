@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.deadline import OutOfTime, time_limit, wrapping_up
-from lowthrust_cmp.errors import InputError, require_number
+from lowthrust_cmp.deadline import OutOfTime, require_time_limit, time_limit, wrapping_up
+from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.method import DirectSolver, Method
 from lowthrust_cmp.methods.names import method_named
@@ -55,7 +55,7 @@ def solve_model(
     if not isinstance(polish, bool):
         raise InputError(f"polish: got {polish!r}. Use True or False.")
     if time_limit_s is not None:
-        require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+        require_time_limit(time_limit_s)
     with time_limit(time_limit_s or math.inf):
         return _best_answer(pose(statement_of(model)), _solver(direct), polish)
 

@@ -7,6 +7,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
+from lowthrust_cmp.problem.scales import circular_period_days
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.table import KeyedError
 
@@ -48,7 +49,7 @@ def check_no_impact(problem: Problem, name: str, state: Array, days: float) -> N
     since_s = seconds_since_periapsis(periapsis_km, eccentricity, mu, true_anomaly=anomaly)
     period_s = math.inf
     if eccentricity < 1:
-        period_s = math.tau * math.sqrt((periapsis_km / (1 - eccentricity)) ** 3 / mu)
+        period_s = DAY_S * circular_period_days([periapsis_km / (1 - eccentricity)], mu)
     if abs(days) * DAY_S > (-since_s if since_s < 0 else period_s - since_s):
         raise KeyedError(
             name,

@@ -111,13 +111,12 @@ def _unpowered(problem: Problem, days: float) -> Problem:
     """The problem with no arrival, and with a plain engine that stands in for its own."""
     epoch = problem.epochs(0.0, days)[0]
     departure: State = problem.departure.replace(epoch=epoch, period_days=None, coast_days=None)
-    kept = {key: getattr(problem, key) for key in ("ephemeris", "forces", "constraints")}
-    centre = "central_body" if problem.three_body is None else "three_body"
+    kept = "ephemeris", "central_body", "three_body", "forces", "constraints"
     return Problem(
         time_of_flight_days=days,
         spacecraft={"mass_kg": problem.start_mass_kg, "thrust_n": 1, "isp_s": 1000},
         departure=departure,
-        **kept | {centre: getattr(problem, centre)},
+        **{key: getattr(problem, key) for key in kept},
     )
 
 

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from lowthrust_cmp.deadline import time_limit
-from lowthrust_cmp.errors import InputError, require_choice, require_count, require_number
+from lowthrust_cmp.deadline import require_time_limit, time_limit
+from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.methods.method import Method
 from lowthrust_cmp.methods.names import method_named
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
@@ -43,7 +43,7 @@ def solve(
         raise InputError("nodes: a method object has its own. Give them to the object.")
     method = direct if isinstance(direct, Method) else method_named(direct, nodes)
     if time_limit_s is not None:
-        require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+        require_time_limit(time_limit_s)
     request, stages = Request(method.solver(), direct == "auto", revolutions, polish), Stages()
     if search == "thorough":
         if not polish:

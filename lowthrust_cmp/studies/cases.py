@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
+from lowthrust_cmp.deadline import require_time_limit
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.ephemeris.portable import packed, unpacked
-from lowthrust_cmp.errors import require_number
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.row import Row
 
@@ -43,7 +43,7 @@ def deadline_after(time_limit_s: float | None) -> float | None:
     """The `time.time()` at which a run with this limit, which starts now, is to stop."""
     if time_limit_s is None:
         return None
-    require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+    require_time_limit(time_limit_s)
     return time.time() + time_limit_s
 
 

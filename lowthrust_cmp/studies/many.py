@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from pathlib import Path
 
-from lowthrust_cmp.deadline import time_limit
-from lowthrust_cmp.errors import InputError, require_number
+from lowthrust_cmp.deadline import require_time_limit, time_limit
+from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.schema import Problem, require_problem
@@ -51,7 +51,7 @@ def solve_many(
     if isinstance(problems, Problem | str) or not isinstance(problems, Iterable):
         raise InputError("problems: expected a list. Put one problem in brackets, or use solve.")
     listed, runner = list(problems), Runner(out, workers, scheduler)
-    require_number("time_limit_s", time_limit_s, 1e-3, 1e9)
+    require_time_limit(time_limit_s)
     _check_each(listed, require_problem)
     listed, total = _as_stored(listed, out)
     _check_each(listed, lambda problem: Ephemerides(problem).check())

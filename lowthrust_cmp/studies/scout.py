@@ -117,8 +117,9 @@ def scout(
         solve_route, settings | {"routes": chosen}, shared, chosen, len(chosen), noun="routes"
     )
     rows = runner.rows(replace(job, deadline=deadline)) + [{LATE: True}] * len(unseen)
-    routes = map(_solved, rows, (estimates[index] for index in likely + unseen))
-    pruned = (each for index, each in enumerate(estimates) if index not in likely + unseen)
+    kept = likely + unseen
+    routes = map(_solved, rows, (estimates[index] for index in kept))
+    pruned = (each for index, each in enumerate(estimates) if index not in kept)
     result = ScoutResult(
         tuple(sorted(routes, key=_rank)), tuple(map(_pruned, sorted(pruned, key=_merit)))
     )

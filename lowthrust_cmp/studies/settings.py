@@ -9,7 +9,6 @@ from pathlib import Path
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.database import stored_settings
 from lowthrust_cmp.runner.row import Row
-from lowthrust_cmp.runner.settings import comparable
 from lowthrust_cmp.studies.study import Folder
 from lowthrust_cmp.text import printable, reading
 
@@ -30,9 +29,9 @@ def problem_settings(problem: Problem) -> Row:
 def as_stored(problem: Problem, out: Folder) -> Problem:
     """The problem under the model that made the run in this folder, wherever it names none."""
     stored = {} if out is None else stored_settings(Path(out))
-    if not isinstance(keys := comparable(stored).get("problem"), dict):
+    if not isinstance(keys := stored.get("problem"), dict):
         return problem
-    if "ephemeris" not in stored["problem"]:
+    if "ephemeris" not in keys:
         posed = as_first_released(problem)
     else:
         posed = _with_default(problem, keys["ephemeris"])
