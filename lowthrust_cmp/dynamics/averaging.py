@@ -50,7 +50,6 @@ def averaged_system(formulation: Formulation) -> System:
         path=ca.vertcat(*paths),
         control_bounds=(lower, upper),
         schedule=exact.schedule,
-        is_interpreted=True,
     )
 
 

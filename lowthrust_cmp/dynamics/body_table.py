@@ -19,6 +19,8 @@ from lowthrust_cmp.ephemeris.named_frames import earth_poles
 from lowthrust_cmp.ephemeris.solar_system import SolarSystem
 
 POLE = "pole"
+# A table starts with so many numbers: its origin, its pieces' length, and their count.
+HEAD = 3
 # Pieces are halved from the longest until they follow each body to this share of its distance. That
 # is 0.4 m for the Moon, which takes 8 days.
 _TOLERANCE, _LONGEST_DAYS, _SHORTEST_DAYS = 1e-9, 16.0, 1.0
@@ -46,8 +48,8 @@ def piece_size(bodies: int) -> int:
 
 
 def table_size(bodies: int, pieces: int) -> int:
-    """How many numbers a table has: its origin, piece length and count, and all the terms."""
-    return 3 + pieces * 3 * _TERMS * bodies
+    """How many numbers a table has: its head, and all the terms."""
+    return HEAD + pieces * 3 * _TERMS * bodies
 
 
 def positions(piece: ca.SX, time: ca.SX) -> list[ca.SX]:
@@ -59,13 +61,14 @@ def positions(piece: ca.SX, time: ca.SX) -> list[ca.SX]:
     return ca.vertsplit(ca.vcat(values), 3)
 
 
-def piece_at(parameters: ca.MX, first: int, bodies: int, time: ca.MX) -> ca.MX:
-    """The piece that covers this time. The table is in `parameters` from index `first` on."""
-    origin, length, count = (parameters[first + index] for index in range(3))
+def piece_at(head: ca.SX, bodies: int, time: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Find the piece that covers this time, from the first `HEAD` numbers of the table.
+
+    Return the piece's middle and length, and the index in the table of its first term.
+    """
+    origin, length, count = head.elements()
     index = ca.fmax(ca.fmin(ca.floor((time - origin) / length), count - 1), 0)
-    size = 3 * _TERMS * bodies
-    terms = parameters.nz[size * index + ca.DM(first + 3 + np.arange(size))]
-    return ca.vertcat(origin + (index + 0.5) * length, length, terms)
+    return ca.vertcat(origin + (index + 0.5) * length, length), HEAD + 3 * _TERMS * bodies * index
 
 
 def table(

@@ -15,9 +15,10 @@ from lowthrust_cmp.dynamics.propulsion.engine import Output, Rounding
 from lowthrust_cmp.dynamics.shadow import ShadowNumbers
 from lowthrust_cmp.dynamics.throttle import best_of, throttle_for
 from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.kernels.source import Schedule
 from lowthrust_cmp.kernels.stored import stored
 from lowthrust_cmp.ocp.packing import packed, unpacked
-from lowthrust_cmp.ocp.system import ControlLaw, Event, Schedule, System
+from lowthrust_cmp.ocp.system import ControlLaw, Event, System
 
 # The state is six coordinates and the mass, and then what the formulation adds.
 LONGITUDE, MASS, TIME, SPAN, THRUST_FACTOR = 5, 6, 7, 8, -1
@@ -192,14 +193,17 @@ class _Equations:
 
 def _schedule(physics: Physics) -> Schedule | None:
     """The choice of the piece of the bodies' table that holds at a state's time."""
+    if not physics.bodies:
+        return None
     first = _OWN_PARAMETERS + physics.size
-
-    def in_force(state: ca.MX, numbers: ca.MX) -> ca.MX:
-        piece = body_table.piece_at(numbers, first, physics.bodies, state[TIME])
-        return ca.vertcat(numbers[:first], piece)
-
-    size = first + body_table.table_size(physics.bodies, physics.table_pieces)
-    return Schedule(size, in_force) if physics.bodies else None
+    state, numbers = ca.SX.sym("x", TIME + 1), ca.SX.sym("p", first + body_table.HEAD)
+    piece, terms = body_table.piece_at(numbers[first:], physics.bodies, state[TIME])
+    outputs = [ca.vertcat(numbers[:first], piece), first + terms]
+    return Schedule(
+        size=first + body_table.table_size(physics.bodies, physics.table_pieces),
+        count=first + body_table.piece_size(physics.bodies),
+        choice=ca.Function("choice", [state, numbers], outputs),
+    )
 
 
 _equations = built_once(_Equations)

@@ -38,5 +38,4 @@ def softened_system(formulation: Formulation) -> System:
         path=exact.path,
         control_bounds=boxed_controls(exact),
         schedule=exact.schedule,
-        is_interpreted=True,
     )

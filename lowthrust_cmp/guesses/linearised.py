@@ -7,7 +7,7 @@ step is a 6 by 6 linear solve. `docs/method.md` derives it, with the symbols tha
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -16,8 +16,9 @@ from scipy.linalg.lapack import dposv
 from lowthrust_cmp.arrays import Array, cross, plain
 from lowthrust_cmp.dynamics.coordinates import equinoctial
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, Formulation
-from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
+from lowthrust_cmp.kernels.kernel import KernelCall
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
@@ -141,9 +142,7 @@ class Estimator:
         _keep_bound(elements)
         conditions = self._conditions(target)
         conditions = conditions if on_time else conditions[:-1]
-        call = Call(
-            _linearisation(*compiled(_RECIPE, Lone("equinoctial")), steps), np.zeros((steps, 6))
-        )
+        call = KernelCall(compiled(_RECIPE, Lone("equinoctial"))[0], np.zeros((steps, 6)))
         for done in range(1, _MAX_ITERATIONS + 1):
             np.divide(elements[1:] + elements[:-1], 2, out=call.inputs[0])
             call.run()
@@ -170,13 +169,13 @@ class Estimator:
         return np.array([in_radius, in_height, np.eye(6)[-1]])
 
     def _step(
-        self, elements: Array, call: Call, angle: float, target: Array, conditions: Array
+        self, elements: Array, call: KernelCall, angle: float, target: Array, conditions: Array
     ) -> tuple[Array, ...]:
         """The five slow elements of the linearised optimum, and the rest of its `Estimate`."""
         (middles,), (gains, paces, pace_slopes) = call.inputs, call.outputs
         # Gᵀ of each step.
-        gains, durations = gains.reshape(-1, 3, 5), angle * paces
-        slopes = angle * pace_slopes.reshape(-1, 5)
+        gains, durations = gains.reshape(-1, 3, 5), angle * paces[:, 0]
+        slopes = angle * pace_slopes
         time_slopes = slopes[::-1].cumsum(axis=0)[::-1] - slopes / 2
         # Eᵀ: what an acceleration in each step does to the conditions. d: what they lack.
         effects = np.concatenate([gains, gains @ time_slopes[..., None]], axis=2)
@@ -296,17 +295,12 @@ def _solved(gramian: Array, lacking: Array) -> Array:
     return solution
 
 
-@lru_cache
-def _linearisation(at_one_step: ca.Function, steps: int) -> ca.Function:
-    return at_one_step.map(steps)
-
-
-def _at_one_step(_: Lone) -> list[ca.Function]:
+def _at_one_step(_: Lone) -> list[Source]:
     """The gain G of the slow elements, the time for each radian, and that time's gradient."""
     orbit = ca.SX.sym("orbit", 6)
     pace = 1 / equinoctial.drift(orbit, 1)[LONGITUDE]
     outputs = [equinoctial.gain(orbit, 1)[:5, :], pace, ca.gradient(pace, orbit)[:5]]
-    return [ca.Function("linearisation", [orbit], [*map(ca.densify, ca.cse(outputs))])]
+    return [Source(ca.Function("linearisation", [orbit], [*map(ca.densify, ca.cse(outputs))]))]
 
 
-_RECIPE = Recipe("estimate", ("linearisation",), _at_one_step)
+_RECIPE = Recipe("estimate", _at_one_step)

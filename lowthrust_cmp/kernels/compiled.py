@@ -1,33 +1,28 @@
-"""CasADi functions that start on its virtual machine, and change over to compiled C.
+"""The kernels of a system: from the cache if it has them, and otherwise built and compiled now."""
 
-The two do the same arithmetic in the same order, so the moment of the change alters no digit.
-"""
-
-import ctypes
+import json
 import logging
-import os
-import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import casadi as ca
+import llvmlite.binding as llvm
 
-from lowthrust_cmp.errors import require_choice
-from lowthrust_cmp.kernels import background
-from lowthrust_cmp.kernels.cache import cache_folder, code_version
-from lowthrust_cmp.kernels.compiler import Libraries, c_source
-from lowthrust_cmp.kernels.once import BUILDING, built_once
-from lowthrust_cmp.kernels.toolchain import CompilerUnavailable, find_compiler
+from lowthrust_cmp.deadline import require_seconds
+from lowthrust_cmp.kernels import cache, machine
+from lowthrust_cmp.kernels.kernel import Kernel
+from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.kernels.source import Source
+from lowthrust_cmp.kernels.translation import translated
 
 log = logging.getLogger(__name__)
 
-Builder = Callable[..., list[ca.Function]]
-
-# A look into the cache costs as much as a few steps of a flight.
-_SECONDS_BETWEEN_LOOKS = 0.05
+# A function of more operations than this gets LLVM's quickest choice of registers. That compiles
+# three times as fast, and runs about a third slower.
+_MOST_TUNED = 10_000
+# Compiling such a function cannot be interrupted, and takes about this long for each operation.
+_SECONDS_PER_OPERATION = 6e-6
 
 
 class Symbolic(Protocol):
@@ -51,106 +46,49 @@ class Lone(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """A kind of kernel: the names of the functions that `build(system, *more)` gives."""
+    """A kind of kernels: those of the sources that `build(system, *more)` gives."""
 
     name: str
-    functions: tuple[str, ...]
-    build: Builder
-    # It builds the same in a form that suits the virtual machine better.
-    interpreted: Builder | None = None
-    # It gives C of our own, which may call all that `build` gives.
-    own_c: Callable[..., str] | None = None
+    build: Callable[..., list[Source]]
 
 
-@dataclass(frozen=True, eq=False)
-class Built:
-    """A kernel's functions, and its library if they are compiled."""
-
-    functions: list[ca.Function]
-    library: ctypes.CDLL | None = None
-
-
-class Kernel:
-    """The functions of a recipe for one system. They are not built if the cache has them."""
-
-    def __init__(self, recipe: Recipe, system: Symbolic, *more: Hashable) -> None:
-        self._recipe, self._next_look = recipe, float("inf")
-        functions = None
-        try:
-            self._libraries = _libraries(
-                os.environ.get("CC"), os.environ.get("PATH"), cache_folder()
-            )
-            version = code_version(recipe.build.__code__.co_filename)
-            text = repr((more, system.fingerprint, version))
-            self._key = self._libraries.key(f"{system.name}-{recipe.name}", text)
-            if (library := self._libraries.known(self._key)) is None:
-                functions = recipe.build(system, *more)
-                own_c = "" if recipe.own_c is None else recipe.own_c(system, *more)
-                library = self._ordered(functions, own_c)
-            if library is not None:
-                self._built = self._loaded(library)
-                return
-        except CompilerUnavailable as reason:
-            _warn_once(str(reason))
-        if recipe.interpreted is not None or functions is None:
-            functions = (recipe.interpreted or recipe.build)(system, *more)
-        self._built = Built(functions)
-
-    def now(self) -> Built:
-        """The fastest form that there is by now."""
-        if time.monotonic() > self._next_look:
-            with BUILDING:
-                self._look()
-        return self._built
-
-    def _ordered(self, functions: list[ca.Function], own_c: str) -> Path | None:
-        way = os.environ.get("LOWTHRUST_COMPILE") or "background"
-        require_choice("LOWTHRUST_COMPILE", way, ("background", "wait"))
-        log.info("Compiling the %s kernel (first use only)", self._key.rpartition("-")[0])
-        if way == "wait":
-            return self._libraries.build(self._key, c_source(functions, own_c))
-        background.is_pending(self._libraries, self._key)  # tells of an earlier run's failure
-        background.order(self._libraries, self._key, functions, own_c)
-        self._next_look = 0.0
-        return None
-
-    def _look(self) -> None:
-        self._next_look = float("inf")
-        try:
-            if background.is_pending(self._libraries, self._key):
-                self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
-            elif (library := self._libraries.known(self._key)) is not None:
-                self._built = self._loaded(library)
-        except CompilerUnavailable as reason:
-            _warn_once(str(reason))
-
-    def _loaded(self, library: Path) -> Built:
-        try:
-            importer = ca.Importer(str(library), "dll")
-            functions = [ca.external(name, importer) for name in self._recipe.functions]
-            return Built(functions, ctypes.CDLL(str(library)))
-        except (RuntimeError, OSError) as error:
-            raise CompilerUnavailable(
-                "libraries in the cache cannot be loaded; set LOWTHRUST_CACHE_DIR"
-            ) from error
+@built_once
+def compiled(recipe: Recipe, system: Symbolic, *more: Hashable) -> list[Kernel]:
+    """Return a recipe's kernels for a system. No expression is built if the cache has them."""
+    version = cache.code_version(recipe.build.__code__.co_filename)
+    key = more, system.fingerprint, version, ca.__version__, machine.IDENTITY
+    return _kernels(f"{system.name}-{recipe.name}", repr(key), lambda: recipe.build(system, *more))
 
 
-kernel_of = built_once(Kernel)
+# Systems that are built apart may have the same expressions, and then share these.
+_KNOWN: dict[tuple[str, str], list[Kernel]] = {}
 
 
-def compiled(recipe: Recipe, system: Symbolic, *more: Hashable) -> list[ca.Function]:
-    """A recipe's functions as they are by now. Ask again for each new piece of work."""
-    return kernel_of(recipe, system, *more).now().functions
+def _kernels(name: str, key: str, sources: Callable[[], list[Source]]) -> list[Kernel]:
+    if (name, key) not in _KNOWN:
+        stem = f"kernel_{cache.digest((name + key).encode())}"
+        header, _, code = cache.kept(name, key, lambda: _packed(name, stem, sources())).partition(
+            b"\n"
+        )
+        _KNOWN[name, key] = [Kernel(code=code, **fields) for fields in json.loads(header)]
+    return _KNOWN[name, key]
 
 
-@lru_cache(1)
-def _libraries(cc: str | None, path: str | None, folder: Path | None) -> Libraries:
-    """Return the libraries in this folder of the compiler that the two variables lead to."""
-    if folder is None:
-        raise CompilerUnavailable("there is no home folder for the cache; set LOWTHRUST_CACHE_DIR")
-    return Libraries(find_compiler(), folder)
-
-
-@cache
-def _warn_once(reason: str) -> None:
-    log.warning("Using CasADi's slower virtual machine: %s.", reason)
+def _packed(name: str, stem: str, sources: list[Source]) -> bytes:
+    """Return a line of JSON that describes the sources' kernels, and then one object file of all."""
+    log.info("Compiling the %s kernels (first use only)", name)
+    sizes = [source.function.n_instructions() for source in sources]
+    if is_large := max(sizes) > _MOST_TUNED:
+        require_seconds(_SECONDS_PER_OPERATION * sum(sizes))
+    named = {f"{stem}_{index}": source for index, source in enumerate(sources)}
+    header = [
+        {
+            "symbol": symbol,
+            "inputs": source.inputs,
+            "outputs": source.outputs,
+            "patterns": [each.compress() for each in source.sparsities],
+        }
+        for symbol, source in named.items()
+    ]
+    code = machine.machine_code(llvm.parse_assembly(translated(named)), 0 if is_large else 1)
+    return json.dumps(header).encode() + b"\n" + code

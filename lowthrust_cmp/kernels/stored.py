@@ -1,7 +1,6 @@
 """CasADi functions that are built once for each user, since building takes longer than a solve."""
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from types import FunctionType
@@ -18,19 +17,9 @@ def stored(build: Callable[..., ca.Function]) -> Callable[..., ca.Function]:
     @built_once
     @wraps(build)
     def kept(*arguments: Hashable) -> ca.Function:
-        if (folder := cache.cache_folder()) is None:
-            return build(*arguments)
-        recipe = repr((_plain(build), _plain(arguments), ca.__version__))
-        file = folder / f"function-{cache.digest(recipe.encode())}.casadi"
-        with suppress(OSError, ValueError):
-            checksum, text = cache.read(file).split(b"\n")
-            if checksum.decode() == cache.digest(file.name.encode() + text):
-                return ca.Function.deserialize(text.decode())
-        function = build(*arguments)
-        text = function.serialize().encode()
-        with suppress(OSError):
-            cache.write(file, cache.digest(file.name.encode() + text).encode() + b"\n" + text)
-        return function
+        key = repr((_plain(build), _plain(arguments), ca.__version__))
+        text = cache.kept("function", key, lambda: build(*arguments).serialize().encode())
+        return ca.Function.deserialize(text.decode())
 
     return kept
 

@@ -129,9 +129,7 @@ def _stated(name: str, phase: "Phase", known: _Symbols) -> StatedPhase:
     idle = np.logical_not(used)
     least[idle] = most[idle] = np.clip(0.0, least, most)[idle]
     parameter, rates = ca.SX.sym("unused"), ca.vertcat(rates, 1)
-    system = System(
-        "model", state, control, parameter, rates, cost, path, (least, most), is_interpreted=True
-    )
+    system = System("model", state, control, parameter, rates, cost, path, (least, most))
     law = None
     if phase.law is not None:
         given = known.of_costate.read(f"{name}.law", phase.law, control.numel())

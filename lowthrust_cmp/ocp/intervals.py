@@ -1,13 +1,17 @@
-"""Flights across intervals in which the control is linear, with their derivatives, compiled."""
+"""Flights across intervals in which the control is linear, with their derivatives, compiled.
+
+An interval's vector is [state, cost], its Jacobian, the controls at both ends, the interval's
+length, and last the share of it that has been flown. A step's length is a share of the interval.
+"""
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.kernels.calls import Call, for_each_row
 from lowthrust_cmp.kernels.compiled import Recipe, compiled
-from lowthrust_cmp.ocp.runge_kutta import rk78_step
+from lowthrust_cmp.kernels.source import Source
+from lowthrust_cmp.ocp.runge_kutta import RungeKutta
 from lowthrust_cmp.ocp.system import System
 
 # The error of a step, a hundredth of the miss at which a corrected control has arrived.
@@ -26,11 +30,10 @@ def fly_each(
     Gives [state, cost] at each interval's end, and its Jacobian by [start, first control, last
     control].
     """
-    vectors = _seeded(system, starts)
-    ramps, lengths = np.hstack([controls[:-1], controls[1:]]), np.diff(times)[:, None]
+    steps, vectors = _steps(system, parameters), _seeded(system, times, starts, controls)
     for done in range(substeps):
-        part = np.array([done, 1]) / substeps
-        vectors, _ = for_each_row(_step(system), vectors, ramps, lengths, part, parameters)
+        vectors[:, -1] = done / substeps
+        vectors = steps.each(vectors, 1 / substeps)
     return _unpacked(system, vectors)
 
 
@@ -41,70 +44,55 @@ def fly_through(
 
     The steps adapt, since the length of a thrust vector bends sharply where it passes near zero.
     """
-    n, vector = system.state_count, _seeded(system, start[None])[0]
-    ramp, length = np.zeros(2 * system.control_count), np.zeros(1)
-    part, seed = np.zeros(2), vector[n:].copy()
-    call = Call(_step(system), vector, ramp, length, part, parameters)
-    after, error = call.outputs
-    vectors = np.empty((len(times) - 1, len(vector)))
-    for index, interval in enumerate(np.diff(times)):
+    n, steps = system.state_count, _steps(system, parameters)
+    vectors = _seeded(system, times, np.tile(start, (len(times) - 1, 1)), controls)
+    for vector in vectors[:, None]:
         seconds_left()
-        length[0] = interval
-        ramp[:] = controls[index : index + 2].ravel()
-        part[:] = 0, 1
-        while part[0] < 1:
-            call.run()
-            if error[0] > _TOLERANCE and part[1] > _LEAST_PART:
-                part[1] /= _CUT
+        vector[0, :n], flown, part = start, 0.0, 1.0
+        while flown < 1:
+            after = steps.each(vector, part)
+            if np.linalg.norm(steps.difference[:n]) > _TOLERANCE and part > _LEAST_PART:
+                part /= _CUT
             else:
-                vector[:], part[0] = after, part.sum()
-                part[1] = min(_GROWTH * part[1], 1 - part[0])
-        vectors[index], vector[n:] = vector, seed
+                vector[:], flown = after, flown + part
+                vector[0, -1], part = flown, min(_GROWTH * part, 1 - flown)
+        start = vector[0, :n]
     return _unpacked(system, vectors)
 
 
-def _seeded(system: System, starts: Array) -> Array:
-    n = system.state_count
+def _seeded(system: System, times: Array, starts: Array, controls: Array) -> Array:
+    """Return the vector at the start of each interval, as a row."""
+    n, count = system.state_count, len(starts)
     seed = np.eye(n + 1, n + 2 * system.control_count)
     seed[n] = 0
-    return np.hstack([starts, np.tile(np.r_[0, seed.ravel("F")], (len(starts), 1))])
+    seeds = np.tile(np.r_[0, seed.ravel("F")], (count, 1))
+    return np.c_[starts, seeds, controls[:-1], controls[1:], np.diff(times), np.zeros(count)]
 
 
 def _unpacked(system: System, vectors: Array) -> tuple[Array, Array]:
-    size = system.state_count + 1
-    return vectors[:, :size], vectors[:, size:].reshape(len(vectors), -1, size).mT
+    size, columns = system.state_count + 1, system.state_count + 2 * system.control_count
+    jacobians = vectors[:, size : size * (1 + columns)].reshape(len(vectors), columns, size)
+    return vectors[:, :size], jacobians.mT
 
 
-def _step(system: System) -> ca.Function:
-    """One RK7(8) step over `part` of an interval: the share already flown, and the share to fly."""
+def _steps(system: System, parameters: Array) -> RungeKutta:
     system.require_no_events()
-    return compiled(_RECIPE, system)[0]
+    return RungeKutta(compiled(_RECIPE, system)[0], parameters)
 
 
-def _functions(system: System) -> list[ca.Function]:
+def _sources(system: System) -> list[Source]:
+    """Write the rates of an interval's vector, by the share of the interval."""
     n, m = system.state_count, system.control_count
-    share, ramp = ca.SX.sym("share"), ca.SX.sym("ramp", 2 * m)
+    share, ramp, length = ca.SX.sym("share"), ca.SX.sym("ramp", 2 * m), ca.SX.sym("length")
     cost, jacobian = ca.SX.sym("cost"), ca.SX.sym("S", n + 1, n + 2 * m)
     control = (1 - share) * ramp[:m] + share * ramp[m:]
     rates = ca.substitute(ca.vertcat(system.dynamics, system.cost), system.control, control)
     forcing = ca.horzcat(ca.SX(n + 1, n), ca.jacobian(rates, ramp))
     variations = ca.jacobian(rates, system.state) @ jacobian[:n, :] + forcing
-    variational = ca.Function(
-        "variational",
-        [ca.vertcat(system.state, cost, ca.vec(jacobian)), share, ramp, system.parameters],
-        [ca.densify(ca.cse(ca.vertcat(rates, ca.vec(variations))))],
-    )
-
-    variational = system.scheduled(variational, 3)
-    vector, _, ramp, parameters = variational.mx_in()
-    length, part = ca.MX.sym("length"), ca.MX.sym("part", 2)
-
-    def with_clock(at: ca.MX) -> ca.MX:
-        return ca.vertcat(length * variational(at[:-1], at[-1], ramp, parameters), 1)
-
-    after, difference = rk78_step(with_clock, ca.vertcat(vector, part[0]), part[1])
-    outputs = [after[:-1], ca.norm_2(difference[:n])]
-    return [ca.Function("interval", [vector, ramp, length, part, parameters], outputs)]
+    vector = ca.vertcat(system.state, cost, ca.vec(jacobian), ramp, length, share)
+    by_tau = ca.cse(ca.vertcat(rates, ca.vec(variations)))
+    by_share = ca.densify(ca.vertcat(length * by_tau, ca.SX(2 * m + 1, 1), 1))
+    return [system.source(ca.Function("interval", [vector, system.parameters], [by_share]))]
 
 
-_RECIPE = Recipe("interval", ("interval",), _functions)
+_RECIPE = Recipe("interval", _sources)

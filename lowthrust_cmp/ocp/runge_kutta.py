@@ -1,12 +1,22 @@
-"""One step of the embedded Runge–Kutta pair of orders 7 and 8 of Prince and Dormand (1981).
+"""Steps of the embedded Runge–Kutta pair of orders 7 and 8 of Prince and Dormand (1981).
 
 Fehlberg's pair is not used: its error estimate is zero when the rates depend on time alone, as
-they nearly do on a coast in orbital elements.
+they nearly do on a coast in orbital elements. The loops are in `runge_kutta_loops.py`.
 """
 
-from collections.abc import Callable
+import ctypes
+from array import array
 
 import casadi as ca
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
+from lowthrust_cmp.kernels.kernel import Kernel, KernelCall, aligned_zeros, pointer_to
+from lowthrust_cmp.kernels.loops import Doubles, Integers, compiled_loop
+from lowthrust_cmp.kernels.machine import LANES
+from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.kernels.source import Source
 
 # fmt: off
 _STAGES = (
@@ -40,33 +50,99 @@ _SEVENTH = (13451932/455176623, 0, 0, 0, 0, -808719846/976000145, 1757004468/564
             53011238/667516719, 2/45, 0)
 # fmt: on
 _DIFFERENCE = tuple(high - low for high, low in zip(_EIGHTH, _SEVENTH, strict=True))
+STAGE_COUNT = len(_EIGHTH)
 
 
-def rk78_step(rates: Callable[[ca.MX], ca.MX], y: ca.MX, h: ca.MX) -> tuple[ca.MX, ca.MX]:
-    """The eighth-order solution of y' = rates(y) after h, and its lead over the seventh."""
-    slopes = [rates(y)]
+class StepRecord(ctypes.Structure):
+    """The buffers of one step of a vector of this size, as a compiled loop sees them."""
 
-    # The C of a matrix product does not vectorise, and takes twice as long as this sum.
-    def combined(weights: tuple[float, ...]) -> ca.MX:
-        return sum(h * each * slope for each, slope in zip(weights, slopes, strict=True) if each)
-
-    for weights in _STAGES:
-        slopes.append(rates(y + combined(weights)))
-    return y + combined(_EIGHTH), combined(_DIFFERENCE)
-
-
-def rk78_macros() -> str:
-    """The same sums as C, of `h` and the slopes `k[stage][i]`.
-
-    `STAGES(X)` has `X(stage, sum)` for each stage after the first.
-    """
-
-    def combined(weights: tuple[float, ...]) -> str:
-        terms = (f"h * {float(each)!r} * k[{n}][i]" for n, each in enumerate(weights) if each)
-        return f"({' + '.join(terms)})"
-
-    stages = " ".join(f"X({n}, {combined(each)})" for n, each in enumerate(_STAGES, 1))
-    return (
-        f"#define STAGE_COUNT {len(_EIGHTH)}\n#define STAGES(X) {stages}\n"
-        f"#define EIGHTH {combined(_EIGHTH)}\n#define DIFFERENCE {combined(_DIFFERENCE)}\n"
+    _fields_ = (
+        ("size", ctypes.c_int64),
+        # The start and then each stage's slope, as rows that are padded to whole registers.
+        ("rows", Doubles),
+        # The step's length, its eighth-order solution, and that one's lead over the seventh.
+        *((name, Doubles) for name in ("h", "after", "difference")),
+        # The call that sums the slopes, and the kernel that does so after each stage.
+        *((name, Integers) for name in ("sums", "sum_addresses")),
     )
+
+
+class StepBuffers:
+    """Owns the memory of a `StepRecord`, for as long as it is kept."""
+
+    def __init__(self, size: int) -> None:
+        (kernel, addresses), width = _sums(), -(-size // LANES) * LANES
+        rows, h = aligned_zeros(((1 + STAGE_COUNT) * width,)), np.zeros(1)
+        self._sums = KernelCall(kernel, rows, h, lanes=width)
+        after, difference = self._sums.outputs
+        self.difference = difference[:size]
+        pointers = map(pointer_to, (rows, h, after, difference))
+        self.record = StepRecord(size, *pointers, self._sums.table, addresses.buffer_info()[0])
+
+
+class RowSteps(ctypes.Structure):
+    """A step from each of `count` starts, as the compiled loop sees it."""
+
+    _fields_ = (
+        ("step", StepRecord),
+        ("rates", Integers),
+        ("count", ctypes.c_int64),
+        *((name, Doubles) for name in ("starts", "lengths", "afters")),
+    )
+
+
+class RungeKutta:
+    """Steps of given lengths for y′ = rates(y, parameters). A thread needs its own."""
+
+    def __init__(self, rates: Kernel, parameters: Array) -> None:
+        self._loop = compiled_loop("lowthrust_cmp.ocp.runge_kutta_loops", "step_rows", RowSteps)
+        self._size = rates.size_in(0)
+        self._buffers = StepBuffers(self._size)
+        self._rates = KernelCall(rates, np.zeros(self._size), np.array(parameters, float))
+        self._record = RowSteps(self._buffers.record, self._rates.table)
+        # The lead of the latest step's eighth-order solution over its seventh-order one.
+        self.difference = self._buffers.difference
+
+    def each(self, starts: Array, lengths: Array | float) -> Array:
+        """Return each row of starts after one step of its own length."""
+        afters = np.empty((len(starts), self._size))
+        self._run(np.ascontiguousarray(starts, float).reshape(afters.shape), lengths, afters)
+        return afters
+
+    def in_turn(self, start: Array, length: float, count: int) -> Array:
+        """Return a row for the start, and one for the end of each of so many even steps."""
+        rows = np.empty((count + 1, self._size))
+        rows[0] = start
+        self._run(rows[:-1], length, rows[1:])
+        return rows
+
+    def _run(self, starts: Array, lengths: Array | float, afters: Array) -> None:
+        record, each_length = self._record, np.full(len(starts), lengths, float)
+        record.count = len(starts)
+        record.starts, record.lengths, record.afters = map(
+            pointer_to, (starts, each_length, afters)
+        )
+        self._loop(ctypes.addressof(record))
+
+
+@built_once
+def _sums() -> tuple[Kernel, "array[int]"]:
+    """Return the last stage's kernel, whose call serves the others too, and each one's address."""
+    kernels = compiled(_RECIPE, Lone("runge-kutta"))
+    return kernels[-1], array("q", [kernel.address for kernel in kernels])
+
+
+def _sources(_: Lone) -> list[Source]:
+    """Write the sums for one entry of a vector. Each entry is a lane, so they serve any size."""
+    rows, h = ca.SX.sym("rows", 1 + STAGE_COUNT), ca.SX.sym("h")
+
+    def combined(weights: tuple[float, ...]) -> ca.SX:
+        return sum(h * each * rows[1 + stage] for stage, each in enumerate(weights) if each)
+
+    outputs = [[rows[0] + combined(weights), ca.SX(1, 1)] for weights in _STAGES]
+    outputs.append([rows[0] + combined(_EIGHTH), combined(_DIFFERENCE)])
+    functions = (ca.Function("sum", [rows, h], each) for each in outputs)
+    return [Source(each, (rows.numel(),), (1, each.nnz_out(1))) for each in functions]
+
+
+_RECIPE = Recipe("sums", _sources)

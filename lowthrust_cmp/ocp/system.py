@@ -1,13 +1,13 @@
 """The symbolic part of an optimal control problem."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import casadi as ca
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.kernels.source import Schedule, Source
 
 
 class Unshootable(ValueError):
@@ -57,14 +57,6 @@ class ControlLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """Picks the parameters that are in force at a state from a longer vector of this size."""
-
-    size: int
-    in_force: Callable[[ca.MX, ca.MX], ca.MX]
-
-
-@dataclass(frozen=True, eq=False)
 class System:
     """The symbolic part of a problem. Kernels are built once for each instance."""
 
@@ -94,8 +86,6 @@ class System:
 
     # A state that runs about evenly with τ. Its costate keeps H continuous at an inexact jump.
     clock: int | None = None
-    # Whether it is so large that compiling it would take longer than its solves.
-    is_interpreted: bool = False
 
     def __post_init__(self) -> None:
         for event in self.events:
@@ -140,14 +130,29 @@ class System:
                 "give a direct solver the problem that `events_as_links` makes"
             )
 
-    def scheduled(self, function: ca.Function, index: int = 1) -> ca.Function:
-        """The function with a problem's parameters as this input. Its first starts with a state."""
+    def scheduled(self, function: ca.Function) -> ca.Function:
+        """Make a function of a state, the parameters and perhaps more take a problem's parameters.
+
+        Those are the whole table if there is a schedule. The first input must start with the state.
+        """
         if self.schedule is None:
             return function
         inputs = function.mx_in()
-        inputs[index] = ca.MX.sym("p", self.schedule.size)
-        picked = [*inputs[:index], self.schedule.in_force(inputs[0], inputs[index])]
-        return ca.Function(function.name(), inputs, function.call(picked + inputs[index + 1 :]))
+        inputs[1] = ca.MX.sym("p", self.schedule.size)
+        picked = [inputs[0], self.schedule.in_force(*inputs[:2]), *inputs[2:]]
+        return ca.Function(function.name(), inputs, function.call(picked))
+
+    def source(
+        self,
+        function: ca.Function,
+        input_lanes: tuple[int, ...] = (),
+        output_lanes: tuple[int, ...] = (),
+    ) -> Source:
+        """Prepare a function of a state, the parameters and perhaps more to be compiled.
+
+        Its kernel takes a problem's parameters, as `scheduled` does. `Source` explains the lanes.
+        """
+        return Source(function, input_lanes, output_lanes, self.schedule)
 
     @property
     def known_law(self) -> ControlLaw:

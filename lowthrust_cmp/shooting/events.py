@@ -7,11 +7,13 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Recipe, compiled
+from lowthrust_cmp.kernels.kernel import KernelCall
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
+from lowthrust_cmp.shooting.steps import lane_of_the_vector
 
 # H is concave in the jump's size, so Newton's method needs a handful unless there is no root.
 _MAX_ITERATIONS = 50
@@ -27,14 +29,15 @@ class EventCrossing:
     def __init__(
         self, system: System, lanes: int, vector: Array, parameters: Array, mode: Array
     ) -> None:
-        trial, jump = compiled(_RECIPE, system, lanes)
+        trial, jump = compiled(_RECIPE, system)
         n, self._law_modes = system.state_count, len(mode) - len(system.events)
-        self._vector, self._costate, self._mode = vector, vector[n : 2 * n], mode
+        y = vector[-1 - 2 * n : -1]
+        self._vector, self._costate, self._mode = vector, y[n:], mode
         self._next_mode, self._direction = np.zeros((2, len(mode)))
         self._multiplier = np.zeros(1)
         crossing = self._next_mode, self._direction, self._multiplier
-        self._trial = Call(trial, vector[: 2 * n], parameters, *crossing)
-        self._jump = Call(jump, vector, parameters, mode, *crossing)
+        self._trial = KernelCall(trial, y, parameters, *crossing)
+        self._jump = KernelCall(jump, vector, parameters, mode, *crossing, lanes=lanes)
 
     def cross(self, index: int, first_free: int) -> list[float]:
         """Change the side at this index of the mode, and give the switching functions after that.
@@ -77,7 +80,7 @@ class EventCrossing:
         return hamiltonian, rate
 
 
-def _functions(system: System, lanes: int) -> list[ca.Function]:
+def _sources(system: System) -> list[Source]:
     """A trial of the multiplier ν in λ⁺ = λ⁻ + ν ∇ψ, and the whole jump once ν is known."""
     equations, n = hamiltonian_system(system), system.state_count
     y, parameters, mode = equations.rates.sx_in()
@@ -96,9 +99,9 @@ def _functions(system: System, lanes: int) -> list[ca.Function]:
     report = ca.vertcat(far_side, rate, ca.norm_2(normal))
     trial = [report, equations.switching(after, parameters, next_mode)]
 
-    cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", lanes, 2 * n).T
-    delay = -(normal.T @ sensitivity) / ca.dot(normal, rates_before)
-    on_surface = sensitivity + rates_before @ delay
+    column, vector = lane_of_the_vector(y)
+    delay = -(normal.T @ column) / ca.dot(normal, rates_before)
+    on_surface = column + rates_before @ delay
     multiplier_change = ca.jacobian(near_side - far_side, y) @ on_surface / rate
     if system.clock is not None:
         shares = ca.vertcat(*(ca.SX(each.jump_share) for each in system.events))
@@ -111,15 +114,12 @@ def _functions(system: System, lanes: int) -> list[ca.Function]:
             after[n + system.clock] += lacking / pace
         rates_after = equations.rates(after, parameters, next_mode)
     jumped = ca.jacobian(after, y) @ on_surface + ca.jacobian(after, multiplier) @ multiplier_change
-    vector = ca.vertcat(y, cost, ca.vec(sensitivity.T))
-    next_vector = ca.vertcat(after, cost, ca.vec((jumped - rates_after @ delay).T))
+    next_vector = ca.densify(ca.cse(ca.vertcat(jumped - rates_after @ delay, after, vector[-1])))
 
     crossing = [next_mode, direction, multiplier]
-    functions = [
-        ca.Function("event_trial", [y, parameters, *crossing], [*map(ca.densify, trial)]),
-        ca.Function("event_jump", [vector, parameters, mode, *crossing], [ca.densify(next_vector)]),
-    ]
-    return [system.scheduled(function) for function in functions]
+    tried = ca.Function("event_trial", [y, parameters, *crossing], [*map(ca.densify, trial)])
+    jump = ca.Function("event_jump", [vector, parameters, mode, *crossing], [next_vector])
+    return [system.source(tried), system.source(jump, (2 * n,), (2 * n,))]
 
 
-_RECIPE = Recipe("events", ("event_trial", "event_jump"), _functions)
+_RECIPE = Recipe("events", _sources)

@@ -11,9 +11,8 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.kernels.calls import Call
-from lowthrust_cmp.kernels.compiled import Built
-from lowthrust_cmp.kernels.lanes import LANES
+from lowthrust_cmp.kernels.kernel import KernelCall
+from lowthrust_cmp.kernels.machine import LANES
 from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.events import EventCrossing
@@ -27,7 +26,7 @@ from lowthrust_cmp.shooting.flights import (
 )
 from lowthrust_cmp.shooting.rebasing import LARGEST, rebased
 from lowthrust_cmp.shooting.stepper import Stepper
-from lowthrust_cmp.shooting.steps import StepKernels, require_shootable, step_kernel
+from lowthrust_cmp.shooting.steps import require_shootable, step_kernels
 
 # A flight that needs this many times the least number of steps has met a singularity.
 _STEP_BUDGET = 150
@@ -43,8 +42,7 @@ _Stop = tuple[float, Array | Visit | None]
 class Propagator:
     """Flies one phase, by default the first. It owns its buffers, so a thread needs its own.
 
-    Its sensitivity has `columns`, in a kernel with room for the `widest`. `shared` is an array that
-    stands for the problem's parameters.
+    Its sensitivity has `columns`. `shared` is an array that stands for the problem's parameters.
     """
 
     def __init__(
@@ -52,24 +50,21 @@ class Propagator:
         ocp: OptimalControlProblem,
         columns: int,
         phase: Phase | None = None,
-        widest: int = 0,
         shared: Array | None = None,
     ) -> None:
         self._phase = phase = phase or ocp.phases[0]
         system = ocp.system_of(phase)
         require_shootable(system, phase.coast)
-        self._columns, self._lanes = columns, LANES * (max(columns, widest) // LANES + 1)
+        self._columns, self._lanes = columns, LANES * (columns // LANES + 1)
         seconds_left()  # a kernel that is not in the cache may take seconds to build
-        self._kernel = step_kernel(system, self._lanes)
-        built = self._kernel.now()
+        kernels = step_kernels(system)
         self._size, self.max_step = 2 * system.state_count, ocp.max_step
         # The columns that are by the first costate. After a link, those by the state come first.
         first = 0 if phase is ocp.phases[0] else system.state_count
         self.costate_columns = slice(first, first + system.state_count)
-        jump = StepKernels(*built.functions).jump
-        self._vector = np.zeros(jump.numel_in(0))
-        self._y, self._slopes = self._vector[: self._size], self._sensitivity(self._vector)
-        self._mode, self._next_mode = np.zeros((2, jump.numel_in(2)))
+        self._vector = np.zeros(kernels.jump.size_in(0, self._lanes))
+        self._y, self._slopes = self._parts(self._vector)
+        self._mode, self._next_mode = np.zeros((2, kernels.jump.size_in(2)))
         self._law_modes = len(self._mode) - len(system.events)
         if shared is None or phase.parameters is not None:
             shared = ocp.parameters_of(phase).copy()
@@ -81,12 +76,9 @@ class Propagator:
         self._stiffness = np.zeros(2)
         # Many flights meet none of their events, and so need no kernel for them.
         self._crossing = cache(partial(EventCrossing, system, self._lanes, *self._inputs))
-        self._bind(built)
-
-    def _bind(self, built: Built) -> None:
-        self._stepper = Stepper(built, *self._inputs)
-        jump = self._stepper.kernels.jump
-        self._jump = Call(jump, *self._inputs, self._next_mode, self._stiffness)
+        self._stepper = Stepper(kernels, self._lanes, *self._inputs)
+        more = self._next_mode, self._stiffness, np.eye(self._lanes)[-1]
+        self._jump = KernelCall(kernels.jump, *self._inputs, *more, lanes=self._lanes)
 
     def fly(
         self,
@@ -101,8 +93,6 @@ class Propagator:
 
         With `samples`, it logs at least so many of those in each of its usual longest steps.
         """
-        if (built := self._kernel.now()) is not self._stepper.built:
-            self._bind(built)
         phase, log = self._phase, Log()
         self._vector.fill(0)
         self._y[:], self._slopes[:, :-1] = y, sensitivity
@@ -125,7 +115,7 @@ class Propagator:
 
         def sample(times: list[float], vectors: Array) -> None:
             mode, basis = repeat(self._mode.copy()), repeat(log.basis)
-            ys, sensitivities = vectors[:, : self._size], self._sensitivity(vectors)
+            ys, sensitivities = self._parts(vectors)
             log.samples += map(Sample, times, ys, mode, sensitivities, basis)
 
         def sample_here() -> None:
@@ -208,28 +198,28 @@ class Propagator:
             kept, self._stiffness[:] = self._stiffness.copy(), 0
             self._jump.run()
             self._stiffness[:] = kept
-        vector, advance, switching, square = self._jump.outputs
+        vector, advance, squares, switching = self._jump.outputs
         advance = advance[-1 - self._columns :]
         if is_planned:
             log.advances.append(advance.copy())
         may_rebase = (
             planned.stiffness < math.inf if planned and is_planned else is_sampled and not planned
         )
-        if may_rebase and square.item() > LARGEST**2:
-            before, after = self._slopes, self._sensitivity(vector)
+        if may_rebase and max(squares.tolist()) > LARGEST**2:
+            before, after = self._slopes, self._parts(vector)[1]
             if LARGEST < abs(after).max() < np.inf:
                 after[:], change = rebased(before, after, advance, self.costate_columns)
                 log.rebase(change)
         self._vector[:], mode[:], self._stepper.switching[:] = vector, next_mode, switching
 
     def _arrival(self, log: Log) -> Arrival:
-        vector, size = self._vector.copy(), self._size
+        vector = self._vector.copy()
         if not np.isfinite(vector).all():
             raise FlightBrokeOff
         log.trace = self._stepper.trace()
-        return Arrival(vector[:size], self._sensitivity(vector), vector[size], log)
+        return Arrival(*self._parts(vector), vector[-1], log)
 
-    def _sensitivity(self, vector: Array) -> Array:
-        """A view of the lanes that are in use, of a vector or of each row of vectors."""
-        lanes = vector[..., self._size + 1 :].reshape(*vector.shape[:-1], self._size, self._lanes)
-        return lanes[..., -1 - self._columns :]
+    def _parts(self, vector: Array) -> tuple[Array, Array]:
+        """Return views of y and of the lanes in use, for a vector or for each row of vectors."""
+        lanes = vector[..., : -1 - self._size].reshape(*vector.shape[:-1], self._size, self._lanes)
+        return vector[..., -1 - self._size : -1], lanes[..., -1 - self._columns :]

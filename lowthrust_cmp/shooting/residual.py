@@ -90,9 +90,8 @@ class BoundaryValueProblem:
 
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
-        widest = max(map(len, self._moving))
         self.propagators = [
-            Propagator(ocp, len(moving), phase, widest, self.parameters)
+            Propagator(ocp, len(moving), phase, self.parameters)
             for phase, moving in zip(ocp.phases, self._moving, strict=True)
         ]
         sharing = [each for each in self.propagators if each.parameters is self.parameters]

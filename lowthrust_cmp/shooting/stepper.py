@@ -1,84 +1,93 @@
-"""Adaptive RK7(8) steps up to the next stop or switch: in Python, and the same in C."""
+"""The buffers of a flight, and its calls of the compiled loop in `stepping.py`."""
 
 import ctypes
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
-from lowthrust_cmp.kernels.calls import Call
-from lowthrust_cmp.kernels.compiled import Built
-from lowthrust_cmp.shooting import switches
+from lowthrust_cmp.kernels.kernel import KernelCall, pointer_to
+from lowthrust_cmp.kernels.loops import Doubles, Integers, compiled_loop
+from lowthrust_cmp.ocp.runge_kutta import StepBuffers, StepRecord
 from lowthrust_cmp.shooting.flights import FlightBrokeOff, Trace
 from lowthrust_cmp.shooting.steps import StepKernels
 
-# A flight that needs a shorter step has met a singularity.
-_LEAST_STEP = 1e-14
-# The usual control of the step: a margin on the step that would just meet the tolerance,
-# the power for order 7, and the limits of one change.
-_SAFETY, _POWER, _MOST_CUT, _MOST_GROWTH = 0.85, 1 / 8, 0.2, 4
-# A cubic through a turning point that so many secants have found is exact there to about 1e-10.
-_TURNING_SECANTS = 2
-# Keeps a quotient finite.
-_TINY = 1e-300
-# The C hands back its log after so many steps, which lets Ctrl-C in too.
-_ROWS = 128
-_AT_THE_STOP, _BROKE_OFF, _LOG_IS_FULL = -1, -2, -3
+# The loop hands back its log after so many steps, which lets Ctrl-C and the time limit in too.
+ROWS = 128
+# What the loop returns if it has met no switch.
+AT_THE_STOP, BROKE_OFF, LOG_IS_FULL = -1, -2, -3
 
 # Called with the τ of some steps of one arc, and a copy of the vector at each as a row.
 Sampler = Callable[[list[float], Array], None]
 
-_BUFFERS = "vector parameters mode switching stepped report trace samples work"
-_CONSTANTS = {
-    "safety": _SAFETY,
-    "power": _POWER,
-    "most_cut": _MOST_CUT,
-    "most_growth": _MOST_GROWTH,
-    "least_step": _LEAST_STEP,
-    "tiny": _TINY,
-    "off_the_ends": switches.OFF_THE_ENDS,
-    "settled": switches.SETTLED,
-}
-_COUNTS = (
-    "most_iterations secants most_rows size count "
-    "first_free budget sampling finds_turns rows sampled"
-)
 
-
-class FlightState(ctypes.Structure):
-    """Where a flight is, and what it is allowed. It is the `Flight` of `stepper.c`.
-
-    The modes from `first_free` on follow their switching functions.
-    """
+class FlightRecord(ctypes.Structure):
+    """Where a flight is, what it is allowed, and all that the compiled loop works with."""
 
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in f"{_BUFFERS} arguments results indices".split()),
-        *((name, ctypes.c_double) for name in ("time", "wanted", "longest", "tolerance")),
-        *((name, ctypes.c_double) for name in _CONSTANTS),
-        *((name, ctypes.c_longlong) for name in _COUNTS.split()),
+        # Its τ, the τ at which to stop, the next step's length, and the longest allowed.
+        *((name, ctypes.c_double) for name in ("time", "stop", "wanted", "longest", "tolerance")),
+        # The steps that it may still try.
+        ("budget", ctypes.c_int64),
+        # The modes from this index on follow their switching functions.
+        ("first_free", ctypes.c_int64),
+        *((name, ctypes.c_int64) for name in ("is_sampled", "finds_turns")),
+        *((name, ctypes.c_int64) for name in ("y_size", "lanes", "mode_count")),
+        # How many rows the trace has, and how many samples the latest call took.
+        *((name, ctypes.c_int64) for name in ("rows", "sampled")),
+        *((name, Doubles) for name in ("vector", "mode", "trace", "sample_times", "samples")),
+        # The switching functions and their rates: here, after a step, and at a trial within it.
+        *((name, Doubles) for name in ("switching", "stepped_switching", "probed_switching")),
+        # The calls of the `StepKernels`.
+        *((name, Integers) for name in ("lit_rates", "idle_rates", "levels")),
+        # The buffers for a step of the whole vector, and for one without the sensitivity.
+        *((name, StepRecord) for name in ("step", "probe")),
     )
 
 
 class Stepper:
     """It changes `vector` and `switching`, which are the switching functions and their rates."""
 
-    def __init__(self, built: Built, vector: Array, parameters: Array, mode: Array) -> None:
-        self.built, self.kernels = built, StepKernels(*built.functions)
-        self._inputs, self._h = (vector, parameters, mode), np.zeros(1)
-        self.switching = np.zeros(2 * len(mode))
-        self.progress = FlightState(**_CONSTANTS)
-        y = vector[: self.kernels.probe.numel_in(0)]
-        self._levels = Call(self.kernels.levels, y, parameters, mode)
+    def __init__(
+        self, kernels: StepKernels, lanes: int, vector: Array, parameters: Array, mode: Array
+    ) -> None:
+        self._advance = compiled_loop("lowthrust_cmp.shooting.stepping", "advance", FlightRecord)
+        y_size = kernels.levels.size_in(0)
+        y = vector[-1 - y_size : -1]
+        self._levels = KernelCall(kernels.levels, y, parameters, mode)
+        self.switching, stepped, probed = np.zeros((3, 2 * len(mode)))
         # The trace's latest rows, of which `progress` has the count, and those before them.
-        self._rows = np.empty((_ROWS, 3))
+        self._rows = np.empty((ROWS, 3))
         self._earlier_rows: list[Trace] = []
-        self._native = None if built.library is None else self._bound(built.library)
-        if self._native is None:
-            self._probe = Call(self.kernels.probe, y, parameters, mode, self._h)
-            steps = self.kernels.idle_step, self.kernels.step
-            self._steps = [Call(each, *self._inputs, self._h) for each in steps]
+        self._sample_times, self._samples = np.empty(ROWS), np.empty((ROWS, len(vector)))
+        arrays = {
+            "vector": vector,
+            "mode": mode,
+            "trace": self._rows,
+            "sample_times": self._sample_times,
+            "samples": self._samples,
+            "switching": self.switching,
+            "stepped_switching": stepped,
+            "probed_switching": probed,
+        }
+        calls = {
+            "lit_rates": KernelCall(kernels.rates, vector, parameters, mode, lanes=lanes),
+            "idle_rates": KernelCall(kernels.idle_rates, vector, parameters, mode, lanes=lanes),
+            "levels": KernelCall(kernels.levels, y, parameters, mode),
+        }
+        steps = {"step": StepBuffers(len(vector)), "probe": StepBuffers(y_size + 1)}
+        # The record holds addresses only, so what they point to is kept here.
+        self._held = arrays, calls, steps
+        self.progress = FlightRecord(
+            y_size=y_size,
+            lanes=lanes,
+            mode_count=len(mode),
+            **{name: pointer_to(each) for name, each in arrays.items()},
+            **{name: each.table for name, each in calls.items()},
+            **{name: each.record for name, each in steps.items()},
+        )
+        self._address = ctypes.addressof(self.progress)
 
     def levels(self) -> Array:
         """The switching functions and their rates, in a buffer that the next call overwrites."""
@@ -91,19 +100,18 @@ class Stepper:
         The start of each step goes into the trace. If it `finds_turns`, so does each turning point
         of the first switching function.
         """
-        if self._native is None:
-            return self._in_python(stop, sample, finds_turns)
         progress = self.progress
-        progress.sampling, progress.finds_turns = sample is not None, finds_turns
+        progress.stop, progress.finds_turns = stop, finds_turns
+        progress.is_sampled = sample is not None
         while True:
-            outcome = self._native(stop)
+            outcome = self._advance(self._address)
             if sample is not None:
-                rows = self._samples[: progress.sampled].copy()
-                sample(rows[:, 0].tolist(), rows[:, 1:])
-            if outcome == _BROKE_OFF:
+                count = progress.sampled
+                sample(self._sample_times[:count].tolist(), self._samples[:count].copy())
+            if outcome == BROKE_OFF:
                 raise FlightBrokeOff
-            if outcome != _LOG_IS_FULL:
-                return None if outcome == _AT_THE_STOP else outcome
+            if outcome != LOG_IS_FULL:
+                return None if outcome == AT_THE_STOP else outcome
             self._make_room()
 
     def start_trace(self) -> None:
@@ -112,102 +120,17 @@ class Stepper:
 
     def note(self) -> None:
         """Add a row to the trace, for where the flight is."""
-        self._add_row(self.progress.time, *self.switching[:: len(self.switching) // 2].tolist())
+        progress = self.progress
+        if progress.rows == ROWS:
+            self._make_room()
+        self._rows[progress.rows] = progress.time, *self.switching[:: progress.mode_count].tolist()
+        progress.rows += 1
 
     def trace(self) -> Trace:
         """The rows so far."""
         return np.concatenate([*self._earlier_rows, self._rows[: self.progress.rows]])
 
-    def _add_row(self, time: float, value: float, rate: float) -> None:
-        if self.progress.rows == _ROWS:
-            self._make_room()
-        self._rows[self.progress.rows] = time, value, rate
-        self.progress.rows += 1
-
     def _make_room(self) -> None:
         seconds_left()  # one flight of a long spiral takes seconds
         self._earlier_rows.append(self._rows[: self.progress.rows].copy())
         self.progress.rows = 0
-
-    def _bound(self, library: ctypes.CDLL) -> Callable[[float], int]:
-        vector, _, mode = self._inputs
-        self._samples = np.empty((_ROWS, 1 + len(vector)))
-        # The step's report and then the probe's, and the room that CasADi's functions ask for.
-        outputs = np.empty(len(vector)), np.empty(2 * (1 + len(self.switching)))
-        library.room.restype = ctypes.c_longlong
-        room = np.empty((4, library.room()))
-        self._buffers = *self._inputs, self.switching, *outputs, self._rows, self._samples, *room
-        progress = self.progress
-        for (name, *_), buffer in zip(progress._fields_, self._buffers, strict=False):
-            setattr(progress, name, buffer.ctypes.data)
-        progress.most_iterations, progress.most_rows = switches.MAX_ITERATIONS, _ROWS
-        progress.size, progress.count, progress.secants = len(vector), len(mode), _TURNING_SECANTS
-        advance = library.advance
-        advance.argtypes, advance.restype = (ctypes.c_void_p, ctypes.c_double), ctypes.c_longlong
-        return partial(advance, ctypes.addressof(progress))
-
-    def _in_python(self, stop: float, sample: Sampler | None, finds_turns: bool) -> int | None:
-        (vector, _, mode), progress = self._inputs, self.progress
-        step, count, before = self._steps[int(mode[0])], len(mode), self.switching.tolist()
-        # The sign that each switching function has within its arc.
-        watched = list(enumerate((2 * mode - 1).tolist()))[progress.first_free :]
-        while progress.budget > 0:
-            seconds_left()  # with a long throttle table, each of these steps is slow
-            progress.budget -= 1
-            time = progress.time
-            self._h[0] = h = min(progress.wanted, progress.longest, stop - time)
-            step.run()
-            error, *after = step.outputs[1].tolist()
-            factor = _SAFETY * (progress.tolerance / (error + _TINY)) ** _POWER
-            if not error <= progress.tolerance:  # as for a NaN
-                progress.wanted = h * (factor if factor > _MOST_CUT else _MOST_CUT)
-                if progress.wanted < _LEAST_STEP:
-                    break
-                continue
-            switch = self._first_switch(watched, before, after, h)
-            self._add_row(time, before[0], before[count])
-            if sample is not None:
-                sample([time], vector[None].copy())
-            if switch:
-                self._h[0] = switch[0]
-                step.run()
-            elif finds_turns and before[count] * after[count] < 0:
-                self._add_row(*self._turning_point(time, (0.0, before[count]), (h, after[count])))
-            vector[:], before = step.outputs[0], after
-            if switch or not h < stop - time:
-                self.switching[:] = step.outputs[1][1:]
-                progress.time = time + switch[0] if switch else stop
-                return switch[1] if switch else None
-            progress.time, progress.wanted = time + h, h * min(factor, _MOST_GROWTH)
-        raise FlightBrokeOff
-
-    def _first_switch(
-        self, watched: list[tuple[int, float]], before: list[float], after: list[float], h: float
-    ) -> tuple[float, int] | None:
-        """How far into the step the first mode changes, and which, if any does."""
-        count, first = len(before) // 2, None
-        for i, sign in watched:
-            # It ends on the wrong side, or it turns back and may have been there.
-            if sign * after[i] < 0 or sign * before[count + i] < 0 < sign * after[count + i]:
-                start = sign * before[i], sign * before[count + i]
-                end = sign * after[i], sign * after[count + i]
-                time = switches.first_crossing(partial(self._margin, i, sign), start, end, h)
-                if time is not None and (first is None or time < first[0]):
-                    first = time, i
-        return first
-
-    def _turning_point(
-        self, time: float, early: tuple[float, float], late: tuple[float, float]
-    ) -> tuple[float, float, float]:
-        """The trace's row where the first switching function turns, between two (h, rate)."""
-        for _ in range(_TURNING_SECANTS):
-            h = early[0] + (late[0] - early[0]) * early[1] / (early[1] - late[1])
-            value, rate = self._margin(0, 1, h)
-            early, late = ((h, rate), late) if rate * early[1] > 0 else (early, (h, rate))
-        return time + h, value, rate
-
-    def _margin(self, index: int, sign: float, h: float) -> switches.Margin:
-        self._h[0] = h
-        self._probe.run()
-        value, rate = self._probe.outputs[1][1 + index :: len(self.switching) // 2].tolist()
-        return sign * value, sign * rate

@@ -1,43 +1,38 @@
-"""The compiled pieces of a flight: an RK7(8) step with and without sensitivities, and a switch.
+"""The kernels of a flight: its rates with their sensitivities, its switching functions, a switch.
 
-A flight's vector is y = [state, costate], the cost so far, and then the rows of ∂y/∂unknowns.
-The last column is for a switch that is made where its function is not zero: see `Arrival`.
+A flight's vector is the rows of ∂y/∂unknowns, with a lane for each column, then y = [state,
+costate], and last the cost so far. The last lane is for a switch that is made where its function is
+not zero: see `Arrival`. The kernels serve any number of lanes.
 """
 
-from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import casadi as ca
 
-from lowthrust_cmp.kernels.compiled import Kernel, Recipe, kernel_of
-from lowthrust_cmp.kernels.lanes import HELPERS, across_lanes
+from lowthrust_cmp.kernels.compiled import Recipe, compiled
+from lowthrust_cmp.kernels.kernel import Kernel
 from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.ocp.hamiltonian import HamiltonianSystem, hamiltonian_system
-from lowthrust_cmp.ocp.runge_kutta import rk78_macros, rk78_step
 from lowthrust_cmp.ocp.system import System, Unshootable
 
-# An idle step gets rates of its own if it has less than this share of the work. With other forces
-# a coast is little cheaper, and not worth the time to compile it.
+# An idle engine gets rates of its own if they are less than this share of the work. With other
+# forces a coast is little cheaper, and not worth the time to compile it.
 _IDLE_SHARE = 0.4
 
 
 class StepKernels(NamedTuple):
-    """Functions of the flight's vector, the parameters, the mode and more.
+    """Kernels of the flight's vector, the parameters, the mode and more."""
 
-    `probe` takes y alone and the step size. It gives the new y, and then the error, the switching
-    functions and their rates. `jump` takes the next mode and a stiffness. It gives the new vector,
-    the switch's advance by each column, the switching functions, and the sum of the sensitivity's
-    squares. `levels` takes y alone, and gives the switching functions and their rates.
-    """
-
-    probe: ca.Function
-    jump: ca.Function
-    levels: ca.Function
-    # As `probe` for the whole vector: while the first mode is 0, and else. Compiled kernels have
-    # these in `stepper.c`.
-    idle_step: ca.Function | None = None
-    step: ca.Function | None = None
+    # It takes y alone, and gives the switching functions and their rates.
+    levels: Kernel
+    # It takes the next mode, a stiffness, and a row that is 1 in the last lane and 0 in the others.
+    # It gives the new vector, the switch's advance in each lane, the sum of the sensitivity's
+    # squares in each lane, and the switching functions.
+    jump: Kernel
+    # The vector's rates: in any mode, and while the first mode is 0.
+    rates: Kernel
+    idle_rates: Kernel
 
 
 @built_once
@@ -56,109 +51,61 @@ def require_shootable(system: System, coast: bool) -> None:
         )
 
 
-def step_kernel(system: System, columns: int) -> Kernel:
-    """The `StepKernels` of a system, for a sensitivity with this many columns."""
-    return kernel_of(_RECIPE, system, columns)
+def step_kernels(system: System) -> StepKernels:
+    """Return the kernels with which a system is flown."""
+    levels, jump, *rates = compiled(_RECIPE, system)
+    return StepKernels(levels, jump, rates[0], rates[-1])
 
 
-def _interpreted(system: System, columns: int) -> list[ca.Function]:
-    switching = system.scheduled(hamiltonian_system(system).switching)
-    rates = [system.scheduled(_variational(each, columns)) for each in _tangents(system)]
-    steps = _step("idle_step", rates[-1], switching), _step("step", rates[0], switching)
-    return [*_shared(system, columns), *steps]
+def lane_of_the_vector(y: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Return symbols for one column of the sensitivity, and for the vector with that one lane."""
+    column = ca.SX.sym("column", y.numel())
+    return column, ca.vertcat(column, y, ca.SX.sym("cost"))
 
 
-def _for_c(system: System, columns: int) -> list[ca.Function]:
-    """Also what `stepper.c` calls: the parameters in force at a state."""
-    y, parameters, _ = hamiltonian_system(system).switching.sx_in()
-    in_force = ca.Function("in_force", [y, parameters], [parameters])
-    return [*_shared(system, columns), system.scheduled(in_force)]
-
-
-def _own_c(system: System, columns: int) -> str:
-    full, *idle = _tangents(system)
-    sizes = {
-        "Y_SIZE": full.numel_in(0),
-        "COLUMNS": columns,
-        "PARAMETERS": full.numel_in(1),
-        "SCHEDULED": int(system.schedule is not None),
-    }
-    parts = [
-        *(f"#define {name} {size}\n" for name, size in sizes.items()),
-        rk78_macros(),
-        HELPERS,
-        across_lanes("lit_rates", full, columns),
-        across_lanes("idle_rates", idle[0], columns) if idle else "#define idle_rates lit_rates\n",
-    ]
-    return "".join(parts) + Path(__file__).with_name("stepper.c").read_text("ascii")
-
-
-_RECIPE = Recipe("shooting", ("probe", "jump", "levels"), _for_c, _interpreted, _own_c)
-
-
-@lru_cache(1)
-def _shared(system: System, columns: int) -> tuple[ca.Function, ...]:
+def _sources(system: System) -> list[Source]:
     equations = hamiltonian_system(system)
-    probe = _step("probe", *map(system.scheduled, (equations.rates, equations.switching)))
-    inputs = equations.switching.sx_in()
-    levels = ca.Function("levels", inputs, [ca.densify(equations.switching(*inputs))])
-    return probe, system.scheduled(_jump(equations, columns)), system.scheduled(levels)
-
-
-@lru_cache(1)
-def _tangents(system: System) -> list[ca.Function]:
-    """That of any mode, and that of an idle engine if it is far cheaper."""
-    equations = hamiltonian_system(system)
-    mode = equations.rates.sx_in(2)
+    mode, rows = equations.rates.sx_in(2), equations.size
     full, idle = (_tangent(equations, mode, each) for each in (mode, ca.vertcat(0, mode[1:, 0])))
-    return [full, idle] if idle.n_instructions() < _IDLE_SHARE * full.n_instructions() else [full]
+    tangents = (
+        [full, idle] if idle.n_instructions() < _IDLE_SHARE * full.n_instructions() else [full]
+    )
+    return [
+        system.source(equations.switching),
+        system.source(_jump(equations), (rows, 0, 0, 0, 0, 1), (rows, 1, 1)),
+        *(system.source(each, (rows,), (rows,)) for each in tangents),
+    ]
+
+
+_RECIPE = Recipe("shooting", _sources)
 
 
 def _tangent(equations: HamiltonianSystem, mode: ca.SX, given: ca.SX) -> ca.Function:
-    """The rates of y and of the cost, and those of one column."""
+    """Write the rates of the vector, with the `given` expression in place of the mode."""
     y, parameters, _ = equations.rates.sx_in()
-    rates, column = equations.rates(y, parameters, given), ca.SX.sym("column", equations.size)
-    outputs = [
-        ca.vertcat(rates, equations.details(y, parameters, given)[1]),
-        ca.jtimes(rates, y, column),
-    ]
-    return ca.Function(
-        "tangent", [y, parameters, mode, column], [*map(ca.densify, ca.cse(outputs))]
-    )
+    rates, (column, vector) = equations.rates(y, parameters, given), lane_of_the_vector(y)
+    cost = equations.details(y, parameters, given)[1]
+    output = ca.cse(ca.vertcat(ca.jtimes(rates, y, column), rates, cost))
+    return ca.Function("tangent", [vector, parameters, mode], [ca.densify(output)])
 
 
-def _variational(tangent: ca.Function, columns: int) -> ca.Function:
-    y, parameters, mode, _ = tangent.sx_in()
-    cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", columns, y.numel()).T
-    rates, slopes = tangent(y, parameters, mode, sensitivity)
-    inputs = [ca.vertcat(y, cost, ca.vec(sensitivity.T)), parameters, mode]
-    return ca.Function("variational", inputs, [ca.cse(ca.vertcat(rates[:, 0], ca.vec(slopes.T)))])
-
-
-def _jump(equations: HamiltonianSystem, columns: int) -> ca.Function:
+def _jump(equations: HamiltonianSystem) -> ca.Function:
     y, parameters, mode = equations.rates.sx_in()
-    cost, sensitivity = ca.SX.sym("cost"), ca.SX.sym("S", columns, equations.size).T
-    vector = ca.vertcat(y, cost, ca.vec(sensitivity.T))
+    (column, vector), is_last = lane_of_the_vector(y), ca.SX.sym("is_last")
     # A switch at g(y) = 0 moves by −∇g·δy / ġ, and for that long y has the other arc's rates.
     next_mode, stiffness = ca.SX.sym("next", equations.mode_count), ca.SX.sym("stiffness", 2)
     values, slopes = ca.vertsplit(equations.switching(y, parameters, mode), equations.mode_count)
     value, slope = (ca.dot(next_mode - mode, each) for each in (values, slopes))
-    change = ca.gradient(value, y).T @ sensitivity
-    change[-1] += value
+    change = ca.gradient(value, y).T @ column + is_last * value
     # A planned switch that is far from its zero is held back, since ġ says little there.
     advance = change / (ca.fabs(slope) + stiffness[0] + stiffness[1] * ca.fabs(value))
     rise = equations.rates(y, parameters, next_mode) - equations.rates(y, parameters, mode)
-    jumped = ca.vertcat(y, cost, ca.vec((sensitivity + rise @ advance).T))
-    square = ca.sumsqr(jumped[equations.size + 1 :])
-    after = [jumped, advance, equations.switching(y, parameters, next_mode), square]
-    return ca.Function("jump", [vector, parameters, mode, next_mode, stiffness], after)
-
-
-def _step(name: str, rates: ca.Function, switching: ca.Function) -> ca.Function:
-    vector, parameters, mode = rates.mx_in()
-    h, size = ca.MX.sym("h"), switching.numel_in(0)
-    after, difference = rk78_step(lambda at: rates(at, parameters, mode), vector, h)
-    # A sum, unlike a maximum, passes on a NaN.
-    error = ca.norm_2(difference[:size] / (1 + ca.fabs(vector[:size])))
-    report = ca.vertcat(error, switching(after[:size], parameters, mode))
-    return ca.Function(name, [vector, parameters, mode, h], [after, report])
+    jumped = column + rise * advance
+    outputs = [
+        ca.vertcat(jumped, vector[equations.size :]),
+        advance,
+        ca.sumsqr(jumped),
+        equations.switching(y, parameters, next_mode),
+    ]
+    inputs = [vector, parameters, mode, next_mode, stiffness, is_last]
+    return ca.Function("jump", inputs, [*map(ca.densify, ca.cse(outputs))])

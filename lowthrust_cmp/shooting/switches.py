@@ -1,72 +1,95 @@
-"""Finding the first switch inside an integrator step, however short the arc that it starts."""
+"""Finding the first switch inside an integrator step, however short the arc that it starts.
 
-from collections.abc import Callable
+These functions are parts of the compiled loop in `stepping.py`.
+"""
+
+import math
+
+from lowthrust_cmp.kernels.jit import Pointer, in_loops, rebind, run
+from lowthrust_cmp.kernels.table import LANE_COUNT
+from lowthrust_cmp.ocp.runge_kutta import StepRecord
+from lowthrust_cmp.ocp.runge_kutta_loops import FIRST_INPUT, OUTPUT, take_step
+from lowthrust_cmp.shooting.stepper import FlightRecord
 
 # How far a switching function is inside its present arc, and its rate, at some time in the step.
 Margin = tuple[float, float]
 
 # Bisection alone would exhaust a double's digits in fewer.
-MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 60
 # A trial keeps this share of its bracket from either end, so that the bracket always shrinks.
-OFF_THE_ENDS = 0.1
+_OFF_THE_ENDS = 0.1
 # After a Newton step of this share of the integrator's, the next would be below rounding.
-SETTLED = 1e-8
+_SETTLED = 1e-8
 
 
-def first_crossing(
-    margin_at: Callable[[float], Margin], before: Margin, after: Margin, step: float
-) -> float | None:
-    """The first time in the step at which the margin turns negative, if it does.
+@in_loops
+def step_ahead(
+    flight: FlightRecord, step: StepRecord, lanes: int, h: float, switching: Pointer
+) -> None:
+    """Try a step of length h in these buffers, and set the switching functions at its end.
 
-    An arc shorter than the step leaves both ends positive, and shows only as a turning point.
+    `lanes` is the flight's number of lanes, or 0 to leave the sensitivity out.
     """
-    if after[0] < 0:
-        return _root(margin_at, before, after, step)
-    if before[1] < 0 < after[1] and _lower_bound(before, after, step) < 0:
-        dip = _negative_dip(margin_at, before, after, step)
-        if dip is not None:
-            return _root(margin_at, before, dip[1], dip[0])
-    return None
+    rates = flight.lit_rates if flight.mode[0] else flight.idle_rates
+    rates[LANE_COUNT] = lanes
+    take_step(step, rates, flight.vector, flight.y_size * (flight.lanes - lanes), h)
+    rebind(flight.levels, FIRST_INPUT, step.after, flight.y_size * lanes)
+    rebind(flight.levels, OUTPUT, switching, 0)
+    run(flight.levels)
 
 
-def _lower_bound(left: Margin, right: Margin, length: float) -> float:
-    """While it is convex, the margin stays above its tangents at both ends."""
-    return max(left[0] + length * left[1], right[0] - length * right[1])
+@in_loops
+def margin_at(flight: FlightRecord, index: int, sign: float, h: float) -> Margin:
+    """Return a switching function and its rate at h from where the flight is, times the sign."""
+    probed = flight.probed_switching
+    step_ahead(flight, flight.probe, 0, h, probed)
+    return sign * probed[index], sign * probed[flight.mode_count + index]
 
 
-def _negative_dip(
-    margin_at: Callable[[float], Margin], left: Margin, right: Margin, step: float
-) -> tuple[float, Margin] | None:
-    """Close in on the minimum until it is seen to be negative, or to be positive."""
+@in_loops
+def first_crossing(flight: FlightRecord, index: int, step: float) -> float:
+    """Return when in the latest step a switching function first leaves its arc, or infinity.
+
+    An arc shorter than the step leaves both ends positive, and shows only as a turning point. The
+    search then closes in on the minimum, until it is seen to be negative or to be positive.
+    """
+    sign, rate = 2 * flight.mode[index] - 1, flight.mode_count + index
+    start = left = sign * flight.switching[index], sign * flight.switching[rate]
+    right = sign * flight.stepped_switching[index], sign * flight.stepped_switching[rate]
     low, high = 0.0, step
-    for _ in range(MAX_ITERATIONS):
-        share = min(max(left[1] / (left[1] - right[1]), OFF_THE_ENDS), 1 - OFF_THE_ENDS)
+    for _ in range(_MAX_ITERATIONS):
+        if right[0] < 0:
+            return _root(flight, index, sign, start, right, high)
+        # While it is convex, the margin stays above its tangents at both ends.
+        bound = max(left[0] + (high - low) * left[1], right[0] - (high - low) * right[1])
+        if not (left[1] < 0 < right[1] and bound < 0):
+            break
+        share = min(max(left[1] / (left[1] - right[1]), _OFF_THE_ENDS), 1 - _OFF_THE_ENDS)
         time = low + share * (high - low)
-        here = margin_at(time)
-        if here[0] < 0:
-            return time, here
-        if here[1] < 0:
+        here = margin_at(flight, index, sign, time)
+        if here[1] < 0 <= here[0]:
             low, left = time, here
         else:
             high, right = time, here
-        if _lower_bound(left, right, high - low) >= 0:
-            break
-    return None
+    return math.inf
 
 
-def _root(margin_at: Callable[[float], Margin], left: Margin, right: Margin, step: float) -> float:
-    """Newton's method, kept inside a bracket by bisection."""
+@in_loops
+def _root(
+    flight: FlightRecord, index: int, sign: float, left: Margin, right: Margin, step: float
+) -> float:
+    """Find the margin's zero by Newton's method, kept inside a bracket by bisection."""
     low, high = 0.0, step
     # Just after a switch the margin starts at zero and rising. That root is not the one sought.
     time = step * left[0] / (left[0] - right[0]) if left[0] > 0 > left[1] else step / 2
-    for _ in range(MAX_ITERATIONS):
-        value, rate = margin_at(time)
+    for _ in range(_MAX_ITERATIONS):
+        value, rate = margin_at(flight, index, sign, time)
         if value > 0:
             low = time
         else:
             high = time
         newton = time - value / rate if rate < 0 else -1.0
-        if low <= newton <= high and abs(newton - time) < SETTLED * step:
+        if low <= newton <= high and abs(newton - time) < _SETTLED * step:
             return newton
         time = newton if low < newton < high else (low + high) / 2
     return time

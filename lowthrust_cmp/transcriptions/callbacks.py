@@ -4,6 +4,7 @@ The variables are [state, control] at each point and then the freedoms. The cons
 defects, the path constraints, the start, the end, and the links' conditions.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,10 +14,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.kernels.as_function import MappedKernel
+from lowthrust_cmp.kernels.kernel import Kernel
+from lowthrust_cmp.ocp.pointwise import PointKernels
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.links import LinkTerms, condition_count
 from lowthrust_cmp.transcriptions.mesh import Grid
-from lowthrust_cmp.transcriptions.points import GridPhase, PointFunctions
+from lowthrust_cmp.transcriptions.points import PointFunctions
 from lowthrust_cmp.transcriptions.result import Scaling
 
 
@@ -30,54 +34,33 @@ class _Entries(NamedTuple):
     source: ArrayLike = 0
 
 
-def nlp_callbacks(
-    ocp: OptimalControlProblem,
-    grid: Grid,
-    scaling: Scaling,
-    springs: tuple[Array, Array] | None = None,
-) -> tuple[ca.Function, dict[str, ca.Function]]:
-    """The problem for `nlpsol`, and the options that give it exact sparse derivatives.
+@dataclass(frozen=True, eq=False)
+class _Phase:
+    """What the functions need of a `GridPhase`, without its symbols."""
 
-    `springs` has a stiffness and a rest value for each variable, whose energy is added to the cost.
+    rows: slice
+    count: int
+    kernels: PointKernels
+    parameters: Array
+
+
+class Collocation:
+    """The cost and the constraints of a problem on a grid, as functions of the variables.
+
+    The functions call kernels that this object owns, so they work only while it is kept, and in one
+    thread. Until it has made any, it can be pickled and sent to another process.
     """
-    nlp = _Collocation(ocp, grid, scaling)
-    variables, cost_weight = nlp.variables, ca.MX.sym("sigma")
-    (cost, constraints), (gradient, jacobian) = nlp.values(), nlp.slopes()
-    multipliers = ca.MX.sym("lambda", constraints.numel())
-    hessian = nlp.hessian(cost_weight, multipliers)
-    if springs is not None:
-        stiffness, stretch = ca.sparsify(ca.DM(springs[0])), variables - springs[1]
-        cost += ca.dot(stiffness, stretch**2) / 2
-        gradient += stiffness * stretch
-        hessian += cost_weight * ca.diag(stiffness)
-
-    inputs = [variables, ca.MX.sym("p", 0)]
-    return ca.Function("nlp", inputs, [cost, constraints], ["x", "p"], ["f", "g"]), {
-        "grad_f": ca.Function("grad_f", inputs, [cost, ca.densify(gradient)]),
-        "jac_g": ca.Function("jac_g", inputs, [constraints, jacobian]),
-        "hess_lag": ca.Function("hess_lag", [*inputs, cost_weight, multipliers], [hessian]),
-    }
-
-
-def constraint_functions(ocp: OptimalControlProblem, grid: Grid) -> list[ca.Function]:
-    """The unscaled constraints alone, and their Jacobian, as functions of the variables."""
-    nlp = _Collocation(ocp, grid, Scaling())
-    outputs = {"constraints": nlp.values()[1], "slopes": nlp.slopes()[1]}
-    return [ca.Function(name, [nlp.variables], [each]) for name, each in outputs.items()]
-
-
-class _Collocation:
-    """The cost and constraints as expressions of the variables."""
 
     def __init__(self, ocp: OptimalControlProblem, grid: Grid, scaling: Scaling) -> None:
         functions = PointFunctions(ocp, grid)
-        self._grid, self._phases, self._paths = grid, functions.phases, functions.path_count
+        self._grid, self._paths = grid, functions.path_count
+        self._phases = [
+            _Phase(each.rows, each.count, each.kernels, each.parameters)
+            for each in functions.phases
+        ]
         self._n, self._count = ocp.system.state_count, len(grid.times)
-        self._width = self._n + ocp.system.control_count
-        size = self._count * self._width
-        self.variables = ca.MX.sym("x", size + ocp.ends.count)
-        flat, self._freedoms = ca.vertsplit(self.variables, [0, size, self.variables.numel()])
-        self._points = ca.reshape(flat, self._width, self._count)
+        self._width, self._freedom_count = self._n + ocp.system.control_count, ocp.ends.count
+        self._mapped_kernels: list[MappedKernel] = []
         self._rate_matrix = _to_casadi(grid.rate_matrix)
         self._row_scale = np.broadcast_to(scaling.defects, (self._count - 1, self._n))
         self._weights = scaling.cost * grid.weights
@@ -88,7 +71,48 @@ class _Collocation:
         self._links = LinkTerms(ocp, grid) if ocp.links else None
         self._conditions = condition_count(ocp)
 
-    def values(self) -> tuple[ca.MX, ca.MX]:
+    def callbacks(
+        self, springs: tuple[Array, Array] | None = None
+    ) -> tuple[ca.Function, dict[str, ca.Function]]:
+        """Return the problem for `nlpsol`, and the options that give it exact sparse derivatives.
+
+        `springs` has a stiffness and a rest value for each variable. Their energy adds to the cost.
+        """
+        variables, cost_weight = self._variables, ca.MX.sym("sigma")
+        (cost, constraints), (gradient, jacobian) = self._values(), self._slopes()
+        multipliers = ca.MX.sym("lambda", constraints.numel())
+        hessian = self._hessian(cost_weight, multipliers)
+        if springs is not None:
+            stiffness, stretch = ca.sparsify(ca.DM(springs[0])), variables - springs[1]
+            cost += ca.dot(stiffness, stretch**2) / 2
+            gradient += stiffness * stretch
+            hessian += cost_weight * ca.diag(stiffness)
+
+        inputs = [variables, ca.MX.sym("p", 0)]
+        return ca.Function("nlp", inputs, [cost, constraints], ["x", "p"], ["f", "g"]), {
+            "grad_f": ca.Function("grad_f", inputs, [cost, ca.densify(gradient)]),
+            "jac_g": ca.Function("jac_g", inputs, [constraints, jacobian]),
+            "hess_lag": ca.Function("hess_lag", [*inputs, cost_weight, multipliers], [hessian]),
+        }
+
+    def constraint_functions(self) -> list[ca.Function]:
+        """Return the constraints alone, and their Jacobian, as functions of the variables."""
+        outputs = {"constraints": self._values()[1], "slopes": self._slopes()[1]}
+        return [ca.Function(name, [self._variables], [each]) for name, each in outputs.items()]
+
+    @cached_property
+    def _variables(self) -> ca.MX:
+        return ca.MX.sym("x", self._count * self._width + self._freedom_count)
+
+    @cached_property
+    def _points(self) -> ca.MX:
+        return ca.reshape(self._variables[: self._count * self._width], self._width, self._count)
+
+    @cached_property
+    def _freedoms(self) -> ca.MX:
+        return self._variables[self._count * self._width :, 0]
+
+    def _values(self) -> tuple[ca.MX, ca.MX]:
         """The cost and the constraints."""
         n, states, parts = self._n, self._points[: self._n, :], []
         for phase in self._phases:
@@ -106,7 +130,7 @@ class _Collocation:
             constraints = ca.densify(self._linked(constraints, self._links.values))
         return cost, constraints
 
-    def slopes(self) -> tuple[ca.MX, ca.MX]:
+    def _slopes(self) -> tuple[ca.MX, ca.MX]:
         """The cost's gradient and the constraints' Jacobian."""
         gradients, slopes, entries, first_slope = [], [], self._constant_entries(), 0
         for phase in self._phases:
@@ -128,7 +152,7 @@ class _Collocation:
             jacobian = self._linked(jacobian, self._links.jacobian)
         return ca.vertcat(*gradients, end_gradient), jacobian
 
-    def hessian(self, cost_weight: ca.MX, multipliers: ca.MX) -> ca.MX:
+    def _hessian(self, cost_weight: ca.MX, multipliers: ca.MX) -> ca.MX:
         """The upper triangle of the Lagrangian's Hessian."""
         cuts = [0, self._first_path, self._first_end, self._first_end + 2 * self._n]
         of_defects, of_path, of_ends = ca.vertsplit(multipliers[: cuts[-1]], cuts)
@@ -141,19 +165,19 @@ class _Collocation:
         blocks = []
         for phase in self._phases:
             kernels = phase.kernels
-            own_weights = value_weights[: kernels.values.numel_out(0), phase.rows]
+            own_weights = value_weights[: kernels.values.size_out(0), phase.rows]
             nonzeros = ca.vec(self._mapped(kernels.hessian, phase, own_weights))
             pattern = ca.kron(ca.Sparsity.diag(phase.count), kernels.hessian_pattern)
             blocks.append(ca.sparsity_cast(nonzeros, pattern))
         hessian = ca.diagcat(*blocks, self._end_hessian(self._freedoms, cost_weight, of_ends))
         if self._links is not None:
-            hessian += self._links.hessian(self.variables, self._link_rows.T @ multipliers)
+            hessian += self._links.hessian(self._variables, self._link_rows.T @ multipliers)
         return hessian
 
     def _linked(self, rows: ca.MX, terms: ca.Function) -> ca.MX:
         """The constraints' values or slopes, with the links' terms and their conditions."""
         padded = ca.vertcat(rows, ca.MX(self._conditions, rows.size2()))
-        return padded + self._link_rows @ terms(self.variables)
+        return padded + self._link_rows @ terms(self._variables)
 
     @cached_property
     def _link_rows(self) -> ca.DM:
@@ -165,10 +189,10 @@ class _Collocation:
         shape = constraint_count, len(rows)
         return _to_casadi(sparse.coo_array((scales, (rows, np.arange(len(rows)))), shape))
 
-    def _mapped(self, kernel: ca.Function, phase: GridPhase, *more: ca.MX) -> ca.MX:
+    def _mapped(self, kernel: Kernel, phase: _Phase, *more: ca.MX) -> ca.MX:
         """A kernel's output, with a column for each of the phase's points."""
-        mapped = kernel.map(phase.count, [False, True] + [False] * len(more), [])
-        return mapped(self._points[:, phase.rows], ca.DM(phase.parameters), *more)
+        self._mapped_kernels.append(mapped := MappedKernel(kernel, phase.count, phase.parameters))
+        return mapped(self._points[:, phase.rows], *more)
 
     def _constant_entries(self) -> list[_Entries]:
         """Those of the states in the defects and at the ends."""
@@ -182,7 +206,7 @@ class _Collocation:
         return [in_defects, _Entries(self._first_end + np.arange(2 * n), at_ends, constant=1)]
 
     def _slope_entries(
-        self, phase: GridPhase, rows: Array, columns: Array, first_slope: int
+        self, phase: _Phase, rows: Array, columns: Array, first_slope: int
     ) -> list[_Entries]:
         """Those of a phase's rates and path constraints, whose kernel has these nonzeros."""
         n, rates, first = self._n, self._grid.rate_matrix, phase.rows.start

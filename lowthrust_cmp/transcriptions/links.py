@@ -28,16 +28,16 @@ class LinkTerms:
             jumps[row * n : (row + 1) * n] = jump
             conditions.append(condition)
         column = ca.vertcat(jumps, *conditions)
-        self._variables, self._column = variables, column
         self.values = ca.Function("link_values", [variables], [column])
         self.jacobian = ca.Function("link_jacobian", [variables], [ca.jacobian(column, variables)])
 
     @cached_property
     def hessian(self) -> ca.Function:
         """The upper triangle, from the variables and a multiplier for each entry of the column."""
-        multipliers = ca.SX.sym("lambda", self._column.numel())
-        curvature = ca.triu(ca.hessian(ca.dot(multipliers, self._column), self._variables)[0])
-        return ca.Function("link_hessian", [self._variables, multipliers], [curvature])
+        column = self.values(variables := self.values.sx_in(0))
+        multipliers = ca.SX.sym("lambda", column.numel())
+        curvature = ca.triu(ca.hessian(ca.dot(multipliers, column), variables)[0])
+        return ca.Function("link_hessian", [variables, multipliers], [curvature])
 
 
 def condition_count(ocp: OptimalControlProblem) -> int:

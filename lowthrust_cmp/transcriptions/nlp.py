@@ -10,17 +10,15 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import require_seconds, seconds_left
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
+from lowthrust_cmp.transcriptions.callbacks import Collocation
 from lowthrust_cmp.transcriptions.links import condition_count
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.points import PointFunctions
 from lowthrust_cmp.transcriptions.result import DirectResult, Multipliers, Scaling
-from lowthrust_cmp.transcriptions.solver_process import solved_apart, solved_here
+from lowthrust_cmp.transcriptions.solver_process import Job, solved_apart, solved_here
 
 ca.has_nlpsol("ipopt")  # loads the library
 
-# IPOPT takes no infinite limit on its time. This is its own default.
-_NO_TIME_LIMIT = 1e20
 # Writing a problem down cannot be interrupted, and takes about this long for each nonzero of the
 # Jacobian.
 _SET_UP_SECONDS = 2e-6
@@ -96,15 +94,10 @@ def solve_nlp(
     if curvatures is not None and curvatures.any():
         stiffness = scaling.cost * np.hstack([np.zeros_like(guess.states), curvatures])
         springs = np.r_[stiffness.ravel(), np.zeros_like(freedoms)], start["x0"]
-    problem, derivatives = nlp_callbacks(ocp, grid, scaling, springs)
-    quiet = {"print_time": False, "show_eval_warnings": False}
-    lean = {"no_nlp_grad": True, "calc_lam_p": False}
-    settings["max_wall_time"] = min(seconds_left(), _NO_TIME_LIMIT)
-    ipopt = {"ipopt": settings | dict(options or {})}
-    solver = ca.nlpsol("solver", "ipopt", problem, derivatives | quiet | lean | ipopt)
+    job = Job(Collocation(ocp, grid, scaling), springs, settings | dict(options or {}), start)
     is_large = slopes > _MOST_SLOPES_HERE or len(grid.times) > _MOST_POINTS_HERE
     may_overrun = is_large and math.isfinite(seconds_left())
-    answer, stats = (solved_apart if may_overrun else solved_here)(solver, start)
+    answer, stats = (solved_apart if may_overrun else solved_here)(job)
 
     n, count = ocp.system.state_count, len(grid.times)
     solved = answer["x"][: points.size].reshape(points.shape)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.ocp.path import SAME_TIME
 from lowthrust_cmp.ocp.pointwise import PointKernels, point_kernels
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -34,7 +33,7 @@ class GridPhase:
 
     def values(self, points: Array) -> Array:
         """[rates, cost, path] for any rows of [state, control]."""
-        return for_each_row(self.kernels.values, points, self.parameters)[0]
+        return self.kernels.values.for_each_row(points, self.parameters)[0]
 
 
 class PointFunctions:

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import Call
+from lowthrust_cmp.kernels.kernel import KernelCall
 from lowthrust_cmp.ocp.phases import link_function
 from lowthrust_cmp.transcriptions.mesh import LINK, Grid
 from lowthrust_cmp.transcriptions.points import GridPhase, PointFunctions
@@ -70,7 +70,7 @@ def propagated_end(result: DirectResult) -> Array:
 
 def _flown(phase: GridPhase, piece: Piece, start: Array) -> Array:
     n, point = len(start), np.zeros(len(start) + phase.system.control_count)
-    call = Call(phase.kernels.values, point, phase.parameters)
+    call = KernelCall(phase.kernels.values, point, phase.parameters)
 
     def rates(time: float, state: Array) -> Array:
         point[:n], point[n:] = state, piece.at(time)

@@ -17,10 +17,11 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.banded import NormalEquations, Pattern
-from lowthrust_cmp.transcriptions.callbacks import constraint_functions
+from lowthrust_cmp.transcriptions.callbacks import Collocation
 from lowthrust_cmp.transcriptions.mesh import Grid
 from lowthrust_cmp.transcriptions.nlp import limits_of
 from lowthrust_cmp.transcriptions.points import PointFunctions
+from lowthrust_cmp.transcriptions.result import Scaling
 
 # Each ρ, over that at which a defect costs as much as the control that would make it.
 _PENALTIES = 3.0, 30.0, 300.0, 3e3
@@ -83,7 +84,8 @@ class _Settling:
         self._rows = np.flatnonzero(limits["lbg"] == limits["ubg"])
         self._moved = np.setdiff1d(np.flatnonzero(self._lower < self._upper), self._lengths)
 
-        self._at, (values, jacobian) = self._x.copy(), constraint_functions(ocp, grid)
+        self._collocation = Collocation(ocp, grid, Scaling())
+        self._at, (values, jacobian) = self._x.copy(), self._collocation.constraint_functions()
         self._values, self._slopes = Call(values, self._at), Call(jacobian, self._at)
         self._lay_out(*map(np.array, jacobian.sparsity_out(0).get_triplet()))
         # What full thrust costs at each point.

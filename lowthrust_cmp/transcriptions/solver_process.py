@@ -9,30 +9,53 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime, seconds_left
+from lowthrust_cmp.transcriptions.callbacks import Collocation
 
 # The solver's outputs by their names, and its statistics.
 Solved = tuple[dict[str, Array], dict[str, Any]]
 # The process gets so many seconds past the search's end to finish its iteration and to answer.
 _SECONDS_TO_ANSWER = 1.0
+# IPOPT's limit on its time must be positive and finite. The second is its own default.
+_LEAST_SECONDS, _NO_TIME_LIMIT = 1e-3, 1e20
+_QUIET = {"print_time": False, "show_eval_warnings": False}
+_LEAN = {"no_nlp_grad": True, "calc_lam_p": False}
 
 
-def solved_here(solver: ca.Function, start: dict[str, Array]) -> Solved:
-    """Run the solver from these inputs, in this process."""
-    return {key: value.full().ravel() for key, value in solver(**start).items()}, solver.stats()
+class Job(NamedTuple):
+    """A problem, the springs that `Collocation.callbacks` takes, and IPOPT's options and inputs."""
+
+    collocation: Collocation
+    springs: tuple[Array, Array] | None
+    options: dict[str, object]
+    start: dict[str, Array]
 
 
-def solved_apart(solver: ca.Function, start: dict[str, Array]) -> Solved:
-    """Run the solver in a process that is ended at the time limit. Raises `OutOfTime` then."""
+def solved_here(job: Job) -> Solved:
+    """Run IPOPT in this process."""
+    return _solved(job, time.time() + seconds_left())
+
+
+def _solved(job: Job, end: float) -> Solved:
+    """Run IPOPT until it is done, or until this time by the calendar's clock."""
+    problem, derivatives = job.collocation.callbacks(job.springs)
+    seconds = min(max(end - time.time(), _LEAST_SECONDS), _NO_TIME_LIMIT)
+    ipopt = {"ipopt": {"max_wall_time": seconds} | job.options}
+    solver = ca.nlpsol("solver", "ipopt", problem, derivatives | _QUIET | _LEAN | ipopt)
+    return {key: value.full().ravel() for key, value in solver(**job.start).items()}, solver.stats()
+
+
+def solved_apart(job: Job) -> Solved:
+    """Run IPOPT in a process that is ended at the time limit. Raises `OutOfTime` then."""
     with tempfile.TemporaryDirectory() as folder:
-        solver.save(str(Path(folder, "solver")))
-        Path(folder, "start").write_bytes(pickle.dumps(start))
+        Path(folder, "job").write_bytes(pickle.dumps((job, time.time() + seconds_left())))
         try:
             subprocess.run(
                 [sys.executable, "-P", "-m", __name__, folder],
@@ -48,8 +71,7 @@ def solved_apart(solver: ca.Function, start: dict[str, Array]) -> Solved:
 
 
 def _answer(folder: Path) -> None:
-    solver = ca.Function.load(str(folder / "solver"))
-    solved = solved_here(solver, pickle.loads((folder / "start").read_bytes()))
+    solved = _solved(*pickle.loads((folder / "job").read_bytes()))
     (folder / "answer").write_bytes(pickle.dumps(solved))
 
 

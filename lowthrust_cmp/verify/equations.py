@@ -14,9 +14,10 @@ from lowthrust_cmp.dynamics.equations import (
     steering_functions,
     transfer_system,
 )
-from lowthrust_cmp.kernels.compiled import Kernel, Recipe, kernel_of
+from lowthrust_cmp.kernels.compiled import Recipe, compiled
+from lowthrust_cmp.kernels.kernel import Kernel
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
-from lowthrust_cmp.verify.dop853 import dop853_step
 
 Axes = Literal["rtn", "inertial"]
 # A flight's vector ends in these integrals. The second is that of the thrust times ∂H/∂thrust.
@@ -37,36 +38,34 @@ class ThrustTable:
 
 
 class Equations(NamedTuple):
-    """Functions of a flight's vector, the parameters, and an arc's setting."""
+    """Kernels of a flight's vector, the parameters, and an arc's setting."""
 
-    # It takes the step's length too. It gives the new vector, and then the step's relative error
-    # with the margins there.
-    step: ca.Function
+    rates: Kernel
     # How far each switching function is inside its arc, and then the rates of that.
-    margins: ca.Function
+    margins: Kernel
     # Inertial thrust. Then full thrust, the exhaust speed and the engine's setting. Then H and the
     # first switching function.
-    row: ca.Function
+    row: Kernel
 
 
-def extremal_equations(formulation: Formulation) -> Kernel:
+def extremal_equations(formulation: Formulation) -> Equations:
     """The vector starts with state and costate, and the setting is the control law's mode."""
-    return kernel_of(_EXTREMAL, formulation)
+    return Equations(*compiled(_EXTREMAL, formulation))
 
 
-def table_equations(formulation: Formulation, axes: Axes) -> Kernel:
+def table_equations(formulation: Formulation, axes: Axes) -> Equations:
     """The vector starts with the state and τ, and the setting is two rows of [τ, shares]."""
-    return kernel_of(_TABLE, formulation, axes)
+    return Equations(*compiled(_TABLE, formulation, axes))
 
 
-def _of_an_extremal(formulation: Formulation) -> list[ca.Function]:
+def _of_an_extremal(formulation: Formulation) -> list[Source]:
     extremal = hamiltonian_system(transfer_system(formulation))
     y, parameters, mode = extremal.rates.sx_in()
     control, cost, hamiltonian = extremal.details(y, parameters, mode)
     coasting = extremal.details(y, parameters, ca.vertcat(0, mode[1:]))[2]
     state, switching = y[: extremal.size // 2], extremal.switching(y, parameters, mode)
     share = steering_functions(formulation)[0](state, control)
-    return _functions(
+    return _sources(
         formulation,
         [y, parameters, mode],
         rates=extremal.rates(y, parameters, mode),
@@ -78,7 +77,7 @@ def _of_an_extremal(formulation: Formulation) -> list[ca.Function]:
     )
 
 
-def _of_a_table(formulation: Formulation, axes: Axes) -> list[ca.Function]:
+def _of_a_table(formulation: Formulation, axes: Axes) -> list[Source]:
     system = transfer_system(formulation)
     clock, first, last = ca.SX.sym("tau"), ca.SX.sym("first", 4), ca.SX.sym("last", 4)
     thrust = first[1:] + (last - first)[1:] * (clock - first[0]) / (last - first)[0]
@@ -90,12 +89,10 @@ def _of_a_table(formulation: Formulation, axes: Axes) -> list[ca.Function]:
     inputs = [ca.vertcat(system.state, clock), system.parameters, ca.vertcat(first, last)]
     engine = engine_function(formulation)(system.state, system.parameters)
     rates = ca.vertcat(rates, 1)
-    return _functions(
-        formulation, inputs, rates, (0, cost), thrust, engine, ca.SX(0, 1), ca.SX(2, 1)
-    )
+    return _sources(formulation, inputs, rates, (0, cost), thrust, engine, ca.SX(0, 1), ca.SX(2, 1))
 
 
-def _functions(
+def _sources(
     formulation: Formulation,
     inputs: list[ca.SX],
     rates: ca.SX,
@@ -104,7 +101,7 @@ def _functions(
     engine: ca.SX,
     margins: ca.SX,
     details: ca.SX,
-) -> list[ca.Function]:
+) -> list[Source]:
     system, (leading, parameters, setting) = transfer_system(formulation), inputs
     thrust, exhaust_speed = engine[0] * share, engine[1]
     gain = -exhaust_speed * rates[MASS] / leading[MASS]
@@ -112,13 +109,15 @@ def _functions(
         gain = parameters[DURATION] * ca.norm_2(thrust) / leading[MASS]
     inputs = [ca.vertcat(leading, ca.SX.sym("integrals", INTEGRALS)), parameters, setting]
 
-    def function(name: str, *outputs: ca.SX) -> ca.Function:
-        return system.scheduled(ca.Function(name, inputs, [*map(ca.densify, ca.cse(outputs))]))
+    def source(name: str, *outputs: ca.SX) -> Source:
+        return system.source(ca.Function(name, inputs, [*map(ca.densify, ca.cse(outputs))]))
 
-    within = function("margins", margins)
-    step = dop853_step(function("rates", ca.vertcat(rates, gain, *integrals)), within)
-    return [step, within, function("row", thrust, engine, details)]
+    return [
+        source("rates", ca.vertcat(rates, gain, *integrals)),
+        source("margins", margins),
+        source("row", thrust, engine, details),
+    ]
 
 
-_EXTREMAL = Recipe("extremal", Equations._fields, _of_an_extremal)
-_TABLE = Recipe("table", Equations._fields, _of_a_table)
+_EXTREMAL = Recipe("extremal", _of_an_extremal)
+_TABLE = Recipe("table", _of_a_table)

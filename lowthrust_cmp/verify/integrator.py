@@ -9,7 +9,6 @@ import threading
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -17,24 +16,15 @@ from scipy.optimize import brentq
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import keep_back, seconds_left, wrapping_up
-from lowthrust_cmp.dynamics.equations import MASS
-from lowthrust_cmp.kernels.calls import Call, for_each_row
-from lowthrust_cmp.kernels.compiled import Kernel
+from lowthrust_cmp.kernels.kernel import KernelCall
 from lowthrust_cmp.verify.equations import Equations
+from lowthrust_cmp.verify.steps import ENDED, MAY_SWITCH, MOST_STEPS, Point, Steps
 
 TOLERANCE = 2e-15
-# A shorter step, or a longer log, means a singularity. A longer step would leave the rows of
-# `trajectory.csv` too far apart to be interpolated.
-_LEAST_STEP, _MAX_STEP = 1e-15, 0.01
+# A longer log means a singularity.
 _MAX_ROWS = 200_000
-# The step's control (Hairer et al. 1993, II.4): a safety factor, and the least and greatest change.
-_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.3, 6
 # A margin that starts an arc further below zero than this is no rounding of the switch before it.
 _WRONG_SIDE = 1e-7
-# With less than this share of its mass, the spacecraft is gone.
-_NO_MASS = 1e-6
-# So many steps are taken between looks at the clock, and at whether the kernel has been compiled.
-_STEPS_BETWEEN_LOOKS = 200
 # Writing a row of the log to a result's files and plots takes about this long.
 SAVING_SECONDS_PER_ROW = 4.5e-5
 
@@ -54,33 +44,22 @@ class ArcIntegrator:
     """Flies over τ in [0, 1], and keeps the log. A flight that breaks off ends early."""
 
     def __init__(
-        self, kernel: Kernel, parameters: Array, start: Array, tolerance: float = TOLERANCE
+        self, equations: Equations, parameters: Array, start: Array, tolerance: float = TOLERANCE
     ) -> None:
-        self._kernel, self.parameters, self._tolerance = kernel, parameters, tolerance
-        self.setting = np.zeros(kernel.now().functions[0].numel_in(2))
-        self._buffer, self._h, self._wanted = start.copy(), np.zeros(1), _MAX_STEP
-        self._bind()
+        self._equations, self.parameters = equations, parameters
+        self.setting = np.zeros(equations.rates.size_in(2))
+        self._steps = Steps(equations, parameters, self.setting, tolerance)
         self.time, self.vector = 0.0, start
-        self._most_rows, self._tried = _MAX_ROWS, count(1)
+        self._most_rows, self._next_look = _MAX_ROWS, MOST_STEPS
         self.times: list[float] = []
         self.vectors: list[Array] = []
         self.settings: list[Array] = []
         # One thread flies, but many may read the log of a finished flight through its buffers.
         self._reading = threading.RLock()
 
-    def _bind(self) -> None:
-        self._built = self._kernel.now()
-        self._equations = equations = Equations(*self._built.functions)
-        inputs = self._buffer, self.parameters, self.setting
-        self._step, self._margins = (
-            Call(equations.step, *inputs, self._h),
-            Call(equations.margins, *inputs),
-        )
-
     def _look(self) -> None:
-        """Change to a compiled kernel if there is one by now. Raises `OutOfTime`."""
-        if self._kernel.now() is not self._built:
-            self._bind()
+        """Raise `OutOfTime` if the time is up, with enough kept back to save the log."""
+        self._next_look = len(self.times) + MOST_STEPS
         keep_back(to_save=SAVING_SECONDS_PER_ROW * len(self.times))
         with wrapping_up():
             seconds_left()
@@ -91,16 +70,14 @@ class ArcIntegrator:
 
     def margins(self, vector: Array) -> list[float]:
         """How far each switching function is inside its arc, and then the rates of that."""
-        self._buffer[:] = vector
-        self._margins.run()
-        return self._margins.outputs[0].tolist()
+        return self._steps.margins(vector)
 
     @cached_property
     def rows(self) -> Rows:
         """The log, once the flight is over."""
         vectors, settings = np.array(self.vectors), np.array(self.settings)
-        thrust, engine, details = for_each_row(
-            self._equations.row, vectors, self.parameters, settings
+        thrust, engine, details = self._equations.row.for_each_row(
+            vectors, self.parameters, settings
         )
         return Rows(vectors, settings, thrust, engine, *details.T)
 
@@ -109,44 +86,43 @@ class ArcIntegrator:
         row = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
         with self._reading:
             self.setting[:] = self.settings[row]
-            self._run(self.vectors[row - 1], time - self.times[row - 1])
-            return self._step.outputs[0].copy()
+            return self._steps.trial(self.vectors[row - 1], time - self.times[row - 1])[0]
 
     def thrust_at(self, time: float) -> Array:
         """The inertial thrust between two rows of the log."""
         with self._reading:
-            return self._thrust.rates(0, self.at(time))
+            self._row.inputs[0][:] = self.at(time)
+            self._row.run()
+            return self._row.outputs[0].copy()
 
     @cached_property
-    def _thrust(self) -> Call:
-        return Call(self._equations.row, self.vector.copy(), self.parameters, self.setting)
+    def _row(self) -> KernelCall:
+        return KernelCall(self._equations.row, self.vector.copy(), self.parameters, self.setting)
 
-    def _run(self, vector: Array, length: float) -> list[float]:
-        """One step. Gives its error and the margins at its end."""
-        self._buffer[:], self._h[0] = vector, length
-        self._step.run()
-        return self._step.outputs[1].tolist()
+    def _flown(
+        self, end: float, setting: Array, margins: list[float], dead_band: float = 0.0
+    ) -> Iterator[tuple[Point, Point]]:
+        """Fly and log from these margins on. Yield both ends of each step that may hold a switch.
 
-    def _steps(self, end: float) -> Iterator[tuple[float, Array, list[float]]]:
-        """The end of each step that is accurate enough, and its margins. The caller logs it."""
-        for tried in self._tried:
-            is_over = self._wanted <= _LEAST_STEP or len(self.times) >= self._most_rows
-            if is_over or self.time >= end:
-                return
-            if tried % _STEPS_BETWEEN_LOOKS == 0:
+        Such a step is logged only when the caller asks for the next.
+        """
+        while (room := self._most_rows - len(self.times)) > 0:
+            if len(self.times) >= self._next_look:
                 self._look()
-            time = min(self.time + self._wanted, end)
-            error, *margins = self._run(self.vector, time - self.time)
-            error /= self._tolerance
-            factor = _SAFETY * (error + 1e-30) ** -0.125
-            if not _MOST_SHRINKING < factor < _MOST_GROWTH:  # an error that is NaN shrinks it
-                factor = _MOST_GROWTH if factor > 1 else _MOST_SHRINKING
-            if time < end or not error <= 1:
-                self._wanted = min(factor * (time - self.time), _MAX_STEP)
-            if error <= 1:
-                if not (vector := self._step.outputs[0].copy()).item(MASS) > _NO_MASS:
-                    return
-                yield time, vector, margins
+            start = Point(self.time, self.vector, margins)
+            outcome, times, vectors = self._steps.fly(start, end, room, dead_band)
+            if times:
+                self.times += times
+                self.vectors.extend(vectors)
+                self.settings += [setting] * len(times)
+                self.time, self.vector = times[-1], self.vectors[-1]
+            if outcome == ENDED:
+                return
+            margins = self._steps.logged_margins
+            if outcome == MAY_SWITCH:
+                yield Point(self.time, self.vector, margins), (reached := self._steps.reached)
+                self._log(reached.time, reached.vector, setting)
+                margins = reached.margins
 
     def _log(self, time: float, vector: Array, setting: Array) -> None:
         self.time, self.vector = time, vector
@@ -160,37 +136,33 @@ class ArcIntegrator:
         setting = self.setting.copy()
         if log_start:
             self._log(self.time, self.vector, setting)
-        for time, vector, _ in self._steps(end):
-            self._log(time, vector, setting)
+        # With no margins to watch, it yields nothing.
+        next(self._flown(end, setting, []), None)
 
     def fly_to_switch(self, end: float, dead_band: float) -> int | None:
         """Fly until a margin turns negative, and give its index. The first has a dead band."""
         self._log(self.time, self.vector, setting := self.setting.copy())
-        before, size = self.margins(self.vector), len(setting)
-        before[0] += dead_band
+        margins, size = self.margins(self.vector), len(setting)
         # At a node of a steered flight the costate jumps, and may leave a mode on the wrong side.
         for index in range(1, size):
-            if before[index] < -_WRONG_SIDE:
+            if margins[index] < -_WRONG_SIDE:
                 return index
+
+        def banded(margins: list[float], index: int) -> tuple[float, float]:
+            return margins[index] + dead_band * (index == 0), margins[size + index]
 
         def margin(time: float, index: int) -> tuple[float, float]:
-            value, rate = self._run(self.vector, time - self.time)[1 + index :: size]
-            return value + dead_band * (index == 0), rate
+            return banded(self._steps.trial(self.vector, time - self.time)[1], index)
 
-        for time, vector, after in self._steps(end):
-            after[0] += dead_band
+        for step in self._flown(end, setting, margins, dead_band):
             first, index = math.inf, 0
             for i in range(size):
-                # An arc shorter than a step shows only as a turning point.
-                if after[i] < 0 or before[size + i] < 0 < after[size + i]:
-                    ends = (self.time, *before[i::size]), (time, *after[i::size])
-                    first, index = min((first, index), (_crossing(margin, i, *ends), i))
-            if first <= time:
-                self._run(self.vector, first - self.time)
-                self._log(first, self._step.outputs[0].copy(), setting)
+                before, after = ((each.time, *banded(each.margins, i)) for each in step)
+                if after[1] < 0 or before[2] < 0 < after[2]:
+                    first, index = min((first, index), (_crossing(margin, i, before, after), i))
+            if first <= step[1].time:
+                self._log(first, self._steps.trial(self.vector, first - self.time)[0], setting)
                 return index
-            self._log(time, vector, setting)
-            before = after
         return None
 
 

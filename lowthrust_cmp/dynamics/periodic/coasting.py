@@ -7,9 +7,10 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import rotating
-from lowthrust_cmp.kernels.calls import Call, for_each_row
+from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
-from lowthrust_cmp.ocp.runge_kutta import rk78_step
+from lowthrust_cmp.kernels.source import Source
+from lowthrust_cmp.ocp.runge_kutta import RungeKutta
 
 # Half an orbit is flown in so many steps. They leave about 1e-12 in those that graze a primary.
 STEPS = 100
@@ -20,12 +21,9 @@ TIME = 6
 def coast(state: Array, angle: float, mu: float) -> tuple[Array, Array]:
     """A row of the state and the time for each step, and the last row's slopes by the state."""
     start = np.r_[state, 0, np.eye(7, 6).ravel("F")]
-    call = Call(
-        *compiled(_RECIPE, Lone("rotating")), start, np.array([angle / STEPS]), np.array([mu])
-    )
-    call.run()
-    rows = call.outputs[0].reshape(STEPS, -1)
-    return np.vstack([start[:7], rows[:, :7]]), rows[-1, 7:].reshape(6, 7).T
+    variational, _ = compiled(_RECIPE, Lone("rotating"))
+    rows = RungeKutta(variational, np.array([mu])).in_turn(start, angle / STEPS, STEPS)
+    return rows[:, :7].copy(), rows[-1, 7:].reshape(6, 7).T
 
 
 def rates_by_angle(state: Array, mu: float) -> Array:
@@ -41,7 +39,8 @@ def rates(states: Array, mu: float) -> Array:
 
 def after(states: Array, times: Array, mu: float) -> Array:
     """Each row of states after its own time, which is no longer than a step of `coast`."""
-    return for_each_row(_step_in_time(), states, times[:, None], np.array([mu]))[0]
+    _, in_time = compiled(_RECIPE, Lone("rotating"))
+    return RungeKutta(in_time, np.array([mu])).each(states, times)
 
 
 @cache
@@ -51,23 +50,16 @@ def _rates() -> ca.Function:
     return ca.Function("rates", [state, mu], [by_angle])
 
 
-def _flight(_: Lone) -> list[ca.Function]:
+def _sources(_: Lone) -> list[Source]:
+    """Write the rates of a coast and its slopes by the angle, and those of a state by time."""
     state, mu = _rates().sx_in()
     time, slopes = ca.SX.sym("t"), ca.SX.sym("S", 7, 6)
     vector, own = ca.vertcat(state, time, ca.vec(slopes)), _rates()(state, mu)
     variations = ca.vec(ca.jacobian(own, state) @ slopes[:6, :])
-    variational = ca.Function("variational", [vector, mu], [ca.cse(ca.vertcat(own, variations))])
-    (start, ratio), h = variational.mx_in(), ca.MX.sym("h")
-    stepped = rk78_step(lambda at: variational(at, ratio), start, h)[0]
-    steps = ca.Function("step", [start, h, ratio], [stepped]).mapaccum(STEPS)
-    return [ca.Function("coast", [start, h, ratio], [steps(start, h, ratio)])]
+    by_angle = ca.densify(ca.cse(ca.vertcat(own, variations)))
+    variational = ca.Function("variational", [vector, mu], [by_angle])
+    in_time = ca.Function("in_time", [state, mu], [ca.densify(rotating.drift(state, mu))])
+    return [Source(variational), Source(in_time)]
 
 
-_RECIPE = Recipe("coast", ("coast",), _flight)
-
-
-@cache
-def _step_in_time() -> ca.Function:
-    state, h, mu = ca.SX.sym("x", 6), ca.SX.sym("h"), ca.SX.sym("mu")
-    stepped = rk78_step(lambda at: rotating.drift(at, mu), state, h)[0]
-    return ca.Function("step", [state, h, mu], [stepped])
+_RECIPE = Recipe("coast", _sources)

@@ -22,8 +22,9 @@ from lowthrust_cmp.dynamics.equations import (
     steering_functions,
     transfer_system,
 )
-from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.kernels.compiled import Recipe, compiled
+from lowthrust_cmp.kernels.kernel import KernelCall
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.mission.tour.transfer import TourModel
 
 # The angle of a step of the classical Runge–Kutta method. A row is kept after every two.
@@ -84,10 +85,8 @@ def fly_fan(
     states = np.c_[orbits, starts[:, MASS:], np.sign(spans)]
     laws, changes = _laws(model, count, random), np.sort(random.random((count, _PARTS - 1)))
     law, parameters = np.zeros((count, 5)), model.numbers(0.0)
-    call = Call(
-        _kernel(model.formulation).map(count, [False, False, True], []), states, law, parameters
-    )
-    after, row = (each.reshape(count, -1) for each in call.outputs)
+    call = KernelCall(compiled(_RECIPE, model.formulation)[0], states, parameters, law)
+    after, row = call.outputs
     rows, alive, each = (
         [np.c_[starts, np.zeros((count, 3))]],
         np.ones(count, bool),
@@ -138,12 +137,11 @@ def _laws(model: TourModel, count: int, random: np.random.Generator) -> Array:
     return laws
 
 
-def _kernel(formulation: Formulation) -> ca.Function:
-    return compiled(_RECIPE, formulation)[0]
+def _sources(formulation: Formulation) -> list[Source]:
+    """From a state and a law to the state after two steps, and the row of a `Fan` there.
 
-
-def _functions(formulation: Formulation) -> list[ca.Function]:
-    """From a state and a law to the state after two steps, and the row of a `Fan` there."""
+    Both steps use the piece of a table of bodies that holds at their start, which suits a guess.
+    """
     system = transfer_system(formulation)
     coordinates, (share, best) = (
         COORDINATES[formulation.coordinates],
@@ -154,19 +152,19 @@ def _functions(formulation: Formulation) -> list[ca.Function]:
     velocity = coordinates.thrust_axes(orbit).T @ cartesian[3:]
     primer = law[0] * velocity / ca.sqrt(ca.sumsqr(velocity) + TINY_SQUARE) + law[1:4]
     control = best(state, law[4], primer / ca.norm_2(primer))
-    inputs = [state, law, system.parameters]
+    inputs = [state, system.parameters, law]
     dynamics = ca.densify(ca.cse(ca.substitute(system.dynamics, system.control, control)))
-    rates = system.scheduled(ca.Function("rates", inputs, [dynamics]), 2)
+    rates = ca.Function("rates", inputs, [dynamics])
     row = ca.vertcat(cartesian, state[MASS:SPAN], share(state, control))
-    row_of = system.scheduled(ca.Function("row", inputs, [ca.densify(row)]), 2)
+    row_of = ca.Function("row", inputs, [ca.densify(row)])
 
-    at, *given = inputs = rates.mx_in()
+    at, *given = inputs
     for _ in range(2):
         slopes = [rates(at, *given)]
         for share_of_step in 0.5, 0.5, 1.0:
             slopes.append(rates(at + share_of_step * _STEP * slopes[-1], *given))
         at = at + _STEP / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
-    return [ca.Function("fan", inputs, [at, row_of(at, *given)])]
+    return [system.source(ca.Function("fan", inputs, [at, row_of(at, *given)]))]
 
 
-_RECIPE = Recipe("fan", ("fan",), _functions)
+_RECIPE = Recipe("fan", _sources)

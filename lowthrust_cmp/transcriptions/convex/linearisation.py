@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.convex.cones import widened
 from lowthrust_cmp.transcriptions.hold import flown_intervals, hold
@@ -133,8 +132,8 @@ class Lineariser:
         n, curvatures = self.ocp.system.state_count, np.zeros_like(points)
         for phase in self.functions.phases:
             kernels = phase.kernels
-            cost_alone = np.eye(kernels.values.numel_out(0))[n]
-            own = for_each_row(kernels.hessian, points[phase.rows], phase.parameters, cost_alone)[0]
+            cost_alone = np.eye(kernels.values.size_out(0))[n]
+            own = kernels.hessian.for_each_row(points[phase.rows], phase.parameters, cost_alone)[0]
             rows, columns = np.array(kernels.hessian_pattern.get_triplet(), int)
             curvatures[phase.rows, rows[rows == columns]] = own[:, rows == columns]
         parts = [sparse.csr_array((0, self.size))]
