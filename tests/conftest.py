@@ -4,8 +4,6 @@ import sys
 from functools import cache
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Tests keep every core busy, so a compiler in the background would fall far behind them.
-os.environ.setdefault("LOWTHRUST_COMPILE", "wait")
 
 import pytest
 

@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -48,11 +47,10 @@ def test_a_kill_during_output_leaves_the_old_result_and_is_cleared_up(solved, tm
     assert len(list(tmp_path.iterdir())) == len(before)
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_two_first_runs_at_once_and_then_a_damaged_cache(lowthrust, solved, tmp_path):
     def mass(_):
         done = lowthrust("solve", "sel2-sg344", "--json", LOWTHRUST_CACHE_DIR=tmp_path / "cache")
-        assert "virtual machine" not in done.stderr
+        assert done.stderr == ""
         return json.loads(done.stdout)["final_mass_kg"]
 
     with ThreadPoolExecutor(2) as pool:

@@ -1,38 +1,20 @@
-"""Kernels are compiled once, in the background, and give the virtual machine's own digits."""
+"""Machine code is made once for each user, is never loaded if in doubt, and needs no cache."""
 
 import json
 import os
-import shutil
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import casadi as ca
 import pytest
 
-from lowthrust_cmp.kernels import cache
-from lowthrust_cmp.kernels.compiled import Kernel, Recipe
-from lowthrust_cmp.kernels.compiler import Libraries
+from lowthrust_cmp.kernels import cache, machine
+from lowthrust_cmp.kernels import compiled as compiling
+from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.kernels.stored import stored
-from lowthrust_cmp.kernels.toolchain import find_compiler
 
-SOURCE = "double twice(double x) { return 2 * x; }"
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-
-
-@dataclass(frozen=True)
-class Toy:
-    fingerprint: str
-    name: str = "toy"
-
-
-def sine(_):
-    x = ca.SX.sym("x")
-    return [ca.Function("sine", [x], [ca.sin(x)])]
-
-
-SINE = Recipe("sine", ("sine",), sine)
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows keeps its rights elsewhere")
 
 
 @pytest.fixture
@@ -41,122 +23,113 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-@pytest.fixture
-def compiler(tmp_path, monkeypatch):
-    """It counts its runs, and waits for the file `go`. If that holds a complaint, it fails."""
-    (script := tmp_path / "slow-cc").write_text(
-        f'#!/bin/sh\ncd "{tmp_path}"; echo run >> runs\n'
-        "for n in $(seq 1200); do [ -e go ] || sleep 0.1; done\n"
-        'cat go; [ -s go ] && exit 1; cd "$OLDPWD"; exec cc "$@"\n'
-    )
-    script.chmod(0o755)
-    monkeypatch.setenv("CC", str(script))
-    monkeypatch.setenv("LOWTHRUST_COMPILE", "background")
-    return tmp_path
+def kept(data, key="key"):
+    """What the cache gives, if making it afresh would give these data."""
+    return cache.kept("toy", key, lambda: data)
 
 
-def until(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        time.sleep(0.1)
-    pytest.fail("it never came")
+def test_a_file_is_made_again_if_it_is_damaged_or_swapped(folder):
+    assert [kept(b"first\nline"), kept(b"second")] == [b"first\nline"] * 2
+    (file,) = folder.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert [kept(b"third"), kept(b"fourth")] == [b"third"] * 2
+    kept(b"another", "another key")
+    (other,) = set(folder.iterdir()) - {file}
+    other.replace(file)
+    assert kept(b"fifth") == b"fifth"
 
 
-def built(folder, recipe="recipe", source=SOURCE):
-    libraries = Libraries(find_compiler(), folder)
-    key = libraries.key("toy", recipe)
-    return libraries.known(key) or libraries.build(key, source)
-
-
-def test_a_kernel_answers_at_once_and_changes_over_when_it_is_compiled(folder, compiler):
-    first, second = Kernel(SINE, Toy("a")), Kernel(SINE, Toy("a"))
-    assert first.now().library is None
-    before = float(first.now().functions[0](0.7))
-    (compiler / "go").touch()
-    until(lambda: first.now().library and second.now().library)
-    assert float(first.now().functions[0](0.7)) == before
-    assert Kernel(SINE, Toy("a")).now().library is not None
-    assert (compiler / "runs").read_text() == "run\n"
-
-
-def test_a_failure_in_the_background_is_told(folder, compiler, caplog):
-    (compiler / "go").write_text("error: no room")
-    kernel = Kernel(SINE, Toy("b"))
-    until(lambda: kernel.now() and "no room" in caplog.text)
-    assert kernel.now().library is None
-
-
-def test_a_command_ends_and_frees_its_pipes_while_the_compiler_works(folder, compiler, lowthrust):
-    done = lowthrust("solve", "sel2-sg344", "--json")
-    assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "")
-    assert list(folder.glob("*.job")) and not list(folder.glob("*.so"))
-    (compiler / "go").touch()
-    until(lambda: not list(folder.glob("*.job")))
-    runs, files = (compiler / "runs").read_text(), set(folder.iterdir())
-    again = json.loads(lowthrust("solve", "sel2-sg344", "--json").stdout)
-    assert ((compiler / "runs").read_text(), set(folder.iterdir())) == (runs, files)
-    assert again["initial_costate"] == json.loads(done.stdout)["initial_costate"]
-
-
-def test_a_damaged_library_or_note_is_made_again(folder):
-    library = built(folder)
-    whole = library.read_bytes()
-    library.write_bytes(whole[:100])
-    assert built(folder).read_bytes() == whole
-    assert built(folder, source="not needed") == library
-    next(folder.glob("*.txt")).write_bytes(b"\xff damaged")
-    assert built(folder) == library != built(folder, "other", SOURCE.replace("2", "3"))
-
-
-def test_builds_at_the_same_time_leave_one_whole_library(folder):
+def test_writers_at_the_same_time_leave_one_whole_file(folder):
     with ThreadPoolExecutor(4) as pool:
-        libraries = set(pool.map(built, [folder] * 4))
-    assert libraries == set(folder.iterdir()) - set(folder.glob("*.txt"))
-    assert len(libraries) == 1
+        assert set(pool.map(kept, [b"x" * 10**6] * 8)) == {b"x" * 10**6}
+    assert len(list(folder.iterdir())) == 1 and len(kept(b"")) == 10**6
 
 
 def test_the_cache_drops_what_was_used_longest_ago_and_nothing_of_others(folder, monkeypatch):
-    used, unused = (built(folder, each, SOURCE.replace("2", each)) for each in "45")
+    for key in "used", "unused":
+        kept(b"x" * 1000, key)
     (folder / "thesis.txt").write_text("x" * 100_000)
     for file in folder.iterdir():
         os.utime(file, (1, 1))
-    assert built(folder, "4") == used
-    monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * used.stat().st_size)
-    assert built(folder).exists() and used.exists() and not unused.exists()
+    kept(b"", "used")
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    kept(b"x" * 1000, "new")
+    assert [len(kept(b"", key)) for key in ("used", "new", "unused")] == [1000, 1000, 0]
     assert (folder / "thesis.txt").exists()
 
 
-def test_a_function_is_built_once_for_all_processes_unless_its_file_is_damaged(folder):
+@posix_only
+@pytest.mark.parametrize("mode", [0o770, 0o707, 0o1777])
+def test_a_folder_that_others_can_write_to_is_not_used(folder, caplog, mode):
+    kept(b"planted")
+    folder.chmod(mode)
+    assert kept(b"made") == b"made" and "another user can write" in caplog.text
+    folder.chmod(0o755)
+    assert kept(b"made") == b"planted"
+
+
+@posix_only
+def test_a_file_that_others_own_or_can_write_to_is_not_read(folder, monkeypatch):
+    kept(b"planted")
+    (file,) = folder.iterdir()
+    file.chmod(0o666)
+    assert [kept(b"made"), kept(b"again")] == [b"made"] * 2
+    if os.geteuid() == 0:
+        os.chown(folder, 12345, -1)
+    else:
+        monkeypatch.setattr(os, "geteuid", lambda: 12345)
+    assert kept(b"afresh") == b"afresh"
+
+
+def test_a_kernel_is_built_once_for_each_processor(folder, monkeypatch):
+    builds = []
+
+    def build(_):
+        builds.append(machine.IDENTITY[0])
+        return [Source(ca.Function("sine", [x := ca.SX.sym("x")], [ca.sin(x)]))]
+
+    for processor in "one", "one", "another":
+        monkeypatch.setattr(machine, "IDENTITY", (processor,))
+        monkeypatch.setattr(compiling, "_KNOWN", {})
+        (kernel,) = compiled(Recipe("sine", lambda each: build(each)), Lone("toy"))
+        assert kernel.for_each_row([[0.7]])[0].item() == ca.sin(0.7)
+    assert builds == ["one", "another"]
+
+
+def test_a_function_is_built_once_for_all_processes(folder):
     builds = []
 
     def power(exponent):
         builds.append(exponent)
         return ca.Function("power", [x := ca.SX.sym("x")], [x**exponent])
 
-    assert [float(stored(power)(n)(2)) for n in (3, 3, 4)] == [8, 8, 16]
-    for file in folder.iterdir():
-        file.write_bytes(file.read_bytes()[:-9])
-    assert float(stored(power)(3)(2)) == 8 and builds == [3, 4, 3]
+    assert [float(stored(power)(n)(2)) for n in (3, 3, 4)] == [8, 8, 16] and builds == [3, 4]
 
 
-@pytest.mark.parametrize(
-    ("name", "setting"),
-    [
-        ("earth-mars", {"LOWTHRUST_CACHE_DIR": f"{os.devnull}/cache"}),
-        ("margo-sg344", {"CC": "no-such-compiler"}),
-        ("earth-mars-jupiter", {"CC": "no-such-compiler"}),
-    ],
-)
-def test_the_virtual_machine_gives_the_same_digits_and_says_so(lowthrust, name, setting):
-    done = lowthrust("solve", name, "--json", **setting)
-    assert done.stderr.count("\n") == done.stderr.count("virtual machine") == 1
-    results = json.loads(done.stdout), json.loads(lowthrust("solve", name, "--json").stdout)
+def test_only_a_first_run_imports_numba_and_none_needs_a_program(lowthrust, folder):
+    settings = {"PYTHONPROFILEIMPORTTIME": 1, "PATH": "", "NUMBA_DISABLE_JIT": 1}
+    first, second = (lowthrust("solve", "earth-mars", "--json", **settings) for _ in range(2))
+    assert "| numba\n" in first.stderr.replace("  ", "") and " numba" not in second.stderr
+    results = json.loads(first.stdout), json.loads(second.stdout)
+    assert results[0]["status"] == "optimal"
     assert results[0]["initial_costate"] == results[1]["initial_costate"]
-    assert results[0]["final_mass_kg"] == results[1]["final_mass_kg"]
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows has no password file")
+@pytest.mark.parametrize("words", [["--help"], ["examples"], ["ephemeris", "mars", "2030-01-01"]])
+def test_a_command_that_solves_nothing_imports_no_solver(lowthrust, words):
+    done = lowthrust(*words, PYTHONPROFILEIMPORTTIME=1)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "typer" in imported
+    assert not imported & {"casadi", "llvmlite", "numba", "scipy"}
+
+
+def test_a_cache_that_cannot_be_written_gives_the_same_digits_and_says_so(lowthrust, solved):
+    done = lowthrust("solve", "earth-mars", "--json", LOWTHRUST_CACHE_DIR=f"{sys.executable}/cache")
+    assert done.stderr.count("\n") == done.stderr.count("is not writable") == 1
+    assert json.loads(done.stdout)["initial_costate"] == list(solved("earth-mars").initial_costate)
+
+
+@posix_only
 def test_a_process_with_no_home_solves_and_saves(lowthrust, monkeypatch, tmp_path):
     for name in "HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "LOWTHRUST_CACHE_DIR":
         monkeypatch.delenv(name, raising=False)

@@ -26,24 +26,12 @@ from toys import fitted_order
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.deadline import OutOfTime
-from lowthrust_cmp.kernels import compiled
-from lowthrust_cmp.kernels.toolchain import CompilerUnavailable
 from lowthrust_cmp.model.checks import judge
 from lowthrust_cmp.model.flight import Extremal, fly_extremal
 from lowthrust_cmp.model.statement import statement_of
 
 # What the tests of YAPSS hold for the same data. Bryson and Ho's figure is 1.525.
 LARGEST_RADIUS = 1.5252777
-
-
-@pytest.fixture(autouse=True)
-def without_compiling(monkeypatch):
-    """Each model has kernels of its own, and compiling them takes far longer than its solve."""
-
-    def refuse(*_):
-        raise CompilerUnavailable("these tests do without")
-
-    monkeypatch.setattr(compiled, "_libraries", refuse)
 
 
 def optimum(model, **options):

@@ -32,7 +32,7 @@ from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shooter
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.transcriptions import refinement
-from lowthrust_cmp.transcriptions.callbacks import nlp_callbacks
+from lowthrust_cmp.transcriptions.callbacks import Collocation
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import default_scaling, solve_nlp
@@ -117,7 +117,8 @@ def curved_link_problem():
 def test_ipopts_derivatives_of_links_match_finite_differences(scheme):
     ocp, dice = curved_link_problem(), np.random.default_rng(0)
     scaling = Scaling(cost=3.0, defects=np.array([0.5, 2.0]))
-    problem, given = nlp_callbacks(ocp, grid_over(ocp, scheme, 3, 2), scaling)
+    collocation = Collocation(ocp, grid_over(ocp, scheme, 3, 2), scaling)
+    problem, given = collocation.callbacks()
     x, weights = dice.normal(size=problem.numel_in(0)), dice.normal(size=problem.numel_out(1))
 
     def slopes(function):

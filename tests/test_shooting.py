@@ -1,5 +1,3 @@
-import ctypes
-import shutil
 from dataclasses import replace
 
 import casadi as ca
@@ -8,22 +6,32 @@ import pytest
 from toys import REGULATOR_COST, blinker, double_integrator, fitted_order, regulator
 
 from lowthrust_cmp.dynamics.equations import Formulation
-from lowthrust_cmp.kernels.lanes import HELPERS, across_lanes
-from lowthrust_cmp.kernels.toolchain import find_compiler
+from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
+from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.mission.transfer import Transfer
-from lowthrust_cmp.ocp.runge_kutta import rk78_step
+from lowthrust_cmp.ocp.runge_kutta import RungeKutta
 from lowthrust_cmp.shooting.burns import burns_of
 from lowthrust_cmp.shooting.propagation import Propagator
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 
 
+def tangent(_):
+    y = ca.SX.sym("y")
+    return [Source(ca.Function("rates", [y, ca.SX(0, 1)], [1 + y**2]))]
+
+
 @pytest.mark.parametrize(("lead", "order"), [(0, 8), (1, 7)])
 def test_order_of_both_members_of_the_pair(lead, order):
-    y, h = ca.MX.sym("y"), ca.MX.sym("h")
-    after, difference = rk78_step(lambda at: 1 + at**2, y, h)
-    step = ca.Function("step", [y, h], [after - lead * difference])
+    steps = RungeKutta(compiled(Recipe("tangent", tangent), Lone("toy"))[0], np.zeros(0))
+
+    def flown(count):
+        y = np.zeros((1, 1))
+        for _ in range(count):
+            y = steps.each(y, 1.2 / count) - lead * steps.difference
+        return y.item()
+
     counts = [16, 24, 32]
-    errors = [float(step.fold(count)(0, 1.2 / count)) - np.tan(1.2) for count in counts]
+    errors = [flown(count) - np.tan(1.2) for count in counts]
     assert fitted_order(counts, errors) == pytest.approx(order, abs=0.2)
 
 
@@ -78,16 +86,3 @@ def test_the_burns_of_a_flight_include_those_of_one_step(half_width):
     for rounding in -1e-16, 1e-16:
         rounded = trace + np.array([0, rounding, 0])
         np.testing.assert_allclose(burns_of(rounded), [0.53 - half_width, 0.53 + half_width])
-
-
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_lanes_give_what_one_call_for_each_gives(tmp_path):
-    x, y = ca.SX.sym("x", 2), ca.SX.sym("y", 2)
-    slopes = ca.vertcat(ca.sin(x[0]) * y[0] + 2, ca.if_else(x[1] > 0, -(y[1] ** 2) / x[1], np.inf))
-    function = ca.Function("f", [x, y], [ca.fmin(ca.sign(x[0]), x[1] ** 2.5), slopes])
-    call = "void run(double *x, double *y, double *a, double *b) { f(x, y, a, b); }"
-    source = f"#include <math.h>{HELPERS}{across_lanes('f', function, 4)}{call}"
-    arrays = np.array([0.3, 5]), np.arange(8.0).reshape(2, 4), np.zeros(1), np.zeros((2, 4))
-    library = ctypes.CDLL(str(find_compiler().build(source, tmp_path)))
-    library.run(*(ctypes.c_void_p(each.ctypes.data) for each in arrays))
-    assert arrays[2] == 1 and (arrays[3] == function(*arrays[:2])[1].full()).all()

@@ -50,7 +50,7 @@ def test_the_search_ends_before_the_verification_and_that_before_the_saving(cloc
 
 
 def test_a_mesh_that_cannot_be_set_up_in_time_is_not_begun(mars, clock, monkeypatch):
-    monkeypatch.setattr(nlp, "nlp_callbacks", None)
+    monkeypatch.setattr(nlp, "Collocation", None)
     solution = lt.solve(mars, nodes=20_000, time_limit_s=5)
     assert (solution.status, solution.flags) == ("failed", ("time_limit",))
 

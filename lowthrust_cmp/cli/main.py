@@ -1,5 +1,6 @@
 """The `lowthrust` command. Commands import the solvers when they run, so help comes at once."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -24,6 +25,8 @@ from lowthrust_cmp.version import __version__
 
 # The last two are what a shell reports of a program that SIGINT or SIGPIPE ended.
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+# At Python's default, looking for garbage among the imports takes a tenth of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
@@ -61,6 +64,7 @@ def main() -> None:
     """Run the command, and exit with its code."""
     # The matrices are small, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     output = guard_streams()
     exit_if_ctrl_c_is_ignored(INTERRUPTED)
     code = _exit_code()

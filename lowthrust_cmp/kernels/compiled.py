@@ -75,7 +75,7 @@ def _kernels(name: str, key: str, sources: Callable[[], list[Source]]) -> list[K
 
 
 def _packed(name: str, stem: str, sources: list[Source]) -> bytes:
-    """Return a line of JSON that describes the sources' kernels, and then one object file of all."""
+    """Return a line of JSON that describes the sources' kernels, and then their object file."""
     log.info("Compiling the %s kernels (first use only)", name)
     sizes = [source.function.n_instructions() for source in sources]
     if is_large := max(sizes) > _MOST_TUNED:

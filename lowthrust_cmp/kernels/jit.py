@@ -67,7 +67,12 @@ def rebind(_: Any, table: types.CPointer, slot: Any, numbers: types.CPointer, fi
 
 def loop_code(function: Callable[..., int], record: type[ctypes.Structure], symbol: str) -> bytes:
     """Compile a function of a record to an object file, in which it has this name."""
-    loop = numba.cfunc(types.int64(_numba_type(record)), **_OPTIONS)(function)
+    # A user may have turned Numba off to debug their own code, but a loop cannot run without it.
+    was_disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        loop = numba.cfunc(types.int64(_numba_type(record)), **_OPTIONS)(function)
+    finally:
+        numba.config.DISABLE_JIT = was_disabled
     module = llvm.parse_assembly(loop.inspect_llvm())
     for each in *module.functions, *module.global_variables:
         if each.name == loop.native_name:

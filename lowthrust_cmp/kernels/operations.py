@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import casadi as ca
 
+from lowthrust_cmp.errors import InputError
+
 
 def _intrinsic(name: str, operands: int = 1) -> str:
     listed = ", ".join(f"{{T}} {{{index}}}" for index in range(operands))
@@ -73,3 +75,17 @@ COMPOSED: dict[int, Callable[..., ca.SX]] = {
     ca.OP_OR: lambda x, y: ca.fmax(x != 0, y != 0),
     ca.OP_ERFINV: _inverse_of_erf,
 }
+
+
+def require_known(name: str, operation: int) -> None:
+    """Refuse an operation that has no translation. `name` is that of the expression with it."""
+    if operation in INSTRUCTIONS or operation in LIBRARY or operation in COMPOSED:
+        return
+    names = {getattr(ca, each): each for each in dir(ca) if each.startswith("OP_")}
+    what = f"CasADi's operation {names.get(operation, operation)}"
+    if operation == ca.OP_CALL:
+        what = "a call of another function, such as an interpolant"
+    raise InputError(
+        f"{name}: it holds {what}, which cannot be compiled. Write it with arithmetic and the "
+        "elementary functions, as by fitting a polynomial to a table."
+    )

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.kernels.machine import LANES
-from lowthrust_cmp.kernels.operations import COMPOSED, INSTRUCTIONS, LIBRARY
+from lowthrust_cmp.kernels.operations import COMPOSED, INSTRUCTIONS, LIBRARY, require_known
 from lowthrust_cmp.kernels.source import Schedule, Source
 from lowthrust_cmp.kernels.table import FIRST_SLOT, LANE_COUNT, ROW_COUNT, SLOT_SIZE
 
@@ -30,10 +29,6 @@ _WORDS = {
         "one": "splat (double 1.0)",
     },
 }
-
-
-class UnknownOperation(InputError):
-    """An expression holds an operation that has no translation to machine code."""
 
 
 class _Value(NamedTuple):
@@ -81,15 +76,14 @@ class _Translation:
             operation = function.instruction_id(index)
             sources, target = function.instruction_input(index), function.instruction_output(index)
             if operation == ca.OP_OUTPUT:
-                write(*target, cells[sources[0]])
+                write(target[0], target[1], cells[sources[0]])
             elif operation == ca.OP_INPUT:
                 cells[target[0]] = read(*sources)
             elif operation == ca.OP_CONST:
                 cells[target[0]] = _constant(function.instruction_constant(index))
-            elif operation in INSTRUCTIONS or operation in LIBRARY or operation in COMPOSED:
-                cells[target[0]] = self._applied(operation, *(cells[each] for each in sources))
             else:
-                raise UnknownOperation(_complaint(operation))
+                require_known(function.name(), operation)
+                cells[target[0]] = self._applied(operation, *(cells[each] for each in sources))
 
     def _applied(self, operation: int, *operands: _Value) -> _Value:
         if operation in COMPOSED:
@@ -263,13 +257,3 @@ def _in_blocks(prefix: str, lines: list[str]) -> list[str]:
         "\n".join([f"br label %{prefix}{first}\n{prefix}{first}:", *lines[first : first + _BLOCK]])
         for first in range(0, len(lines), _BLOCK)
     ]
-
-
-def _complaint(operation: int) -> str:
-    name = next(
-        each for each in dir(ca) if each.startswith("OP_") and getattr(ca, each) == operation
-    )
-    return (
-        f"CasADi's operation {name} cannot be compiled. Write the expression with arithmetic and "
-        "the elementary functions."
-    )

@@ -8,8 +8,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.methods.method import DirectSolver
 from lowthrust_cmp.model.flight import values_at
 from lowthrust_cmp.ocp.path import Path
@@ -23,19 +23,20 @@ def solved_with_cones(
     solver: DirectSolver, ocp: OptimalControlProblem, grid: Grid, guess: Path
 ) -> DirectResult:
     """The convex loop's answer. While it runs, each ball's radius is one more control."""
-    phases = [replace(each, system=_with_cone(ocp.system_of(each))) for each in ocp.phases]
-    coned = replace(ocp, system=_with_cone(ocp.system), phases=tuple(phases))
+    phases = [
+        replace(each, system=_with_cone(ocp.system_of(each), ocp.parameters)) for each in ocp.phases
+    ]
+    coned = replace(ocp, system=_with_cone(ocp.system, ocp.parameters), phases=tuple(phases))
     guess = replace(guess, controls=np.pad(guess.controls, ((0, 0), (0, 1))))
     result = solver.solve(coned, grid, guess, rough=False)
     path = replace(result.path, controls=result.path.controls[:, :-1])
     return replace(result, ocp=ocp, path=path)
 
 
-@built_once
-def _with_cone(system: System) -> System:
+def _with_cone(system: System, parameters: Array) -> System:
     control, (least, most) = system.control, system.control_bounds
     curved = [row for row in system.path.elements() if not ca.is_linear(row, control)]
-    balls = [_ball(system, row) for row in curved]
+    balls = [_ball(system, system.with_numbers(row, parameters)) for row in curved]
     if len(balls) > 1 or None in balls:
         raise InputError(
             "direct: a convex method takes bounds that are linear in the controls, and in each "

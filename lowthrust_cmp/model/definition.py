@@ -1,7 +1,8 @@
 """What a user writes: a `Model` and its `Phase`s. `docs/own-model.md` is their reference."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 from lowthrust_cmp.errors import InputError
@@ -19,7 +20,7 @@ class Phase:
     """
 
     dynamics: Any
-    end_time: float | tuple[float, float]
+    end_time: Any
     running_cost: Any = 0
     bounds: Any = ()
     end: Any = ()
@@ -34,6 +35,9 @@ class Model(NoTransfer):
     `states`, `controls`, `time` and `costates` are CasADi SX symbols. `start` is comparisons, such
     as `x == 1`, and what they leave open is free. `guess` is a control to fly, an earlier answer,
     or a dict of `times`, `states` and `controls`.
+
+    `parameters` is a dict from more symbols to their numbers. Any expression or `end_time` may hold
+    those, and `solve_model` takes other values for them without compiling anything again.
     """
 
     states: Any
@@ -44,9 +48,12 @@ class Model(NoTransfer):
     time: Any = None
     costates: Any = None
     guess: Any = None
+    parameters: Mapping[Any, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         phases = self.phases if isinstance(self.phases, list | tuple) else ()
         if not phases or not all(isinstance(each, Phase) for each in phases):
             raise InputError("phases: use a list of one Phase or more.")
         statement_of(self)
+        # The model has been read, so a later change of the dict would be ignored.
+        object.__setattr__(self, "parameters", MappingProxyType(dict(self.parameters)))

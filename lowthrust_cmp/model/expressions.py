@@ -10,6 +10,8 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.kernels.operations import require_known
+from lowthrust_cmp.model.parameters import Parameters
 
 # The costate jumps where one of these does, and no derivative shows that.
 _JUMPS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_IF_ELSE_ZERO, ca.OP_SIGN}
@@ -90,42 +92,60 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The symbols that an expression may hold, and their name in a message."""
+    """The symbols that an expression may hold beside the parameters, and their name in a message.
+
+    What it reads has the parameters' values in it. An expression `for_kernels` keeps their symbols
+    instead, and may hold only operations that can be compiled.
+    """
 
     allowed: ca.SX
     words: str
+    parameters: Parameters
 
-    def read(self, name: str, value: Any, size: int | None = None) -> ca.SX:
-        """A column that holds no other symbol."""
+    def read(
+        self, name: str, value: Any, size: int | None = None, for_kernels: bool = False
+    ) -> ca.SX:
+        """Return a column that holds no other symbol."""
         entries = column(name, value, size)
+        valued = column(name, self.parameters.valued(entries))
+        known = ca.vertcat(self.allowed, self.parameters.symbols)
         for symbol in ca.symvar(entries):
-            if index_in(self.allowed, symbol) is None:
+            if index_in(known, symbol) is None:
                 raise InputError(
                     f"{name}: the symbol {symbol} is not among the model's {self.words}. "
                     "Declare that very symbol in the Model, or put a number in its place."
                 )
+        if not for_kernels:
+            return valued
+        for node in nodes_of(entries):
+            if not node.is_leaf():
+                require_known(name, node.op())
         return entries
 
-    def continuous(self, name: str, value: Any, size: int | None = None) -> ca.SX:
-        """The same, with no jump in it."""
-        entries = self.read(name, value, size)
-        if any(node.op() in _JUMPS for node in nodes_of(entries)):
+    def continuous(
+        self, name: str, value: Any, size: int | None = None, for_kernels: bool = False
+    ) -> ca.SX:
+        """Return a column that holds no other symbol, and that does not jump."""
+        entries = self.read(name, value, size, for_kernels)
+        if any(node.op() in _JUMPS for node in nodes_of(self.parameters.valued(entries))):
             raise InputError(
                 f"{name}: it jumps, at an if_else, a comparison, a sign or a rounding. "
                 "Smooth it, or end a phase there."
             )
         return entries
 
-    def conditions(self, name: str, value: Any) -> Conditions:
-        """Comparisons whose sides are continuous."""
+    def conditions(self, name: str, value: Any, for_kernels: bool = False) -> Conditions:
+        """Return comparisons whose sides are continuous."""
         equations, inequalities = [], []
-        for index, each in enumerate(self.read(name, value).elements()):
-            if each.op() not in (ca.OP_EQ, ca.OP_LE, ca.OP_LT):
+        # A parameter's value might decide a comparison, so its sides are read apart.
+        for index, each in enumerate(column(name, value).elements()):
+            is_decided = ca.depends_on(self.read(name, operands(each)), self.allowed)
+            if not is_decided or each.op() not in (ca.OP_EQ, ca.OP_LE, ca.OP_LT):
                 raise InputError(
                     f"{name}: entry {index} is no comparison that a symbol decides. "
                     "Write it as x == 1 or x <= 1."
                 )
-            left, right = self.continuous(name, operands(each)).elements()
+            left, right = self.continuous(name, operands(each), 2, for_kernels).elements()
             if each.op() == ca.OP_EQ:
                 equations.append((left, right))
             else:

@@ -31,7 +31,8 @@ def guessed_phases(statement: Statement) -> list[Path]:
             part = stretched.between(state[-1], end_time)
         elif guess is None:
             ends = np.array([state, _nearest(statement, phase.end, np.r_[state[:-1], end_time])])
-            part = Path(ends[:, -1], ends, np.tile(middle_of(*phase.system.control_bounds), (2, 1)))
+            middle = middle_of(*map(ca.DM, phase.system.control_bounds)).full().T
+            part = Path(ends[:, -1], ends, np.tile(middle, (2, 1)))
         else:
             part = _flown(index, phase, guess, state, end_time)
         parts.append(replace(part, controls=np.clip(part.controls, *phase.system.control_bounds)))

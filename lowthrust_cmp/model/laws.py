@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.model.bounds import Limits
 from lowthrust_cmp.model.expressions import nodes_of, operands
 from lowthrust_cmp.ocp.system import ControlLaw, System
 
@@ -48,43 +48,41 @@ def given_law(control: ca.SX, costate: ca.SX) -> ControlLaw:
     return _law(costate, modes, switching, smooth)
 
 
-def derived_law(system: System, costate: ca.SX) -> ControlLaw | None:
+def derived_law(system: System, limits: Limits, costate: ca.SX) -> ControlLaw | None:
     """The minimum of H within the controls' bounds, if H is curved in each control that can move.
 
     Each bound has a mode, as in a primal-dual active set method. Whether H is convex depends on the
     numbers, so `is_strictly_convex` must say that.
     """
-    control, (least, most) = system.control, system.control_bounds
+    control, (least, most), (lower, upper) = system.control, limits.numbers, limits.expressions
     curvature, slope = ca.hessian(hamiltonian_of(system, costate), control)
     if any(curvature[i, i].is_zero() for i in np.flatnonzero(least < most).tolist()):
         return None
     modes, levels, residuals = [], [], []
     for i in range(control.numel()):
         if least[i] == most[i]:
-            residuals.append(control[i] - least[i])
+            residuals.append(control[i] - lower[i])
             continue
         residual, unbounded = slope[i], control[i] - slope[i] / curvature[i, i]
-        for bound, side in (least[i], -1), (most[i], 1):
-            if np.isfinite(bound):
+        for number, bound, side in (least[i], lower[i], -1), (most[i], upper[i], 1):
+            if np.isfinite(number):
                 modes.append(ca.SX.sym("mode"))
                 levels.append(side * (unbounded - bound))
                 residual = modes[-1] * (control[i] - bound) + (1 - modes[-1]) * residual
         residuals.append(residual)
-    root = _root(ca.vertcat(*residuals), control, middle_of(least, most))
+    root = _root(ca.vertcat(*residuals), control, middle_of(lower, upper))
     return _law(costate, modes, [ca.substitute(each, control, root) for each in levels], root)
 
 
-def middle_of(least: Array, most: Array) -> Array:
-    """The middle of each range, or else 0, or else a unit inside its one bound."""
-    inside = np.clip(0.0, least + 1, most - 1)
-    bounded = np.isfinite(least) & np.isfinite(most)
-    inside[bounded] = (least[bounded] + most[bounded]) / 2
-    return inside
+def middle_of(least: ca.SX, most: ca.SX) -> ca.SX:
+    """Return the middle of each range, or else 0, or else a unit inside its one bound."""
+    inside = ca.fmin(ca.fmax(0, least + 1), most - 1)
+    return ca.if_else(most - least < np.inf, (least + most) / 2, inside)
 
 
-def _root(residual: ca.SX, control: ca.SX, start: Array) -> ca.SX:
+def _root(residual: ca.SX, control: ca.SX, start: ca.SX) -> ca.SX:
     slopes = ca.jacobian(residual, control)
-    step, root = -ca.solve(slopes, residual), ca.SX(ca.DM(start))
+    step, root = -ca.solve(slopes, residual), start
     if not ca.depends_on(slopes, control):
         return ca.substitute(control + step, control, root)
     size, length, least = ca.sumsqr(residual), ca.SX(1), ca.SX(np.inf)

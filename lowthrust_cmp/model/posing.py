@@ -79,7 +79,7 @@ def pose(statement: Statement) -> Posed:
         return rows + ca.vertcat(ca.SX(count, 1), *slacks)
 
     phases, links, guesses = list[Phase](), [], []
-    systems = [_paced(stated.system, pace, duration) for stated in statement.phases]
+    systems = [_paced(stated.general, pace) for stated in statement.phases]
     for system, part in zip(systems, parts, strict=True):
         times = part.times / duration
         times[0] = phases[-1].last if phases else 0.0
@@ -113,7 +113,7 @@ def pose(statement: Statement) -> Posed:
     least = np.r_[np.full(state.numel(), -np.inf), np.full(pace.numel(), _LEAST_PACE)]
     ocp = OptimalControlProblem(
         system,
-        np.zeros(1),
+        np.r_[statement.parameters.values, duration],
         ends,
         (least, np.full(whole.numel(), np.inf)),
         max_step=_MAX_STEP,
@@ -123,8 +123,13 @@ def pose(statement: Statement) -> Posed:
     return Posed(statement, ocp, Path.joined(guesses))
 
 
-def _paced(system: System, pace: ca.SX, duration: float) -> System:
-    """The system along τ. The pace is a state, or empty if all times are fixed."""
+def _paced(system: System, pace: ca.SX) -> System:
+    """The system along τ. The pace is a state, or empty if all times are fixed.
+
+    The guessed duration is one more parameter, so that the kernels do not depend on it.
+    """
+    duration = ca.SX.sym("duration")
+    system = replace(system, parameters=ca.vertcat(system.parameters, duration))
     rate, law = duration * (pace if pace.numel() else 1), system.law
     if law is not None:
         law = replace(law, costate=ca.vertcat(law.costate, ca.SX.sym("lambda", pace.numel())))

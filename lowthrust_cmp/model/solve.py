@@ -1,9 +1,10 @@
 """`solve_model`: a direct solve, the mapping, shooting, and a flight that gives the status."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lowthrust_cmp.model.balls import solved_with_cones
 from lowthrust_cmp.model.checks import LIMITS, Verdict, judge
 from lowthrust_cmp.model.definition import Model
 from lowthrust_cmp.model.flight import fly_table
+from lowthrust_cmp.model.parameters import Parameters
 from lowthrust_cmp.model.polish import Obstacle, Polished, inside_the_ends, polished
 from lowthrust_cmp.model.posing import Posed, pose
 from lowthrust_cmp.model.solution import ModelSolution
@@ -40,12 +42,14 @@ _FAULTS = {
 def solve_model(
     model: Model,
     *,
+    parameters: Mapping[Any, float] | None = None,
     direct: str | Method = "hs",
     polish: bool = True,
     time_limit_s: float | None = None,
 ) -> ModelSolution:
     """Find a local optimum of a model, and fly it again to give it a status.
 
+    `parameters` gives new values to some of the model's own, which compiles nothing.
     `direct` is the method whose multipliers start the shooting, or its name. Its `nodes` are those
     of each phase. Without `polish`, the answer is the direct one. After `time_limit_s` the solvers
     stop, and their best attempt is flown and reported.
@@ -56,6 +60,9 @@ def solve_model(
         raise InputError(f"polish: got {polish!r}. Use True or False.")
     if time_limit_s is not None:
         require_time_limit(time_limit_s)
+    if parameters is not None:
+        changes = Parameters.of(parameters)
+        model = replace(model, parameters=statement_of(model).parameters.changed(changes))
     with time_limit(time_limit_s or math.inf):
         return _best_answer(pose(statement_of(model)), _solver(direct), polish)
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.kernels.once import built_once
+from lowthrust_cmp.model.bounds import sorted_bounds
 from lowthrust_cmp.model.expressions import Conditions, Scope, index_in, symbols
 from lowthrust_cmp.model.laws import derived_law, given_law
+from lowthrust_cmp.model.parameters import Parameters
 from lowthrust_cmp.model.solution import ModelSolution
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.system import System
@@ -27,9 +28,10 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class StatedPhase:
-    """A phase's system, and what holds at its end."""
+    """A phase's system, and what holds at its end. Only `general` keeps the parameters' symbols."""
 
     system: System
+    general: System
     is_law_derived: bool
     earliest: float
     latest: float
@@ -44,6 +46,7 @@ class Statement:
     state: ca.SX
     control: ca.SX
     costate: ca.SX
+    parameters: Parameters
     start: Conditions
     phases: tuple[StatedPhase, ...]
     terminal_cost: ca.SX
@@ -61,6 +64,7 @@ class _Symbols:
     state: ca.SX
     control: ca.SX
     costate: ca.SX
+    parameters: Parameters
     of_state: Scope
     of_control: Scope
     of_costate: Scope
@@ -87,6 +91,7 @@ def statement_of(model: "Model") -> Statement:
         state=known.state,
         control=known.control,
         costate=known.costate,
+        parameters=known.parameters,
         start=_end_conditions("start", model.start, known),
         phases=phases,
         terminal_cost=known.of_state.continuous("terminal_cost", model.terminal_cost, 1),
@@ -102,76 +107,64 @@ def _symbols_of(model: "Model") -> _Symbols:
     if model.costates is not None:
         costates = symbols("costates", model.costates, count)
     state = ca.vertcat(states, time)
-    every = ca.vertcat(state, control, costates)
+    parameters = Parameters.of(model.parameters)
+    every = ca.vertcat(state, control, costates, parameters.symbols)
     for index, symbol in enumerate(every.elements()):
         if index_in(every, symbol) != index:
             raise InputError(
-                f"the symbol {symbol} is declared twice among the states, controls, time and "
-                "costates. Give each a symbol of its own."
+                f"the symbol {symbol} is declared twice among the states, controls, time, "
+                "costates and parameters. Give each a symbol of its own."
             )
     return _Symbols(
         state,
         control,
         ca.vertcat(costates, ca.SX.sym("lambda_t")),
-        Scope(state, "states and time"),
-        Scope(ca.vertcat(state, control), "states, controls and time"),
-        Scope(ca.vertcat(state, costates), "states, costates and time"),
+        parameters,
+        Scope(state, "states, time and parameters", parameters),
+        Scope(ca.vertcat(state, control), "states, controls, time and parameters", parameters),
+        Scope(ca.vertcat(state, costates), "states, costates, time and parameters", parameters),
     )
 
 
 def _stated(name: str, phase: "Phase", known: _Symbols) -> StatedPhase:
     state, control, count = known.state, known.control, known.state.numel() - 1
-    rates = known.of_control.continuous(f"{name}.dynamics", phase.dynamics, count)
-    cost = known.of_control.continuous(f"{name}.running_cost", phase.running_cost, 1)
-    least, most, path = _bounds(f"{name}.bounds", phase.bounds, known)
-    # A control that acts on nothing, as in a coast, would leave the solvers no unique answer.
-    used = ca.which_depends(ca.vertcat(rates, cost, path), control, 1, False)
-    idle = np.logical_not(used)
-    least[idle] = most[idle] = np.clip(0.0, least, most)[idle]
-    parameter, rates = ca.SX.sym("unused"), ca.vertcat(rates, 1)
-    system = System("model", state, control, parameter, rates, cost, path, (least, most))
-    law = None
+    scope = known.of_control
+    rates = scope.continuous(f"{name}.dynamics", phase.dynamics, count, for_kernels=True)
+    cost = scope.continuous(f"{name}.running_cost", phase.running_cost, 1, for_kernels=True)
+    motion, rates = ca.vertcat(rates, cost), ca.vertcat(rates, 1)
+    limits, path = sorted_bounds(f"{name}.bounds", phase.bounds, scope, control, motion)
+    general = System(
+        "model", state, control, known.parameters.symbols, rates, cost, path, limits.numbers
+    )
     if phase.law is not None:
-        given = known.of_costate.read(f"{name}.law", phase.law, control.numel())
+        size = control.numel()
+        given = known.of_costate.read(f"{name}.law", phase.law, size, for_kernels=True)
         # So one law serves the phases in which a control is fixed too.
-        for index in np.flatnonzero(least == most).tolist():
-            given[index] = least[index]
-        law = given_law(given, known.costate)
+        for index in np.flatnonzero(np.equal(*limits.numbers)).tolist():
+            given[index] = limits.expressions[0][index]
+        general = replace(general, law=given_law(given, known.costate))
     elif not ca.depends_on(path, control):
-        law = derived_law(system, known.costate)
+        general = replace(general, law=derived_law(general, limits, known.costate))
     after = state
     if phase.jump is not None:
         after = ca.vertcat(known.of_state.continuous(f"{name}.jump", phase.jump, count), state[-1])
     return StatedPhase(
-        replace(system, law=law),
+        _valued(general, known.parameters),
+        general,
         phase.law is None,
-        *_time_range(f"{name}.end_time", phase.end_time),
+        *_time_range(f"{name}.end_time", phase.end_time, known.parameters),
         _end_conditions(f"{name}.end", phase.end, known),
         after,
     )
 
 
-def _bounds(name: str, bounds: Any, known: _Symbols) -> tuple[Array, Array, ca.SX]:
-    """The least and the greatest of each control, and the other bounds as rows of at most 0."""
-    conditions = known.of_control.conditions(name, bounds)
-    most = np.full(known.control.numel(), np.inf)
-    least, others = -most, []
-    both_ways = [sides for pair in conditions.equations for sides in (pair, pair[::-1])]
-    for place, (low, high) in enumerate([*both_ways, *conditions.inequalities]):
-        if high.is_constant() and (index := index_in(known.control, low)) is not None:
-            most[index] = min(most[index], float(high))
-        elif low.is_constant() and (index := index_in(known.control, high)) is not None:
-            least[index] = max(least[index], float(low))
-        elif place < len(both_ways):
-            raise InputError(f"{name}: an equation there can only fix a control. Use <= or >=.")
-        else:
-            others.append((low, high))
-    for index in np.flatnonzero(least > most).tolist():
-        raise InputError(
-            f"{name}: {known.control[index]} must be at least {least[index]:g} and at most "
-            f"{most[index]:g}. Leave it some room."
-        )
-    return least, most, Conditions(inequalities=tuple(others)).rows
+def _valued(system: System, parameters: Parameters) -> System:
+    """Return a phase's system with the parameters' values in place of their symbols."""
+    valued, law = parameters.valued, system.law
+    if law is not None:
+        law = replace(law, switching=valued(law.switching), control=valued(law.control))
+    dynamics, cost, path = map(valued, (system.dynamics, system.cost, system.path))
+    return replace(system, dynamics=dynamics, cost=cost, path=path, law=law)
 
 
 def _end_conditions(name: str, value: Any, known: _Symbols) -> Conditions:
@@ -183,8 +176,13 @@ def _end_conditions(name: str, value: Any, known: _Symbols) -> Conditions:
     return conditions
 
 
-def _time_range(name: str, value: Any) -> tuple[float, float]:
-    pair = tuple(value) if isinstance(value, list | tuple) else (value, value)
+def _time_range(name: str, value: Any, parameters: Parameters) -> tuple[float, float]:
+    def number(time: Any) -> Any:
+        if not isinstance(time, ca.SX):
+            return time
+        return float(Scope(ca.SX(0, 1), "parameters", parameters).read(name, time, 1))
+
+    pair = tuple(map(number, value if isinstance(value, list | tuple) else (value, value)))
     are_numbers = all(isinstance(each, Real) and not isinstance(each, bool) for each in pair)
     if len(pair) != 2 or not are_numbers or not 0 <= pair[0] <= pair[1] < math.inf:
         raise InputError(

@@ -144,7 +144,6 @@ def estimate_sweep(sweep: Sweep) -> SweepSize:
     for index, line in enumerate(islice(sweep_lines.lines(sweep), stride // 2, None, stride)):
         if index == 0:  # which loads or compiles the kernels
             next(sweep_cases.solved_cells(sweep.problem, **line))
-        # The thread's own time leaves out a compiler that a later case may wait for.
         started, count = time.thread_time(), 0
         for count, _ in enumerate(sweep_cases.solved_cells(sweep.problem, **line), 1):  # noqa: B007
             if time.thread_time() - started > _SAMPLE_SECONDS:
