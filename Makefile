@@ -20,17 +20,16 @@ lint: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build -q
 
-# The core alone, from its wheel, in an empty folder, with a compiler and without.
+# The core alone, from its wheel, in an empty folder, and with no program on the path.
 wheel: | $(BIN)/python
 	rm -rf dist
 	$(BIN)/python -m pip wheel -q --disable-pip-version-check --no-deps -w dist .
 	$(PYTHON) -m venv dist/env
 	dist/env/bin/python -m pip install -q --disable-pip-version-check dist/*.whl
 	mkdir dist/empty
-	cd dist/empty && ../env/bin/lowthrust solve earth-mars --quiet --out mars
+	cd dist/empty && PATH= LOWTHRUST_CACHE_DIR=cache ../env/bin/lowthrust solve earth-mars --quiet --out mars
 	test -s dist/empty/mars/report.html
 	test -f dist/env/lib/python*/site-packages/lowthrust_cmp/py.typed
-	cd dist/empty && CC=no-compiler ../env/bin/lowthrust solve earth-mars --quiet
 
 # The lowest versions that pyproject.toml allows, the extras' too.
 lowest:
@@ -45,7 +44,7 @@ lowest:
 
 benchmark: .venv/installed
 	for name in solve_time start_up first_run warm convex generated optimality spirals tours tops guidance sweep; do \
-		LOWTHRUST_COMPILE=wait $(BIN)/python benchmarks/$$name.py || exit; \
+		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 
 $(BIN)/python:

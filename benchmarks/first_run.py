@@ -1,34 +1,33 @@
-"""The whole process with an empty cache, beside one with no compiler and a later one."""
+"""The whole process on its first run and on its second, with an empty cache or with new physics."""
 
 import tempfile
 import time
-from pathlib import Path
 from statistics import median
 
 from measuring import print_header, print_row, run_alone
 
 RUNS = 3
+# The first starts with an empty cache, and each of the others with what that one left there.
+CASES = "earth-dionysus", "margo-sg344", "gto-geo"
 
 
-def seconds(name: str, cache: str, **environment: str) -> float:
-    environment |= {"LOWTHRUST_CACHE_DIR": cache, "LOWTHRUST_COMPILE": "background"}
+def seconds(name: str, cache: str) -> float:
     started = time.perf_counter()
-    result, _ = run_alone("-m", "lowthrust_cmp", "solve", name, "--json", **environment)
+    result, _ = run_alone("-m", "lowthrust_cmp", "solve", name, "--json", LOWTHRUST_CACHE_DIR=cache)
     assert result["status"] == "optimal"
     return time.perf_counter() - started
 
 
-def one_round(name: str) -> tuple[float, float, float]:
-    with tempfile.TemporaryDirectory() as without, tempfile.TemporaryDirectory() as cache:
-        times = seconds(name, without, CC="no-compiler"), seconds(name, cache)
-        while any(Path(cache).glob("*.job")):
-            time.sleep(0.1)
-        return *times, seconds(name, cache)
+def one_round(name: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as cache:
+        if name != CASES[0]:
+            seconds(CASES[0], cache)
+        return seconds(name, cache), seconds(name, cache)
 
 
 if __name__ == "__main__":
-    print_header("case", "no compiler", "empty cache", "their ratio", "a later run")
-    for case in "earth-dionysus", "mars-window", "margo-sg344":
+    print_header("case", "first run", "second run", "their ratio")
+    for case in CASES:
         rounds = [one_round(case) for _ in range(RUNS)]
-        none, empty, later = (f"{median(each):.2f} s" for each in zip(*rounds, strict=True))
-        print_row(case, none, empty, f"{median(each[1] / each[0] for each in rounds):.2f}", later)
+        first, second = (f"{median(each):.2f} s" for each in zip(*rounds, strict=True))
+        print_row(case, first, second, f"{median(each[0] / each[1] for each in rounds):.2f}")

@@ -11,7 +11,7 @@ def run_alone(*words: object, **environment: str) -> tuple[Any, float]:
     """The JSON that Python prints for these arguments in a new process, and its peak MB."""
     with subprocess.Popen(
         [sys.executable, *map(str, words)],
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "LOWTHRUST_COMPILE": "wait"} | environment,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"} | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
     ) as process:

@@ -1,4 +1,4 @@
-"""Time and peak memory of `lowthrust solve`, with compiled kernels and without."""
+"""Time and peak memory of `lowthrust solve`, with the kernels cached."""
 
 import tempfile
 from pathlib import Path
@@ -28,21 +28,19 @@ def spiral(turns: int) -> str:
     )
 
 
-def measure(*words: object, **environment: str) -> str:
+def measure(*words: object) -> str:
     command = "-m", "lowthrust_cmp", "solve", "--json", *words
-    run_alone(*command, **environment)  # fills the cache
-    results, megabytes = zip(
-        *(run_alone(*command, **environment) for _ in range(RUNS)), strict=True
-    )
+    run_alone(*command)  # fills the cache
+    results, megabytes = zip(*(run_alone(*command) for _ in range(RUNS)), strict=True)
     assert all(result["status"] == "optimal" for result in results)
     return f"{median(result['solve_seconds'] for result in results):.2f} s, {max(megabytes):.0f} MB"
 
 
 if __name__ == "__main__":
-    print_header("case", "told the revolutions", "not told", "not told, no compiler")
+    print_header("case", "told the revolutions", "not told")
     for name, count in REVOLUTIONS.items():
         told = measure(name, "--revolutions", count)
-        print_row(name, told, measure(name), measure(name, CC="no-compiler"))
+        print_row(name, told, measure(name))
     print(f"\nmargo-sg344: {measure('margo-sg344')}")
     with tempfile.TemporaryDirectory() as folder:
         for turns in 5, 50:

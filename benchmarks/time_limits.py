@@ -184,7 +184,7 @@ def main(limit_s: str = "10", *names: str) -> None:
     print_header("case", "status", "seconds with no kernels", "seconds again", "MB")
     for name in names or CASES:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
-            cold = {"LOWTHRUST_CACHE_DIR": cache, "LOWTHRUST_COMPILE": "background"}
+            cold = {"LOWTHRUST_CACHE_DIR": cache}
             runs = [run_alone(__file__, "--one", name, limit_s, **cold) for _ in range(2)]
         seconds = (f"{run['seconds']:.1f}" for run, _ in runs)
         print_row(name, runs[1][0]["status"], *seconds, round(max(size for _, size in runs)))

@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 # A function of more operations than this gets LLVM's quickest choice of registers. That compiles
 # three times as fast, and runs about a third slower.
 _MOST_TUNED = 10_000
-# Compiling such a function cannot be interrupted, and takes about this long for each operation.
-_SECONDS_PER_OPERATION = 6e-6
+# Compiling such a function does not look at the clock, and takes about this long for each operation.
+_SECONDS_PER_OPERATION = 9e-6
 
 
 class Symbolic(Protocol):

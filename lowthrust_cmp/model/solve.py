@@ -10,6 +10,7 @@ import numpy as np
 
 from lowthrust_cmp.deadline import OutOfTime, require_time_limit, time_limit, wrapping_up
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.interrupts import interruptible
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.method import DirectSolver, Method
 from lowthrust_cmp.methods.names import method_named
@@ -63,7 +64,7 @@ def solve_model(
     if parameters is not None:
         changes = Parameters.of(parameters)
         model = replace(model, parameters=statement_of(model).parameters.changed(changes))
-    with time_limit(time_limit_s or math.inf):
+    with interruptible(), time_limit(time_limit_s or math.inf):
         return _best_answer(pose(statement_of(model)), _solver(direct), polish)
 
 
