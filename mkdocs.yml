@@ -51,4 +51,5 @@ nav:
       - scale-factor.md
       - performance.md
       - architecture.md
+      - kernels.md
       - extending.md
