@@ -12,7 +12,8 @@ from lowthrust_cmp.ephemeris.constants import AU_KM, RADIUS_KM
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 
 def dive(**constraints):
@@ -57,7 +58,9 @@ def test_a_jump_is_allowed_only_on_the_floor():
 
     def failed_check(altitude_km, nodes=solution.nodes):
         mission = type(flight.leg.mission)(dive(min_altitude_km=altitude_km))
-        return judge_costate(mission, flight.leg.choice, costate, Stages(), nodes).failed_check
+        return verdict_on(
+            mission, flight.leg.choice, Costates(costate, nodes), Stages()
+        ).failed_check
 
     assert failed_check(20) is None
     assert failed_check(19) is checks.COSTATE_GAPS

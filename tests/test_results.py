@@ -75,7 +75,7 @@ def test_a_name_stays_text_in_a_plot(mars):
 
 def test_a_solution_that_is_dropped_frees_its_flight():
     solution = lt.solve(lt.load_problem("earth-mars"))
-    log = weakref.ref(flight_of(solution).integrator)
+    log = weakref.ref(flight_of(solution).legs[0].integrator)
     del solution
     gc.collect()
     assert log() is None

@@ -15,7 +15,7 @@ from lowthrust_cmp.ephemeris.frames import to_ecliptic
 from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.verify import arcs, checks, transversality
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 EARTH_KM, SUN_KM = RADIUS_KM["earth"], RADIUS_KM["sun"]
 

@@ -18,7 +18,8 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 MU = MU_KM3_S2["earth"]
 # So high that the acceleration is constant.
@@ -121,7 +122,9 @@ def test_an_extremal_to_one_orbit_of_a_set_is_not_optimal_for_the_set():
     one = optimum(about("earth", 12, first, {"match": "orbit", "elements": orbit(15_000, 0.1, 20)}))
     problem = about("earth", 12, first, any_with(semi_major_axis_km=15_000))
     choice = Choice(0, one.time_of_flight_days)
-    verdict = judge_costate(Mission(problem), choice, one.initial_costate, Stages(), one.nodes)
+    verdict = verdict_on(
+        Mission(problem), choice, Costates(one.initial_costate, one.nodes), Stages()
+    )
     assert verdict.failed_check is checks.TRANSVERSALITY
 
 

@@ -12,7 +12,8 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 APOPHIS = Path(__file__).parents[1] / "examples/earth-apophis.toml"
 
@@ -62,9 +63,9 @@ def test_a_result_with_nodes_is_saved_flown_and_shot_again(impulsive, tmp_path):
 )
 def test_a_gap_at_a_node_fails_the_flight(impulsive, part, check):
     leg, nodes = flight_of(impulsive).leg, list(impulsive.nodes)
-    given = leg.mission, leg.choice, impulsive.initial_costate, Stages()
-    assert judge_costate(*given, nodes).solved
+    given = leg.mission, leg.choice
+    assert verdict_on(*given, Costates(impulsive.initial_costate, nodes), Stages()).solved
     moved = tuple((1 + 3e-7) * value for value in getattr(nodes[1], part))
     nodes[1] = replace(nodes[1], **{part: moved})
-    verdict = judge_costate(*given, nodes)
+    verdict = verdict_on(*given, Costates(impulsive.initial_costate, nodes), Stages())
     assert not verdict.solved and not check.passes(verdict.flight)

@@ -16,7 +16,7 @@ from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 EPOCH = "2027-03-10 TDB"
 MU = {"earth": 398_600.435507, "mars": 42_828.375816}

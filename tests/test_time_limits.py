@@ -18,7 +18,7 @@ from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions import nlp, solver_process
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 # The period of a circular orbit of 7,000 km about the Earth.
 LOW_DAYS = 5828.5 / 86_400

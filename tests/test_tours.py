@@ -17,7 +17,7 @@ from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.search.limits import search_within_limits
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.encounters import judge_tour
+from lowthrust_cmp.verify.verdict import verdict_on
 
 
 def jiang(**changes):
@@ -163,8 +163,7 @@ def test_the_verifier_refuses_the_flight_for_another_problem(by_mars, changes, c
     flight = flight_of(by_mars)
 
     def verdict(problem):
-        given = flight.leg.choice, flight.days, by_mars.initial_costate, by_mars.nodes
-        return judge_tour(Mission(problem), *given, Stages())
+        return verdict_on(Mission(problem), flight.leg.choice, flight.control, Stages())
 
     assert verdict(jiang()).status == "optimal"
     assert verdict(jiang(**changes)).failed_check.name == check
@@ -173,11 +172,11 @@ def test_the_verifier_refuses_the_flight_for_another_problem(by_mars, changes, c
 def test_the_verifier_refuses_a_date_that_is_not_the_best_and_a_gap_in_the_mass():
     found = optimum(hopping())
     flight = flight_of(found)
-    given = flight.leg.choice, flight.days, found.initial_costate
+    given = flight.leg.choice, flight.control, Stages()
     freed = Mission(hopping(after_days=[200, 240]))
-    assert judge_tour(freed, *given, found.nodes, Stages()).failed_check.name == "encounters"
+    assert verdict_on(freed, *given).failed_check.name == "encounters"
     heavier = Mission(hopping(mass_change_kg=1e-3))
-    assert judge_tour(heavier, *given, found.nodes, Stages()).failed_check.name == "miss"
+    assert verdict_on(heavier, *given).failed_check.name == "miss"
 
 
 def test_an_arrival_speed_lies_between_a_rendezvous_and_a_flyby():

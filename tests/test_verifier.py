@@ -11,9 +11,10 @@ from lowthrust_cmp.mission.leg import whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify import checks, integrator
-from lowthrust_cmp.verify import flight as flying
-from lowthrust_cmp.verify.verdict import judge_costate, judge_table
+from lowthrust_cmp.verify import checks, integrator, legs
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.flight import fly
+from lowthrust_cmp.verify.verdict import verdict_on
 
 
 def verdict(solution, problem=None, costate=None, **changes):
@@ -21,7 +22,7 @@ def verdict(solution, problem=None, costate=None, **changes):
     mission = Mission(problem or solution.problem)
     choice = flight_of(solution).leg.choice.replace(**changes)
     costate = solution.initial_costate if costate is None else costate
-    return judge_costate(mission, choice, costate, Stages())
+    return verdict_on(mission, choice, Costates(costate), Stages())
 
 
 def test_the_optimum_passes(solved):
@@ -53,7 +54,7 @@ def test_a_coast_between_two_steps_is_found_and_a_flight_that_omits_it_misses(so
 
     def switches(lowering):
         costate = np.array(best.initial_costate) - lowering * np.eye(7)[6]
-        return flying.fly_costate(flight.leg, costate)
+        return fly(flight.leg, Costates(costate))
 
     low, high = 0.0, 0.1
     for _ in range(16):  # to where the middle burn is about to vanish
@@ -104,14 +105,14 @@ def test_an_optimum_to_a_point_is_none_to_anywhere_on_its_orbit():
 
 def test_a_hamiltonian_that_drifts_is_rejected(solved, monkeypatch):
     """H is evaluated with a μ that is a little off, as if the flight had obeyed another model."""
-    evaluate, solution = flying._hamiltonian, solved("earth-mars")
+    evaluate, solution = legs._hamiltonian, solved("earth-mars")
 
     def with_other_mu(flown, *others):
         flown.parameters = flown.parameters * np.r_[1.001, np.ones(len(flown.parameters) - 1)]
         del flown.rows
         return evaluate(flown, *others)
 
-    monkeypatch.setattr(flying, "_hamiltonian", with_other_mu)
+    monkeypatch.setattr(legs, "_hamiltonian", with_other_mu)
     assert verdict(solution).failed_check is checks.DRIFT
 
 
@@ -120,8 +121,8 @@ def test_a_table_that_arrives_with_too_much_thrust_is_rejected(mars):
     weaker = mars.replace(spacecraft=mars.spacecraft.replace(thrust_n=0.5 / 1.01))
     same_thrust = replace(table.thrust_table, shares=1.01 * np.array(table.thrust_table.shares))
     choice = flight_of(table).leg.choice
-    assert judge_table(Mission(mars), choice, table.thrust_table, Stages()).status == "feasible"
-    judged = judge_table(Mission(weaker), choice, same_thrust, Stages())
+    assert verdict_on(Mission(mars), choice, table.thrust_table, Stages()).status == "feasible"
+    judged = verdict_on(Mission(weaker), choice, same_thrust, Stages())
     assert judged.failed_check is checks.THRUST_LIMIT
 
 
@@ -141,4 +142,4 @@ def test_an_error_that_is_not_a_number_fails(solved):
     leg = whole_leg(
         Mission(solved("earth-mars").problem), flight_of(solved("earth-mars")).leg.choice
     )
-    assert not check.passes(flying.fly_costate(leg, solved("earth-mars").initial_costate))
+    assert not check.passes(fly(leg, Costates(solved("earth-mars").initial_costate)))

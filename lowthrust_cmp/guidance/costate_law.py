@@ -14,15 +14,15 @@ from lowthrust_cmp.guidance.smallest_miss import smallest_miss
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
 from lowthrust_cmp.methods.direct import run_smooth
-from lowthrust_cmp.methods.method import MAX_NODES
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.shooting.burns import stretched
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 FALLBACKS = "convex", "no_reserve", "smallest_miss", "old_plan"
 _FALLBACKS_THAT_MISS = "smallest_miss", "old_plan"

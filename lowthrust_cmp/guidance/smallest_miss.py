@@ -11,8 +11,8 @@ from lowthrust_cmp.guesses.guess import Guess
 from lowthrust_cmp.guidance.tolerance import Tolerance
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.direct import DirectRun
-from lowthrust_cmp.methods.method import MAX_NODES
 from lowthrust_cmp.ocp.ends import Ends, EndShape
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 
 # A miss of this many times the tolerance costs about as much as burning all the way.

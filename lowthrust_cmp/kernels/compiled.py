@@ -18,7 +18,7 @@ from lowthrust_cmp.kernels.translation import translated
 
 log = logging.getLogger(__name__)
 
-# A function of more operations than this gets LLVM's quickest choice of registers. That compiles
+# A larger function gets LLVM's quickest choice of registers, with which it compiles
 # three times as fast, and runs about a third slower.
 _MOST_TUNED = 10_000
 # Compiling such a function does not look at the clock, and takes about this long for each operation.

@@ -12,10 +12,11 @@ from lowthrust_cmp.guesses.guess import Guess, guess_along
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.direct import MAX_MOVES
-from lowthrust_cmp.methods.method import MAX_NODES, coordinates_for
+from lowthrust_cmp.methods.method import coordinates_for
 from lowthrust_cmp.mission.choice import DATES
 from lowthrust_cmp.mission.coast_phases import split_at_coasts
 from lowthrust_cmp.mission.transfer import Transfer
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.shooting.shooter import BRIEF, Shooter
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted

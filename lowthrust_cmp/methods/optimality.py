@@ -17,7 +17,8 @@ from lowthrust_cmp.shooting.shooter import EXACT, Shot
 from lowthrust_cmp.shooting.switch_times import shot_with_burns
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 # A fine fit of a moving end gives the cost a false curvature in a date, below this share of the
 # costate's size.
@@ -43,10 +44,10 @@ def judge_extremal(polished: Polished, stages: Stages) -> Judged:
     has_nodes = tested is not None and mission.objective.smoothing == 0
     verdict = None
     if not (has_nodes and _magnification(shooter, shot) > _MOST_MAGNIFICATION):
-        verdict = judge_costate(mission, found.choice, found.costate, stages)
+        verdict = verdict_on(mission, found.choice, Costates(found.costate), stages)
     if tested is not None and has_nodes and (verdict is None or not verdict.solved):
         nodes = _nodes(tested.shooter, tested.shot, tested.arrivals)
-        verdict = judge_costate(mission, found.choice, found.costate, stages, nodes)
+        verdict = verdict_on(mission, found.choice, Costates(found.costate, nodes), stages)
     assert verdict is not None
     if tested is None:
         return Judged(Answer(verdict, found.costate))

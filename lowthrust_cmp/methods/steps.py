@@ -30,7 +30,7 @@ from lowthrust_cmp.results.conclusion import Conclusion, ShootingMissed
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.solution import Solution, direct_run_of
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 
 def solve_direct(

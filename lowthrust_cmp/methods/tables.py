@@ -19,8 +19,8 @@ from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.correction import corrected, within_limit
 from lowthrust_cmp.verify.equations import ThrustTable
-from lowthrust_cmp.verify.flight import fly_costate
-from lowthrust_cmp.verify.verdict import Verdict, judge_table
+from lowthrust_cmp.verify.legs import fly_costate
+from lowthrust_cmp.verify.verdict import Verdict, verdict_on
 
 # One RK7(8) step follows this much of a turn far more closely than a table has to arrive.
 _TABLE_ANGLE = math.tau / 30
@@ -114,7 +114,7 @@ def _judged(leg: Leg, control: _Control, stages: Stages) -> Verdict:
         plain(np.r_[before, days, after]),
         plain(np.pad(control.shares, [(len(before), len(after)), (0, 0)])),
     )
-    return judge_table(leg.mission, leg.choice, table, stages)
+    return verdict_on(leg.mission, leg.choice, table, stages)
 
 
 def _table(run: DirectRun) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.results.solution import Solution, flight_of
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.tour import TourFlight
+from lowthrust_cmp.verify.flight import Flight
 
 _WORDS = {
     checks.TRANSVERSALITY: "transversality residual",
@@ -31,6 +31,9 @@ def check_rows(solution: Solution) -> list[dict[str, object]]:
         required = checks.OF_A_STEERED_FLIGHT
     bears = {
         checks.COSTATE_GAPS: bool(solution.nodes),
+        # The row for the encounters stands for these, which need the bodies' files.
+        checks.DATES: False,
+        checks.INTERIOR_POINTS: False,
         checks.DRY_MASS: problem.least_final_mass_kg is not None,
         checks.LAUNCHER: problem.departure.launcher is not None,
         checks.FLOOR: bool(problem.floors),
@@ -51,7 +54,7 @@ def check_rows(solution: Solution) -> list[dict[str, object]]:
         rows.append(
             _row("gaps in the state at nodes, relative", flight.pieces.state_gaps, miss.limit)
         )
-    if isinstance(flight, TourFlight) and solution.encounters:
+    if solution.encounters:
         rows.append(_encounters_row(flight, miss.limit))
     for check in required:
         if check not in (checks.COMPLETE, miss) and bears.get(check, True):
@@ -60,7 +63,7 @@ def check_rows(solution: Solution) -> list[dict[str, object]]:
     return rows
 
 
-def _encounters_row(flight: TourFlight, limit: float) -> dict[str, object]:
+def _encounters_row(flight: Flight, limit: float) -> dict[str, object]:
     words = "gaps at the encounters, relative"
     try:
         return _row(words, sum(each.gap(flight.model.units) for each in flight.passages), limit)

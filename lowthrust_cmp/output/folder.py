@@ -10,7 +10,6 @@ from lowthrust_cmp.output import report, spk
 from lowthrust_cmp.output.files import is_ours, require_writable, set_aside, write_files
 from lowthrust_cmp.output.oem import oem_text
 from lowthrust_cmp.output.result import RESULT_FILE, load_solution, result_json
-from lowthrust_cmp.output.samples import legs_of
 from lowthrust_cmp.output.trajectory_table import trajectory_csv
 from lowthrust_cmp.results.solution import NAIF_ID, Solution, departure_epoch, flight_of
 
@@ -58,7 +57,7 @@ def save_solution(solution: Solution, folder: Path) -> Path:
         plots = pictures(solution)
         if solution.solved and (start := departure_epoch(solution)) is not None:
             centre = problem.central_body.known_as or problem.central_body.name or "unknown"
-            legs = legs_of(flight_of(solution))
+            legs = flight_of(solution).dated_legs
             files["trajectory.oem"] = oem_text(problem.name, centre, start, legs).encode()
         if spk.obstacle(solution) is None and is_installed("spiceypy"):
             files["trajectory.bsp"] = spk.spk_bytes(solution, NAIF_ID)

@@ -17,7 +17,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.ephemeris.epochs import J2000_JD, Epoch, leap_seconds_frozen
 from lowthrust_cmp.ephemeris.frames import to_equator
-from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.legs import FlownLeg
 
 # Lagrange interpolation through eight rows. GMAT takes no degree above 9.
 _DEGREE = 7
@@ -29,7 +29,7 @@ _ROUNDING_DAYS, _SHORTEST_DAYS = 1e-6 / DAY_S, 1 / DAY_S
 _LONGEST_VALUE = 200
 
 
-def oem_text(name: str, centre: str, start: Epoch, legs: Sequence[tuple[float, Flight]]) -> str:
+def oem_text(name: str, centre: str, start: Epoch, legs: Sequence[tuple[float, FlownLeg]]) -> str:
     """Return the message for the legs of a flight, each given after the day on which it starts.
 
     It has a segment for each arc between jumps in thrust, so that no reader interpolates over one.
@@ -61,7 +61,7 @@ def _arcs(days: Array) -> Iterator[list[int]]:
     return ([first, after - 1] for first, after in pairwise([*firsts, len(days)]))
 
 
-def _rows(leg: Flight, ends: list[int]) -> tuple[Array, Array]:
+def _rows(leg: FlownLeg, ends: list[int]) -> tuple[Array, Array]:
     """Sample an arc so finely that Lagrange interpolation follows it. Return days and states.
 
     The odd rows of the working table are the middles of the steps, at which the error is measured.

@@ -45,7 +45,7 @@ from lowthrust_cmp.output.summary import setting_name
 from lowthrust_cmp.results.parts import MappedCostates
 from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
 from lowthrust_cmp.text import printable
-from lowthrust_cmp.verify.flight import fly_costate
+from lowthrust_cmp.verify.legs import fly_costate
 
 _HAIRLINE = 0.3
 _OWN_TITLES = {"costates": "multipliers and costates", "iterations": "the convex loop"}

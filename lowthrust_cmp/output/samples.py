@@ -4,22 +4,14 @@ import numpy as np
 
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.tour import TourFlight
 
 _POINTS_PER_STEP = 4
-
-
-def legs_of(flight: Flight) -> list[tuple[float, Flight]]:
-    """Each leg as a flight of its own, after the day on which it starts."""
-    if isinstance(flight, TourFlight):
-        return list(zip(flight.days[:, 0].tolist(), flight.legs, strict=False))
-    return [(0.0, flight)]
 
 
 def drawn_flight(flight: Flight, is_long: bool) -> Trajectory:
     """A long one has rows enough. A row of NaN between two legs leaves a stay undrawn."""
     parts = []
-    for first_day, leg in legs_of(flight):
+    for first_day, leg in flight.dated_legs:
         flown = leg.trajectory
         rows = np.column_stack([flown.time_days, flown.states, flown.thrust_n])
         if not is_long:

@@ -11,9 +11,8 @@ from lowthrust_cmp.ephemeris.formats.spice import ONE_AT_A_TIME
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.extras import required
 from lowthrust_cmp.output.oem import ascii_line
-from lowthrust_cmp.output.samples import legs_of
 from lowthrust_cmp.results.solution import Solution, departure_epoch, flight_of
-from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.legs import FlownLeg
 
 # The kernel's internal name, by which one of ours is told from someone else's.
 MARK = "written by lowthrust"
@@ -48,7 +47,7 @@ def spk_bytes(solution: Solution, naif_id: int) -> bytes:
     spice, problem = required("spiceypy", "an SPK kernel"), solution.problem
     start = departure_epoch(solution)
     assert start is not None
-    legs = [(start.days + day, *_states(leg)) for day, leg in legs_of(flight_of(solution))]
+    legs = [(start.days + day, *_states(leg)) for day, leg in flight_of(solution).dated_legs]
     name = ascii_line(problem.name)[:_SEGMENT_NAME_LENGTH]
     with ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "flight.bsp")
@@ -64,7 +63,7 @@ def spk_bytes(solution: Solution, naif_id: int) -> bytes:
         return path.read_bytes()
 
 
-def _states(leg: Flight) -> tuple[Array, Array]:
+def _states(leg: FlownLeg) -> tuple[Array, Array]:
     """The days and the states of its rows, and of as many between them as the cubics need."""
     days, states = leg.trajectory.time_days, leg.trajectory.states[:, :6]
     least_days = _LEAST_STEP_S / DAY_S

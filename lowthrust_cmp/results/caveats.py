@@ -11,7 +11,6 @@ from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.problem.encounters import encounter_key
 from lowthrust_cmp.results.messages import Clause
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.tour import TourFlight
 
 # A message names no more rough bodies than this.
 _MOST_NAMED = 2
@@ -59,7 +58,7 @@ def _rough_causes(leg: Leg, encounter_days: Sequence[float]) -> Iterator[str | N
 
 def slow_assists(flight: Flight) -> Iterator[Clause]:
     """Each assist at which the spacecraft is too long near the planet for a patched conic."""
-    for passage in flight.passages if isinstance(flight, TourFlight) else ():
+    for passage in flight.passages:
         encounter = passage.waypoint.encounter
         if encounter.min_altitude_km is None or encounter.known_as is None:
             continue

@@ -20,7 +20,8 @@ from lowthrust_cmp.problem.schema import Problem, require_problem
 from lowthrust_cmp.problem.table import KeyedError
 from lowthrust_cmp.problem.tracks import from_frame
 from lowthrust_cmp.results.caveats import rough_bodies
-from lowthrust_cmp.verify.flight import Flight, fly_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.flight import Flight, fly
 from lowthrust_cmp.verify.third_bodies import deepest_pass
 
 # The keys of a departure that leave its state open, and so cannot be coasted.
@@ -92,7 +93,7 @@ def _flown(mission: Mission, start: Array, days: float) -> Trajectory:
     for first, last in pairwise(np.linspace(0, days, count + 1).tolist()):
         state = states[-1][-1, :6]
         # With no costate, thrust is worth nothing, so the engine stays off.
-        flight = fly_costate(Leg(mission, Choice(first, last - first), state, state), [0.0] * 7)
+        flight = fly(Leg(mission, Choice(first, last - first), state, state), Costates([0.0] * 7))
         _require_whole(flight)
         times.append(first + flight.trajectory.time_days[1:])
         states.append(flight.trajectory.states[1:])

@@ -8,7 +8,6 @@ import numpy as np
 from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.results.messages import Clause
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.tour import TourFlight
 
 # Moving a burn changes its cost by at most the switching function's range, as a share of itself.
 _FLAT_SWITCHING = 1e-3
@@ -30,7 +29,7 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
                 "the engine there if it cannot be throttled",
                 "singular_arc",
             )
-    elif isinstance(flight, TourFlight):
+    elif len(flight.legs) > 1:
         yield from _idle_legs(flight)
     elif (most := abs(flight.switching).max()) < _FLAT_SWITCHING:
         yield Clause(
@@ -40,7 +39,7 @@ def degeneracies(flight: Flight) -> Iterator[Clause]:
         )
 
 
-def _idle_legs(flight: TourFlight) -> Iterator[Clause]:
+def _idle_legs(flight: Flight) -> Iterator[Clause]:
     is_flat = [abs(each.switching).max() < _FLAT_SWITCHING for each in flight.legs]
     if idle := int(np.cumprod(is_flat).sum()):
         legs = "first leg burns" if idle == 1 else f"first {idle} legs burn"

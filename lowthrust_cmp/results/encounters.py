@@ -6,12 +6,12 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.results.parts import EncounterGains, FlownEncounter
 from lowthrust_cmp.verify.encounters import duration_slopes
+from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.passages import Passage
-from lowthrust_cmp.verify.tour import TourFlight
 from lowthrust_cmp.verify.transversality import MOST_ERROR, slope_error
 
 
-def flown_encounters(flight: TourFlight, with_gains: bool) -> tuple[FlownEncounter, ...]:
+def flown_encounters(flight: Flight, with_gains: bool) -> tuple[FlownEncounter, ...]:
     """Those that were reached. Only an optimum's costates give gains."""
     gains = _gains(flight) if with_gains else [None] * len(flight.passages)
     days = flight.days.ravel()[1:-1].reshape(-1, 2).tolist()
@@ -39,7 +39,7 @@ def _flown(passage: Passage, days: list[float], gains: EncounterGains | None) ->
     )
 
 
-def _gains(flight: TourFlight) -> list[EncounterGains | None]:
+def _gains(flight: Flight) -> list[EncounterGains | None]:
     model, gains = flight.model, []
     # From the costate's unit of cost to the result's.
     factor = 1 / DAY_S if model.objective.unit == "days" else 1.0

@@ -18,7 +18,6 @@ from lowthrust_cmp.results.parts import Alternative, FlownState, Gains, Status
 from lowthrust_cmp.results.solution import Solution, with_records
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
-from lowthrust_cmp.verify.tour import TourFlight
 from lowthrust_cmp.verify.transversality import slope_error, time_slopes, transversality_error
 
 
@@ -64,8 +63,7 @@ def report(conclusion: Conclusion, stages: Stages) -> Solution:
 
 
 def _days_of_encounters(answer: Answer | None) -> list[float]:
-    flight = None if answer is None else answer.flight
-    return [each.days[1] for each in flight.passages] if isinstance(flight, TourFlight) else []
+    return [] if answer is None else [each.days[1] for each in answer.flight.passages]
 
 
 def _status(conclusion: Conclusion) -> Status:
@@ -129,7 +127,7 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
             transversality_residual=transversality_error(flight),
             gains=_gains(flight) if solution.status == "optimal" else None,
         )
-    if isinstance(flight, TourFlight):
+    if flight.passages:
         encounters = flown_encounters(flight, with_gains=solution.gains is not None)
         solution = replace(solution, encounters=encounters)
     return with_records(solution, flight, answer.direct_run)

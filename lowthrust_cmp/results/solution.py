@@ -37,9 +37,9 @@ from lowthrust_cmp.results.parts import (
 )
 from lowthrust_cmp.stages import Stage
 from lowthrust_cmp.verify.arcs import Node
+from lowthrust_cmp.verify.controls import Costates
 from lowthrust_cmp.verify.equations import ThrustTable
-from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
-from lowthrust_cmp.verify.tour import fly_tour
+from lowthrust_cmp.verify.flight import Flight, fly
 from lowthrust_cmp.verify.verdict import SecondOrderOutcome
 
 if TYPE_CHECKING:
@@ -191,22 +191,17 @@ class Solution:
         if self._verified is not None:
             return self._verified
         if self.thrust_table is not None:
-            return fly_table(_saved_leg(self), self.thrust_table)
+            return fly(_saved_leg(self), self.thrust_table)
         if self.initial_costate is None:
             raise InputError(f"this result has no flight. {self.message}")
-        leg, costate, smoothing = _saved_leg(self), self.initial_costate, self.steering_smoothing
-        if not self.problem.is_tour:
-            return fly_costate(leg, costate, smoothing, nodes=self.nodes)
         # Each leg but the first starts at a node, whose day has no rounding of a sum in it.
-        starts, firsts = (
-            np.array([each.time_days for each in self.nodes if not each.is_switch]),
-            [0.0],
-        )
-        for each in self.encounters:
-            firsts.append(starts[abs(starts - each.time_days - each.stay_days).argmin()])
-        lasts = [*(each.time_days for each in self.encounters), leg.choice.days]
-        days = np.array(list(zip(firsts, lasts, strict=False)))
-        return fly_tour(leg, days, costate, self.nodes, smoothing)
+        starts = np.array([each.time_days for each in self.nodes if not each.is_switch])
+        days = [
+            (each.time_days, starts[abs(starts - each.time_days - each.stay_days).argmin()])
+            for each in self.encounters
+        ]
+        given = self.initial_costate, self.nodes, self.steering_smoothing
+        return fly(_saved_leg(self), Costates(*given, np.reshape(days, (-1, 2))))
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data travels to another process."""

@@ -9,9 +9,10 @@ from lowthrust_cmp.guesses.guess import Guess
 from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
 from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
 from lowthrust_cmp.methods.direct import DirectRun, first_guess, run_direct
-from lowthrust_cmp.methods.method import MAX_NODES, UNPOLISHED_FINENESS, DirectSolver
+from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS, DirectSolver
 from lowthrust_cmp.methods.refine import Refinement, refine
 from lowthrust_cmp.methods.tables import fly_direct
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.search.findings import Beaten, Outcome, cheapest
 from lowthrust_cmp.search.trial import Trial

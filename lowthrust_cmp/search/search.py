@@ -32,7 +32,8 @@ from lowthrust_cmp.search.tours import search_tour
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
@@ -161,7 +162,7 @@ def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
     if leg.problem.finds_flight_time or not ends_share_an_orbit(leg):
         return None
     zeros = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    verdict = judge_costate(leg.mission, leg.choice, zeros, stages)
+    verdict = verdict_on(leg.mission, leg.choice, Costates(zeros), stages)
     coast = Answer(replace(verdict, second_order="holds"), zeros)  # nothing costs less than nothing
     return coast if coast.requiring(request.revolutions).solved else None
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import MASS
-from lowthrust_cmp.shooting.propagation import FlightBrokeOff
+from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 
 # Far more than a guess that converges needs, so the limit decides no count.

@@ -15,7 +15,8 @@ from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.search.solve import solve
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.studies.sweep_columns import LAUNCH, VECTORS, costate_columns, vector_columns
-from lowthrust_cmp.verify.verdict import judge_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import verdict_on
 
 # The speed that the launcher has for a row's mass. The flight need not use all of it.
 _SPEED_LIMIT = "launch_speed_limit_km_s"
@@ -78,7 +79,7 @@ def solution_of(sweep: Sweep, row: Row) -> Solution:
                 spacecraft=problem.spacecraft.replace(mass_kg=row[LAUNCH["mass_kg"]]),
                 departure=problem.departure.replace(max_excess_speed_km_s=row[_SPEED_LIMIT]),
             )
-        verdict = judge_costate(Mission(posed), Choice(*times, **vectors), costate, stages)
+        verdict = verdict_on(Mission(posed), Choice(*times, **vectors), Costates(costate), stages)
         verdict = replace(verdict, second_order=row.get("second_order") or "unknown")
         if verdict.solved:
             return report(Conclusion(verdict.flight.leg, Answer(verdict, plain(costate))), stages)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.verify.arcs import DEAD_BAND
+from lowthrust_cmp.verify.encounters import AT_A_BOUND_DAYS, date_error, encounter_error
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.launch import launcher_excess
 from lowthrust_cmp.verify.third_bodies import deepest_pass
@@ -65,6 +66,9 @@ DRY_MASS = Check("dry mass", _mass_lacking, AT_DRY_MASS)
 FLOOR = Check("floor", _depth, 1e-6)
 THIRD_BODIES = Check("third bodies", lambda flight: deepest_pass(flight)[0], 0)
 LAUNCHER = Check("launcher", launcher_excess, 1e-9)
+# The miss has the encounters' gaps in it, and so a turn that the planet cannot give.
+DATES = Check("dates", date_error, AT_A_BOUND_DAYS)
+INTERIOR_POINTS = Check("encounters", encounter_error, MOST_ERROR)
 
 # An extremal is flown with Pontryagin's control, so it minimises H and keeps the thrust limit.
 OF_AN_EXTREMAL = (
@@ -78,7 +82,9 @@ OF_AN_EXTREMAL = (
     LAUNCHER,
     FLOOR,
     THIRD_BODIES,
+    DATES,
+    INTERIOR_POINTS,
 )
 OF_A_TABLE = COMPLETE, TABLE_MISS, THRUST_LIMIT, DRY_MASS, LAUNCHER, FLOOR, THIRD_BODIES
 # A flight that costates steer, though they are those of no extremal.
-OF_A_STEERED_FLIGHT = COMPLETE, TABLE_MISS, DRY_MASS, LAUNCHER, FLOOR, THIRD_BODIES
+OF_A_STEERED_FLIGHT = COMPLETE, TABLE_MISS, DRY_MASS, LAUNCHER, FLOOR, THIRD_BODIES, DATES

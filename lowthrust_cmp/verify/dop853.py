@@ -22,7 +22,7 @@ _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.3, 6.0
 _NO_MASS = 1e-6
 
 
-def fly(steps: StepsRecord) -> int:
+def take_steps(steps: StepsRecord) -> int:
     """Log accurate steps towards `steps.end` while there is room, and return why they stopped.
 
     A step in which a margin may turn negative is not logged. It ends at `steps.reached`. If the

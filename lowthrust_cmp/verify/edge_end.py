@@ -17,12 +17,13 @@ _ON_THE_EDGE = 1e-6
 
 
 def past_a_last_edge(flight: Flight) -> Flight:
-    """The flight with the last costate and H that leave no slope along the arrival's orbit."""
-    model, flown, integrator = flight.model, flight.trajectory, flight.integrator
+    """Return the flight with a last costate and H that leave no slope along the target orbit."""
+    last = flight.legs[-1]
+    model, flown, integrator = last.model, last.trajectory, last.integrator
     arrival = flight.leg.mission.arrival
     if not (model.has_shadow and (arrival.has_free_phase or arrival.is_a_set)):
         return flight
-    assert flown.costates is not None and flight.hamiltonian is not None
+    assert flown.costates is not None and last.hamiltonian is not None
     system, n = model.system, model.system.state_count
     flow, lit = hamiltonian_system(system), integrator.settings[-1]
     given, edge = (integrator.vectors[-1][: 2 * n], integrator.parameters), len(lit) - 1
@@ -37,5 +38,6 @@ def past_a_last_edge(flight: Flight) -> Flight:
     costates = np.vstack([flown.costates[:-1], flown.costates[-1] + share * change])
     # H with time's costate is continuous, so H itself falls by that costate's jump.
     fall = share * jump[TIME] * model.cost_unit / model.units.time_s
-    hamiltonian = replace(flight.hamiltonian, at_arrival=flight.hamiltonian.at_arrival - fall)
-    return replace(flight, trajectory=replace(flown, costates=costates), hamiltonian=hamiltonian)
+    hamiltonian = replace(last.hamiltonian, at_arrival=last.hamiltonian.at_arrival - fall)
+    last = replace(last, trajectory=replace(flown, costates=costates), hamiltonian=hamiltonian)
+    return replace(flight, legs=(*flight.legs[:-1], last))

@@ -1,84 +1,152 @@
-"""The flight that checks an answer, from departure to arrival, in Cartesian coordinates.
-
-It shares the model with the solvers, but neither their integrator nor their search for switches.
-"""
+"""The flight that checks an answer: each leg from its own stored start, with the gaps added up."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import TIME, Formulation
+from lowthrust_cmp.dynamics.equations import Formulation
+from lowthrust_cmp.ephemeris import kepler
 from lowthrust_cmp.ephemeris.constants import DAY_S
+from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory, known_costates, swept_angles
-from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs
-from lowthrust_cmp.verify.equations import (
-    COST,
-    DELTA_V,
-    INTEGRALS,
-    THRUST_SLOPE,
-    ThrustTable,
-    extremal_equations,
-    table_equations,
-)
-from lowthrust_cmp.verify.integrator import TOLERANCE, ArcIntegrator
+from lowthrust_cmp.mission.waypoints import waypoint_of
+from lowthrust_cmp.verify.arcs import Node, Pieces
+from lowthrust_cmp.verify.controls import Control, Costates
+from lowthrust_cmp.verify.equations import ThrustTable
+from lowthrust_cmp.verify.integrator import TOLERANCE
+from lowthrust_cmp.verify.legs import FlownLeg, Hamiltonian, fly_costate, fly_table
+from lowthrust_cmp.verify.passages import Passage
 
 # A flight that ends this share of a turn short of a whole one has flown it, to rounding.
 _WHOLE_TURN = 1e-7
 # One that comes this near to its floor, as a share of that, touches it.
 _TOUCHING = 1e-5
-# An arc is a burn above this throttle: any thrust for a smooth cost, or else nearer on than off.
-_LIT_IF_SMOOTH, _LIT_IF_BANG_BANG = 1e-9, 0.5
-
-
-@dataclass(frozen=True)
-class Hamiltonian:
-    """What H did along an extremal, in the cost's unit: kg, or s."""
-
-    # Its range, relative to its size. It should be constant.
-    drift: float
-    # Its value per second at each end, with its jump where a forced coast meets the engine.
-    at_departure: float
-    at_arrival: float
-    # Its integral's derivative by the logarithm of the thrust, which is the cost's too.
-    thrust_slope: float
+# The angle of a stay is summed over so many steps for each period of the departure's orbit.
+_STEPS_PER_ORBIT = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """A control as it was flown, with a row for each step. One that meets a singularity ends there.
+    """A control as it was flown, from departure to arrival, or to a singularity on the way.
 
-    An extremal has a `hamiltonian`, and any other flight has a `table`.
+    Its rows are those of its legs in turn, so it has two at each encounter and none in a stay.
     """
 
+    # The physics and the units of the whole mission.
     model: LegModel
-    trajectory: Trajectory
-    is_complete: bool
-    # The integral of the running cost, in kg or days.
-    cost: float
-    delta_v_km_s: float
-    switch_times_days: tuple[float, ...]
-    # At each row: full thrust in N, the exhaust speed in km/s, and the index of its setting.
-    engine: Array
-    integrator: ArcIntegrator
-    hamiltonian: Hamiltonian | None = None
-    table: ThrustTable | None = None
-    # Of an extremal that was flown piece by piece.
-    pieces: Pieces = field(default_factory=Pieces)
-    # Of one whose throttle is that of a smoother cost than the problem's.
-    smoothing: float | None = None
+    control: Control
+    # The legs that were flown, and the days after departure on which each starts and ends.
+    legs: tuple[FlownLeg, ...]
+    days: Array
 
     @property
     def leg(self) -> Leg:
-        """What was to be flown."""
+        """The whole mission between its two ends, with the dates on which it was flown."""
         return self.model.leg
+
+    @property
+    def table(self) -> ThrustTable | None:
+        """Its control, if that is a table."""
+        return self.control if isinstance(self.control, ThrustTable) else None
+
+    @property
+    def smoothing(self) -> float | None:
+        """The smoothing of the cost whose throttle it has, if that is not the problem's own."""
+        return self.control.smoothing if isinstance(self.control, Costates) else None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it was flown to its end."""
+        return self.legs[-1].is_complete
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """Its rows, in days after departure."""
+        flown = [each.trajectory for each in self.legs]
+        if len(self.days) == 1:
+            return flown[0]
+        # So that a leg ends exactly on the day of its encounter.
+        times = [
+            np.interp(each.trajectory.time_days, [0, each.leg.days], own)
+            for each, own in zip(self.legs, self.days, strict=False)
+        ]
+        return Trajectory(
+            np.concatenate(times),
+            np.vstack([each.states for each in flown]),
+            np.vstack([each.thrust_n for each in flown]),
+            np.vstack([known_costates(each) for each in flown]),
+            self.leg.choice,
+        )
+
+    @cached_property
+    def engine(self) -> Array:
+        """At each row: full thrust in N, the exhaust speed in km/s, and its setting's index."""
+        return np.vstack([each.engine for each in self.legs])
+
+    @property
+    def throttle(self) -> Array:
+        """The throttle at each row."""
+        return np.concatenate([each.throttle for each in self.legs])
+
+    @property
+    def switching(self) -> Array:
+        """The first switching function at each row. The engine is on where it is positive."""
+        return np.concatenate([each.switching for each in self.legs])
+
+    @cached_property
+    def cost(self) -> float:
+        """The problem's own running cost in kg or days, even if a smoother one has steered it."""
+        if self.smoothing is None or not self.model.objective.keeps_most_mass:
+            return sum(each.cost for each in self.legs)
+        first, last = self.trajectory.mass_kg[[0, -1]].tolist()
+        return float(first + self.leg.problem.mass_change_kg - last)
+
+    @property
+    def delta_v_km_s(self) -> float:
+        """The Δv that the engine gave."""
+        return sum(each.delta_v_km_s for each in self.legs)
+
+    @cached_property
+    def hamiltonian(self) -> Hamiltonian | None:
+        """What H did along it. A flight by a table has none."""
+        if not (own := [each.hamiltonian for each in self.legs if each.hamiltonian is not None]):
+            return None
+        return Hamiltonian(
+            drift=float(np.max([each.drift for each in own])),
+            at_departure=own[0].at_departure,
+            at_arrival=own[-1].at_arrival,
+            thrust_slope=sum(each.thrust_slope for each in own),
+        )
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """Its nodes, and how well it met those that are inside its legs."""
+        own = [each.pieces for each in self.legs]
+        # A leg's gaps are in its own units, and the miss is in the departure's.
+        sizes = [(each.model.units.state / self.model.units.state).max() for each in self.legs]
+        return Pieces(
+            tuple(self.control.nodes) if isinstance(self.control, Costates) else (),
+            state_gaps=float(np.dot(sizes, [each.state_gaps for each in own])),
+            costate_gaps=float(np.max([each.costate_gaps for each in own])),
+            wrong_side=float(np.max([each.wrong_side for each in own])),
+        )
+
+    @cached_property
+    def passages(self) -> list[Passage]:
+        """Each encounter that was reached and left. It needs the bodies' ephemerides."""
+        mission, delay = self.leg.mission, self.leg.choice.delay_days
+        sides = zip(self.legs, self.legs[1:], self.days.ravel()[1:-1].reshape(-1, 2), strict=False)
+        bodies = zip(mission.problem.encounters, mission.ephemerides.encounters, strict=True)
+        return [
+            Passage(waypoint_of(encounter), track, delay + days, before, after)
+            for (before, after, days), (encounter, track) in zip(sides, bodies, strict=False)
+        ]
 
     @property
     def objective_value(self) -> float:
@@ -97,76 +165,76 @@ class Flight:
 
     @property
     def miss_km_s(self) -> float:
-        """The same in velocity, from the velocities that the arrival allows."""
+        """The distance in velocity from the velocities that the arrival allows."""
         flown = self.trajectory.velocity_km_s[-1]
         return self.leg.mission.arrival.velocity_miss(self.leg.choice, self.aim[3:], flown)
 
     @property
     def relative_miss(self) -> float:
-        """The greater miss, over the departure radius or its circular speed, and any gaps."""
+        """The greater miss, over the departure radius or its circular speed, plus every gap."""
         units = self.model.units
         at_arrival = max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
-        return at_arrival + self.pieces.state_gaps
+        return at_arrival + self.pieces.state_gaps + sum(each.gap(units) for each in self.passages)
 
     @property
     def inner_time_slope(self) -> float:
-        """The cost's derivative, per second, if all that is dated between its ends comes later."""
-        return 0.0
+        """The cost's derivative, per second, if every encounter comes later."""
+        return sum(float(each.time_slopes.sum()) for each in self.passages)
 
     @property
     def costate_size(self) -> float:
-        """What an error in an extremal's scaled costate is relative to."""
-        first = known_costates(self.trajectory)[0] / self.model.costate_units
-        return float(self.model.nominal_flow + abs(first).max())
+        """What an error in the scaled costate is relative to.
+
+        It is the largest of the legs' costates, since a leg that need not burn has next to none.
+        """
+        firsts = np.array([known_costates(each.trajectory)[0] for each in self.legs])
+        return float(self.model.nominal_flow + abs(firsts / self.model.costate_units).max())
 
     @property
     def swept_angle(self) -> float:
-        """The angle flown about the central body, in radians."""
-        return float(swept_angles(self.trajectory.position_km)[-1])
+        """The angle flown about the central body in radians, with that of any stays."""
+        angle = sum(float(swept_angles(each.trajectory.position_km)[-1]) for each in self.legs)
+        for before, stay in zip(self.legs, self.days[1:, 0] - self.days[:-1, 1], strict=False):
+            steps = 2 + math.ceil(_STEPS_PER_ORBIT * stay / self.model.units.time_days / math.tau)
+            seconds = np.linspace(0, stay * DAY_S, steps)
+            staying = kepler.propagate(before.trajectory.states[-1, :6], seconds, self.leg.mu)
+            angle += swept_angles(staying[:, :3])[-1]
+        return angle
 
     @cached_property
     def revolutions(self) -> int:
         """The whole turns flown."""
         return math.floor(self.swept_angle / math.tau + _WHOLE_TURN)
 
+    @cached_property
+    def switch_times_days(self) -> tuple[float, ...]:
+        """When the engine is switched: within a leg, or at an encounter with thrust on one side."""
+        times: list[float] = []
+        for index, (first, leg) in enumerate(self.dated_legs):
+            if index > 0 and leg.throttle[0] > 0:
+                times = times[:-1] if times[-1:] == [first] else [*times, first]
+            times += [first + each for each in leg.switch_times_days]
+            if index + 1 < len(self.legs) and leg.throttle[-1] > 0:
+                times.append(float(self.days[index, 1]))
+        return tuple(times)
+
+    @property
+    def dated_legs(self) -> list[tuple[float, FlownLeg]]:
+        """Each leg that was flown, after the day on which it starts."""
+        return list(zip(self.days[:, 0].tolist(), self.legs, strict=False))
+
     @property
     def burns(self) -> Array:
-        """A row for each burn: its first and last day, its propellant in kg and its Δv in km/s."""
-        days, mass = self.trajectory.time_days, self.trajectory.mass_kg
-        speeds = (self.engine[1:, 1] + self.engine[:-1, 1]) / 2
-        gains = np.r_[0, np.cumsum(-speeds * np.diff(np.log(mass)))]
-        edges = np.array([0, *self.switch_times_days, self.leg.choice.days])
-        spent, gained = (np.diff(np.interp(edges, days, each)) for each in (-mass, gains))
-        lit = np.interp((edges[1:] + edges[:-1]) / 2, days, self.throttle)
-        least_throttle = _LIT_IF_SMOOTH if self.model.objective.smoothing else _LIT_IF_BANG_BANG
-        return np.c_[edges[:-1], edges[1:], spent, gained][lit > least_throttle]
+        """A row for each burn: its first and last day, its propellant in kg and its Δv in km/s.
 
-    def steered(self) -> Self:
-        """The flight with the problem's own cost, where a smoother one has steered it."""
-        if not self.model.objective.keeps_most_mass:
-            return self
-        first, last = self.trajectory.mass_kg[[0, -1]].tolist()
-        return replace(self, cost=first + self.leg.problem.mass_change_kg - last)
-
-    @property
-    def throttle(self) -> Array:
-        """The throttle at each row."""
-        full_n = np.where(self.engine[:, 0] > 0, self.engine[:, 0], np.inf)
-        return np.linalg.norm(self.trajectory.thrust_n, axis=1) / full_n
-
-    @property
-    def switching(self) -> Array:
-        """An extremal's first switching function at each row. The engine is on above zero."""
-        return self.integrator.rows.switching
+        A burn that goes on through an encounter counts as two.
+        """
+        return np.vstack([leg.burns + np.array([day, day, 0, 0]) for day, leg in self.dated_legs])
 
     @property
     def eclipses_days(self) -> Array:
         """A row for each eclipse: its first and its last day."""
-        is_dark = np.zeros(len(self.trajectory.time_days), bool)
-        if self.model.has_shadow:
-            is_dark = self.integrator.rows.settings[:, -1] == 0
-        firsts, afters = np.flatnonzero(np.diff(np.r_[False, is_dark, False])).reshape(-1, 2).T
-        return self.trajectory.time_days[np.c_[firsts, afters - 1]]
+        return np.vstack([day + leg.eclipses_days for day, leg in self.dated_legs])
 
     @cached_property
     def clearances_km(self) -> list[float]:
@@ -174,17 +242,8 @@ class Flight:
         return [self.nearest_km(each.x_km) - each.radius_km for each in self.leg.problem.floors]
 
     def nearest_km(self, x_km: float) -> float:
-        """The least distance from this point of the x axis, between the rows too."""
-        flown = self.trajectory
-        positions = flown.position_km - [x_km, 0, 0]
-        radii = np.linalg.norm(positions, axis=1)
-        rates = np.vecdot(positions, flown.velocity_km_s) / radii * DAY_S
-        rows = np.flatnonzero((rates[:-1] < 0) & (rates[1:] > 0))
-        spans = np.diff(flown.time_days)[rows]
-        # The cubic through the radii and their rates, where a straight line between those is zero.
-        x, rise = rates[rows] / (rates[rows] - rates[rows + 1]), np.diff(radii)[rows]
-        bend = spans * ((1 - x) * rates[rows] - x * rates[rows + 1]) + (2 * x - 1) * rise
-        return float(np.r_[radii, radii[rows] + x * rise + x * (1 - x) * bend].min())
+        """Return the least distance from this point of the x axis, between the rows too."""
+        return float(np.min([each.nearest_km(x_km) for each in self.legs]))
 
     @property
     def touches_its_floor(self) -> bool:
@@ -197,110 +256,59 @@ class Flight:
         return False
 
     def state_at(self, days: Array) -> Array:
-        """Position, velocity and mass at these times, to the integrator's accuracy."""
-        states = [self.integrator.at(time)[:7] for time in np.ravel(days / self.leg.days).tolist()]
-        return np.reshape(states, (*np.shape(days), 7)) * self.model.units.state
+        """Return position, velocity and mass at these times, to the integrator's accuracy.
+
+        At an encounter that is the state on leaving, and in a stay it is the body's.
+        """
+        listed = np.ravel(days)
+        states, indices = np.empty((len(listed), 7)), self._leg_indices(listed)
+        for index, (first, leg) in enumerate(self.dated_legs):
+            own, last = indices == index, self.days[index, 1]
+            states[own] = leg.state_at(np.minimum(listed[own], last) - first)
+            if index + 1 < len(self.legs) and (staying := own & (listed > last)).any():
+                dates = self.leg.choice.delay_days + listed[staying]
+                states[staying, :6] = self.passages[index].track.states(dates)
+        return states.reshape(*np.shape(days), 7)
 
     def thrust_at(self, days: float) -> Array:
-        """The inertial thrust at this time, in N."""
-        return self.integrator.thrust_at(days / self.leg.days) * self.model.units.force_n
+        """Return the inertial thrust at this time within a leg, in N."""
+        first, leg = self.dated_legs[int(self._leg_indices(np.array(days)))]
+        return leg.thrust_at(days - first)
+
+    def _leg_indices(self, days: Array) -> np.ndarray:
+        return np.searchsorted(self.days[1 : len(self.legs), 0], days, "right")
 
 
-def fly_costate(
-    leg: Leg,
-    costate: Sequence[float],
-    smoothing: float | None = None,
-    until_days: float = math.inf,
-    tolerance: float = TOLERANCE,
-    nodes: Sequence[Node] = (),
-) -> Flight:
-    """Fly Pontryagin's control along a whole leg, from an initial costate in the user's units.
-
-    At each of the `nodes`, it goes on from that node.
-    """
-    model = LegModel(leg, Formulation(leg.mission.environment.cartesian))
-    n, scaled = model.system.state_count, np.divide(costate, model.costate_units)
-    start = np.r_[_start(model), scaled, np.zeros(n - 7 + INTEGRALS)]
-    equations = extremal_equations(model.formulation)
-    integrator = ArcIntegrator(equations, model.numbers(smoothing), start, tolerance)
-    arcs = fly_arcs(integrator, model, min(until_days / leg.days, 1), nodes)
-    vectors, modes = integrator.rows[:2]
-    costates = vectors[:, n : n + 7] * model.costate_units
-    flight = _flown(integrator, model, costates)
-    is_on = modes[:, 0] * (flight.engine[:, 0] > 0) * (modes[:, -1] if model.has_shadow else 1)
-    switch_times = flight.trajectory.time_days[np.flatnonzero(np.diff(is_on))]
-    # A forced coast follows no mode, so its rows show the thrust that it forgoes.
-    if any(model.problem.coast_days):
-        forced = np.ones(len(modes), bool)
-        forced[arcs.powered_rows] = False
-        flight.engine[forced] = model.engine(vectors[:, :n])[forced]
-    hamiltonian = _hamiltonian(integrator, model, vectors, arcs.powered_rows)
-    return replace(
-        flight,
-        switch_times_days=tuple(switch_times.tolist()),
-        hamiltonian=hamiltonian,
-        pieces=arcs.pieces,
-        smoothing=smoothing,
-    )
-
-
-def _hamiltonian(
-    integrator: ArcIntegrator, model: LegModel, vectors: Array, powered_rows: slice
-) -> Hamiltonian:
-    n, duration = model.system.state_count, model.parameters.duration
-    by_tau = integrator.rows.hamiltonian
-    # Where the forces depend on time, what stays constant is H with time's costate added.
-    by_time = by_tau / duration - (vectors[:, n + TIME] if model.formulation.timed else 0)
-    powered, ends, drift = by_tau[powered_rows], by_time[[0, -1]], 0.0
-    if len(powered):
-        drift = float(np.ptp(powered) / (max(abs(by_time).max(), model.nominal_flow) * duration))
-        ends = ends + (powered[[0, -1]] - by_tau[[0, -1]]) / duration
-    first, last = (ends * model.cost_unit / model.units.time_s).tolist()
-    return Hamiltonian(drift, first, last, float(integrator.vector[THRUST_SLOPE] * model.cost_unit))
-
-
-def fly_table(leg: Leg, table: ThrustTable) -> Flight:
-    """Fly a table of thrust along a whole leg."""
-    model = LegModel(leg, Formulation("cartesian", "plain"))
-    equations = table_equations(model.formulation, table.axes)
-    start = np.r_[_start(model), 0, np.zeros(INTEGRALS)]
-    integrator = ArcIntegrator(equations, model.numbers(), start)
-    times, jumped = np.divide(table.time_days, table.time_days[-1]), True
-    for first, last in pairwise(np.column_stack([times, table.shares])):
-        if first[0] < last[0]:
-            integrator.setting[:] = np.r_[first, last]
-            integrator.fly_to(last[0], log_start=jumped)
-        jumped = first[0] == last[0]
-        if integrator.time < last[0]:
+def fly(whole: Leg, control: Control, tolerance: float = TOLERANCE) -> Flight:
+    """Fly a control over a whole mission, whose ends and dates are those of `whole`."""
+    if isinstance(control, ThrustTable):
+        flown = fly_table(whole, control)
+        return Flight(flown.model, control, (flown,), np.array([[0, whole.days]]))
+    days = np.r_[0, control.encounter_days.ravel(), whole.days].reshape(-1, 2)
+    legs: list[FlownLeg] = []
+    for leg, costate, nodes in _legs_to_fly(whole, control, days):
+        legs.append(fly_costate(leg, costate, control.smoothing, tolerance=tolerance, nodes=nodes))
+        if not legs[-1].is_complete:
             break
-    switch_times = [] if model.objective.smoothing else _half_throttle_times(times, table)
-    days = tuple(time * leg.days for time in switch_times)
-    return replace(_flown(integrator, model, None), switch_times_days=days, table=table)
+    cartesian = Formulation(whole.mission.environment.cartesian)
+    model = legs[0].model if len(days) == 1 else LegModel(whole, cartesian)
+    return Flight(model, control, tuple(legs), days)
 
 
-def _half_throttle_times(times: Array, table: ThrustTable) -> list[float]:
-    """A table ramps where an extremal jumps, so its switch is where the throttle passes a half."""
-    above = np.linalg.norm(table.shares, axis=1) - 0.5
-    rows = np.flatnonzero((above[:-1] > 0) != (above[1:] > 0))
-    return (times[rows] - above[rows] * np.diff(times)[rows] / np.diff(above)[rows]).tolist()
-
-
-def _start(model: LegModel) -> Array:
-    state = np.r_[model.leg.start, model.problem.start_mass_kg]
-    return np.r_[state / model.units.state, model.time_states]
-
-
-def _flown(integrator: ArcIntegrator, model: LegModel, costates: Array | None) -> Flight:
-    days, units = model.leg.days, model.units
-    vectors, _, thrust, engine, *_ = integrator.rows
-    times, states = np.array(integrator.times) * days, vectors[:, :7] * units.state
-    return Flight(
-        model,
-        Trajectory(times, states, thrust * units.force_n, costates, model.leg.choice),
-        is_complete=bool(integrator.time == 1),
-        cost=float(model.cost(integrator.vector[COST])),
-        delta_v_km_s=float(integrator.vector[DELTA_V] * units.speed_km_s),
-        switch_times_days=(),
-        engine=engine * [units.force_n, units.speed_km_s, 1],
-        integrator=integrator,
-    )
+def _legs_to_fly(
+    whole: Leg, control: Costates, days: Array
+) -> Iterator[tuple[Leg, Sequence[float], Sequence[Node]]]:
+    """Yield each leg with its first costate and its nodes. A later leg starts at its first node."""
+    if len(days) == 1:
+        yield whole, control.initial, control.nodes
+        return
+    state, costate = (*whole.start, whole.problem.start_mass_kg), control.initial
+    lead, tail = whole.problem.coast_days
+    for index, (first, last) in enumerate(days.tolist()):
+        own = [each for each in control.nodes if first <= each.time_days < last]
+        if index > 0:
+            state, costate, own = own[0].state, own[0].costate, own[1:]
+        coasts = lead if index == 0 else 0.0, tail if index == len(days) - 1 else 0.0
+        choice, start = Choice(whole.choice.delay_days + first, last - first), np.array(state[:6])
+        leg = Leg(whole.mission.for_one_leg(state[6], coasts), choice, start, start)
+        yield leg, costate, [replace(each, time_days=each.time_days - first) for each in own]

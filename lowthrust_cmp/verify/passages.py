@@ -11,7 +11,7 @@ from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
 from lowthrust_cmp.problem.tracks import Track
 from lowthrust_cmp.problem.units import Units
-from lowthrust_cmp.verify.flight import Flight
+from lowthrust_cmp.verify.legs import FlownLeg
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,8 @@ class Passage:
     waypoint: Waypoint
     track: Track
     days: Array
-    before: Flight
-    after: Flight
+    before: FlownLeg
+    after: FlownLeg
 
     @property
     def states(self) -> Array:

@@ -61,7 +61,7 @@ class Steps:
     def __init__(
         self, equations: Equations, parameters: Array, setting: Array, tolerance: float
     ) -> None:
-        self._loop = compiled_loop("lowthrust_cmp.verify.dop853", "fly", StepsRecord)
+        self._loop = compiled_loop("lowthrust_cmp.verify.dop853", "take_steps", StepsRecord)
         size = equations.rates.size_in(0)
         self._start, self._after = np.zeros((2, size))
         self._rates = KernelCall(equations.rates, self._after, parameters, setting)

@@ -7,11 +7,10 @@ from typing import Literal
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import whole_leg
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.stages import Stage, Stages
+from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify import checks
-from lowthrust_cmp.verify.arcs import Node
-from lowthrust_cmp.verify.equations import ThrustTable
-from lowthrust_cmp.verify.flight import Flight, fly_costate, fly_table
+from lowthrust_cmp.verify.controls import Control, Costates
+from lowthrust_cmp.verify.flight import Flight, fly
 
 # A sensitive flight may owe a miss below this to its integration, so it is flown again.
 _NEAR_MISS = 1e-6
@@ -60,58 +59,33 @@ class Verdict:
         return self
 
 
-def judge_costate(
-    mission: Mission,
-    choice: Choice,
-    costate: Sequence[float],
-    stages: Stages,
-    nodes: Sequence[Node] = (),
-) -> Verdict:
-    """The verdict on Pontryagin's control from this costate at departure, and any nodes."""
+def verdict_on(mission: Mission, choice: Choice, control: Control, stages: Stages) -> Verdict:
+    """Fly a control on these dates, and run the checks that its form allows it to pass.
+
+    Only costates of the problem's own cost are held to Pontryagin's conditions.
+    """
+    required: Sequence[checks.Check] = checks.OF_A_TABLE
+    if isinstance(control, Costates):
+        required = (
+            checks.OF_AN_EXTREMAL if control.smoothing is None else checks.OF_A_STEERED_FLIGHT
+        )
     with stages.run("verify") as stage:
-        leg = whole_leg(mission, choice)
-        flight = fly_costate(leg, costate, nodes=nodes)
-        if (
-            checks.OPTIMAL_MISS < flight.relative_miss < _NEAR_MISS
-            and len(flight.trajectory.time_days) < _MOST_ROWS
-        ):
-            flight = fly_costate(leg, costate, tolerance=_FINEST_TOLERANCE, nodes=nodes)
-        return judged(flight, checks.OF_AN_EXTREMAL, stage)
-
-
-def judge_steering(
-    mission: Mission,
-    choice: Choice,
-    costate: Sequence[float],
-    stages: Stages,
-    nodes: Sequence[Node],
-    smoothing: float,
-) -> Verdict:
-    """The same for the control of a smoother cost, which can only be feasible."""
-    with stages.run("verify") as stage:
-        flight = fly_costate(whole_leg(mission, choice), costate, smoothing, nodes=nodes)
-        return judged(flight.steered(), checks.OF_A_STEERED_FLIGHT, stage)
-
-
-def judge_table(mission: Mission, choice: Choice, table: ThrustTable, stages: Stages) -> Verdict:
-    """The verdict on a table of thrust."""
-    with stages.run("verify") as stage:
-        return judged(fly_table(whole_leg(mission, choice), table), checks.OF_A_TABLE, stage)
-
-
-def judged(flight: Flight, required: Sequence[checks.Check], stage: Stage) -> Verdict:
-    """The verdict of these checks on a flight, noted in its stage."""
-    mass_kg = flight.trajectory.mass_kg
-    stage.iterations = len(mass_kg)
-    stage.note = f"{mass_kg[-1]:.7g} kg, {flight.miss_km:.2g} km from the arrival"
-    return _verdict(flight, required)
-
-
-def _verdict(flight: Flight, required: Sequence[checks.Check]) -> Verdict:
-    failed = next((check for check in required if not check.passes(flight)), None)
-    return Verdict(flight, failed, is_extremal=checks.TRANSVERSALITY in required)
+        flight = fly(whole := whole_leg(mission, choice), control)
+        is_near = checks.OPTIMAL_MISS < flight.relative_miss < _NEAR_MISS
+        is_short = len(flight.trajectory.time_days) < _MOST_ROWS
+        if is_near and is_short and checks.EXACT_MISS in required:
+            flight = fly(whole, control, _FINEST_TOLERANCE)
+        mass_kg = flight.trajectory.mass_kg
+        stage.iterations = len(mass_kg)
+        stage.note = f"{mass_kg[-1]:.7g} kg, {flight.miss_km:.2g} km from the arrival"
+        return _checked(flight, required)
 
 
 def as_steered(verdict: Verdict) -> Verdict:
-    """The verdict on the same flight, if its costates are only a steering law."""
-    return _verdict(verdict.flight, checks.OF_A_STEERED_FLIGHT)
+    """Judge the same flight again, with its costates taken only as a steering law."""
+    return _checked(verdict.flight, checks.OF_A_STEERED_FLIGHT)
+
+
+def _checked(flight: Flight, required: Sequence[checks.Check]) -> Verdict:
+    failed = next((check for check in required if not check.passes(flight)), None)
+    return Verdict(flight, failed, is_extremal=checks.TRANSVERSALITY in required)

@@ -14,14 +14,10 @@ from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import ROUGH
 from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.controls import Costates
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.integrator import SAVING_SECONDS_PER_ROW
-from lowthrust_cmp.verify.verdict import (
-    SecondOrderOutcome,
-    as_steered,
-    judge_costate,
-    judge_steering,
-)
+from lowthrust_cmp.verify.verdict import SecondOrderOutcome, as_steered, verdict_on
 
 # What cannot be told from zero in the final longitude and the target's angles, as shares of the
 # costate: a slope, and a curvature.
@@ -50,8 +46,8 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Answer | None:
     except FlightBrokeOff:
         return None
     mission, costate = shooter.spiral.leg.mission, nodes[0].costate
-    flown = mission, shooter.choice(shot), costate, stages, nodes
-    verdict = judge_costate(*flown) if found.is_sharp else judge_steering(*flown, found.smoothing)
+    control = Costates(costate, nodes, None if found.is_sharp else found.smoothing)
+    verdict = verdict_on(mission, shooter.choice(shot), control, stages)
     answer = Answer(verdict, costate, _mapped(found, verdict.flight))
     # The second-order test knows no active state constraint.
     if verdict.solved and (

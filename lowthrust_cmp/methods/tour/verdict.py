@@ -16,8 +16,8 @@ from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, engine_switc
 from lowthrust_cmp.shooting.second_order import second_order
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
-from lowthrust_cmp.verify.encounters import judge_tour
-from lowthrust_cmp.verify.verdict import SecondOrderOutcome
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.verdict import SecondOrderOutcome, verdict_on
 
 # A curvature below this is flat, as in the date of a rendezvous that a coast leads up to.
 _FLAT_CURVATURE = 1e-6
@@ -43,13 +43,13 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
     days[0, 0], days[-1, 1] = 0, choice.days
     costate, nodes = plain(first[1]), _nodes(transfer, here, arrivals, days, choice.delay_days)
 
-    smoothing = here.smoothing
+    smoothing, between = here.smoothing, days.ravel()[1:-1].reshape(-1, 2)
     if here.is_steered:
-        verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
+        verdict = verdict_on(mission, choice, Costates(costate, nodes, smoothing, between), stages)
         return Answer(verdict, costate, unpolished=Unpolished.ONLY_STEERED)
     mapped = _mapped(polisher)
     if smoothing == mission.objective.smoothing:
-        verdict = judge_tour(mission, choice, days, costate, nodes, stages)
+        verdict = verdict_on(mission, choice, Costates(costate, nodes, None, between), stages)
         if verdict.solved:
             outcome: SecondOrderOutcome = "holds"  # nothing costs less than nothing
             if transfer.idle_legs:  # the second variation is zero in many directions
@@ -57,7 +57,7 @@ def judge_shot(polisher: TourPolisher, stages: Stages) -> Answer | None:
             elif verdict.flight.cost > 0:
                 outcome = _second_order(here, arrivals, stages)
             return Answer(replace(verdict, second_order=outcome), costate, mapped)
-    verdict = judge_tour(mission, choice, days, costate, nodes, stages, smoothing)
+    verdict = verdict_on(mission, choice, Costates(costate, nodes, smoothing, between), stages)
     return Answer(verdict, costate, mapped, Unpolished.SHOOTING_FAILED)
 
 
