@@ -90,10 +90,12 @@ class TourPolicy:
     sharpest: float = 3e-4
     # A continuation that stalls below this smoothing has met a switching function that is zero.
     tied: float = 1e-4
-    # A flight that is only feasible is preferred to an optimum that costs this many times more.
-    unpolished_margin: float = 1.002
-    # Optima whose costs agree to this share are one.
-    same_cost: float = 1e-6
+    # An answer that is not to be polished is solved for this smoothing, which costs it about 0.1 %.
+    unpolished_smoothing: float = 0.01
+    # With a given count, a guess may be so many turns off it, since a solve moves its dates.
+    # A direct solution may be off by the second number.
+    guessed_turns_doubt: float = 0.5
+    solved_turns_doubt: float = 0.05
 
     # A least thrust below the first multiple of the thrust aboard is found again on a finer mesh.
     # Above the second, it is evidence that the engine is too weak.

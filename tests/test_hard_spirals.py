@@ -69,7 +69,7 @@ def test_a_long_spirals_transition_matrices_are_symplectic():
     leg, stages = usual_leg(Mission(low_raise(thrust_n=1, isp_s=3000))), Stages(quiet=True)
     guess = solve_averaged(first_guess(leg), None, stages)
     found = first_extremal(guess, guess.longitude, stages)
-    shooter, planned = found.shooter, PlannedSwitches(np.array([0.6]), True, math.inf)
+    shooter, planned = found.shooter, {0: PlannedSwitches(np.array([0.6]), True, math.inf)}
     (flight,) = shooter.flights(found.shot.unknowns, FINE.integration, planned, samples=1)
     last = shooter.transitions(0, flight.log.samples, FINE.integration, planned)[-1]
     turn = np.kron([[0, 1], [-1, 0]], np.eye(shooter.state_count))

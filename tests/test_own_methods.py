@@ -9,7 +9,7 @@ import pytest
 from toys import cart_system, problem_of, regulator, solved_directly, straight_guess
 
 from lowthrust_cmp.mapping.to_extremal import exact_extremal
-from lowthrust_cmp.shooting.burns import regret
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.flights import PlannedSwitches
 from lowthrust_cmp.shooting.growth import split_where_unstable
 from lowthrust_cmp.shooting.linear_systems import inverse_of
@@ -113,14 +113,22 @@ def test_the_switching_time_step_finds_the_known_switches(edges):
     shooter, costate = cart(), np.array([-0.9, -0.8])
     # With this costate the engine is off at first, and Newton's method on it alone is lost.
     assert not shooter.solve(costate, EXACT).converged
-    shot, flights = solve_with_switch_times(shooter, costate, np.array(edges), False, EXACT)
-    np.testing.assert_allclose(shot.planned, [0, 0.25, 0.75, 1], atol=1e-10)
+    shot, flights = solve_with_switch_times(
+        shooter, costate, Burns.of_one_phase(np.array(edges)), False, EXACT
+    )
+    np.testing.assert_allclose(shot.planned.edges[0], [0, 0.25, 0.75, 1], atol=1e-10)
     np.testing.assert_allclose(shot.unknowns, [-2, -2], atol=1e-9)
     assert flights <= 10
 
 
 def test_the_switching_time_step_stops_short_only_of_a_dearer_extremal():
-    given = cart(), np.array([-0.9, -0.8]), np.array([0, 0.35, 0.6, 1]), False, EXACT
+    given = (
+        cart(),
+        np.array([-0.9, -0.8]),
+        Burns.of_one_phase(np.array([0, 0.35, 0.6, 1])),
+        False,
+        EXACT,
+    )
     shot, flights = solve_with_switch_times(*given)
     assert solve_with_switch_times(*given, cost_limit=shot.cost)[1] == flights
     with pytest.raises(Dearer) as stop:
@@ -131,11 +139,11 @@ def test_the_switching_time_step_stops_short_only_of_a_dearer_extremal():
 @pytest.mark.parametrize("edges", [[0, 0.35, 0.6, 1], [0, 0.1, 0.9, 1], [0, 0.5]])
 def test_the_lagrangian_less_its_regret_is_the_dual_function(edges):
     """It depends on the costate alone, and at the exact one it is the least cost."""
-    shooter, edges = cart(), np.array(edges)
-    here = shooter.linearised(np.array([-2.0, -2]), 1e-13, PlannedSwitches.of(edges))
+    shooter, burns = cart(), Burns.of_one_phase(np.array(edges))
+    here = shooter.linearised(np.array([-2.0, -2]), 1e-13, burns.planned())
     least = shooter.solve(np.array([-2.0, -2]), EXACT).cost
     assert shooter.lagrangian(here) > 1.05 * least
-    bound = shooter.lagrangian(here) - here.cost * regret(edges, here.trace)
+    bound = shooter.lagrangian(here) - here.cost * burns.regret(here.traces)
     assert bound == pytest.approx(least, rel=0.01)
 
 
@@ -143,7 +151,7 @@ def test_the_eliminated_switch_times_take_the_full_systems_newton_step():
     shooter, exact = cart(), np.array([-2, -2, 0.25, 0.75])
 
     def flight(at):
-        return shooter.linearised(at[:2], 1e-13, PlannedSwitches(at[2:], starts_on=True))
+        return shooter.linearised(at[:2], 1e-13, {0: PlannedSwitches(at[2:], starts_on=True)})
 
     def residual(at):
         """The miss, and the switching function |λv| − 1 at each switch."""

@@ -1,6 +1,7 @@
 """Phases and links through the direct side, the mapping and the shooting, against closed forms."""
 
 from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -26,8 +27,8 @@ from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.mapping.warm_start import warm_start_from
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.phases import Link, Phase
-from lowthrust_cmp.shooting.burns import burns_of
-from lowthrust_cmp.shooting.continuation import Continuation
+from lowthrust_cmp.shooting.burns import Burns
+from lowthrust_cmp.shooting.continuation import Continuation, Pace
 from lowthrust_cmp.shooting.descent import descend
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shooter
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
@@ -167,13 +168,15 @@ def test_forced_coasts_from_the_direct_side_to_bang_bang(method, timed):
     shooter = Shooter(ocp)
     smooth = shooter.solve(shooter.unknowns_along(mapped_path(result), result.freedoms), ROUGH)
     assert smooth.converged and smooth.cost == pytest.approx(result.cost, rel=1e-3)
-    continuation = Continuation(shooter, lambda each: np.array([each, 2]), lambda *_: True)
+    continuation = Continuation(
+        shooter, partial(shooter.parameters.put, 0), lambda *_: True, Pace()
+    )
     shot = shooter.solve(continuation.follow(smooth, 0.5, np.inf).shot.unknowns, EXACT)
     exact = ocp.at_edges(coasting_cart_optimum(timed))
     assert shot.converged and shot.cost == pytest.approx(1 + 3 * timed, rel=1e-10)
     starts = np.hstack([exact.states, exact.costates])[::2]
     np.testing.assert_allclose(shooter.phase_starts(shot.unknowns), starts, atol=1e-9)
-    np.testing.assert_allclose(burns_of(shot.trace), [0, 0.25, 0.75, 1], atol=1e-9)
+    np.testing.assert_allclose(shot.burns.edges[0], [0, 0.25, 0.75, 1], atol=1e-9)
 
 
 @timed_or_not
@@ -183,8 +186,10 @@ def test_the_switching_time_step_between_coasts_and_with_nodes(timed):
     exact = shooter.unknowns_along(coasting_cart_optimum(timed))
     assert shooter.linearised(exact, 1e-13).miss(~shooter.held) < 1e-10
     rough = exact + np.random.default_rng(0).normal(size=len(exact)) / 30
-    shot, _ = solve_with_switch_times(shooter, rough, np.array([0, 0.3, 0.8, 1]), False, EXACT)
-    np.testing.assert_allclose(shot.planned, [0, 0.25, 0.75, 1], atol=1e-9)
+    shot, _ = solve_with_switch_times(
+        shooter, rough, Burns.of_one_phase(np.array([0, 0.3, 0.8, 1])), False, EXACT
+    )
+    np.testing.assert_allclose(shot.planned.edges[0], [0, 0.25, 0.75, 1], atol=1e-9)
     np.testing.assert_allclose(shot.unknowns, exact, atol=1e-8)
 
 
@@ -268,6 +273,3 @@ def test_what_cannot_be_solved_as_given_is_refused():
         solve_nlp(ocp.split(0.5), grid, straight_guess(ocp, [0, 0], [1, 0]))
     with pytest.raises(ValueError, match="cannot coast"):
         Shooter(replace(ocp, phases=(Phase(coast=True),)))
-    with pytest.raises(ValueError, match="must fill"):
-        longer = Shooter(replace(ocp, phases=(Phase(0, 2),)))
-        solve_with_switch_times(longer, np.ones(2), np.array([0, 0.5]), False)

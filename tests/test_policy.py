@@ -9,7 +9,7 @@ import lowthrust_cmp as lt
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.policy import DEFAULT, EXHAUSTIVE
 from lowthrust_cmp.results.report import report
-from lowthrust_cmp.search import search
+from lowthrust_cmp.search import legs
 from lowthrust_cmp.search.limits import search_within_limits
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.stages import Stages
@@ -21,7 +21,7 @@ def searched(monkeypatch):
 
     def run(problem, policy):
         listed, tried = [], []
-        rank, trial = search.rank, search.Trial
+        rank, trial = legs.rank, legs.Trial
 
         def ranking(*given):
             listed.extend(families := rank(*given))
@@ -32,8 +32,8 @@ def searched(monkeypatch):
             return trial(family, *given)
 
         with monkeypatch.context() as patch:
-            patch.setattr(search, "rank", ranking)
-            patch.setattr(search, "Trial", trying)
+            patch.setattr(legs, "rank", ranking)
+            patch.setattr(legs, "Trial", trying)
             stages = Stages()
             conclusion = search_within_limits(problem, Request(policy=policy), stages)
         return report(conclusion, stages), [each.revolutions for each in listed], tried
@@ -58,7 +58,7 @@ def test_a_count_that_was_not_listed_is_tried_before_the_engine_is_called_too_we
     def only_too_many_turns(leg, *_):
         return [family_of(leg, best.revolutions + 1, DEFAULT)]
 
-    monkeypatch.setattr(search, "rank", only_too_many_turns)
+    monkeypatch.setattr(legs, "rank", only_too_many_turns)
     weak = best.problem.replace(spacecraft=best.problem.spacecraft.replace(thrust_n=0.155))
     assert lt.solve(weak, revolutions=best.revolutions + 1).status == "infeasible"
     found = lt.solve(weak)

@@ -104,7 +104,8 @@ def test_arclength_follows_a_cubic_round_both_its_folds():
     x, u, p, costate = (ca.SX.sym(name) for name in "xupl")
     law = ControlLaw(costate, ca.SX.sym("mode"), ca.SX(1), costate**3 - 3 * costate - ca.log(p))
     system = System("cubic", x, u, p, u, ca.SX(0), NO_PATH, FREE, law)
-    curve = Arclength(Shooter(problem_of(system, [0], [0])), np.atleast_1d, np.array([3**0.5]))
+    shooter = Shooter(problem_of(system, [0], [0]))
+    curve = Arclength(shooter, shooter.parameters.fill, np.array([3**0.5]))
     (root,), parameter = curve.down_to(1.0, math.exp(-2.5), most=10)
     assert root < -2
     assert root**3 - 3 * root == pytest.approx(math.log(parameter), abs=1e-6)

@@ -17,6 +17,7 @@ from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.search import strategies
 from lowthrust_cmp.shooting.burn_model import BurnModel
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.conjugate_points import JacobiFields
 from lowthrust_cmp.shooting.continuation import Continuation
 from lowthrust_cmp.shooting.flights import PlannedSwitches, Sample
@@ -82,7 +83,7 @@ def saddle():
         arrival={"elements": elements},
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategies, "downhill_from", lambda answer, _: answer)
+        patch.setattr(strategies, "lowest_from", lambda answer, _: answer)
         # The first landing is the saddle, and the rest of the continuation leads past it.
         patch.setattr(Continuation, "_may_have_rivals", lambda *_: False)
         return lt.solve(problem, revolutions=5)
@@ -127,7 +128,7 @@ class SwitchTimes:
         self.lengthening = (-1.0) ** np.arange(len(self.times))
 
     def flown(self, unknowns, times):
-        planned = PlannedSwitches(times, self.starts_on, math.inf)
+        planned = {0: PlannedSwitches(times, self.starts_on, math.inf)}
         return self.shooter.linearised(unknowns, 1e-13, planned)
 
     def cost(self, moves):
@@ -148,7 +149,9 @@ class SwitchTimes:
     def model_hessian(self):
         ends_on = (len(self.times) + self.starts_on) % 2
         edges = np.r_[[0] * self.starts_on, self.times, [1] * ends_on]
-        hessian = BurnModel(self.shooter, self.unknowns, edges, None, 1e-13, False)._hessian
+        hessian = BurnModel(
+            self.shooter, self.unknowns, Burns.of_one_phase(edges), None, 1e-13, False
+        )._hessian
         along = hessian @ self.lengthening
         return hessian - np.outer(along, along) / (along @ self.lengthening)
 

@@ -15,7 +15,8 @@ from lowthrust_cmp.ephemeris.frames import to_ecliptic
 from lowthrust_cmp.output.summary import summary
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.verify import arcs, checks, transversality
-from lowthrust_cmp.verify.legs import fly_costate
+from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.flight import fly
 
 EARTH_KM, SUN_KM = RADIUS_KM["earth"], RADIUS_KM["sun"]
 
@@ -81,7 +82,7 @@ def test_the_costates_are_the_slopes_of_the_optimal_cost(days):
 def test_without_its_jumps_the_costate_does_not_arrive(monkeypatch):
     solution = raised("cylinder")
     monkeypatch.setattr(arcs, "for_each_row", lambda *_: [[0.0]])  # which gives each jump
-    flight = fly_costate(flight_of(solution).leg, solution.initial_costate)
+    flight = fly(flight_of(solution).leg, Costates(solution.initial_costate))
     assert not checks.TABLE_MISS.passes(flight)
     assert not checks.DRIFT.passes(flight)
 

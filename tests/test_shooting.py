@@ -10,7 +10,7 @@ from lowthrust_cmp.kernels.compiled import Lone, Recipe, compiled
 from lowthrust_cmp.kernels.source import Source
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.runge_kutta import RungeKutta
-from lowthrust_cmp.shooting.burns import burns_of
+from lowthrust_cmp.shooting.edges import burns_of
 from lowthrust_cmp.shooting.propagation import Propagator
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 

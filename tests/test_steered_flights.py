@@ -56,7 +56,7 @@ def without_shooting(monkeypatch):
 
     def first_minimum(search):
         runs = (run for run in search._starts.runs(0) if run and run.result.converged)
-        search._found.minima.append(next(runs))
+        search._starts.minima.append(next(runs))
 
     def fail():
         monkeypatch.setattr(spiral_trials, "first_extremal", lambda *_: None)
@@ -68,7 +68,7 @@ def without_shooting(monkeypatch):
 
 
 def test_a_tours_own_search_ends_in_a_steered_flight(monkeypatch):
-    monkeypatch.setattr(polish.TourPolisher, "shoot", lambda _: False)
+    monkeypatch.setattr(polish.TourPolisher, "shoot", lambda _: None)
     solution = lt.solve(tour())
     assert solution.status == "feasible"
     assert "direct solution" in solution.message

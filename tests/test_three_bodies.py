@@ -181,8 +181,6 @@ def test_a_bad_key_gets_one_clear_error(tables, said):
 @pytest.mark.parametrize(
     "use",
     [
-        lambda problem: lt.solve(problem, polish=False),
-        lambda problem: lt.solve(problem, revolutions=1),
         lambda problem: lt.scout(problem, bodies=["moon"]),
         lambda problem: lt.solve_direct(problem, "hs"),
         lt.guide,

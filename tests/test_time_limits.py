@@ -12,13 +12,16 @@ from lowthrust_cmp.methods.tour.polish import TourPolisher
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
+from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.solution import flight_of
 from lowthrust_cmp.search import limits
+from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.optima import concluded
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.tours import TourSearch
-from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions import nlp, solver_process
 from lowthrust_cmp.verify.legs import fly_costate
+from lowthrust_cmp.verify.verdict import Verdict
 
 # The period of a circular orbit of 7,000 km about the Earth.
 LOW_DAYS = 5828.5 / 86_400
@@ -187,11 +190,10 @@ def test_a_dense_mesh_of_many_nodes_is_refused():
         lt.Convex("rpm-i", nodes=20_000, order=41)
 
 
-def test_a_tour_lists_the_eight_cheapest_of_its_other_optima():
-    tour = Tour(Mission(hopping()))
-    search, verdict = TourSearch(tour, Request(), Stages()), SimpleNamespace(status="optimal")
+def test_a_search_lists_the_eight_cheapest_of_its_other_optima():
+    found = Findings(Request())
     for cost in range(12, 0, -1):
-        flight = SimpleNamespace(objective_value=cost)
-        search._found.answers.append(SimpleNamespace(solved=True, verdict=verdict, flight=flight))
-    others = search.concluded(tour.whole).alternatives
+        flight = SimpleNamespace(objective_value=cost, revolutions=0)
+        found.add_answer(Answer(Verdict(flight, None), ()))
+    others = concluded(None, found, None).alternatives
     assert [each.flight.objective_value for each in others] == list(range(2, 10))

@@ -66,8 +66,6 @@ def test_a_bad_encounter_gets_one_clear_error(encounters, said):
             lambda tour: lt.solve(tour, direct="scp-foh"),
             "the method scp-foh cannot take encounters",
         ),
-        (lambda tour: lt.solve(tour, polish=False), "without polishing cannot take encounters"),
-        (lambda tour: lt.solve(tour, revolutions=1), "revolutions cannot take encounters"),
         (lambda tour: lt.solve_direct(tour, lt.Radau()), "solve_direct cannot take encounters"),
         (lambda tour: lt.guide(tour), "guidance cannot take encounters"),
         (lambda tour: lt.solve(tour.replace(arrival={"body": "mars", "match": "orbit"})), "orbit"),

@@ -11,7 +11,7 @@ from random_problems import random_problem
 import lowthrust_cmp as lt
 from lowthrust_cmp.output.result import result_json
 from lowthrust_cmp.output.summary import summary
-from lowthrust_cmp.search import search
+from lowthrust_cmp.search import legs
 
 
 def venus_flyby(days):
@@ -40,15 +40,15 @@ def test_a_window_is_no_slower_than_a_date_inside_it(days):
 
 def test_every_basin_is_tried_before_infeasible_is_said(monkeypatch):
     """The ranking is made to offer only a date that is out of reach."""
-    ranked = search.rank
-    monkeypatch.setattr(search, "rank", lambda *given: ranked(*given)[-1:])
+    ranked = legs.rank
+    monkeypatch.setattr(legs, "rank", lambda *given: ranked(*given)[-1:])
     solution = optimum(venus_flyby(300))
     assert solution.stages[1].name == "least-thrust"
     assert solution.time_of_flight_days < 156
 
 
 def test_every_count_is_tried_before_infeasible_is_said(monkeypatch):
-    problem, ranked = to_mars(800, craft={"thrust_n": 0.13}), search.rank
+    problem, ranked = to_mars(800, craft={"thrust_n": 0.13}), legs.rank
     best = optimum(problem)
 
     def hiding_the_best(*given):
@@ -58,7 +58,7 @@ def test_every_count_is_tried_before_infeasible_is_said(monkeypatch):
             each.needs = replace(each.needs, thrust_ratio=ratios[each.revolutions])
         return found
 
-    monkeypatch.setattr(search, "rank", hiding_the_best)
+    monkeypatch.setattr(legs, "rank", hiding_the_best)
     assert optimum(problem).final_mass_kg == pytest.approx(best.final_mass_kg)
 
 

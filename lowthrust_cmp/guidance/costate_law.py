@@ -20,7 +20,7 @@ from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
 from lowthrust_cmp.problem.sizes import MAX_NODES
-from lowthrust_cmp.shooting.burns import stretched
+from lowthrust_cmp.shooting.edges import stretched
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.legs import fly_costate
 
@@ -124,8 +124,8 @@ class CostateLaw:
         polished = Polisher(guess, stages).polish(exact=not is_early)
         if (found := polished.reached) is None:
             return None
-        leg = whole_leg(mission, polished.extremal.choice)
-        self._in_force = _Extremal(self._day, leg, polished.extremal.costate, found)
+        leg = whole_leg(mission, polished.start.choice)
+        self._in_force = _Extremal(self._day, leg, polished.start.costate, found)
         return self._follow(self._in_force, self._day, days)
 
     def _follow(self, plan: _Extremal, day: float, days: float) -> Command:

@@ -18,10 +18,10 @@ from lowthrust_cmp.kernels.translation import translated
 
 log = logging.getLogger(__name__)
 
-# A larger function gets LLVM's quickest choice of registers, with which it compiles
-# three times as fast, and runs about a third slower.
+# A larger function gets LLVM's quickest choice of registers, with which it compiles three times as
+# fast, and runs about a third slower.
 _MOST_TUNED = 10_000
-# Compiling such a function does not look at the clock, and takes about this long for each operation.
+# Compiling such a function cannot be cut short, and takes about this long for each operation.
 _SECONDS_PER_OPERATION = 9e-6
 
 

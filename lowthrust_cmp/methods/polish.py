@@ -17,20 +17,23 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import EXHAUST_SPEED, THRUST
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.judge import Judged, judge
 from lowthrust_cmp.methods.leg_shooter import LegShooter
 from lowthrust_cmp.methods.method import coordinates_for
+from lowthrust_cmp.methods.polishing import continued, corrected
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.moving_ends import FINE_FIT, USUAL_FIT
-from lowthrust_cmp.results.parts import Extremal
+from lowthrust_cmp.results.parts import InitialCostate
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
-from lowthrust_cmp.shooting.continuation import Continuation, Progress
+from lowthrust_cmp.shooting.burns import Burns
+from lowthrust_cmp.shooting.continuation import Progress
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.propagation import COARSE
 from lowthrust_cmp.shooting.shooter import BRIEF, CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.strengthening import strengthened
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.stages import Stage, Stages
-from lowthrust_cmp.text import counted
 
 # A smoother cost forgives a poorer costate, so these are tried in turn if the first shot fails.
 _SMOOTHER_STARTS = (0.01, 0.1, 1.0)
@@ -46,31 +49,34 @@ _SETTLED_MOVE = 1e-5
 _MAX_REBUILDS, _USUAL_REBUILDS = 10, 2
 # Dates that have not settled after so many steps are in a valley that the burns must follow.
 _FEW_STEPS = 12
-# Rounding may lose this much of the scaled mass from one extremal to the next.
-_MASS_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
 class Polished:
     """The last extremal reached. It answers the problem only if `converged`."""
 
-    extremal: Extremal
+    start: InitialCostate
     converged: bool
-    # The same as the shooting has it.
-    shooter: LegShooter
-    shot: Shot
+    # It in the terms of its shooter.
+    extremal: Extremal
     # Whether its cost passed the limit, from where it would only have grown.
     is_beaten: bool = False
-    # If `extremal` arrives, at whatever smoothing: the same, as a guess for a leg nearby.
+    # If it arrives, at whatever smoothing: the same, as a guess for a leg nearby.
     reached: CostateGuess | None = None
     # The guess that would lead here again by the same way, with no steps wasted.
     restart: CostateGuess | None = None
     # The extremal of the guess's own cost, if that is a smoother one.
-    smooth_extremal: Extremal | None = None
+    smooth_extremal: InitialCostate | None = None
     # How far the guess was from the first extremal, and the steps to and from that.
     error: float | None = None
     first_steps: int = 0
     later_steps: int = 0
+
+    def judged(self, stages: Stages) -> Judged:
+        """Fly it again and test it. A leg can always be flown from its first costate."""
+        judged = judge(self.extremal, stages)
+        assert judged is not None
+        return judged
 
 
 class Polisher:
@@ -134,7 +140,7 @@ class Polisher:
         if is_sharp and shot.converged:
             shot = self._with_dates_free(shot, ROUGH)
             shot = self._exact(shot) if exact else shot
-        extremal, reached = self._shooter.in_user_terms(shot, smoothing)
+        start, reached = self._shooter.in_user_terms(shot, smoothing)
         if not shot.converged:
             return self._unfinished(shot, smoothing)
 
@@ -143,10 +149,9 @@ class Polisher:
         stages = self._stages.done[first_stage:]
         first_steps = sum(stage.iterations for stage in stages if stage.name == "shoot")
         return Polished(
-            extremal,
+            start,
             converged=is_sharp,
-            shooter=self._shooter,
-            shot=shot,
+            extremal=Extremal(self._shooter, shot, smoothing),
             is_beaten=is_beaten,
             reached=reached,
             restart=restart or reached,
@@ -157,7 +162,8 @@ class Polisher:
         )
 
     def _unfinished(self, shot: Shot, smoothing: float) -> Polished:
-        return Polished(self._shooter.in_user_terms(shot, smoothing)[0], False, self._shooter, shot)
+        start = self._shooter.in_user_terms(shot, smoothing)[0]
+        return Polished(start, False, Extremal(self._shooter, shot, smoothing))
 
     def _first_extremal(self, exact: bool) -> tuple[Shot, float]:
         """Step 1: an extremal, if one is found, and the smoothing of its cost."""
@@ -171,7 +177,9 @@ class Polisher:
                     unknowns = self._eased(self._shooter.start_from(self._guess), stage)
                 self._shooter.parameters[:] = self._transfer.numbers(smoothing)
                 if smoothing == 0 and self._guess.burns is not None:
-                    shot = self._from_burns(unknowns, self._guess.burns, exact, stage)
+                    shot = self._from_burns(
+                        unknowns, Burns.of_one_phase(self._guess.burns), exact, stage
+                    )
                 elif self._borrowed and smoothing > self._objective.smoothing:
                     shot = self._shooter.solve(unknowns, _ON_THE_WAY)
                 else:
@@ -200,7 +208,7 @@ class Polisher:
         stage.iterations += shot.iterations
         return shot.unknowns * scales
 
-    def _from_burns(self, unknowns: Array, burns: Array, exact: bool, stage: Stage) -> Shot:
+    def _from_burns(self, unknowns: Array, burns: Burns, exact: bool, stage: Stage) -> Shot:
         """With the switch times as unknowns first, and then without, unless that was enough."""
         shot, stage.iterations = solve_with_switch_times(
             self._shooter, unknowns, burns, self._borrowed, ROUGH if exact else _LOOSE
@@ -214,31 +222,11 @@ class Polisher:
 
     def _continued(self, shot: Shot, smoothing: float, limit: float) -> Progress:
         """Step 2."""
-        with self._stages.run("continuation") as stage:
-            continuation = Continuation(
-                self._shooter, self._transfer.numbers, self._is_on_branch, checks_landings=True
-            )
-            hint, known = None, self._guess.sharpened
-            if known and known.burns is not None and not self._shooter.held.any():
-                path = known.as_path(self._transfer, shot.unknowns[self._n])
-                hint = self._shooter.unknowns_along(path)[: self._shooter.size], known.burns
-            progress = continuation.follow(shot, smoothing, limit, hint)
-            stage.iterations = progress.iterations
-            stage.note = "reached bang-bang"
-            if progress.smoothing:
-                is_dearer = progress.is_beaten or progress.shot.cost > limit
-                ending = "dearer than the best so far" if is_dearer else "stalled"
-                stage.note = f"{ending} at smoothing {progress.smoothing:.2g}"
-            if progress.folds:
-                stage.note += f", past {counted(progress.folds, 'fold')}"
-        return progress
-
-    def _is_on_branch(self, before: Shot, after: Shot) -> bool:
-        """Whether the second extremal may follow the first along a branch of minima."""
-        lost_mass = after.unknowns[self._n] <= before.unknowns[self._n] - _MASS_NOISE
-        if lost_mass and self._objective.counts_propellant:
-            return False
-        return after.orientation == before.orientation
+        shooter, hint, known = self._shooter, None, self._guess.sharpened
+        if known and known.burns is not None and not shooter.held.any():
+            path = known.as_path(self._transfer, shot.unknowns[self._n])
+            hint = shooter.unknowns_along(path)[: shooter.size], Burns.of_one_phase(known.burns)
+        return continued(Extremal(shooter, shot, smoothing), self._stages, limit, hint)
 
     def _strengthened(self, shot: Shot, limit: float) -> tuple[Shot, bool]:
         """The rest of step 2. From here on the shooter is that of the stronger mission."""
@@ -277,10 +265,10 @@ class Polisher:
         return self._lowest(shot.unknowns, shot.burns, effort, stage, flat) or shot
 
     def _lowest(
-        self, unknowns: Array, edges: Array, effort: Effort, stage: Stage, flat: float | None = None
+        self, unknowns: Array, burns: Burns, effort: Effort, stage: Stage, flat: float | None = None
     ) -> Shot | None:
         descent = BurnDescent(self._shooter, EXACT if effort is EXACT else FINE, flat)
-        lowest = descent.solve(unknowns, edges)
+        lowest = descent.solve(unknowns, burns)
         stage.iterations += descent.models
         return lowest
 
@@ -301,19 +289,12 @@ class Polisher:
         # What is left may be rounding, and then only the verifier's flight can tell.
         return replace(shot, converged=shot.residuals[-1] < ROUGH.residual)
 
-    def _corrected(self, before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
-        """An extremal of the problem's own cost. Short burns may need their times as unknowns."""
-        shot = None if before.planned is not None else self._shooter.solve(unknowns, effort)
-        if shot and (shot.converged or not self._objective.has_burns or not len(before.trace)):
-            return shot
-        timed, flights = solve_with_switch_times(self._shooter, unknowns, edges, False, effort)
-        if timed is not None:
-            return replace(timed, steps=flights)
-        return shot or replace(before, converged=False, residuals=[math.inf], steps=flights)
+    def _corrected(self, before: Shot, unknowns: Array, burns: Burns, effort: Effort) -> Shot:
+        return corrected(self._shooter, before, unknowns, burns, effort)
 
     def _rebuild_at(self, shot: Shot, fit_error: float) -> None:
         self._shooter = self._shooter.rebuilt_at(shot, fit_error, self._mission)
-        self._transfer = self._shooter.transfer
+        self._transfer = self._shooter.model
 
     def _is_settled(self, shot: Shot) -> bool:
         return self._shooter.distance_moved(shot) < _SETTLED_MOVE

@@ -15,7 +15,6 @@ from lowthrust_cmp.guesses.ranking import rank
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
 from lowthrust_cmp.methods.direct import first_guess, run_direct, run_smooth, run_warm
 from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS, DirectSolver, Method
-from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.methods.refine import Refinement, refine
 from lowthrust_cmp.methods.tables import fly_direct
@@ -136,7 +135,7 @@ def shoot(
     if isinstance(costates, Solution) and any(each.is_switch for each in costates.nodes):
         # No costate settles its burns.
         guess = replace(guess, burns=_burns_of(costates, guess.leg))
-    answer = judge_extremal(Polisher(guess, stages, coordinates).polish(), stages).answer
+    answer = Polisher(guess, stages, coordinates).polish().judged(stages).answer
     return report(Conclusion(leg, answer, None if answer.solved else ShootingMissed()), stages)
 
 

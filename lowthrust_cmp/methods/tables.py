@@ -76,7 +76,7 @@ def fly_direct(run: DirectRun, stages: Stages) -> Answer:
 
 def fly_as_table(polished: Polished, stages: Stages) -> Answer:
     """An extremal that arrives, perhaps of a smoother cost, as a table."""
-    reached, found = polished.reached, polished.extremal
+    reached, found = polished.reached, polished.start
     assert reached is not None
     leg = reached.leg
     flight = fly_costate(whole_leg(leg.mission, found.choice), found.costate, reached.smoothing)

@@ -94,7 +94,7 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class Extremal:
+class InitialCostate:
     """All that is needed to fly Pontryagin's control."""
 
     choice: Choice
@@ -112,7 +112,7 @@ class MappedCostates:
     time_days: tuple[float, ...]
     costates: tuple[Costate, ...]
     # What shooting made of them for the same cost, if that is not the problem's own.
-    exact: Extremal | None = None
+    exact: InitialCostate | None = None
     # The initial costate's distance from that cost's exact one, over its length, in scaled units.
     error: float | None = None
     # Shooting's steps to that extremal, and then those to the problem's own.

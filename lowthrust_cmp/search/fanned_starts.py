@@ -11,10 +11,10 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME
 from lowthrust_cmp.guesses.fans.families import fan_sketches
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel, TourTransfer
-from lowthrust_cmp.policy import TourPolicy
+from lowthrust_cmp.mission.tour.transfer import Sketch, TourTransfer
 from lowthrust_cmp.problem.sizes import MAX_PHASES
-from lowthrust_cmp.search.tour_starts import Starts, TourFindings
+from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.tour_starts import Starts
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
@@ -24,11 +24,9 @@ class FannedStarts(Starts):
 
     is_complete = False
 
-    def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
-    ) -> None:
-        super().__init__(solver, policy, found, stages)
-        self._model, self._fans = TourModel(self._tour, solver.formulation), policy.fans
+    def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
+        super().__init__(solver, found, stages)
+        self._fans = self._policy.fans
         if self._tour.problem.spacecraft.sail is not None:  # which has no throttle to smooth
             self._smoothing = 0.0
 
@@ -40,16 +38,18 @@ class FannedStarts(Starts):
         sketches, work = self._chosen(sketches), self._solver.work
         for sketch in sketches:
             is_spent = self._solver.work > work + self._fans.most_work
-            if (is_spent and self._found.optima) or self._gives_up:
+            if (is_spent and self._found.has_what_it_wants) or self._gives_up:
                 return
             yield self._solved(sketch)
 
     def has_enough(self, seed: int) -> bool:
         """A minimum that cannot be polished is no reason to stop, since there are many."""
-        return bool(self._found.optima) or self._gives_up
+        return self._found.has_what_it_wants or self._gives_up
 
     def _fits(self, sketch: Sketch) -> bool:
-        """Whether a guess has few enough phases to be shot. A spiral about a primary may not."""
+        """Tell whether a guess has about the turns wanted, and few enough phases to be shot."""
+        if not self._is_near_the_count(sketch, self._policy.guessed_turns_doubt):
+            return False
         transfer = TourTransfer(self._tour, self._solver.formulation, sketch)
         return len(transfer.phases) <= MAX_PHASES
 
@@ -82,10 +82,8 @@ class _Basin:
 class SettledStarts(FannedStarts):
     """For chaotic motion. Each sketch is first settled, and ranked by the thrust that it needs."""
 
-    def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
-    ) -> None:
-        super().__init__(solver, policy, found, stages)
+    def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
+        super().__init__(solver, found, stages)
         self._tried: list[_Basin] = []
         self._found_a_basin = False
         self._smoothest_costs: list[float] = []

@@ -1,5 +1,6 @@
 """What the trials of one search have shown."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from lowthrust_cmp.arrays import Array
@@ -69,6 +70,17 @@ class Findings:
         return sorted(optimal, key=lambda each: each.flight.objective_value)
 
     @property
+    def has_what_it_wants(self) -> bool:
+        """Whether it has an optimum, or any answer if polishing was not asked for."""
+        return bool(self.optima if self.request.polish else self.answers)
+
+    @property
+    def cost_to_beat(self) -> float:
+        """The least cost among those answers, in kg or days. It is infinite if there is none."""
+        wanted = self.optima if self.request.polish else self.answers
+        return min((each.flight.objective_value for each in wanted), default=math.inf)
+
+    @property
     def is_too_weak(self) -> bool:
         """Whether each family that was tried needs more thrust than there is."""
         return 0 < len(self.too_weak) == len(self.tried) - len(self.hopeless)
@@ -87,14 +99,17 @@ class Findings:
 
     def add_answer(
         self, answer: Answer, extremal: CostateGuess | None = None, family: Family | None = None
-    ) -> None:
-        """Take in a flight that was judged."""
+    ) -> Answer:
+        """Take in a flight that was judged, and return it as an answer to what was asked."""
         answer = answer.requiring(self.request.revolutions)
         if not answer.solved:
             self.misses.append(answer)
-            return
+            return answer
         if self.request.polish and answer.unpolished is Unpolished.NOT_TRIED:
             answer = replace(answer, unpolished=Unpolished.SHOOTING_FAILED)
+        elif not self.request.polish:
+            answer = replace(answer, unpolished=Unpolished.NOT_TRIED)
         self.answers[answer] = extremal
         if cheapest(self.best, answer) is answer:
             self.best, self.best_family = answer, family
+        return answer

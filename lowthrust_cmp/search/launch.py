@@ -14,7 +14,6 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.deadline import OutOfTime, seconds_left
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.guess import guess_along
-from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.mission.launches import KM_S_PER_E, Launches
 from lowthrust_cmp.mission.leg import Leg
@@ -162,7 +161,7 @@ class LaunchSearch:
         polished = Polisher(replace(guess, flight=None), self._stages, borrowed=True).polish()
         if not polished.converged:
             return None
-        answer = judge_extremal(polished, self._stages).answer.requiring(self._request.revolutions)
+        answer = polished.judged(self._stages).answer.requiring(self._request.revolutions)
         if answer.verdict.status != "optimal":
             return None
         return self._noted(

@@ -30,10 +30,3 @@ class Request:
         if self.solver.nodes is not None:
             return "a given number of nodes"
         return None if self.polish else "a solve without polishing"
-
-    @property
-    def option_beyond_tours(self) -> str | None:
-        """An option that a mission of several legs cannot have."""
-        if self.revolutions is not None:
-            return "a given number of revolutions"
-        return None if self.polish else "a solve without polishing"

@@ -24,11 +24,11 @@ from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.leg_saddles import lowest_from
 from lowthrust_cmp.search.meshes import by_direct_method
 from lowthrust_cmp.search.optima import MOST_ALTERNATIVES, is_new
 from lowthrust_cmp.search.pruning import is_hopeless
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strategies import from_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
@@ -130,4 +130,4 @@ def _try_start(number: int, leg: Leg, reach: _Reach, found: Findings, stages: St
         trial = trial_of(FlownFamily(shaken(family.guess(), random)))
         outcome = by_direct_method(trial, random.choice(policy.restart_smoothings))
     if isinstance(outcome, Answer):
-        found.add(family, downhill_from(outcome, trial), trial.extremal)
+        found.add(family, lowest_from(outcome, trial), trial.extremal)

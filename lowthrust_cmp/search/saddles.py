@@ -3,55 +3,65 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol, TypeVar
 
 from lowthrust_cmp.deadline import OutOfTime
-from lowthrust_cmp.guesses.families import Family, FlownFamily
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.judge import Judged
 from lowthrust_cmp.methods.saddle import Saddle
+from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.policy import SearchPolicy
 from lowthrust_cmp.results.conclusion import Answer
-from lowthrust_cmp.search.findings import Findings, Outcome
-from lowthrust_cmp.search.meshes import by_direct_method
-from lowthrust_cmp.search.trial import Trial
+from lowthrust_cmp.shooting.shooter import Shot
+from lowthrust_cmp.stages import Stages
 
 # The share by which two flights of one extremal may differ in cost.
 _ROUNDING = 1e-9
 
+Kind = TypeVar("Kind", bound=Judged)
+Kind_co = TypeVar("Kind_co", bound=Judged, covariant=True)
 
-def downhill_from(answer: Answer, trial: Trial) -> Answer:
-    """The lowest extremal that is reached from the trial's answer, which the trial then holds."""
+
+class Solvers(Protocol[Kind_co]):
+    """The two ways in which a route goes on from a start that lies downhill from a saddle."""
+
+    def polished(self, lower: Extremal) -> Kind_co | None:
+        """Make an extremal exact, and judge it."""
+
+    def solved(self, path: Path, shot: Shot, saddle: Saddle) -> Kind_co | None:
+        """Start a direct solve from a path and a shot of the saddle's shooter, and polish that."""
+
+
+def downhill_from(
+    start: Kind, solvers: Solvers[Kind], policy: SearchPolicy, stages: Stages
+) -> Kind:
+    """Return the lowest extremal that is reached from one that may be a saddle."""
     with suppress(OutOfTime):
-        for _ in range(trial.policy.most_saddles):
-            if trial.saddle is None:
+        for _ in range(policy.most_saddles):
+            others = filter(None, _ways_down(start, solvers, stages))
+            lower = next((each for each in others if _is_lower(each.answer, start.answer)), None)
+            if lower is None:
                 break
-            saddle, trial.saddle = trial.saddle, None
-            for outcome, own in _ways_down(saddle, answer, trial):
-                if isinstance(outcome, Answer) and own.extremal and _is_lower(outcome, answer):
-                    answer, trial.extremal, trial.saddle = outcome, own.extremal, own.saddle
-                    break
-    return answer
+            start = lower
+    return start
 
 
-def _ways_down(
-    saddle: Saddle, answer: Answer, trial: Trial
-) -> Iterator[tuple[Outcome | None, Trial]]:
-    """By the burns, which is quick. Then by a direct solve, which moves the steering too."""
+def _ways_down(start: Kind, solvers: Solvers[Kind], stages: Stages) -> Iterator[Kind | None]:
+    """Go by the burns, which is quick, and then by a direct solve, which moves the steering too."""
+    if (saddle := start.saddle) is None:
+        return
     for side in 1, -1:
-        if (guess := saddle.with_burns_moved(side, trial.stages)) is not None:
-            outcome = (own := _trial_of(trial.family, trial)).polished(guess, is_near=True)
-            if isinstance(outcome, Answer):
-                yield replace(outcome, mapped=answer.mapped, direct_run=answer.direct_run), own
-    if answer.verdict.second_order == "fails":
+        moved = saddle.with_burns_moved(side, stages)
+        if moved is not None and (lower := solvers.polished(moved)) is not None:
+            origin = {"mapped": start.answer.mapped, "direct_run": start.answer.direct_run}
+            yield replace(lower, answer=replace(lower.answer, **origin))
+    if start.answer.verdict.second_order == "fails":
         for side in 1, -1:
-            own = _trial_of(FlownFamily(saddle.with_states_moved(side)), trial)
-            yield by_direct_method(own, trial.policy.smoothing_at_a_saddle), own
-
-
-def _trial_of(family: Family, parent: Trial) -> Trial:
-    trial = Trial(family, Findings(replace(parent.request, neighbours=None)), parent.stages)
-    trial.is_worth_rescuing = False
-    return trial
+            yield solvers.solved(*saddle.with_states_moved(side), saddle)
 
 
 def _is_lower(answer: Answer, other: Answer) -> bool:
-    """Or as low, and known to be a minimum."""
+    """Tell whether an extremal costs less than another, or as much and is known to be a minimum."""
     margin = _ROUNDING if answer.verdict.second_order == "holds" else -_ROUNDING
-    return answer.flight.objective_value < (1 + margin) * other.flight.objective_value
+    is_lower = answer.flight.objective_value < (1 + margin) * other.flight.objective_value
+    return answer.solved and answer.verdict.is_extremal and is_lower

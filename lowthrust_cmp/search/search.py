@@ -1,198 +1,57 @@
-"""The search: list the families, try each that could still win, and keep the best."""
+"""The search: a route lists and solves the guesses, and a conclusion is drawn from its findings."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from typing import Protocol
 
-from lowthrust_cmp.deadline import OutOfTime, seconds_left, wrapping_up
-from lowthrust_cmp.guesses.counts import family_of
-from lowthrust_cmp.guesses.families import Family
-from lowthrust_cmp.guesses.ranking import left_unranked, rank
-from lowthrust_cmp.methods.tables import fly_as_table, fly_direct
+from lowthrust_cmp.deadline import OutOfTime, wrapping_up
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.reachability import ends_share_an_orbit, out_of_reach
-from lowthrust_cmp.mission.routes import spiral_feature
-from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
-from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, TooShort, TooWeak
+from lowthrust_cmp.results.conclusion import Conclusion, NotFound, NoTour, Obstacle
 from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.legs import LegSearch
 from lowthrust_cmp.search.optima import concluded
-from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hopeless
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.restarts import restart
-from lowthrust_cmp.search.routes import (
-    lift_off_the_floor,
-    most_turns,
-    require_a_route,
-    spiral_turns,
-)
-from lowthrust_cmp.search.spirals import SpiralSearch
-from lowthrust_cmp.search.strategies import outcome_of
-from lowthrust_cmp.search.tours import search_tour
-from lowthrust_cmp.search.trial import Trial
-from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
+from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.stages import Stages
-from lowthrust_cmp.verify.controls import Costates
-from lowthrust_cmp.verify.verdict import verdict_on
+
+
+class Route(Protocol):
+    """One way to guess and to pose a mission. It adds every flight that it judges to `Findings`."""
+
+    def run(self) -> None:
+        """Look for the optima. Raises `OutOfTime`."""
+
+    def salvage(self, is_late: bool) -> None:
+        """If there is no answer, make a flight from what is left. Raises `OutOfTime`."""
+
+    def obstacle(self, is_late: bool) -> Obstacle:
+        """Say why there is no answer. A search that `is_late` was ended by the time limit."""
 
 
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
-    """The best transfer, or why there is none."""
-    if leg.problem.is_tour:
-        return search_tour(leg, request, stages)
-    require_a_route(leg, request)
-    if not request.auto:
-        request.solver.transfer(leg)  # refuses what the method cannot do
+    """Find the best transfer, or the reason why there is none."""
     found = Findings(request)
-    spirals = SpiralSearch(leg, found, stages)
+    route: Route = (TourSearch if leg.problem.is_tour else LegSearch)(leg, found, stages)
     try:
-        if coast := _coast(leg, request, stages):
-            return Conclusion(leg, coast)
-        if proof := out_of_reach(leg):
-            return Conclusion(leg, obstacle=proof)
-        too_short = _by_either_route(leg, spirals, found, stages)
-        spirals.steer()
-        if found.best is None:
-            seconds_left()  # a solver that the clock stopped looks like one that failed
-        if too_short and found.best is None:
-            return Conclusion(leg, obstacle=too_short)
-        return _concluded(leg, found, stages)
-    except OutOfTime:
-        return _cut_short(leg, spirals, found, stages)
-
-
-def _by_either_route(
-    leg: Leg, spirals: SpiralSearch, found: Findings, stages: Stages
-) -> TooShort | None:
-    """The likelier route, and then the other if the first may not have found the best."""
-    if spiral_feature(leg.problem):
-        return spirals.run()
-    policy, turns = found.request.policy, cache(partial(spiral_turns, leg, found.request))
-    many_turns = policy.spiral_first_turns[leg.mission.arrival.has_free_phase]
-    is_spiral = most_turns(leg) > many_turns and turns() > many_turns
-    too_short = spirals.run() if is_spiral else None
-    # The families may mend an answer that is not exact, and they find the least thrust.
-    # They know no floor, so they cannot mend one that rests on it.
-    is_settled = found.optima or (found.best is not None and found.best.flight.touches_its_floor)
-    too_many = policy.both_routes_turns if is_settled else policy.most_family_turns
-    if (found.best or too_short) and turns() > too_many:
-        return too_short
-    _through_the_families(leg, found, stages)
-    if found.request.restart_method is not None:
-        restart(leg, found, stages)
-    lift_off_the_floor(found, stages)
-    if found.optima or found.is_too_weak:
-        return None
-    if not is_spiral and turns() > min(policy.spiral_first_turns):
-        too_short = spirals.run()
-    return None if found.best else too_short
-
-
-def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
-    if found.request.polish and has_sliding_ends(leg.mission):
-        WindowSearch(leg.mission, found, stages).run()
+        route.run()
+        route.salvage(is_late=False)
         if found.best is not None:
-            return
-    revolutions, policy = found.request.revolutions, found.request.policy
-    families = rank(leg, revolutions, stages, policy)
-    if policy.most_basins is None:
-        families += left_unranked(leg, revolutions, stages, policy)
-    for family in families:
-        if not is_dropped(family, families, found):
-            _try(Trial(family, found, stages))
-
-    if found.best is None:
-        # Before anything is called infeasible, what was dropped or not listed gets its turn.
-        _try_the_rest(left_unranked(leg, revolutions, stages, policy) or families, found, stages)
-    if revolutions is None and not leg.mission.has_free_times:
-        _try_further_counts(leg, families, found, stages)
-
-
-def _concluded(leg: Leg, found: Findings, stages: Stages) -> Conclusion:
-    if found.best is not None:
-        return concluded(leg, found, stages)
-    # With time and turns unbounded, any engine might do.
-    is_bounded = found.request.revolutions is not None or math.isfinite(leg.problem.flight_days[1])
-    if is_bounded and found.is_too_weak:
-        counts = tuple(sorted({each.revolutions for each in found.too_weak}))
-        factor = min(each.factor for each in found.too_weak)
-        return Conclusion(leg, obstacle=TooWeak(factor, counts))
-    _fly_the_last_run(found, stages)
-    return _not_found(leg, found)
-
-
-def _try(trial: Trial) -> None:
-    outcome = outcome_of(trial)
-    if not isinstance(outcome, Answer):
-        seconds_left()  # a solver that the clock stopped looks like one that failed
-    trial.found.add(trial.family, outcome, trial.extremal)
-
-
-def _try_the_rest(families: list[Family], found: Findings, stages: Stages) -> None:
-    """Look for the least thrust wherever the search did not, and solve what may be in reach."""
-    done = [(each.leg.choice, each.revolutions) for each in found.tried]
-    for family in families:
-        if (family.leg.choice, family.revolutions) in done or is_far_out_of_reach(family, found):
-            continue
-        trial = Trial(family, found, stages)
-        if least := trial.ruled_out_from_a_neighbour() or trial.ruled_out():
-            found.add(family, least)
-            continue
-        seconds_left()
-        # If even that solve broke down, the estimate is all the evidence that there is.
-        if trial.least_thrust is not None or not is_hopeless(family, found.request.policy):
-            _try(trial)
-
-
-def _try_further_counts(leg: Leg, listed: list[Family], found: Findings, stages: Stages) -> None:
-    """On fixed dates, go on beyond the listed counts for as long as the least thrust falls."""
-    seen = {each.revolutions for each in listed}
-    while found.best is None and found.too_weak:
-        least = min(found.too_weak, key=lambda each: each.factor).revolutions
-        counts = {max(least - 1, 0), min(least + 1, MAX_REVOLUTIONS)} - seen
-        if not counts:
-            return
-        seen |= counts
-        further = [family_of(leg, count, found.request.policy) for count in sorted(counts)]
-        _try_the_rest(further, found, stages)
-
-
-def _coast(leg: Leg, request: Request, stages: Stages) -> Answer | None:
-    """The flight with no thrust, if it arrives. Its costates are zero, which no solver can find."""
-    if leg.problem.finds_flight_time or not ends_share_an_orbit(leg):
-        return None
-    zeros = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    verdict = verdict_on(leg.mission, leg.choice, Costates(zeros), stages)
-    coast = Answer(replace(verdict, second_order="holds"), zeros)  # nothing costs less than nothing
-    return coast if coast.requiring(request.revolutions).solved else None
-
-
-def _cut_short(leg: Leg, spirals: SpiralSearch, found: Findings, stages: Stages) -> Conclusion:
-    """Conclude after the time limit, with what can be flown in the time that was kept back."""
-    with wrapping_up(), suppress(OutOfTime):
-        spirals.steer()
-        if found.best is None:
-            if found.last_stall is not None:
-                found.misses.append(fly_as_table(found.last_stall, stages))
-            _fly_the_last_run(found, stages)
+            return concluded(leg, found, stages)
+        return _without_an_optimum(leg, found, route.obstacle(is_late=False))
+    except OutOfTime:
+        with wrapping_up(), suppress(OutOfTime):
+            route.salvage(is_late=True)
     if found.best is not None:
         return replace(concluded(leg, found, None), ran_out_of_time=True, was_cut_short=True)
-    return replace(_not_found(leg, found), ran_out_of_time=True)
+    conclusion = _without_an_optimum(leg, found, route.obstacle(is_late=True))
+    return replace(conclusion, ran_out_of_time=True)
 
 
-def _fly_the_last_run(found: Findings, stages: Stages) -> None:
-    """Fly the last direct solve as a table, if there is no other attempt to report."""
-    if not found.misses and (run := found.last_run) is not None and run.is_a_flight:
-        found.misses.append(fly_direct(run, stages))
-
-
-def _not_found(leg: Leg, found: Findings) -> Conclusion:
-    """The attempt that came nearest. It is an answer after all if it passes."""
-    revolutions = found.request.revolutions
+def _without_an_optimum(leg: Leg, found: Findings, obstacle: Obstacle) -> Conclusion:
+    """Report the attempt that came nearest, which is an answer after all if it passes."""
+    if not isinstance(obstacle, NotFound | NoTour):
+        return Conclusion(leg, obstacle=obstacle)
     nearest = min(found.misses, key=lambda each: each.flight.relative_miss, default=None)
-    if nearest is not None and (nearest := nearest.requiring(revolutions)).solved:
+    if nearest is not None and (nearest := nearest.requiring(found.request.revolutions)).solved:
         return Conclusion(leg, nearest)
-    least = min(found.too_weak, key=lambda each: each.factor, default=None)
-    too_weak = None if least is None else TooWeak(least.factor, (least.revolutions,))
-    converged = bool(found.minima) or found.has_converged
-    return Conclusion(leg, nearest, NotFound(converged, revolutions is not None, too_weak))
+    return Conclusion(leg, nearest, obstacle)

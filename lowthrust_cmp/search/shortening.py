@@ -9,7 +9,6 @@ import numpy as np
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.sliding import Slides, can_slide
-from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polisher
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.stages import Stages
@@ -30,7 +29,7 @@ def without_idle_coasts(
     if (guess := _shortened(best.flight, extremal)) is None:
         return best
     polished = Polisher(guess, stages).polish()
-    shorter = judge_extremal(polished, stages).answer.requiring(revolutions)
+    shorter = polished.judged(stages).answer.requiring(revolutions)
     allowed_kg = best.flight.cost + _SAME_COST * guess.leg.problem.start_mass_kg
     if shorter.verdict.status == "optimal" and shorter.flight.cost < allowed_kg:
         return replace(best, verdict=shorter.verdict, costate=shorter.costate)

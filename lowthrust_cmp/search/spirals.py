@@ -93,8 +93,8 @@ class SpiralSearch:
             yield
         except OutOfTime:
             with wrapping_up(), suppress(OutOfTime):
-                if (best := self._trials.best) and (answer := judge_spiral(best, self._stages)):
-                    self._found.add_answer(answer)
+                if (best := self._trials.best) and (judged := judge_spiral(best, self._stages)):
+                    self._found.add_answer(judged.answer)
             raise
 
     def _may_end_anywhere(self, guess: SpiralGuess) -> bool:
@@ -179,11 +179,8 @@ class SpiralSearch:
     def _judged(self, found: SpiralExtremal) -> str:
         found = exact(found, self._stages)
         with wrapping_up():
-            answer = judge_spiral(found, self._stages)
-        if answer is None:
-            return "failed"
-        self._found.add_answer(answer)
-        return answer.requiring(self._revolutions).verdict.status
+            judged = judge_spiral(found, self._stages)
+        return "failed" if judged is None else self._found.add_answer(judged.answer).verdict.status
 
     @cached_property
     def _too_short(self) -> TooShort | None:

@@ -7,9 +7,9 @@ from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.parts import ESTIMATE_METHOD, MappedCostates
 from lowthrust_cmp.search.findings import Beaten, Hopeless, Outcome
+from lowthrust_cmp.search.leg_saddles import lowest_from
 from lowthrust_cmp.search.meshes import by_direct_method
 from lowthrust_cmp.search.pruning import is_hopeless
-from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
 from lowthrust_cmp.search.trial import Trial
 
@@ -78,5 +78,5 @@ def outcome_of(trial: Trial) -> Outcome | None:
     """Each strategy in turn, until one settles the family."""
     for strategy in STRATEGIES:
         if (outcome := strategy(trial)) is not None:
-            return downhill_from(outcome, trial) if isinstance(outcome, Answer) else outcome
+            return lowest_from(outcome, trial) if isinstance(outcome, Answer) else outcome
     return None

@@ -1,32 +1,16 @@
 """The direct solves of a tour's search, from families of Lambert arcs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 from lowthrust_cmp.guesses.tour.ranking import tour_families
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.mission.tour.transfer import Sketch
-from lowthrust_cmp.policy import TourPolicy
-from lowthrust_cmp.results.conclusion import Answer
+from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel
+from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
 # A least thrust below this times the thrust aboard is that thrust, to IPOPT's tolerance.
 ENOUGH_THRUST = 1.0005
-
-
-@dataclass
-class TourFindings:
-    """What a search has so far."""
-
-    answers: list[Answer] = field(default_factory=list)
-    minima: list[TourRun] = field(default_factory=list)
-    least_thrusts: list[TourRun] = field(default_factory=list)
-
-    @property
-    def optima(self) -> list[Answer]:
-        """The answers that are optimal."""
-        return [each for each in self.answers if each.verdict.status == "optimal"]
 
 
 class Starts:
@@ -35,26 +19,39 @@ class Starts:
     # Whether its families are so complete that finding no flight in them is evidence of none.
     is_complete = True
 
-    def __init__(
-        self, solver: TourSolver, policy: TourPolicy, found: TourFindings, stages: Stages
-    ) -> None:
-        self._solver, self._policy, self._found, self._stages = solver, policy, found, stages
+    def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
+        self._solver, self._found, self._stages = solver, found, stages
         self._tour, objective = solver.tour, solver.tour.mission.objective
+        self._model = TourModel(self._tour, solver.formulation)
+        self._policy = policy = found.request.policy.tours
         self._smoothing = max(objective.smoothing, min(objective.most_smoothing, policy.smoothing))
+        # The distinct direct solutions that the search has kept, and the solves for least thrust.
+        self.minima: list[TourRun] = []
+        self.least_thrusts: list[TourRun] = []
+
+    def may_count(self, run: TourRun) -> bool:
+        """Tell whether a direct solution may make the whole turns that were asked for, if any."""
+        return self._is_near_the_count(run.sketch, self._policy.solved_turns_doubt)
+
+    def _is_near_the_count(self, sketch: Sketch, doubt: float) -> bool:
+        count = self._found.request.revolutions
+        return count is None or count - doubt < self._model.turns(sketch) < count + 1 + doubt
 
     def runs(self, seed: int) -> Iterator[TourRun | None]:
         """Those of the likely families, the best first."""
-        policy, found = self._policy, self._found
+        policy = self._policy
         with self._stages.run("estimate") as stage:
             families = tour_families(self._tour, policy.widened() if seed else policy, seed)
+            doubt = policy.guessed_turns_doubt
+            families = [each for each in families if self._is_near_the_count(each.sketch, doubt)]
             families = families[: policy.most_solved]
             stage.iterations, stage.note = len(families), counted(len(families), "itinerary")
         for count, family in enumerate(families):
             is_unlikely = family.merit > policy.rival_ratio * families[0].merit
             is_hopeless = family.thrust_ratios.max() > policy.hopeless_thrust_ratio
-            if found.minima and (is_unlikely or is_hopeless):
+            if self.minima and (is_unlikely or is_hopeless):
                 continue
-            if is_hopeless and count >= policy.most_hopeless and found.least_thrusts:
+            if is_hopeless and count >= policy.most_hopeless and self.least_thrusts:
                 continue
             # For least time, a longer flight makes up for any lack of thrust.
             is_tight = family.thrust_ratios.max() >= policy.tight_thrust_ratio
@@ -65,7 +62,7 @@ class Starts:
 
     def has_enough(self, seed: int) -> bool:
         """After this round. The later ones are only to be sure that there is no answer."""
-        return bool(self._found.optima or (self._found.minima and seed > 0))
+        return bool(self._found.has_what_it_wants or (self.minima and seed > 0))
 
     def _either_way(self, sketch: Sketch) -> TourRun | None:
         run = self._solver.solve(sketch, self._smoothing, 1)
@@ -81,7 +78,7 @@ class Starts:
             fineness = policy.finer
             least = self._solver.least_thrust(least.sketch, fineness)
         if least.result.converged:
-            self._found.least_thrusts.append(least)
+            self.least_thrusts.append(least)
         if not least.result.converged or least.thrust_factors.max() > ENOUGH_THRUST:
             return None
         return self._solver.solve(least.sketch, self._smoothing, fineness)

@@ -8,7 +8,6 @@ from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.methods.direct import DirectRun
 from lowthrust_cmp.methods.least_thrust import LeastThrust, least_thrust, least_thrust_near
-from lowthrust_cmp.methods.optimality import judge_extremal
 from lowthrust_cmp.methods.polish import Polished, Polisher
 from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.methods.tables import fly_as_table
@@ -108,7 +107,7 @@ class Trial:
             self._note_stall(polished)
             return None
 
-        judged = judge_extremal(polished, self.stages)
+        judged = polished.judged(self.stages)
         if judged.answer.verdict.failed_check is FLOOR:  # no finer mesh will mend that
             self.settle()
             return judged.answer

@@ -28,9 +28,9 @@ from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.search.findings import Findings, Outcome
+from lowthrust_cmp.search.leg_saddles import lowest_from
 from lowthrust_cmp.search.optima import is_new
 from lowthrust_cmp.search.pruning import is_hopeless, is_no_rival
-from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
@@ -288,7 +288,7 @@ class WindowSearch:
         trial = Trial(cell.family, self._found, self._stages)
         outcome = self._with_dates_free(cell.best, trial)
         if isinstance(outcome, Answer):
-            outcome = downhill_from(outcome, trial)
+            outcome = lowest_from(outcome, trial)
         elif outcome is None and cell.best.cost < trial.cost_to_beat:
             # The best flight so far may not be lost, so a direct solve frees its dates.
             flight = cell.best.answer.flight

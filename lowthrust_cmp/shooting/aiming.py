@@ -34,4 +34,4 @@ def aimed(shooter: Shooter, unknowns: Array, rows: NDArray[np.bool_], effort: Ef
             norms.append(here.miss(rows))
         elif norms[-1] < effort.acceptable or (damping := damping / _CUT) < effort.least_damping:
             break
-    return Shot(here.unknowns, here.cost, norms, norms[-1] < effort.acceptable, trace=here.trace)
+    return Shot(here.unknowns, here.cost, norms, norms[-1] < effort.acceptable, traces=here.traces)

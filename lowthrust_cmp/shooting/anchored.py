@@ -14,7 +14,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.residual import Linear
-from lowthrust_cmp.shooting.shooter import EXACT, Shooter
+from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
 
 # A phase that need not burn leaves its costate open. With its end on a spring that gives this much,
 # Newton's step keeps that costate as it is. Only the Jacobian has the spring.
@@ -34,7 +34,15 @@ class AnchoredShooter(Shooter):
         self.anchor, self.stiffness = np.nan_to_num(guess), 0.0
         # The cost has this more slope by each freedom.
         self.tilt = np.zeros(ocp.ends.count)
+
+    def use_ends_of(self, ocp: OptimalControlProblem) -> None:
+        """Take the ends and links of a problem that has the same phases and the same unknowns."""
+        super().use_ends_of(ocp)
         self._least, self._most = (bound[self.freedoms] for bound in self.bounds)
+
+    def start_near(self, shot: Shot) -> None:
+        """Move the anchor to a shot's freedoms."""
+        self.anchor = shot.unknowns[self.freedoms]
 
     def pull(self, unknowns: Array) -> Array:
         """The springs' force on each freedom, which the cost's slope balances."""
@@ -58,6 +66,6 @@ class AnchoredShooter(Shooter):
         stopped = nearest != stepped
         for column in linear.residual, linear.aim:
             column[rows] = np.where(stopped, values - nearest, column[rows] + pull)
-        linear.jacobian[rows[stopped]] = 0
+        linear.jacobian[rows[stopped]] = linear.by_finals[:, rows[stopped]] = 0
         linear.jacobian[rows[stopped], rows[stopped]] = 1
         return replace(linear, cost=cost)

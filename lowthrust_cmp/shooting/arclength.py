@@ -36,12 +36,12 @@ class _Point:
 
 
 class Arclength:
-    """The curve through an extremal, for a positive parameter that gives the shooter's numbers."""
+    """The curve through an extremal, for a positive parameter that is set on its shooter."""
 
     def __init__(
-        self, shooter: Shooter, parameters_at: Callable[[float], Array], unknowns: Array
+        self, shooter: Shooter, set_parameter: Callable[[float], None], unknowns: Array
     ) -> None:
-        self._shooter, self._parameters_at = shooter, parameters_at
+        self._shooter, self._set_parameter = shooter, set_parameter
         self._unknowns, self._free = unknowns[: shooter.size], ~shooter.held
         self._scale = math.hypot(*self._unknowns[self._free])
         self.flights = 0
@@ -82,7 +82,7 @@ class Arclength:
     def _linearised(self, place: Array) -> tuple[Array, Array]:
         shooter, free, flown = self._shooter, self._free, []
         for shift in 0, -_DIFFERENCE:
-            shooter.parameters[:] = self._parameters_at(math.exp(place[-1] + shift))
+            self._set_parameter(math.exp(place[-1] + shift))
             flown.append(shooter.linearised(self._unknowns_at(place), _INTEGRATION))
             self.flights += 1
         residual, other = (each.residual[free] for each in flown)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.burn_model import BurnModel, Step
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import costate_step, shot_with_burns
@@ -53,10 +53,9 @@ class BurnDescent:
     # How many it has built. Each takes two flights.
     models: int = 0
 
-    def solve(self, unknowns: Array, edges: Array) -> Shot | None:
+    def solve(self, unknowns: Array, burns: Burns) -> Shot | None:
         """A minimum downhill from these burns, if one is found."""
-        burns.require_unit_interval(self.shooter.ocp)
-        return self._from(self._model(unknowns[: self.shooter.size], edges, None))
+        return self._from(self._model(unknowns[: self.shooter.size], burns, None))
 
     def leave(self, saddle: Shot, size: float) -> Shot | None:
         """The same from a step of this size off an extremal, if its burns can lower its cost."""
@@ -68,10 +67,10 @@ class BurnDescent:
         here = first and self._restored(first, _FIRST_RESTORATIONS)
         radius = _FIRST_RADIUS
         while here is not None and radius > _LEAST_RADIUS and self.models < _MOST_MODELS:
-            error = burns.switching_error(here.edges, here.linear.trace)
+            error = here.burns.switching_error(here.linear.traces)
             is_level = self.flat is None or here.slope <= self.flat
             if is_level and max(error, here.miss) < max(self.effort.residual, _SETTLED):
-                return shot_with_burns(self.shooter, here.unknowns, here.edges, self.effort)
+                return shot_with_burns(self.shooter, here.unknowns, here.burns, self.effort)
             step = self._within(here, radius)
             if step is None or self._size(here, step) < _NO_STEP:
                 break
@@ -110,18 +109,16 @@ class BurnDescent:
         return max(turning, step.size / _MOST_RADIUS)
 
     def _moved(self, model: BurnModel, step: Step) -> BurnModel | None:
-        unknowns, edges = model.after(step, 1 / max(self._size(model, step), 1))
-        return self._model(
-            unknowns, edges, burns.turns_towards_zero(model.edges, model.linear.trace)
-        )
+        unknowns, burns = model.after(step, 1 / max(self._size(model, step), 1))
+        return self._model(unknowns, burns, model.burns.turns_towards_zero(model.linear.traces))
 
-    def _model(self, unknowns: Array, edges: Array, turns: Array | None) -> BurnModel | None:
+    def _model(self, unknowns: Array, burns: Burns, turns: list[Array] | None) -> BurnModel | None:
         self.models += 1
-        if not 0 < len(edges) <= _MOST_EDGES:
+        if not 0 < burns.edge_count <= _MOST_EDGES:
             return None
         try:
             return BurnModel(
-                self.shooter, unknowns, edges, turns, self.effort.integration, self.flat is not None
+                self.shooter, unknowns, burns, turns, self.effort.integration, self.flat is not None
             )
         except (FlightBrokeOff, np.linalg.LinAlgError):
             return None

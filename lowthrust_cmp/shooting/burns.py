@@ -1,180 +1,158 @@
-"""The burns of a bang-bang control, as their edges in τ: a start, an end, a start, and so on."""
+"""The burns of a bang-bang control, phase by phase.
 
-from functools import cache
+The switching function may jump at a link, so each phase that is no forced coast has burns of its
+own. `edges.py` has what is done with those of one phase.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.shooting.flights import Trace
-
-# Enough to see the humps of a switching function, which has at most one turn in a step.
-_SAMPLES_PER_STEP = 6
-# A dip of the throttle parts two burns only if it goes below this.
-_VALLEY = 0.9
-# A hump with less than this share of the largest one's impulse gets no burn.
-_SLIGHT = 0.03
-# An arc shorter than this is rounding.
-_NOTHING = 1e-12
-# Among this many edges, one arc that overshoots its end is a small error, and saves a flight.
-_EDGES_PER_LOSS = 40
-# A new arc reaches this share of the stretch of wrong sign to each side, and Newton's method
-# lengthens it. A stretch of one sample counts as the second number.
-_NEW_ARC, _LEAST_STRETCH = 0.1, 1e-4
-# But it reaches no more than this share of the burns that there are, which may be very short.
-_NEW_SHARE = 0.05
-# A wrong sign counts if it is this many times the switching function's error at the switches.
-_BEYOND_DOUBT = 3
+from lowthrust_cmp.shooting import edges as of_a_phase
+from lowthrust_cmp.shooting.flights import Plan, PlannedSwitches, Trace
 
 
-def require_unit_interval(ocp: OptimalControlProblem) -> None:
-    """Refuse a problem whose burns would not lie in [0, 1], as all that follows assumes."""
-    powered = [phase for phase in ocp.phases if not phase.coast]
-    firsts, lasts = [phase.first for phase in powered], [phase.last for phase in powered]
-    if [*firsts, 1] != [0, *lasts]:
-        raise ValueError("to plan burns, the phases that are no forced coast must fill τ in [0, 1]")
+@dataclass(frozen=True, eq=False)
+class Burns:
+    """For each powered phase: its first and last τ, and its burns' edges as shares of that span.
 
-
-def sampled(trace: Trace, per_step: int = _SAMPLES_PER_STEP) -> tuple[Array, Array]:
-    """Times and values between a flight's steps, by cubic Hermite interpolation."""
-    times, values, rates = trace.T
-    h = times[1:] - times[:-1]
-    ends = np.array([values[:-1], values[1:] - values[:-1], h * rates[:-1], h * rates[1:]])
-    shares, cubics = _hermite(per_step)
-    between = (times[:-1, None] + h[:, None] * shares).ravel(), (ends.T @ cubics).ravel()
-    return np.concatenate([between[0], times[-1:]]), np.concatenate([between[1], values[-1:]])
-
-
-@cache
-def _hermite(count: int) -> tuple[Array, Array]:
-    """Even shares of a step, and there the weights of its first value, its rise and its slopes."""
-    x = np.arange(count) / count
-    return x, np.array([x**0, x**2 * (3 - 2 * x), x * (1 - x) ** 2, x**2 * (x - 1)])
-
-
-def burns_like(times: Array, throttle: Array) -> Array:
-    """Each hump of the throttle becomes a burn of the same impulse, about the same centre."""
-    inner = throttle[1:-1]
-    valleys = (inner < throttle[:-2]) & (inner <= throttle[2:]) & (inner < _VALLEY)
-    firsts = np.r_[0, 1 + np.flatnonzero(valleys)]
-    impulses = np.diff(times) * (throttle[1:] + throttle[:-1]) / 2
-    lengths = np.add.reduceat(impulses, firsts)
-    moments = np.add.reduceat(impulses * (times[1:] + times[:-1]) / 2, firsts)
-    kept = lengths > _SLIGHT * lengths.max()
-    centres, lengths = moments[kept] / lengths[kept], lengths[kept]
-    starts = np.clip(centres - lengths / 2, 0, 1 - lengths)
-    # A hump that is highest at an end of the flight burns up to that end.
-    if kept[-1] and throttle[-1] >= throttle[-2] > 0:
-        starts[-1] = 1 - lengths[-1]
-    if kept[0] and throttle[0] >= throttle[1] > 0:
-        starts[0] = 0
-    return without_empty_arcs(np.column_stack([starts, starts + lengths]).ravel())
-
-
-def burns_of(trace: Trace) -> Array:
-    """The burns of a bang-bang flight."""
-    times, values, rates = trace.T
-    # An arc of one step has zeros at both ends, so the cubic's middle tells what it is.
-    middles = (values[1:] + values[:-1]) / 2 - np.diff(times) * np.diff(rates) / 8
-    lit = np.r_[False, middles > 0, False]
-    return without_empty_arcs(times[lit[1:] != lit[:-1]])
-
-
-def stretched(edges: Array, first: float, last: float) -> Array:
-    """The burns between these two times, which become 0 and 1."""
-    return without_empty_arcs((edges - first) / (last - first))
-
-
-def shrunk(edges: Array, share: float) -> Array:
-    """Each burn with this share of its length: about its middle, or the end that it touches."""
-    starts, ends = edges.reshape(-1, 2).T
-    anchors = np.where(starts == 0, 0, np.where(ends == 1, 1, (starts + ends) / 2)).repeat(2)
-    return anchors + share * (edges - anchors)
-
-
-def burning(edges: Array) -> float:
-    """The total length of the burns."""
-    return float((edges[1::2] - edges[:-1:2]).sum())
-
-
-def disagreement(edges: Array, others: Array) -> float:
-    """For how long one control burns while the other coasts."""
-    return burning(np.sort(np.concatenate([edges, others])))
-
-
-def moved(edges: Array, moves: Array, share: float) -> tuple[Array, float]:
-    """The edges after this share of their moves, or less if too many arcs would vanish."""
-    padded = np.zeros((2, len(edges) + 2))
-    padded[0, 1:-1], padded[1, 1:-1], padded[0, -1] = edges, moves, 1
-    lengths, growth = padded[:, 1:] - padded[:, :-1]
-    vanishes = lengths < -share * growth
-    if np.count_nonzero(vanishes) > (allowed := len(edges) // _EDGES_PER_LOSS):
-        share = np.sort(lengths[vanishes] / -growth[vanishes])[allowed]
-    return without_empty_arcs(edges + share * moves), share
-
-
-def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float) -> Array | None:
-    """With a short arc more, where the switching function has the wrong sign beyond doubt."""
-    wrong = _wrong_side(edges, times, switching)
-    worst = wrong.argmax()
-    if wrong[worst] <= doubt:
-        return None
-    stretches = np.r_[0, np.cumsum((wrong[1:] > 0) != (wrong[:-1] > 0))]
-    half = _NEW_ARC * max(np.ptp(times[stretches == stretches[worst]]), _LEAST_STRETCH)
-    half = min(half, _NEW_SHARE * burning(edges) or half)
-    return without_empty_arcs(np.sort(np.r_[edges, times[worst] - half, times[worst] + half]))
-
-
-def turns_towards_zero(edges: Array, trace: Trace) -> Array:
-    """Where an arc might open: the switching function's peaks in coasts, and its dips in burns."""
-    times, values, rates = trace.T
-    # Where the rate changes sign between two rows. Each end counts too.
-    rows = np.flatnonzero((rates[:-1] * rates[1:] < 0) & (np.diff(times) > 0))
-    turns = times[rows] + np.diff(times)[rows] * rates[rows] / (rates[rows] - rates[rows + 1])
-    turns, is_peak = np.r_[0, turns, 1], np.r_[rates[0] < 0, rates[rows] > 0, rates[-1] > 0]
-    # Next to a switch, the arc beyond it can move to the turn instead, until its switch is met.
-    switches = edges[(edges > 0) & (edges < 1)]
-    in_one_arc = np.diff(np.searchsorted(switches, turns)) == 0
-    is_apart = np.r_[True, in_one_arc] & np.r_[in_one_arc, True]
-    wrong = np.where(is_peak, 1, -1) * np.interp(turns, times, values)
-    is_apart |= wrong > _BEYOND_DOUBT * abs(np.interp(switches, times, values)).max(initial=0)
-    return turns[is_apart & (is_peak != _is_lit(edges, turns))]
-
-
-def switching_error(edges: Array, trace: Trace) -> float:
-    """The most by which the switching function is not zero at a switch, or has the wrong sign.
-
-    The trace must have a row at each of its turning points.
+    An edge that is not at an end of its phase is a *switch*. The methods that take `traces` need
+    one for each of those phases, as `Linear.traces` has them.
     """
-    times, switching, _ = trace.T
-    at_switches = np.interp(edges[(edges > 0) & (edges < 1)], times, switching)
-    wrong = _wrong_side(edges, times, switching)
-    return float(max(wrong.max(), abs(at_switches).max(initial=0)))
+
+    spans: Sequence[tuple[float, float]]
+    edges: Sequence[Array]
+
+    @classmethod
+    def of_one_phase(cls, edges: Array) -> "Burns":
+        """Make those of a problem whose only powered phase has τ from 0 to 1."""
+        return cls([(0.0, 1.0)], [edges])
+
+    @classmethod
+    def flown(cls, traces: Sequence[Trace]) -> "Burns":
+        """Read them off a bang-bang flight."""
+        return cls(_spans(traces), [of_a_phase.burns_of(in_shares(each)) for each in traces])
+
+    @classmethod
+    def ahead_of(cls, traces: Sequence[Trace], smoothing: float) -> "Burns":
+        """Guess them from the throttle of a flight whose cost has this smoothing."""
+        sampled = (of_a_phase.sampled(in_shares(each)) for each in traces)
+        edges = [
+            of_a_phase.burns_like(times, np.clip(switching / (2 * smoothing), 0, 1))
+            for times, switching in sampled
+        ]
+        return cls(_spans(traces), edges)
+
+    @cached_property
+    def lengths(self) -> list[float]:
+        """The span of each phase, in τ."""
+        return [last - first for first, last in self.spans]
+
+    @cached_property
+    def _are_switches(self) -> list[NDArray[np.bool_]]:
+        return [(each > 0) & (each < 1) for each in self.edges]
+
+    @property
+    def edge_count(self) -> int:
+        """The number of edges, which is twice that of the burns."""
+        return sum(map(len, self.edges))
+
+    @property
+    def switch_count(self) -> int:
+        """The number of switches."""
+        return sum(map(np.count_nonzero, self._are_switches))
+
+    @property
+    def burning(self) -> float:
+        """The total length of the burns, in τ."""
+        return self._total(map(of_a_phase.burning, self.edges))
+
+    def planned(self, stiffness: float = 0.0) -> Plan:
+        """Return the plan by which a flight makes these burns, whatever its costates say."""
+        return {
+            first: PlannedSwitches(
+                first + (last - first) * edges[inner], bool(len(edges) and edges[0] == 0), stiffness
+            )
+            for (first, last), edges, inner in zip(
+                self.spans, self.edges, self._are_switches, strict=True
+            )
+        }
+
+    def with_edges(self, edges: Iterable[Array]) -> "Burns":
+        """Return other burns in the same phases."""
+        return Burns(self.spans, list(edges))
+
+    def moved(self, moves: Array, share: float) -> tuple["Burns", float]:
+        """Move each switch by this share of its move in τ, or by less if arcs would vanish.
+
+        Return the new burns, and the share that was taken.
+        """
+        own_moves, first = [], 0
+        for edges, inner, length in zip(self.edges, self._are_switches, self.lengths, strict=True):
+            last = first + int(inner.sum())
+            own_moves.append(own := np.zeros(len(edges)))
+            own[inner], first = moves[first:last] / length, last
+            share = of_a_phase.share_that_keeps_arcs(edges, own, share)
+        moved = (edges + share * own for edges, own in zip(self.edges, own_moves, strict=True))
+        return self.with_edges(map(of_a_phase.without_empty_arcs, moved)), share
+
+    def disagreement(self, other: "Burns") -> float:
+        """Return for how long in τ one control burns while the other coasts."""
+        return self._total(map(of_a_phase.disagreement, self.edges, other.edges))
+
+    def errors(self, traces: Sequence[Trace]) -> list[list[float]]:
+        """Return, for each phase, the switching function's values at its switches."""
+        plans = zip(self.planned().values(), traces, strict=True)
+        return [np.interp(plan.times, trace[:, 0], trace[:, 1]).tolist() for plan, trace in plans]
+
+    def with_missing_arcs(self, traces: Sequence[Trace], doubts: Sequence[float]) -> "Burns | None":
+        """Add a short arc to each phase whose switching function has the wrong sign beyond doubt.
+
+        Return None if no phase lacks one.
+        """
+        mended = [
+            of_a_phase.with_missing_arc(edges, *of_a_phase.sampled(in_shares(trace)), doubt)
+            for edges, trace, doubt in zip(self.edges, traces, doubts, strict=True)
+        ]
+        if all(each is None for each in mended):
+            return None
+        pairs = zip(self.edges, mended, strict=True)
+        return self.with_edges(old if new is None else new for old, new in pairs)
+
+    def turns_towards_zero(self, traces: Sequence[Trace]) -> list[Array]:
+        """Return, for each phase, the shares of it at which an arc might open."""
+        return [*map(of_a_phase.turns_towards_zero, self.edges, map(in_shares, traces))]
+
+    def switching_error(self, traces: Sequence[Trace]) -> float:
+        """Return the most by which the switching function disagrees with the burns.
+
+        The traces must have a row at each of its turning points.
+        """
+        return max(map(of_a_phase.switching_error, self.edges, map(in_shares, traces)))
+
+    def regret(self, traces: Sequence[Trace]) -> float:
+        """Return the share of the burns' cost that H would save if they followed its minimum.
+
+        The switching function must be the saving of a burn, over that burn's cost.
+        """
+        lost = self._total(map(of_a_phase.forgone, self.edges, map(in_shares, traces)))
+        return lost / (self.burning + of_a_phase.NOTHING)
+
+    def _total(self, shares: Iterable[float]) -> float:
+        return sum(length * share for length, share in zip(self.lengths, shares, strict=True))
 
 
-def regret(edges: Array, trace: Trace) -> float:
-    """The share of the burns' cost that the Hamiltonian would save if they followed its minimum.
-
-    The switching function must be the saving of a burn, over that burn's cost.
-    """
-    times, switching = sampled(trace)
-    wrong = np.maximum(_wrong_side(edges, times, switching), 0)
-    return float(np.trapezoid(wrong, times)) / (burning(edges) + _NOTHING)
+def in_shares(trace: Trace) -> Trace:
+    """Return a phase's trace along the share of that phase, in place of τ."""
+    first, length = trace[0, 0], trace[-1, 0] - trace[0, 0]
+    if (first, length) == (0, 1):
+        return trace
+    return np.column_stack([(trace[:, 0] - first) / length, trace[:, 1], trace[:, 2] * length])
 
 
-def _wrong_side(edges: Array, times: Array, switching: Array) -> Array:
-    """The switching function, with the sign that is positive where it disagrees with the burns."""
-    return np.where(_is_lit(edges, times), -switching, switching)
-
-
-def _is_lit(edges: Array, times: Array) -> NDArray[np.bool_]:
-    return np.searchsorted(edges[edges < 1], times, side="right") % 2 == 1
-
-
-def without_empty_arcs(edges: Array) -> Array:
-    """The edges with the burns and coasts of no length taken out."""
-    edges = np.where(edges < _NOTHING, 0, np.where(edges > 1 - _NOTHING, 1, edges))
-    while len(empty := (edges[1:] - edges[:-1] < _NOTHING).nonzero()[0]):
-        edges = np.delete(edges, [empty[0], empty[0] + 1])
-    return edges
+def _spans(traces: Sequence[Trace]) -> list[tuple[float, float]]:
+    return [(each.item(0, 0), each.item(-1, 0)) for each in traces]

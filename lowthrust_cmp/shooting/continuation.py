@@ -11,9 +11,9 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import OutOfTime
-from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.arclength import Arclength
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import Dearer, solve_with_switch_times
 
@@ -62,27 +62,35 @@ class Progress:
     is_beaten: bool = False
 
 
+@dataclass(frozen=True)
+class Pace:
+    """How boldly a continuation goes."""
+
+    # A try at bang-bang from above this smoothing gives up early.
+    cautious_above: float = _BURNS_ARE_CLEAR
+    # Such a try may land on any of several minima if the burns slide freely. With this, the way is
+    # then followed further, and the better of the two extremals is kept.
+    checks_landings: bool = False
+    corrector: Effort = CORRECTOR
+
+
 class Continuation:
     """Lowers the smoothing of one problem's extremal.
 
-    The first switching function must be zero where the throttle starts to rise, and twice the
-    smoothing where it is full. `on_branch` says whether one extremal may follow another: Newton's
-    method can land on any. A try at bang-bang from `cautious_above` that smoothing gives up early.
-
-    Such a try may land on any of several minima if the burns slide freely. With `checks_landings`,
-    the way is then followed further, and the better of the two extremals is kept.
+    `smooth` gives the shooter the cost that has some smoothing. The first switching function must
+    be zero where the throttle starts to rise, and twice the smoothing where it is full. `on_branch`
+    says whether one extremal may follow another, since Newton's method can land on any.
     """
 
     def __init__(
         self,
         shooter: Shooter,
-        parameters_at: Callable[[float], Array],
+        smooth: Callable[[float], None],
         on_branch: Callable[[Shot, Shot], bool],
-        cautious_above: float = _BURNS_ARE_CLEAR,
-        checks_landings: bool = False,
+        pace: Pace,
     ) -> None:
-        self._cautious_above, self._checks_landings = cautious_above, checks_landings
-        self._shooter, self._parameters_at, self._on_branch = shooter, parameters_at, on_branch
+        self._pace = pace
+        self._shooter, self._smooth, self._on_branch = shooter, smooth, on_branch
         self._iterations = self._folds = 0
 
     def follow(
@@ -90,7 +98,7 @@ class Continuation:
         shot: Shot,
         smoothing: float,
         cost_limit: float,
-        hint: tuple[Array, Array] | None = None,
+        hint: tuple[Array, Burns] | None = None,
     ) -> Progress:
         """From an extremal at this smoothing towards none, unless its cost passes the limit.
 
@@ -101,7 +109,7 @@ class Continuation:
         hinted = None
         if hint is not None and shot.cost <= cost_limit:
             hinted = self._bang_bang(shot, *hint, cautious=True)
-        if hinted is not None and hinted.trace[:, 1].max() > _FIRM_BURNS:
+        if hinted is not None and _highest_switching(hinted) > _FIRM_BURNS:
             return Progress(hinted, 0.0, self._iterations)
         # When time runs out, the last extremal is still a flight that arrives.
         self._reached, self._known = (shot, smoothing), hinted
@@ -114,7 +122,7 @@ class Continuation:
         progress = Progress(*self._reached, self._iterations, self._folds, is_beaten)
         known = self._known
         if known is not None and (progress.smoothing > 0 or known.cost < progress.shot.cost):
-            self._shooter.parameters[:] = self._parameters_at(0.0)
+            self._smooth(0.0)
             return Progress(known, 0.0, self._iterations)
         return progress
 
@@ -139,9 +147,9 @@ class Continuation:
                 continue
             if stalled or smoothing <= next_try:
                 next_try = smoothing / _BETWEEN_TRIES
-                cautious = smoothing > self._cautious_above and not stalled
-                edges = _burns_ahead(shot, smoothing)
-                if landed := self._bang_bang(shot, shot.unknowns, edges, cautious, cost_limit):
+                cautious = smoothing > self._pace.cautious_above and not stalled
+                ahead = Burns.ahead_of(shot.traces, smoothing)
+                if landed := self._bang_bang(shot, shot.unknowns, ahead, cautious, cost_limit):
                     if stalled or not self._may_have_rivals(landed, shot, smoothing):
                         self._reached = landed, 0.0
                         return
@@ -149,8 +157,8 @@ class Continuation:
                     next_try = _SOFT_BURNS_ARE_CLEAR
             if stalled or smoothing < _FLAT:
                 descent = BurnDescent(self._shooter, FINE)
-                self._shooter.parameters[:] = self._parameters_at(0.0)
-                lowest = descent.solve(shot.unknowns, _burns_ahead(shot, smoothing))
+                self._prepare(shot, 0.0)
+                lowest = descent.solve(shot.unknowns, Burns.ahead_of(shot.traces, smoothing))
                 self._iterations += descent.models
                 if lowest is not None:
                     self._reached = lowest, 0.0
@@ -173,9 +181,9 @@ class Continuation:
     def _may_have_rivals(self, landed: Shot, smooth: Shot, smoothing: float) -> bool:
         """Whether the way from this smooth extremal may end at another minimum than a try did."""
         return (
-            self._checks_landings
+            self._pace.checks_landings
             and smoothing > _SOFT_BURNS_ARE_CLEAR
-            and landed.trace[:, 1].max() <= _FIRM_BURNS
+            and _highest_switching(landed) <= _FIRM_BURNS
             and not _points_to(landed, smooth, smoothing)
         )
 
@@ -183,7 +191,7 @@ class Continuation:
         """An extremal of less smoothing on the same curve, where that is one of minima again."""
         if smoothing < _NEARLY_SHARP:
             return None
-        curve = Arclength(self._shooter, self._parameters_at, shot.unknowns)
+        curve = Arclength(self._shooter, self._smooth, shot.unknowns)
         beyond = curve.down_to(smoothing, _PAST_A_FOLD * smoothing, most=1.0)
         self._iterations += curve.flights
         if beyond is None or (trial := self._corrected(shot, *beyond)) is None:
@@ -192,12 +200,12 @@ class Continuation:
         return trial, beyond[1]
 
     def _bang_bang(
-        self, shot: Shot, unknowns: Array, edges: Array, cautious: bool, cost_limit: float = np.inf
+        self, shot: Shot, unknowns: Array, burns: Burns, cautious: bool, cost_limit: float = np.inf
     ) -> Shot | None:
         """The extremal with no smoothing and burns near these. Raises `Dearer`."""
-        self._shooter.parameters[:] = self._parameters_at(0.0)
+        self._prepare(shot, 0.0)
         landed, flights = solve_with_switch_times(
-            self._shooter, unknowns, edges, cautious, cost_limit=cost_limit
+            self._shooter, unknowns, burns, cautious, cost_limit=cost_limit
         )
         self._iterations += flights
         if landed is None:
@@ -214,20 +222,23 @@ class Continuation:
         return None if landed is None else self._corrected(shot, landed.unknowns, 0.0, _CONFIRMING)
 
     def _corrected(
-        self, before: Shot, unknowns: Array, smoothing: float, effort: Effort = CORRECTOR
+        self, before: Shot, unknowns: Array, smoothing: float, effort: Effort | None = None
     ) -> Shot | None:
-        self._shooter.parameters[:] = self._parameters_at(smoothing)
-        trial = self._shooter.solve(unknowns, effort)
+        self._prepare(before, smoothing)
+        trial = self._shooter.corrected(unknowns, effort or self._pace.corrector)
         self._iterations += trial.iterations
         return trial if trial.converged and self._on_branch(before, trial) else None
 
+    def _prepare(self, near: Shot, smoothing: float) -> None:
+        self._shooter.start_near(near)
+        self._smooth(smoothing)
+
 
 def _points_to(sharp: Shot, smooth: Shot, smoothing: float) -> bool:
-    """Whether a smooth extremal's throttle shows the burns of a bang-bang one."""
-    own, share = _burns_ahead(smooth, smoothing), _SAME_BURNS * smoothing**_SHARPENING
-    return burns.disagreement(own, burns.burns_of(sharp.trace)) < share * burns.burning(own)
+    """Tell whether a smooth extremal's throttle shows the burns of a bang-bang one."""
+    own, share = Burns.ahead_of(smooth.traces, smoothing), _SAME_BURNS * smoothing**_SHARPENING
+    return own.disagreement(Burns.flown(sharp.traces)) < share * own.burning
 
 
-def _burns_ahead(shot: Shot, smoothing: float) -> Array:
-    times, switching = burns.sampled(shot.trace)
-    return burns.burns_like(times, np.clip(switching / (2 * smoothing), 0, 1))
+def _highest_switching(shot: Shot) -> float:
+    return max(each[:, 1].max() for each in shot.traces)

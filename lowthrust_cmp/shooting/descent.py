@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 
 # Enough for the radius to shrink from its first value to its least, and as many steps again.
@@ -31,7 +32,7 @@ _TINY = 1e-300
 
 def descend(
     shooter: Shooter,
-    correct: Callable[[Shot, Array, Array, Effort], Shot],
+    correct: Callable[[Shot, Array, Burns, Effort], Shot],
     shot: Shot,
     effort: Effort,
     flat: float,
@@ -59,9 +60,9 @@ def descend(
         if slope @ (goal - values) >= 0:  # a bound cut off the part of the step that gained
             goal = np.clip(values - radius * slope / np.linalg.norm(slope), lower, upper)
         step = goal - values
-        unknowns, edges = shot.predicted(tangent @ step)
+        unknowns, burns = shot.predicted(tangent @ step)
         unknowns[held] = goal
-        trial = correct(shot, unknowns, edges, corrector)
+        trial = correct(shot, unknowns, burns, corrector)
         iterations += trial.iterations
         length = float(np.linalg.norm(step))
         highest_cost = shot.cost + _COST_NOISE * effort.acceptable * abs(shot.cost)

@@ -1,6 +1,6 @@
 """What a flight of one phase is given, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -26,18 +26,9 @@ class PlannedSwitches:
     # Added to the rate of the switching function, which shortens the moves of the switches.
     stiffness: float = 0.0
 
-    @classmethod
-    def of(cls, edges: Array, stiffness: float = 0.0) -> "PlannedSwitches":
-        """Those of the burns with these edges, in τ from 0 to 1."""
-        starts_on = bool(len(edges) and edges[0] == 0)
-        return cls(edges[(edges > 0) & (edges < 1)], starts_on, stiffness)
 
-    def within(self, first: float, last: float) -> "PlannedSwitches":
-        """Those of one phase."""
-        earlier, not_later = self.times.searchsorted((first, last)).tolist()
-        starts_on = self.starts_on != (earlier % 2 == 1)
-        return PlannedSwitches(self.times[earlier:not_later], starts_on, self.stiffness)
-
+# The switches of each phase that is no forced coast, by that phase's first τ.
+Plan = Mapping[float, PlannedSwitches]
 
 # Called in flight with y, its sensitivity and the mode. It may change the first two in place.
 Visit = Callable[[Array, Array, Array], None]

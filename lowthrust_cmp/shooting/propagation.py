@@ -20,6 +20,7 @@ from lowthrust_cmp.shooting.flights import (
     Arrival,
     FlightBrokeOff,
     Log,
+    Plan,
     PlannedSwitches,
     Sample,
     Visit,
@@ -85,7 +86,7 @@ class Propagator:
         y: Array,
         sensitivity: Array,
         tolerance: float,
-        planned: PlannedSwitches | None = None,
+        plan: Plan | None = None,
         nodes: Iterable[tuple[float, Array]] = (),
         samples: int = 0,
     ) -> Arrival:
@@ -96,10 +97,7 @@ class Propagator:
         phase, log = self._phase, Log()
         self._vector.fill(0)
         self._y[:], self._slopes[:, :-1] = y, sensitivity
-        if phase.coast:
-            planned = _NO_BURN
-        elif planned is not None:
-            planned = planned.within(phase.first, phase.last)
+        planned = _NO_BURN if phase.coast else None if plan is None else plan[phase.first]
         stops = self._stops(planned, nodes)
         stepper, progress = self._stepper, self._stepper.progress
         stepper.start_trace()

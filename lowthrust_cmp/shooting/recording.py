@@ -14,7 +14,7 @@ from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.phases import Link
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.ocp.system import System
-from lowthrust_cmp.shooting.burns import sampled
+from lowthrust_cmp.shooting.edges import sampled
 from lowthrust_cmp.shooting.flights import Arrival, Sample
 
 # Between two samples, a constraint's cubic is read at this many points. Its peak is then missed by

@@ -8,6 +8,7 @@ Plitt 1984). `docs/phases.md` derives it.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.conditions import conditions_of
-from lowthrust_cmp.shooting.flights import NO_TRACE, Arrival, PlannedSwitches, Sample, Trace
+from lowthrust_cmp.shooting.flights import Arrival, Plan, Sample, Trace
 from lowthrust_cmp.shooting.propagation import Propagator
 
 
@@ -32,8 +33,8 @@ class Linear:
     aim: Array
     jacobian: Array
     cost: float
-    # Of the phases that are no forced coast.
-    trace: Trace
+    # One for each phase that is no forced coast.
+    traces: list[Trace]
     # How much earlier each planned switch comes, and how each entry of a node moves:
     # by each unknown but the nodes, and then with none changed.
     advances: Array
@@ -67,12 +68,25 @@ class BoundaryValueProblem:
     """
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
-        self.ocp, self.state_count = ocp, ocp.system.state_count
-        n, conditions = self.state_count, conditions_of(ocp.ends.shape, ocp.links)
+        self.state_count = ocp.system.state_count
+        self.node_times: list[float] = []
+        self.use_ends_of(ocp)
+        # Write here to change the parameters of every phase that has none of its own.
+        self.parameters = ocp.parameters.copy()
+        self.propagators = [
+            Propagator(ocp, len(moving), phase, self.parameters)
+            for phase, moving in zip(ocp.phases, self._moving, strict=True)
+        ]
+        sharing = [each for each in self.propagators if each.parameters is self.parameters]
+        self.propagator = (sharing or self.propagators)[0]
+
+    def use_ends_of(self, ocp: OptimalControlProblem) -> None:
+        """Take the ends and links of a problem that has the same phases and the same unknowns."""
+        self.ocp, n = ocp, self.state_count
+        conditions = conditions_of(ocp.ends.shape, ocp.links)
         # The number of unknowns without the nodes, and where among them the freedoms are.
         self.size: int = conditions.start.numel_in(0)
         self.freedoms = slice(n, n + ocp.ends.count)
-        self.node_times: list[float] = []
 
         self._unknowns, self._finals = np.zeros(self.size), np.zeros((len(ocp.phases), 2 * n))
         offsets = np.array(np.broadcast_to(ocp.ends.offsets, (2, n)), order="C")
@@ -88,15 +102,6 @@ class BoundaryValueProblem:
         rows, columns = map(np.array, conditions.end.sparsity_out(2).get_triplet())
         self._by_finals = (columns // (2 * n) * self.size + rows) * 2 * n + columns % (2 * n)
 
-        # Write here to change the parameters of every phase that has none of its own.
-        self.parameters = ocp.parameters.copy()
-        self.propagators = [
-            Propagator(ocp, len(moving), phase, self.parameters)
-            for phase, moving in zip(ocp.phases, self._moving, strict=True)
-        ]
-        sharing = [each for each in self.propagators if each.parameters is self.parameters]
-        self.propagator = (sharing or self.propagators)[0]
-
     @property
     def bounds(self) -> list[Array]:
         """The least and the greatest value of each unknown but the nodes."""
@@ -108,6 +113,11 @@ class BoundaryValueProblem:
     def first_costates(self) -> list[int]:
         """For each phase, where among the unknowns the costate at its start begins."""
         return [0, *(moving[self.state_count] for moving in self._moving[1:])]
+
+    @cached_property
+    def costate_indices(self) -> np.ndarray:
+        """Where among the unknowns the costates at the starts of all the phases are."""
+        return np.add.outer(self.first_costates, np.arange(self.state_count)).ravel()
 
     def by_unknowns(self, phase: int, sensitivity: Array) -> Array:
         """A sensitivity of that phase's flight, with a column for each unknown but the nodes."""
@@ -149,7 +159,7 @@ class BoundaryValueProblem:
         self,
         unknowns: Array,
         tolerance: float,
-        planned: PlannedSwitches | None = None,
+        planned: Plan | None = None,
         samples: int = 0,
     ) -> list[Arrival]:
         """Each phase, flown from its own start. Raises `FlightBrokeOff`."""
@@ -168,7 +178,7 @@ class BoundaryValueProblem:
         start: Array,
         seeds: Array,
         tolerance: float,
-        planned: PlannedSwitches | None = None,
+        planned: Plan | None = None,
         nodes: Iterable[tuple[float, Array]] = (),
         samples: int = 0,
     ) -> Arrival:
@@ -179,7 +189,7 @@ class BoundaryValueProblem:
         return self.propagators[phase].fly(start, seeds, tolerance, planned, nodes, samples)
 
     def transitions(
-        self, phase: int, samples: list[Sample], tolerance: float, planned: PlannedSwitches
+        self, phase: int, samples: list[Sample], tolerance: float, planned: Plan
     ) -> Array:
         """Return the transition matrix from the start of a phase to each sample of its flight.
 
@@ -194,9 +204,7 @@ class BoundaryValueProblem:
         by_state = np.array([sample.sensitivity for sample in again])[..., :n]
         return np.concatenate([by_state, known], axis=2)
 
-    def linearised(
-        self, unknowns: Array, tolerance: float, planned: PlannedSwitches | None = None
-    ) -> Linear:
+    def linearised(self, unknowns: Array, tolerance: float, planned: Plan | None = None) -> Linear:
         """The residual and its slopes. Raises `FlightBrokeOff`."""
         return self.assembled(unknowns, self.flights(unknowns, tolerance, planned))
 
@@ -213,7 +221,7 @@ class BoundaryValueProblem:
         by_finals.put(self._by_finals, of_finals)
         if (basis := self._basis(arrivals)) is not None:
             flown = flown[:, :-1] @ basis
-        traces, advances, node_moves, square = [NO_TRACE], [self._no_rows], [self._no_rows], 0.0
+        traces, advances, node_moves, square = [], [self._no_rows], [self._no_rows], 0.0
         for index, arrival in enumerate(arrivals):
             log = arrival.log
             flown[:, self._columns[index]] += by_finals[index].dot(arrival.sensitivity)
@@ -232,7 +240,7 @@ class BoundaryValueProblem:
             aim=residual + flown[:, -1],
             jacobian=flown[:, :-1],
             cost=float(cost),
-            trace=np.concatenate(traces),
+            traces=traces,
             advances=np.concatenate(advances),
             node_moves=np.concatenate(node_moves),
             gap=math.sqrt(square),

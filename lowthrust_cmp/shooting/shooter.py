@@ -7,8 +7,8 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.shooting import burns
-from lowthrust_cmp.shooting.flights import NO_TRACE, Arrival, FlightBrokeOff, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.burns import Burns
+from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, Trace
 from lowthrust_cmp.shooting.linear_systems import Inverse, inverse_of
 from lowthrust_cmp.shooting.recording import Recording, recording_of
 from lowthrust_cmp.shooting.residual import BoundaryValueProblem, Linear
@@ -69,27 +69,27 @@ class Shot:
     # The residual and its Jacobian with nothing held. A freedom's row is the cost's slope by it.
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     jacobian: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    trace: Trace = field(default_factory=NO_TRACE.copy)
-    # The edges of the burns, if they were unknowns too.
-    planned: Array | None = None
-    # Then, how each edge moves with each unknown but the nodes.
-    edge_slopes: Array | None = None
+    traces: list[Trace] = field(default_factory=list)
+    # The burns, if their switch times were unknowns too.
+    planned: Burns | None = None
+    # Then, how each switch moves with each unknown but the nodes.
+    switch_slopes: Array | None = None
     # If the slopes are by other unknowns, as `Linear` explains: their columns in terms of ours.
     basis: Array | None = None
     # The steps that it took, if it did not keep the residual of each.
     steps: int | None = None
 
     @property
-    def burns(self) -> Array:
-        """The edges of the burns of a bang-bang flight."""
-        return burns.burns_of(self.trace) if self.planned is None else self.planned
+    def burns(self) -> Burns:
+        """The burns of a bang-bang flight."""
+        return Burns.flown(self.traces) if self.planned is None else self.planned
 
-    def predicted(self, change: Array) -> tuple[Array, Array]:
+    def predicted(self, change: Array) -> tuple[Array, Burns]:
         """The unknowns and the burns after a change of the unknowns that its slopes are by."""
         unknowns = self.unknowns + (change if self.basis is None else self.basis @ change)
-        if self.edge_slopes is None:
+        if self.switch_slopes is None:
             return unknowns, self.burns
-        return unknowns, burns.moved(self.burns, self.edge_slopes @ change, 1)[0]
+        return unknowns, self.burns.moved(self.switch_slopes @ change, 1)[0]
 
     @property
     def progress(self) -> str:
@@ -142,6 +142,13 @@ class Shooter(BoundaryValueProblem):
         converged = norms[-1] < effort.acceptable and self.is_admissible(here.unknowns, effort)
         return self._shot(here, norms, converged)
 
+    def start_near(self, shot: Shot) -> None:
+        """Prepare to look for an extremal near this one. Only a proximal term needs to know."""
+
+    def corrected(self, unknowns: Array, effort: Effort) -> Shot:
+        """Solve from a prediction of the extremal that follows the one of `start_near`."""
+        return self.solve(unknowns, effort)
+
     def _one_step_on(self, here: Linear, inverse: Inverse, norms: list[float]) -> Shot:
         """The shot after a step that is not flown. Its slopes and its trace are from before."""
         unknowns = here.unknowns + here.with_nodes(self.newton_step(here, inverse))
@@ -159,12 +166,12 @@ class Shooter(BoundaryValueProblem):
             else np.linalg.slogdet(self.square(here)).sign,
             slopes=here.residual,
             jacobian=here.jacobian,
-            trace=here.trace,
+            traces=here.traces,
         )
 
     def sampled(self, shot: Shot) -> list[Arrival]:
         """A shot's flight of each phase, with a sample at each step. Raises `FlightBrokeOff`."""
-        planned = None if shot.planned is None else PlannedSwitches.of(shot.planned)
+        planned = None if shot.planned is None else shot.planned.planned()
         return self.flights(shot.unknowns, EXACT.integration, planned, samples=1)
 
     def recording(self, unknowns: Array, effort: Effort = EXACT) -> Recording:

@@ -43,7 +43,7 @@ class _Gaps:
     values: Array
     slopes: sparse.csr_array
     cost: float
-    trace: Trace
+    traces: list[Trace]
 
     @property
     def size(self) -> float:
@@ -70,7 +70,7 @@ def steered(shooter: Shooter, unknowns: Array, span: int) -> Shot | None:
             norms.append(here.size)
         else:
             damping, poor_steps = _STIFFENING * damping, poor_steps + 1
-    return Shot(here.unknowns, here.cost, norms, here.size < _ARRIVED, trace=here.trace)
+    return Shot(here.unknowns, here.cost, norms, here.size < _ARRIVED, traces=here.traces)
 
 
 class _Steering:
@@ -144,9 +144,9 @@ class _Steering:
             blocks.append((row, columns, slopes[picked[-1:]]))
             values.append(one.y[picked[-1:]])
             row += 1
-        trace = np.concatenate([each.log.trace for each in by_states])
+        traces = [each.log.trace for each in by_states]
         matrix = _gathered(blocks, (row, len(unknowns)))
-        return _Gaps(unknowns, np.concatenate(values), matrix, ends.cost, trace)
+        return _Gaps(unknowns, np.concatenate(values), matrix, ends.cost, traces)
 
     def _flights(self, unknowns: Array, first: int) -> list[Arrival]:
         """Fly with sensitivities that restart at each node, by the half of y from this index on.

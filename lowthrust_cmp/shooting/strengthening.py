@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.shooting import burns
 from lowthrust_cmp.shooting.burn_descent import FINE, BurnDescent
+from lowthrust_cmp.shooting.burns import Burns
+from lowthrust_cmp.shooting.edges import shrunk
 from lowthrust_cmp.shooting.shooter import Shooter, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 
@@ -52,13 +53,13 @@ def strengthened(
             break
         wanted = min(factor * math.exp(step), goal)
         shooter.parameters[:] = parameters_at(wanted)
-        unknowns, edges = _predicted(before, (factor, shot), wanted)
+        unknowns, burns = _predicted(before, (factor, shot), wanted)
         trial, flights = solve_with_switch_times(
-            shooter, unknowns, edges, False, FINE, _FEW_FLIGHTS
+            shooter, unknowns, burns, False, FINE, _FEW_FLIGHTS
         )
         descent = BurnDescent(shooter, FINE)
         if trial is None or trial.cost > shot.cost:
-            trial = descent.solve(unknowns, edges)
+            trial = descent.solve(unknowns, burns)
         iterations += flights + descent.models
         if trial is None:
             step = _CUT * math.log(wanted / factor)
@@ -78,13 +79,19 @@ def _onward(before: float, last: float, wanted: float) -> float:
 
 def _predicted(
     before: tuple[float, Shot] | None, last: tuple[float, Shot], wanted: float
-) -> tuple[Array, Array]:
+) -> tuple[Array, Burns]:
     """Along a line in 1 / thrust. Each burn's impulse follows it, and not its length."""
     factor, shot = last
-    if before is None or len(before[1].burns) != len(shot.burns):
-        return shot.unknowns, burns.shrunk(shot.burns, factor / wanted)
+    newer = [shrunk(each, factor / wanted) for each in shot.burns.edges]
+    older = (
+        []
+        if before is None
+        else [shrunk(each, before[0] / wanted) for each in before[1].burns.edges]
+    )
+    if before is None or [*map(len, older)] != [*map(len, newer)]:
+        return shot.unknowns, shot.burns.with_edges(newer)
     onward = _onward(before[0], factor, wanted)
-    older, newer = (burns.shrunk(each.burns, own / wanted) for own, each in (before, last))
-    edges = newer + onward * (newer - older)
+    edges = [new + onward * (new - old) for old, new in zip(older, newer, strict=True)]
+    are_in_order = all((np.diff(np.r_[0, each, 1]) >= 0).all() for each in edges)
     unknowns = shot.unknowns + onward * (shot.unknowns - before[1].unknowns)
-    return unknowns, edges if (np.diff(np.r_[0, edges, 1]) >= 0).all() else newer
+    return unknowns, shot.burns.with_edges(edges if are_in_order else newer)

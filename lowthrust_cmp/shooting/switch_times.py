@@ -9,11 +9,9 @@ method. Burns are dropped and added as in an active-set method. `docs/phases.md`
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.shooting import burns
-from lowthrust_cmp.shooting.flights import FlightBrokeOff, PlannedSwitches, Trace
+from lowthrust_cmp.shooting.burns import Burns
+from lowthrust_cmp.shooting.flights import FlightBrokeOff, Trace
 from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shooter, Shot
 
@@ -52,7 +50,7 @@ class Dearer(Exception):
 def solve_with_switch_times(
     shooter: Shooter,
     unknowns: Array,
-    edges: Array,
+    burns: Burns,
     cautious: bool,
     effort: Effort = ROUGH,
     most_flights: int = _MOST_FLIGHTS,
@@ -63,18 +61,16 @@ def solve_with_switch_times(
     The shooter's parameters must be those without smoothing. A `cautious` solve gives up early, and
     as soon as it strays from the burns that it was given. Raises `Dearer`.
     """
-    burns.require_unit_interval(shooter.ocp)
-    given, free, max_step = edges, ~shooter.held, shooter.ocp.max_step
+    given, free, max_step = burns, ~shooter.held, shooter.ocp.max_step
     sizes, spread = [math.inf], 0.0
     for flights in range(1, 1 + (_CAUTIOUS_FLIGHTS if cautious else most_flights)):
-        inner = (edges > 0) & (edges < 1)
-        planned = PlannedSwitches.of(edges, _STIFFNESS * spread / max_step)
+        planned = burns.planned(_STIFFNESS * spread / max_step)
         try:
             here = shooter.linearised(unknowns, effort.integration, planned)
         except FlightBrokeOff:
             break
-        step, moves = shooter.newton_step(here, shooter.inverse(here)), np.zeros(len(edges))
-        moves[inner] = -(here.advances[:, :-1] @ step + here.advances[:, -1])
+        step = shooter.newton_step(here, shooter.inverse(here))
+        moves = -(here.advances[:, :-1] @ step + here.advances[:, -1])
         longest_move = abs(moves).max(initial=0)
         change = here.with_nodes(step)
         size = max(costate_step(shooter, unknowns, change), longest_move / _MAX_MOVE / max_step)
@@ -82,17 +78,17 @@ def solve_with_switch_times(
         if is_far or _diverges(sizes, size):
             break
         sizes.append(size)
-        spread, mended = _reviewed(here.trace, edges, planned.times, size, effort)
+        spread, mended = _reviewed(here.traces, burns, size, effort)
         if mended is not None:
-            edges, sizes = mended, [math.inf]
+            burns, sizes = mended, [math.inf]
             continue
         if size < _NEAR and 0 < cost_limit < math.inf:
-            bound = shooter.lagrangian(here) - here.cost * burns.regret(edges, here.trace)
+            bound = shooter.lagrangian(here) - here.cost * burns.regret(here.traces)
             if bound > _BOUND_MARGIN * cost_limit:
                 raise Dearer(flights)
-        edges, share = burns.moved(edges, moves, 1 / max(size, 1))
+        burns, share = burns.moved(moves, 1 / max(size, 1))
         unknowns = unknowns + share * change
-        if cautious and burns.disagreement(edges, given) > _FAITHFUL * burns.burning(given):
+        if cautious and burns.disagreement(given) > _FAITHFUL * given.burning:
             break
         link_step = abs(change[shooter.freedoms.stop : shooter.size]).max(initial=0)
         # Newton's method leaves about the square of its step.
@@ -103,32 +99,29 @@ def solve_with_switch_times(
             if still_misses or not shooter.is_admissible(unknowns, effort):
                 break
             residuals = [math.hypot(*here.aim[free]), math.hypot(*slopes[free])]
-            return _shot(replace(here, unknowns=unknowns), edges, slopes, residuals), flights
+            return _shot(replace(here, unknowns=unknowns), burns, slopes, residuals), flights
     return None, flights
 
 
-def shot_with_burns(shooter: Shooter, unknowns: Array, edges: Array, effort: Effort) -> Shot:
+def shot_with_burns(shooter: Shooter, unknowns: Array, burns: Burns, effort: Effort) -> Shot:
     """The shot of an extremal that has been found, with these burns."""
-    here = shooter.linearised(unknowns, effort.integration, PlannedSwitches.of(edges))
-    return _shot(here, edges, here.residual, [here.miss(~shooter.held)])
+    here = shooter.linearised(unknowns, effort.integration, burns.planned())
+    return _shot(here, burns, here.residual, [here.miss(~shooter.held)])
 
 
-def _shot(here: Linear, edges: Array, slopes: Array, residuals: list[float]) -> Shot:
-    inner, edge_slopes = (edges > 0) & (edges < 1), None
-    if np.count_nonzero(inner) == len(here.advances):
-        edge_slopes = np.zeros((len(edges), len(slopes)))
-        edge_slopes[inner] = -here.advances[:, :-1]
+def _shot(here: Linear, burns: Burns, slopes: Array, residuals: list[float]) -> Shot:
+    # The last step may have closed an arc that the flight still had.
+    has_the_same_switches = burns.switch_count == len(here.advances)
     return Shot(
         here.unknowns,
         here.cost,
         residuals,
-        True,
-        0,
-        slopes,
-        here.jacobian,
-        here.trace,
-        planned=edges,
-        edge_slopes=edge_slopes,
+        converged=True,
+        slopes=slopes,
+        jacobian=here.jacobian,
+        traces=here.traces,
+        planned=burns,
+        switch_slopes=-here.advances[:, :-1] if has_the_same_switches else None,
         basis=None if here.basis is None else here.basis[:, :-1],
     )
 
@@ -140,20 +133,21 @@ def _diverges(sizes: list[float], size: float) -> bool:
 
 
 def _reviewed(
-    trace: Trace, edges: Array, switches: Array, size: float, effort: Effort
-) -> tuple[float, Array | None]:
-    """The spread of the switching function at the switches, and the edges with a missing arc."""
-    errors = np.interp(switches, trace[:, 0], trace[:, 1]).tolist() or [0.0]
-    least, most = min(errors), max(errors)
+    traces: list[Trace], burns: Burns, size: float, effort: Effort
+) -> tuple[float, Burns | None]:
+    """Return the switching function's spread at the switches, and any burns with more arcs."""
+    by_phase = burns.errors(traces)
+    errors = [each for own in by_phase for each in own] or [0.0]
     if size >= _NEAR:
-        return most - least, None
-    doubt = _DOUBT * max(most, -least) + min(_NOISE_SHARE * effort.residual, _MOST_NOISE)
-    return most - least, burns.with_missing_arc(edges, *burns.sampled(trace), doubt)
+        return max(errors) - min(errors), None
+    noise = min(_NOISE_SHARE * effort.residual, _MOST_NOISE)
+    doubts = [_DOUBT * max(map(abs, own), default=0) + noise for own in by_phase]
+    return max(errors) - min(errors), burns.with_missing_arcs(traces, doubts)
 
 
 def costate_step(shooter: Shooter, unknowns: Array, step: Array) -> float:
-    """A step's size in the costate. With the burns planned, its length may grow freely."""
-    costate, change = unknowns[: shooter.state_count], step[: shooter.state_count]
+    """Measure a step in the costates. With the burns planned, their length may grow freely."""
+    costate, change = unknowns[shooter.costate_indices], step[shooter.costate_indices]
     growth = float(costate @ change / (costate @ costate + _TINY))
     turn = math.dist(change, growth * costate) / (math.hypot(*costate) + _TINY)
     for_turning = turn / max(1 + growth, _LEAST_LENGTH) / _MAX_TURN

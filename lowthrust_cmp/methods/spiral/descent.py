@@ -12,10 +12,11 @@ from lowthrust_cmp.methods.spiral.extremal import (
     LAST_DIGITS,
     STRICT,
     SpiralExtremal,
-    corrected,
+    shot_near,
 )
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Effort, Shot
 from lowthrust_cmp.stages import Stages
@@ -75,7 +76,7 @@ def _on_the_edge(found: SpiralExtremal, effort: Effort, stages: Stages) -> Spira
 
 def _has_a_slope(found: SpiralExtremal, level: float) -> bool:
     shooter, shot = found.shooter, found.shot
-    if found.is_aimed or not shot.converged:
+    if found.is_steered or not shot.converged:
         return False
     flat = level * shooter.costate_size(shot)
     return not shooter.floor.touches and bool(downhill_freedoms(shooter, shot, flat).any())
@@ -88,13 +89,13 @@ def _downhill(
     if not _has_a_slope(found, level):
         return found
 
-    def following(before: Shot, unknowns: Array, edges: Array, effort: Effort) -> Shot:
-        return corrected(found, before, unknowns, edges, effort)
+    def following(before: Shot, unknowns: Array, burns: Burns, effort: Effort) -> Shot:
+        return shot_near(found, before, unknowns, burns, effort)
 
     with stages.run("descent") as stage:
         flat = level * shooter.costate_size(found.shot)
         least = _KINK * math.sqrt(effort.residual)
         shot, stage.iterations = descend(shooter, following, found.shot, effort, flat, steps, least)
-        turns = shooter.spiral.turns_to(shooter.longitude(shot))
-        stage.note = f"{turns:.3f} turns, cost {shooter.spiral.cost(shot.cost):.8g}"
+        turns = shooter.model.turns_to(shooter.longitude(shot))
+        stage.note = f"{turns:.3f} turns, cost {shooter.model.cost(shot.cost):.8g}"
     return replace(found, shot=shot)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
 from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.stages import Stages
@@ -22,45 +24,36 @@ _SAME_LONGITUDE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class SpiralExtremal:
-    """A flight that arrives, for a cost of this smoothing, and the guess that led to it."""
+class SpiralExtremal(Extremal):
+    """An extremal of a spiral, with the guess that led to it."""
 
-    guess: SpiralGuess
     shooter: SpiralShooter
-    shot: Shot
-    smoothing: float
+    guess: SpiralGuess
     # The shot from the guess's own costates.
     first_shot: Shot
     # The extremal of a smoother cost from which it came, if there was one.
     smoother: "SpiralExtremal | None" = None
-    # Whether it is no extremal after all, and was only made to arrive.
-    is_aimed: bool = False
 
     @property
     def longitude(self) -> float:
         """The final one, in radians."""
         return self.shooter.longitude(self.shot)
 
-    @property
-    def is_sharp(self) -> bool:
-        """Whether its cost is the problem's own."""
-        return self.smoothing == self.guess.spiral.objective.smoothing
-
     def is_like(self, other: "SpiralExtremal") -> bool:
         """Whether it ends where the other does, or did, and so is taken for the same optimum."""
-        ends = (each.longitude for each in (other, other.smoother) if each and not each.is_aimed)
+        ends = (each.longitude for each in (other, other.smoother) if each and not each.is_steered)
         return any(abs(self.longitude - each) < _SAME_LONGITUDE for each in ends)
 
 
-def corrected(
-    found: SpiralExtremal, before: Shot, unknowns: Array, edges: Array, effort: Effort
+def shot_near(
+    found: SpiralExtremal, before: Shot, unknowns: Array, burns: Burns, effort: Effort
 ) -> Shot:
     """An extremal of the same cost. Short burns may need their times as unknowns first."""
     shooter = found.shooter
     shot = shooter.solve(unknowns, effort)
-    if shot.converged or found.smoothing or not shooter.spiral.objective.has_burns:
+    if shot.converged or found.smoothing or not shooter.model.objective.has_burns:
         return shot
-    timed, _ = solve_with_switch_times(shooter, unknowns, edges, True, effort)
+    timed, _ = solve_with_switch_times(shooter, unknowns, burns, True, effort)
     return shot if timed is None else shooter.solve(timed.unknowns, effort)
 
 
@@ -70,7 +63,7 @@ def aimed(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtrem
         shot = found.shooter.aimed(found.shot, effort)
         stage.iterations = shot.iterations
         stage.note = f"{shot.progress}, cost {found.guess.spiral.cost(shot.cost):.8g}"
-    return replace(found, shot=shot, is_aimed=True)
+    return replace(found, shot=shot, is_steered=True)
 
 
 def may_free(spiral: Spiral) -> bool:

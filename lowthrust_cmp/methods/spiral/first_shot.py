@@ -32,7 +32,7 @@ def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> Spir
             shot = shooter.solve(unknowns, effort)
             stage.iterations, stage.note = shot.iterations, shot.progress
         shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
-        tries.append(SpiralExtremal(guess, shooter, shot, guess.smoothing, shot))
+        tries.append(SpiralExtremal(shooter, shot, guess.smoothing, guess, shot))
         if shot.converged:
             return tries[-1]
     if guess.method != OSCULATING:

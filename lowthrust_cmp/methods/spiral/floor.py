@@ -35,7 +35,7 @@ def lifted(
         except (FlightBrokeOff, np.linalg.LinAlgError):
             shot = replace(shot, converged=False)
         touches = counted(len(shooter.floor.touches), "touch")
-        stage.note = f"{touches}, cost {shooter.spiral.cost(shot.cost):.8g}"
+        stage.note = f"{touches}, cost {shooter.model.cost(shot.cost):.8g}"
         stage.note += "" if shot.converged else ", stalled below it"
     return shot
 

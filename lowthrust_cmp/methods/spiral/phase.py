@@ -64,7 +64,7 @@ def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | Non
         stage.note = (
             f"{shot.progress}, by way of a surplus" if is_level else "no end to the surplus"
         )
-    return SpiralExtremal(averaged, plain, shot, 0.0, shot) if is_level and shot.converged else None
+    return SpiralExtremal(plain, shot, 0.0, averaged, shot) if is_level and shot.converged else None
 
 
 class _Surplus:
@@ -83,7 +83,7 @@ class _Surplus:
         """Shoot to a longitude so much later, and say whether that converged."""
         unknowns = self.shot.unknowns.copy()
         unknowns[self.plain.freedoms][FINAL_LONGITUDE] += angle
-        unknowns[self.plain.freedoms][SPANS] += angle / self.plain.spiral.radians
+        unknowns[self.plain.freedoms][SPANS] += angle / self.plain.model.radians
         trial = self._shooter.solve(unknowns, BRIEF)
         self.iterations += trial.iterations
         self.shot = trial if trial.converged else self.shot

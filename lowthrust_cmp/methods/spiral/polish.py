@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cmp.methods.polishing import continued
 from lowthrust_cmp.methods.spiral.descent import at_the_bottom, levelled
 from lowthrust_cmp.methods.spiral.extremal import (
     GRAZINGS,
@@ -11,44 +12,30 @@ from lowthrust_cmp.methods.spiral.extremal import (
     STRICT,
     SpiralExtremal,
     aimed,
-    corrected,
     may_free,
+    shot_near,
 )
 from lowthrust_cmp.methods.spiral.floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS
-from lowthrust_cmp.shooting.continuation import Continuation
+from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.stages import Stages
 
-# Rounding may lose this much of the scaled mass from one extremal to the next.
-_MASS_NOISE = 1e-6
 # Over so many turns a flight keeps near its guess. If that is this many times the floor from the
 # centre, only the verifier looks at the floor.
 _STEADY_TURNS, _WELL_ABOVE = 50, 1.02
 # A residual below this may be the rounding of a long flight, and only the verifier can tell.
 _ROUNDING = 1e-8
-# With a burn in every turn, a try at bang-bang that fails costs more than the steps that it saves.
-_CAUTIOUS_ABOVE = 0.004
 _CORRECTOR = replace(CORRECTOR, acceptable=STRICT.acceptable)
 
 
 def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """Above its floor, and for the problem's own cost. It may stall at a smoother one."""
-    shooter, objective = found.shooter, found.guess.spiral.objective
     found = _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
-    if found.is_sharp or found.is_aimed or not found.shot.converged:
+    if found.is_sharp or found.is_steered or not found.shot.converged:
         return found
 
-    def is_on_branch(before: Shot, after: Shot) -> bool:
-        gain = (after.unknowns - before.unknowns)[shooter.freedoms][FINAL_MASS]
-        return gain > -_MASS_NOISE or not objective.counts_propellant
-
-    with stages.run("continuation") as stage:
-        continuation = Continuation(shooter, shooter.numbers, is_on_branch, _CAUTIOUS_ABOVE)
-        progress = continuation.follow(found.shot, found.smoothing, np.inf)
-        stage.iterations, smoothing = progress.iterations, progress.smoothing
-        stage.note = f"stalled at smoothing {smoothing:.2g}" if smoothing else "reached bang-bang"
-    shooter.parameters[:] = shooter.numbers(smoothing)
+    progress = continued(found, stages)
+    smoothing = progress.smoothing
     found = replace(found, shot=progress.shot, smoothing=smoothing, smoother=found)
     found = found if smoothing else levelled(found, stages)
     return _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
@@ -57,16 +44,16 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
 def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     """To the last digits. Where whole jumps cannot be reached, the shooter keeps some `grazing`."""
     shooter, shot = found.shooter, found.shot
-    shooter.parameters[:] = shooter.numbers(found.smoothing)
-    if found.is_aimed:
+    shooter.smooth(found.smoothing)
+    if found.is_steered:
         return aimed(found, EXACT, stages)
     if shooter.grazing:
         with stages.run("grazing") as stage:
             shot, stage.iterations = _with_whole_jumps(found)
             stage.note = f"stalled at {shooter.grazing:g}" if shooter.grazing else "whole jumps"
     with stages.run("shoot-exact") as stage:
-        rough, shot = shot, corrected(found, shot, shot.unknowns, shot.burns, LAST_DIGITS)
-        if not shot.converged and may_free(shooter.spiral):
+        rough, shot = shot, shot_near(found, shot, shot.unknowns, shot.burns, LAST_DIGITS)
+        if not shot.converged and may_free(shooter.model):
             shooter.held[shooter.freedoms][FINAL_LONGITUDE] = False
             shot = shooter.solve(rough.unknowns, LAST_DIGITS)
         stage.iterations, stage.note = shot.iterations, shot.progress
@@ -85,7 +72,7 @@ def _above_the_floor(
     found: SpiralExtremal, depth: float, effort: Effort, stages: Stages
 ) -> SpiralExtremal:
     guess = found.guess
-    if not guess.spiral.problem.floors or found.is_aimed or not found.shot.converged:
+    if not guess.spiral.problem.floors or found.is_steered or not found.shot.converged:
         return found
     rectum, f, g = guess.path.states.T[:3]
     if guess.turns > _STEADY_TURNS and (rectum / (1 + np.hypot(f, g))).min() > _WELL_ABOVE:
@@ -100,7 +87,7 @@ def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
     def reaches(grazing: float) -> bool:
         nonlocal shot, iterations
         before, shooter.grazing = shooter.grazing, grazing
-        trial = corrected(found, shot, shot.unknowns, shot.burns, _CORRECTOR)
+        trial = shot_near(found, shot, shot.unknowns, shot.burns, _CORRECTOR)
         iterations += trial.iterations
         shot, shooter.grazing = (trial, grazing) if trial.converged else (shot, before)
         return trial.converged

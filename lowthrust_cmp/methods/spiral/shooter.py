@@ -1,25 +1,29 @@
 """A shooter for a spiral, and its shots in the user's terms."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SMOOTHING, SPAN, TIME
+from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SPAN, TIME
 from lowthrust_cmp.dynamics.height import height
+from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
 from lowthrust_cmp.methods.leg_shooter import NEAR_DRY_MASS
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS, Spiral
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.aiming import aimed
-from lowthrust_cmp.shooting.flights import Arrival, PlannedSwitches
-from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.continuation import Pace
+from lowthrust_cmp.shooting.flights import Arrival, Plan
+from lowthrust_cmp.shooting.second_order import Flatness, second_order
+from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.touches import Constraint
 from lowthrust_cmp.verify.arcs import Node
+from lowthrust_cmp.verify.controls import Costates
 
 # The first shot has a node at each turn, but no more than this.
 _MOST_NODES = 100
@@ -37,10 +41,17 @@ _WOUND = 50
 _ROUGH_STEPS, _EXTRA_STEPS = 10, 150
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
 _PAST_AN_EDGE = 1e-7
+# What cannot be told from zero in the final longitude and the target's angles, as shares of the
+# costate: a slope, and a curvature.
+_FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
 
 
-class SpiralShooter(Shooter):
+class SpiralShooter(MissionShooter):
     """For a spiral that ends near this longitude. `changed` may give its ends one more freedom."""
+
+    model: Spiral
+    # With a burn in every turn, a failed try at bang-bang costs more than the steps that it saves.
+    pace = Pace(cautious_above=0.004)
 
     def __init__(
         self,
@@ -52,7 +63,7 @@ class SpiralShooter(Shooter):
     ) -> None:
         ocp, self.has_plain_ends = spiral.ocp(longitude, smoothing), changed is None
         super().__init__(ocp if changed is None else changed(ocp))
-        self.spiral, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
+        self.model, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
         self._has_shadow = spiral.has_shadow
         self.grazing = grazing
         self.floor = Constraint(self, height(spiral.system))
@@ -67,19 +78,13 @@ class SpiralShooter(Shooter):
         if self._has_shadow:
             self.parameters[GRAZING] = value
 
-    def numbers(self, smoothing: float) -> Array:
-        """Its parameters, for a cost of this smoothing."""
-        numbers = self.parameters.copy()
-        numbers[SMOOTHING] = smoothing
-        return numbers
-
     def flight(
         self,
         phase: int,
         start: Array,
         seeds: Array,
         tolerance: float,
-        planned: PlannedSwitches | None = None,
+        planned: Plan | None = None,
         nodes: Iterable[tuple[float, Array]] = (),
         samples: int = 0,
     ) -> Arrival:
@@ -91,7 +96,7 @@ class SpiralShooter(Shooter):
         tolerance = max(_FINER * tolerance, _ROUNDING * self.turns)
         # A large longitude rounds coarsely, so whole turns are taken out of it on the way.
         marks = np.arange(_WOUND, 0 if self.node_times else self.turns, _WOUND) / self.turns
-        angle = math.tau * _WOUND / self.spiral.radians
+        angle = math.tau * _WOUND / self.model.radians
 
         def unwind(y: Array, sensitivity: Array, mode: Array) -> None:
             y[LONGITUDE] -= angle
@@ -115,7 +120,7 @@ class SpiralShooter(Shooter):
 
     def start_from(self, guess: Path, has_nodes: bool) -> Array:
         """Choose what is held and where any nodes are, and give the first unknowns."""
-        spiral = self.spiral
+        spiral = self.model
         guess = spiral.stretched(guess, self._longitude)
         guess = replace(
             guess, costates=guess.known_costates * (np.arange(self.state_count) != SPAN)
@@ -144,8 +149,8 @@ class SpiralShooter(Shooter):
 
     def days(self, shot: Shot) -> float:
         """The time that a shot takes."""
-        time = shot.unknowns[self.freedoms][FINAL_TIME] - self.spiral.start[TIME]
-        return float(time * self.spiral.units.time_days)
+        time = shot.unknowns[self.freedoms][FINAL_TIME] - self.model.start[TIME]
+        return float(time * self.model.units.time_days)
 
     def is_at_a_bound(self, shot: Shot) -> NDArray[np.bool_]:
         """For each unknown, whether it is."""
@@ -162,10 +167,32 @@ class SpiralShooter(Shooter):
     def choice(self, shot: Shot) -> Choice:
         """The flight time that a shot has, and its phase on an orbit."""
         last = self.last_state(shot)[None]
-        days, states, _ = self.spiral.as_flown(last, 0 * last)
-        return self.spiral.choice_at(float(days[0]), states[0])
+        days, states, _ = self.model.as_flown(last, 0 * last)
+        return self.model.choice_at(float(days[0]), states[0])
 
-    def nodes(self, shot: Shot) -> tuple[Node, ...]:
+    def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
+        """Yield the extremal as its nodes, since no costate flies so many turns by itself."""
+        if self.days(found.shot) > 0:
+            nodes = self._nodes(found.shot)
+            yield (
+                self.choice(found.shot),
+                Costates(nodes[0].costate, nodes, found.steering_smoothing),
+            )
+
+    def flat_slope(self, shot: Shot, residual: float) -> float:
+        """Return the slope by the final longitude or a target's angle that counts as zero."""
+        return _FLAT_SLOPE * self.costate_size(shot)
+
+    def tested(self, shot: Shot) -> Tested | None:
+        """Test a shot, unless it rests on its floor or ends on the shadow's edge."""
+        if self.floor.touches or not self.has_plain_ends:
+            return None
+        # Signs need few digits, and a rough flight has a fifth of the samples to keep.
+        arrivals = self.flights(shot.unknowns, ROUGH.integration, samples=1)
+        flat = Flatness(self.flat_slope(shot, 0), _FLAT_CURVATURE * self.costate_size(shot))
+        return Tested(self, shot, arrivals, second_order(self, shot, arrivals, flat))
+
+    def _nodes(self, shot: Shot) -> tuple[Node, ...]:
         """Return the points from which the verifier flies on, in the user's terms.
 
         They are at the start, at each touch and each node of the shot, every few turns and, with
@@ -174,8 +201,8 @@ class SpiralShooter(Shooter):
         times = (
             np.arange(0, self.turns, max(_TURNS_PER_NODE, self.turns / _MOST_STORED)) / self.turns
         )
-        if self.grazing:
-            steps = shot.trace[:, 0]
+        if self.grazing and shot.traces:
+            steps = shot.traces[0][:, 0]
             times = np.r_[times, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
         rows: list[Array] = []
 
@@ -189,6 +216,6 @@ class SpiralShooter(Shooter):
         return tuple(
             Node(float(days), plain(state), plain(costate), bool(on), is_switch=False)
             for days, state, costate, (on,) in zip(
-                *self.spiral.as_flown(states, costates), is_on, strict=True
+                *self.model.as_flown(states, costates), is_on, strict=True
             )
         )

@@ -1,16 +1,15 @@
 """A spiral's direct solution as a flight that arrives, where shooting finds no extremal near it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from lowthrust_cmp.dynamics.equations import SPAN
+from lowthrust_cmp.methods.judge import judge
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.methods.spiral.extremal import GRAZINGS, SpiralExtremal
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.methods.spiral.verdict import judge_spiral
-from lowthrust_cmp.results.conclusion import Answer, Unpolished
+from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.shooting.steering import steered
 from lowthrust_cmp.stages import Stages
 
@@ -30,6 +29,6 @@ def steered_spiral(guess: SpiralGuess, longitude: float, stages: Stages) -> Answ
             stage.note = "the flight breaks off"
             return None
         stage.iterations, stage.note = shot.iterations, shot.progress
-    flight = SpiralExtremal(guess, shooter, shot, guess.smoothing, shot, is_aimed=True)
-    answer = judge_spiral(flight, stages)
-    return answer and replace(answer, mapped=None, unpolished=Unpolished.ONLY_STEERED)
+    flight = SpiralExtremal(shooter, shot, guess.smoothing, guess, shot, is_steered=True)
+    judged = judge(flight, stages)
+    return None if judged is None else judged.answer

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import MASS, SPAN, THRUST_FACTOR, TIME, Formulation
+from lowthrust_cmp.dynamics.equations import MASS, SPAN, THRUST_FACTOR, Formulation
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.method import DirectSolver
 from lowthrust_cmp.mission.tour.links import Reach
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.tour.transfer import Posed, Sketch, TourTransfer
-from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
@@ -48,35 +47,24 @@ class TourRun:
     method: str
     smoothing: float
     phases_days: tuple[float, float]
+    # Its mesh has this many times the usual nodes.
+    fineness: float
     # The solve of a smoother cost that it started from, from which shooting can start as well.
     smoother: "TourRun | None" = None
 
     @property
-    def usual_throttle(self) -> float:
-        """The mean over the propellant that it burns."""
-        throttles = np.linalg.norm(np.vstack(self.sketch.shares), axis=1)
-        return float(throttles @ throttles / (throttles.sum() or 1))
-
-    @property
     def sketch(self) -> Sketch:
         """Its path, for another solve to start from."""
-        return _sketch_of(self.transfer, self._leg_paths, self.phases_days)
-
-    @property
-    def _leg_paths(self) -> list[Path]:
-        rows, legs, paths = self.result.grid.phase_rows, self.transfer.legs, []
-        for leg in range(self.transfer.tour.leg_count):
-            first, last = np.flatnonzero(legs == leg)[[0, -1]]
-            own = self.result.path.rows(slice(rows[first].start, rows[last].stop))
-            paths.append(_without_repeats(own))
-        return paths
+        return self.transfer.sketch_of(self.result.path, self.phases_days)
 
     @property
     def is_laid_well(self) -> bool:
         """Whether no phase has stretched far beyond its mesh, and no pass is below a floor."""
         if self.result.path.states[:, SPAN].max() > _MOST_STRETCH:
             return False
-        return not any(self.transfer.passes(each, _BELOW) for each in self._leg_paths)
+        return not any(
+            self.transfer.passes(each, _BELOW) for each in self.transfer.by_leg(self.result.path)
+        )
 
     @property
     def edges(self) -> Array:
@@ -134,7 +122,7 @@ class TourSolver:
         found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
         self.work += _SETTLING_WORK * found.steps * len(grid.times)
         phases_days = posed.posing.phases_at(found.freedoms)
-        return _sketch_of(transfer, [_without_repeats(found.path)], phases_days), found
+        return transfer.sketch_of(found.path, phases_days), found
 
     def least_thrust(self, start: Sketch, fineness: float) -> TourRun:
         """For the least sum of the legs' thrusts, none of them below the thrust aboard."""
@@ -158,7 +146,7 @@ class TourSolver:
                     sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
                 result = self._solver.solve_linked(posed.ocp, grid, transfer.guess, sizes)
                 phases_days = posed.posing.phases_at(result.freedoms)
-                run = TourRun(transfer, result, self._solver.name, smoothing, phases_days)
+                run = TourRun(transfer, result, self._solver.name, smoothing, phases_days, fineness)
                 stage.iterations += result.iterations
                 self.work += result.iterations * len(grid.times)
                 if not result.converged or (
@@ -168,18 +156,6 @@ class TourSolver:
                 start = run.sketch
             stage.note = _note(run) if result.converged else result.message
         return run
-
-
-def _without_repeats(path: Path) -> Path:
-    """With one row at each link."""
-    return path.rows(np.r_[True, np.diff(path.times) > 0])
-
-
-def _sketch_of(
-    transfer: TourTransfer, legs: list[Path], phases_days: tuple[float, float]
-) -> Sketch:
-    states = [each.states[:, : TIME + 1] for each in legs]
-    return Sketch(states, [transfer.shares(each) for each in legs], phases_days)
 
 
 def _posed(transfer: TourTransfer, start: Sketch, smoothing: float) -> Posed:

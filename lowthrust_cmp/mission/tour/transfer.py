@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from lowthrust_cmp.mission.conversion import Conversion
 from lowthrust_cmp.mission.tour.cuts import Cut, Why, passes, spaced
 from lowthrust_cmp.mission.tour.links import Around, Posing, Reach
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 
@@ -82,6 +83,13 @@ class TourModel(Conversion):
     def windings(self, states: Array) -> Array:
         """Those of a whole path."""
         return self.wound(self._geometry(states)[0])[-1]
+
+    def turns(self, sketch: Sketch) -> float:
+        """Return about how many turns a guess makes about the centre, with those of its stays."""
+        flown = sum(swept_angles(self._geometry(each)[0][:, :3])[-1] for each in sketch.states)
+        stays = [after[0, TIME] - before[-1, TIME] for before, after in pairwise(sketch.states)]
+        stayed = np.multiply(stays, self.units.time_days) / self.tour.periods_days[1:-1]
+        return float(flown / math.tau + stayed.sum())
 
     def state_sizes(self, states: Array) -> Array:
         """For each row, the change of velocity that a unit of each entry is as good as.
@@ -154,6 +162,19 @@ class TourTransfer(TourModel):
             near = within or (_NEAR_A_SMALL_FLOOR if is_small else _NEAR_A_FLOOR)
             found += passes(path.times, positions, floor, near)
         return found
+
+    def by_leg(self, path: Path) -> list[Path]:
+        """Cut a path that has two rows at each link into legs, with one row at each τ."""
+        firsts = [self.phases[index].first for index in np.flatnonzero(np.diff(self.legs)) + 1]
+        cuts = [0, *(np.searchsorted(path.times, np.add(firsts, SAME_TIME)) - 1), len(path.times)]
+        legs = (path.rows(slice(*rows)) for rows in pairwise(cuts))
+        return [each.rows(np.r_[True, np.diff(each.times) > 0]) for each in legs]
+
+    def sketch_of(self, path: Path, phases_days: tuple[float, float]) -> Sketch:
+        """Return such a path as the guess of another solve, with these phases on the end orbits."""
+        legs = self.by_leg(path)
+        states = [each.states[:, : TIME + 1] for each in legs]
+        return Sketch(states, [self.shares(each) for each in legs], phases_days)
 
     def leg_ends(self, edges: Array) -> Array:
         """For each leg its first and last state, from those of each phase."""
