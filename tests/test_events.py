@@ -7,20 +7,14 @@ import casadi as ca
 import numpy as np
 import pytest
 from toys import (
-    DIRECT_METHODS,
     FREE,
     NO_PATH,
     gear_change,
     grid_over,
     problem_of,
-    solved_directly,
     straight_guess,
 )
 
-from lowthrust_cmp.mapping.to_costates import mapped_path
-from lowthrust_cmp.mapping.to_extremal import exact_extremal
-from lowthrust_cmp.ocp.clock import path_by_clock
-from lowthrust_cmp.ocp.events import events_as_links
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.system import ControlLaw, Event, System
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
@@ -39,30 +33,10 @@ def test_shooting_jumps_the_costate_at_an_event():
     np.testing.assert_allclose(path.costates[[0, -1], 0], [-0.75, -0.375])
 
 
-@pytest.mark.parametrize("method", DIRECT_METHODS)
-def test_an_event_from_the_direct_side_to_the_extremal(method):
-    ocp, guess = events_as_links(gear_change(), straight_guess(gear_change(), [0], [1]))
-    result = solved_directly(ocp, method, guess, segments=2)
-    assert result.cost == pytest.approx(0.28125, rel=1e-4)
-    mapped = path_by_clock(mapped_path(result))
-    at_link = mapped.at(np.repeat(mapped.corners, 2))
-    np.testing.assert_allclose(at_link.costates[:, 0], [-0.75, -0.375], atol=1e-2)
-    found = exact_extremal(result)
-    assert found.shot.converged and found.shot.cost == pytest.approx(0.28125, rel=1e-11)
-    np.testing.assert_allclose(path_by_clock(found.path).corners, [2 / 3])
-    # The same costate starts the shooting that locates the event by itself.
-    assert Shooter(gear_change()).solve(mapped.costates[0], EXACT).cost == pytest.approx(0.28125)
-
-
-def test_a_direct_solver_refuses_events_and_crossings_that_are_no_links():
+def test_a_direct_solver_refuses_events():
     ocp = gear_change()
     with pytest.raises(ValueError, match="has events"):
         solve_nlp(ocp, grid_over(ocp, radau, 3, 4), straight_guess(ocp, [0], [1]))
-    unaware, guess = events_as_links(ocp, straight_guess(ocp, [0], [0.4]))
-    result = solve_nlp(unaware, grid_over(unaware, radau, 3, 4), guess)
-    assert not result.converged and "crosses an event" in result.message
-    shot = exact_extremal(result).shot
-    assert shot.residuals[-1] < 1e-11 and not shot.converged
 
 
 @cache

@@ -61,7 +61,7 @@ def test_the_count_follows_fields_that_together_turn_far_in_one_step(turn, count
         for angle in turn / 3 * np.arange(91) + 1e-3
         for fields in [np.multiply.outer([math.sin(angle), -math.cos(angle)], np.eye(7))]
     ]
-    assert JacobiFields(samples, slice(7), 1, 1.0, 0.0).conjugate_count == 7 * count
+    assert JacobiFields(samples, slice(7), [], 1.0, 0.0).conjugate_count == 7 * count
 
 
 @pytest.fixture(scope="module")

@@ -39,6 +39,9 @@ class Formulation:
     # For many turns: the longitude and the span count in units of √μ radians, so that they are of
     # order 1 where the unit of time is about the flight's.
     slow: bool = False
+    # The control law's engine lies between the one that a direct solver sees, which has no steps
+    # and only its strongest setting, and the real one.
+    blended: bool = False
     physics: Physics = field(default_factory=Physics)
     price: Price = unit_price
 
@@ -63,11 +66,17 @@ class Parameters(NamedTuple):
     # The ε and the w of `objectives/objective.py`.
     smoothing: float
     propellant_weight: float
+    # In a `blended` formulation, the share of the engine that is the real one.
+    realism: float = 0.0
+    # The least distance from the centre, in a system that has it as a state constraint.
+    floor: float = 0.0
 
 
 # Indices among a kernel's parameters.
-_, THRUST, EXHAUST_SPEED, DURATION, SMOOTHING, PROPELLANT_WEIGHT = range(len(Parameters._fields))
 _OWN_PARAMETERS = len(Parameters._fields)
+_, THRUST, EXHAUST_SPEED, DURATION, SMOOTHING, PROPELLANT_WEIGHT, REALISM, FLOOR_RADIUS = range(
+    _OWN_PARAMETERS
+)
 # If there is a shadow, its numbers come next.
 GRAZING = _OWN_PARAMETERS + ShadowNumbers._fields.index("grazing")
 
@@ -151,6 +160,10 @@ class _Equations:
         costate, given = ca.SX.sym("lambda", self.state.numel()), self.given
         corners = ca.SX.sym("corner", len(self.engine.switching))
         choices = self.engine.choices(corners)
+        if self.formulation.blended:
+            smooth = ca.vertcat(*self.engine.output(Rounding.SMOOTH))
+            blends = (smooth + given.realism * (ca.vertcat(*each) - smooth) for each in choices)
+            choices = [Output(*ca.vertsplit(each)) for each in blends]
         lit, saturated = ca.SX.sym("lit"), ca.SX.sym("saturated", len(choices))
         beats = ca.SX.sym("beats", len(choices) - 1)
         primer = -self.gain.T @ costate[:MASS]

@@ -1,10 +1,18 @@
-"""The exact equations of a spiral as a direct solver can take them: with a soft shadow."""
+"""Easier forms of a transfer's equations, whose solutions are guesses for the exact ones."""
+
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import Formulation, transfer_system
+from lowthrust_cmp.dynamics.coordinates import COORDINATES
+from lowthrust_cmp.dynamics.equations import (
+    FLOOR_RADIUS,
+    MASS,
+    Formulation,
+    transfer_system,
+)
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.ocp.system import System
 
@@ -22,7 +30,7 @@ def boxed_controls(system: System) -> tuple[Array, Array]:
 
 @built_once
 def softened_system(formulation: Formulation) -> System:
-    """That of a `slow` formulation."""
+    """Return the system with a soft edge to its shadow, as a direct solver needs it."""
     exact = transfer_system(formulation)
     edges = ca.vertcat(ca.SX(0, 1), *(event.surface for event in exact.events))
     dynamics, cost = ca.substitute(
@@ -39,3 +47,12 @@ def softened_system(formulation: Formulation) -> System:
         control_bounds=boxed_controls(exact),
         schedule=exact.schedule,
     )
+
+
+@built_once
+def above_a_floor(formulation: Formulation) -> System:
+    """Return the system with the state constraint that its radius be at least `FLOOR_RADIUS`."""
+    system, coordinates = transfer_system(formulation), COORDINATES[formulation.coordinates]
+    position = coordinates.to_cartesian(system.state[:MASS], system.parameters[0])[:3]
+    depth = system.parameters[FLOOR_RADIUS] / ca.norm_2(position) - 1
+    return replace(system, path=ca.vertcat(system.path, depth))

@@ -1,7 +1,7 @@
 """The symbolic part of an optimal control problem."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
@@ -80,10 +80,6 @@ class System:
     cone_may_be_loose: bool = False
     schedule: Schedule | None = None
     events: tuple[Event, ...] = ()
-    # The expressions hold only where each of these rows, in the state, is at most 0. No solver
-    # steers by them, but an answer that leaves the region is not converged.
-    region: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
-
     # A state that runs about evenly with τ. Its costate keeps H continuous at an inexact jump.
     clock: int | None = None
 
@@ -96,6 +92,13 @@ class System:
     def sides(self) -> ca.SX:
         """The side symbols of the events, in a column."""
         return ca.vertcat(ca.SX(0, 1), *(event.side for event in self.events))
+
+    @cached_property
+    def modes_set_by_the_state(self) -> list[int]:
+        """The modes that the costate has no say in: the law's corners, and the events' sides."""
+        law = self.known_law
+        switching = [*law.switching.elements(), *(event.surface for event in self.events)]
+        return [row for row, each in enumerate(switching) if not ca.depends_on(each, law.costate)]
 
     @cached_property
     def state_constraints(self) -> list[int]:
@@ -127,7 +130,7 @@ class System:
         ):
             raise ValueError(
                 f"the {self.name} system has events, which only shooting can locate; "
-                "give a direct solver the problem that `events_as_links` makes"
+                "give a direct solver one in which the jumps are smoothed"
             )
 
     def scheduled(self, function: ca.Function) -> ca.Function:

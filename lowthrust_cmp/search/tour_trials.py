@@ -62,6 +62,11 @@ class TourTrials:
         stall = run.smoothing if run.wastes_propellant else self._stall_of(run)
         if stall is not None and run.smoother and self._stall_of(run.smoother) is None:
             return
+        if stall == run.smoothing < self._objective.most_smoothing and not run.wastes_propellant:
+            # A smoother cost forgives poorer costates.
+            smoother = self._solver.solve(run.sketch, self._objective.most_smoothing, run.fineness)
+            if smoother.result.converged and self._stall_of(smoother) is None:
+                return
         for again in range(1, policy.most_finer_meshes + 1):
             if stall is None:
                 return

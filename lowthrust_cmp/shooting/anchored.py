@@ -16,9 +16,9 @@ from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
 
-# A phase that need not burn leaves its costate open. With its end on a spring that gives this much,
-# Newton's step keeps that costate as it is. Only the Jacobian has the spring.
-_SOFTNESS = 1e-10
+# A phase that need not burn leaves its costate open. If the state at its end is taken to move by
+# this times the costate, Newton's step keeps that costate as it is. Only the Jacobian is changed.
+USUAL_SOFTNESS = 1e-10
 
 
 class AnchoredShooter(Shooter):
@@ -32,6 +32,7 @@ class AnchoredShooter(Shooter):
         guess = np.broadcast_to(ocp.ends.guess, ocp.ends.count)
         self._has_spring = ~np.isnan(guess)
         self.anchor, self.stiffness = np.nan_to_num(guess), 0.0
+        self.softness = USUAL_SOFTNESS
         # The cost has this more slope by each freedom.
         self.tilt = np.zeros(ocp.ends.count)
 
@@ -55,7 +56,7 @@ class AnchoredShooter(Shooter):
 
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
         """With the springs, and with q − bound in place of a slope that pushes q past a bound."""
-        linear = super().assembled(unknowns, [each.softened(_SOFTNESS) for each in arrivals])
+        linear = super().assembled(unknowns, [each.softened(self.softness) for each in arrivals])
         rows = np.arange(self.freedoms.start, self.freedoms.stop)
         values, pull = unknowns[rows], self.pull(unknowns)
         cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.tilt @ values)

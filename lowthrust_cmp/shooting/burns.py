@@ -15,6 +15,9 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting import edges as of_a_phase
 from lowthrust_cmp.shooting.flights import Plan, PlannedSwitches, Trace
 
+# A burn that is opened on trial reaches this share of its phase to each side.
+_FIRST_BURN = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Burns:
@@ -122,6 +125,20 @@ class Burns:
             return None
         pairs = zip(self.edges, mended, strict=True)
         return self.with_edges(old if new is None else new for old, new in pairs)
+
+    def with_a_first_burn(self, traces: Sequence[Trace]) -> "Burns | None":
+        """Open a short burn in a phase that has none, where the switching function is highest.
+
+        Return None if every phase has a burn.
+        """
+        idle = [index for index, edges in enumerate(self.edges) if not len(edges)]
+        if not idle:
+            return None
+        sampled = {index: of_a_phase.sampled(in_shares(traces[index])) for index in idle}
+        index = max(idle, key=lambda each: sampled[each][1].max())
+        (times, switching), edges = sampled[index], list(self.edges)
+        edges[index] = np.clip(times[switching.argmax()] + _FIRST_BURN * np.array([-1, 1]), 0, 1)
+        return self.with_edges(edges)
 
     def turns_towards_zero(self, traces: Sequence[Trace]) -> list[Array]:
         """Return, for each phase, the shares of it at which an arc might open."""

@@ -33,11 +33,16 @@ class JacobiFields:
 
     δx is divided by `scale`, to be about the size of δλ. A field whose δx is below the share
     `softness` of that counts as one that the control cannot move, and not as a conjugate point.
-    The modes from `first_event` on are the sides of events.
+    The modes of the indices `by_state` change at surfaces in the state, as those of events do.
     """
 
     def __init__(
-        self, samples: list[Sample], columns: slice, first_event: int, scale: float, softness: float
+        self,
+        samples: list[Sample],
+        columns: slice,
+        by_state: list[int],
+        scale: float,
+        softness: float,
     ) -> None:
         modes = np.array([sample.mode for sample in samples])
         changes = np.diff(modes, axis=0) != 0
@@ -55,8 +60,8 @@ class JacobiFields:
         turns = np.angle(-1j * signs[1:] / signs[:-1]) + math.pi / 2
         steps = np.flatnonzero(~np.diff(modes[rows], axis=0).any(axis=1))
         turns[steps] = _unwound(turns[steps], self._frames[steps], self._frames[steps + 1])
-        # An event maps δx one to one, so it adds no conjugate point, whatever it does to δλ.
-        for row in np.flatnonzero(np.diff(modes[rows, first_event:], axis=0).any(axis=1)).tolist():
+        # Such a surface maps δx one to one, so it adds no conjugate point, whatever it does to δλ.
+        for row in np.flatnonzero(np.diff(modes[rows][:, by_state], axis=0).any(axis=1)).tolist():
             turns[row] = self._angles(row + 1).sum() - self._angles(row).sum()
         self._winding = self._angles(0).sum() + np.r_[0, np.cumsum(turns)]
 

@@ -27,7 +27,7 @@ class Recording:
     """A flight of all the phases, with the costates of H with each state constraint adjoined."""
 
     path: Path
-    # The most by which a state constraint, or a row of a system's region, exceeds 0.
+    # The most by which a state constraint exceeds 0.
     excess: float
     # The most by which a constraint's multiplier is negative, or a junction's jump is off the
     # constraint's normal, as a share of the largest costate.
@@ -83,7 +83,7 @@ def _readings(system: System) -> ca.Function:
     equations, law = hamiltonian_system(system), system.known_law
     y = ca.vertcat(system.state, law.costate)
     inputs = [y, system.parameters, ca.vertcat(law.mode, system.sides)]
-    constraints = ca.vertcat(system.region, *(system.path[row] for row in system.state_constraints))
+    constraints = ca.vertcat(ca.SX(0, 1), *(system.path[row] for row in system.state_constraints))
     rates = ca.jacobian(constraints, y) @ equations.rates(*inputs)
     arc = law.boundary
     outputs = [

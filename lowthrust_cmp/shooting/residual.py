@@ -6,8 +6,9 @@ Plitt 1984). `docs/phases.md` derives it.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.shooting.conditions import conditions_of
 from lowthrust_cmp.shooting.flights import Arrival, Plan, Sample, Trace
 from lowthrust_cmp.shooting.propagation import Propagator
@@ -73,12 +75,28 @@ class BoundaryValueProblem:
         self.use_ends_of(ocp)
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
-        self.propagators = [
-            Propagator(ocp, len(moving), phase, self.parameters)
-            for phase, moving in zip(ocp.phases, self._moving, strict=True)
-        ]
-        sharing = [each for each in self.propagators if each.parameters is self.parameters]
-        self.propagator = (sharing or self.propagators)[0]
+        self.propagators = self._propagators_of(ocp)
+
+    def _propagators_of(self, ocp: OptimalControlProblem) -> list[Propagator]:
+        pairs = zip(ocp.phases, self._moving, strict=True)
+        return [Propagator(ocp, len(moving), phase, self.parameters) for phase, moving in pairs]
+
+    @property
+    def propagator(self) -> Propagator:
+        """That of the first phase whose parameters are the problem's own."""
+        sharing = (each for each in self.propagators if each.parameters is self.parameters)
+        return next(sharing, self.propagators[0])
+
+    @contextmanager
+    def flying(self, system: System) -> Iterator[None]:
+        """Make a block in which all but the forced coasts are flown with another system."""
+        kept, others = self.propagators, self._propagators_of(replace(self.ocp, system=system))
+        triples = zip(self.ocp.phases, kept, others, strict=True)
+        self.propagators = [own if phase.coast else other for phase, own, other in triples]
+        try:
+            yield
+        finally:
+            self.propagators = kept
 
     def use_ends_of(self, ocp: OptimalControlProblem) -> None:
         """Take the ends and links of a problem that has the same phases and the same unknowns."""

@@ -103,8 +103,8 @@ def _past_a_conjugate_point(
         if phase.coast:
             continue
         columns = shooter.propagators[index].costate_columns
-        first_event = shooter.ocp.system_of(phase).known_law.mode.numel()
-        fields = JacobiFields(arrival.log.samples, columns, first_event, scale, softness)
+        by_state = shooter.ocp.system_of(phase).modes_set_by_the_state
+        fields = JacobiFields(arrival.log.samples, columns, by_state, scale, softness)
         if fields.conjugate_count > 0:
             point = fields.first_conjugate_point()
             return Descent(shooter.by_unknowns(index, point.change), point.time)

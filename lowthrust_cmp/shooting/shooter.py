@@ -20,6 +20,8 @@ _RAISE, _CUT, _CUT_IF_BROKEN = 4, 2.5, 4
 # In a nearly singular problem Deuflhard's test turns down steps that are plainly good: those that
 # leave less than this share of the residual.
 _PLAINLY_GOOD = 0.3
+# A solve is not cut off while each step leaves less than this share of the residual.
+_FAST = 0.1
 # A step is left unflown only from a residual below this, so that the flight before it is near.
 _NEAR = 3e-3
 # A state constraint may be off by this many acceptable residuals, since its check interpolates.
@@ -116,9 +118,7 @@ class Shooter(BoundaryValueProblem):
         super().__init__(ocp)
         self.held = np.zeros(self.size, bool)
         systems = map(ocp.system_of, ocp.phases)
-        self._is_constrained = any(
-            each.state_constraints or each.region.numel() for each in systems
-        )
+        self._is_constrained = any(each.state_constraints for each in systems)
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         """The extremal that Newton's method reaches from these unknowns, or where it stopped."""
@@ -129,7 +129,7 @@ class Shooter(BoundaryValueProblem):
         free = ~self.held
         norms, damping, inverse = [here.miss(free)], 1.0, None
         may_skip_a_flight = not (effort.flies_last_step or self._is_constrained)
-        while norms[-1] > effort.residual and len(norms) <= effort.iterations:
+        while norms[-1] > effort.residual and _may_go_on(norms, effort):
             # Below this, the residual is the integrator's noise and damping cannot help.
             least = 1.0 if norms[-1] < effort.acceptable else effort.least_damping
             inverse = inverse or self.inverse(here)
@@ -227,6 +227,11 @@ class Shooter(BoundaryValueProblem):
         """The Jacobian without the rows and columns of what is held."""
         free = ~self.held
         return linear.jacobian[free][:, free] if np.count_nonzero(self.held) else linear.jacobian
+
+
+def _may_go_on(norms: list[float], effort: Effort) -> bool:
+    """Tell whether steps are left, or the last one shows that Newton's method is closing in."""
+    return len(norms) <= effort.iterations or (len(norms) > 1 and norms[-1] < _FAST * norms[-2])
 
 
 def _is_one_step_away(norms: list[float], effort: Effort) -> bool:

@@ -124,7 +124,7 @@ def solve_nlp(
         iterations=stats["iter_count"],
         converged=stats["success"],
         message=stats["return_status"].replace("_", " ").lower(),
-    ).within_regions()
+    )
 
 
 def limits_of(ocp: OptimalControlProblem, grid: Grid, points: Array) -> dict[str, Array]:

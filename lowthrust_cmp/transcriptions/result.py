@@ -1,12 +1,10 @@
 """What a direct solver returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.stages import Iteration
@@ -14,8 +12,6 @@ from lowthrust_cmp.transcriptions.mesh import Grid
 
 # The mean gap between the throttle and the thrust's length that still counts as none.
 TIGHT_CONE = 1e-4
-# A link lies on the edge of a region, and a rough solve meets its conditions only to this.
-_OUTSIDE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,17 +58,6 @@ class DirectResult:
     history: tuple[Iteration, ...] = ()
     # What the convex loop's last step added to each defect to make it hold.
     virtual_controls: Array | float = 0.0
-
-    def within_regions(self) -> "DirectResult":
-        """The result, but not converged if a phase leaves the region in which its system holds."""
-        for index, phase in enumerate(self.ocp.phases):
-            system = self.ocp.system_of(phase)
-            if self.converged and system.region.numel():
-                region = ca.Function("region", [system.state, system.parameters], [system.region])
-                inputs = self.phase_path(index).states, self.ocp.parameters_of(phase)
-                if for_each_row(system.scheduled(region), *inputs)[0].max() > _OUTSIDE:
-                    return replace(self, converged=False, message="it crosses an event at no link")
-        return self
 
     def phase_path(self, index: int) -> Path:
         """The rows of one phase."""

@@ -16,7 +16,7 @@ from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME
 from lowthrust_cmp.mapping.to_costates import link_multipliers, mapped_path
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.judge import judge
-from lowthrust_cmp.methods.polishing import continued, corrected
+from lowthrust_cmp.methods.polishing import continued, corrected, from_the_smooth_engine
 from lowthrust_cmp.methods.tour.direct import TourRun
 from lowthrust_cmp.methods.tour.shooter import (
     CORRECTOR_OF_A_TOUR,
@@ -27,6 +27,8 @@ from lowthrust_cmp.methods.tour.shooter import (
 from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.parts import MappedCostates
+from lowthrust_cmp.shooting.anchored import USUAL_SOFTNESS
+from lowthrust_cmp.shooting.burn_descent import BurnDescent
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shot
 from lowthrust_cmp.shooting.steering import steered
 from lowthrust_cmp.stages import Stages
@@ -41,6 +43,10 @@ _FIRST_RATIO, _LEAST_RATIO, _STALLED_RATIO = 0.6, 0.05, 0.99
 _BOLDER, _WARIER = 1.6, 0.4
 # Far more than a way that ends takes, so only a crawl is cut off.
 _MOST_STEPS = 60
+# The first shot is tried with these nodes in each turn, and these softnesses of the phases' ends.
+# The greater softness is for a coast that returns to its body after whole turns. Every orbit of
+# that period does, so the conditions of the encounter are dependent and their multipliers are open.
+_FIRST_SHOTS = (0, USUAL_SOFTNESS), (0, 1e-5), (8, USUAL_SOFTNESS)
 _FINAL = replace(EXACT, iterations=CORRECTOR_OF_A_TOUR.iterations, least_damping=0.05)
 
 
@@ -54,11 +60,18 @@ class TourPolisher:
 
     def shoot(self) -> Extremal | None:
         """Step 1: return the extremal that the mapped multipliers lead to, if they lead to one."""
-        with self._stages.run("shoot") as stage:
-            shot = self._shooter.solved_within_the_fits(self._mapped_unknowns(), ROUGH)
-            stage.iterations = shot.iterations
-            stage.note = shot.progress if shot.converged else "no extremal"
-        if not shot.converged:
+        shooter, shot = self._shooter, None
+        for nodes_per_turn, shooter.softness in _FIRST_SHOTS:
+            shooter.lay_nodes(nodes_per_turn)
+            with self._stages.run("shoot") as stage:
+                shot = shooter.solved_within_the_fits(self._mapped_unknowns(), ROUGH)
+                stage.iterations, stage.note = shot.iterations, shot.progress
+            if shot.converged:
+                break
+        else:
+            shooter.softness = USUAL_SOFTNESS
+            shot = from_the_smooth_engine(shooter, self._mapped_unknowns(), ROUGH, self._stages)
+        if shot is None:
             return None
         self._mapped = self._as_mapped(shot)
         return Extremal(self._shooter, shot, self._run.smoothing)
@@ -70,6 +83,7 @@ class TourPolisher:
         """
         shooter, meshes = self._shooter, self._run.result.grid.mesh.by_phase
         with self._stages.run("steer") as stage:
+            shooter.node_times = []
             for phase, mesh in zip(shooter.ocp.phases, meshes, strict=True):
                 shooter.node_times += [] if phase.coast else mesh.edges[1:-1].tolist()
             if (shot := steered(shooter, self._mapped_unknowns(), SPAN)) is None:
@@ -93,6 +107,9 @@ class TourPolisher:
             found = replace(found, shot=progress.shot, smoothing=progress.smoothing)
             if not found.is_sharp and (progress.is_beaten or found.shot.cost > cost_limit):
                 return None
+        # From here on each phase is shot as a whole, as the verifier will fly it.
+        self._shooter.node_times, shot = [], found.shot
+        found = replace(found, shot=replace(shot, unknowns=shot.unknowns[: self._shooter.size]))
         is_exact = found.is_sharp
         if is_exact and self._shooter.has_a_tie:
             found = self._without_the_tie_break(found)
@@ -165,13 +182,15 @@ def released(found: Extremal, stages: Stages) -> Extremal:
     shooter = found.shooter
     assert isinstance(shooter, TourShooter)
     least_pull = max(_LEAST_PULL, shooter.tie_weight * shooter.has_a_tie)
-    shooter.least_weight = 0.0
+    shooter.least_weight, may_descend = 0.0, shooter.model.objective.has_burns
     with stages.run("release") as stage:
         for _ in range(_MOST_STEPS):
             weight = shooter.stiffness
             shot = _exact_near(shooter, found, found.shot.unknowns)
             stage.iterations += shot.iterations
             shooter.stiffness = weight
+            if not shot.converged and may_descend:
+                shot, may_descend = _by_the_burns(shooter, found) or shot, False
             if shot.converged:
                 found, pull = replace(found, shot=shot), abs(shooter.pull(shot.unknowns)).max()
                 stage.note = f"slopes within {pull:.1e}"
@@ -182,6 +201,20 @@ def released(found: Extremal, stages: Stages) -> Extremal:
             shooter.adapt_the_weight(shot.converged)
     shooter.least_weight = USUAL_WEIGHT
     return found
+
+
+def _by_the_burns(shooter: TourShooter, near: Extremal) -> Shot | None:
+    """Descend in the switch times, where Newton's method cannot reach the last digits.
+
+    A leg that coasts may still miss by a little, and then needs a correction that is too short for
+    any smoothed cost to show. So if the descent fails, it is repeated with such a burn opened.
+    """
+    shot, shooter.softness = near.shot, USUAL_SOFTNESS
+    for burns in filter(None, (shot.burns, shot.burns.with_a_first_burn(shot.traces))):
+        lowest = BurnDescent(shooter, EXACT).solve(shot.unknowns, burns)
+        if lowest is not None and shooter.covers(lowest):
+            return lowest
+    return None
 
 
 def steered_answer(run: TourRun, stages: Stages) -> Answer | None:

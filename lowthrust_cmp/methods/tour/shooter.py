@@ -1,5 +1,6 @@
 """A shooter for a tour: multiple shooting over its phases, with a proximal term on its freedoms."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -59,6 +60,13 @@ class TourShooter(AnchoredShooter, MissionShooter):
     def has_a_tie(self) -> bool:
         """Whether its first legs have propellant to spare, and so get a tie-breaking cost."""
         return self.model.idle_legs > 0
+
+    def lay_nodes(self, per_turn: int) -> None:
+        """Give each phase that may burn evenly spaced nodes, about so many for each turn."""
+        self.node_times = []
+        for phase in (each for each in self.ocp.phases if not each.coast):
+            arcs = math.ceil(per_turn * (phase.last - phase.first) / math.tau)
+            self.node_times += np.linspace(phase.first, phase.last, arcs + 1)[1:-1].tolist()
 
     def smooth(self, smoothing: float) -> None:
         """Give it the cost of this smoothing, and the tie-breaking cost that goes with that."""

@@ -181,4 +181,4 @@ class ConvexLoop(ABC):
         must_be_tight = result.converged and not result.ocp.system.cone_may_be_loose
         if must_be_tight and grid.weights @ result.cone_gaps > TIGHT_CONE:
             return replace(result, converged=False, message="the control's cone is not tight")
-        return result.within_regions()
+        return result
