@@ -22,7 +22,7 @@ class FanPolicy:
     most_joined: int = 24
     # Flights wind alike about a body if they agree to this angle.
     same_winding: float = 2.0
-    # So many of a sail's sketches that wind alike get a direct solve.
+    # So many of a sail's guesses that wind alike get a direct solve.
     most_alike: int = 3
 
     # With three bodies they are settled, and so many of the best get a direct solve.

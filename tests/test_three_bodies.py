@@ -16,7 +16,7 @@ from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.tour.direct import TourSolver
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.tour.transfer import Sketch
+from lowthrust_cmp.mission.tour.transfer import TourGuess
 from lowthrust_cmp.stages import Stages
 
 
@@ -114,9 +114,9 @@ def test_settling_brings_a_bent_coast_back_to_the_coast():
     tour = Tour(Mission(cislunar(system.units.time_days, **ends)))
     bent = np.c_[coast + 0.02 * np.sin(np.pi * times)[:, None], np.ones(40), times]
     solver = TourSolver(tour, HermiteSimpson().solver(), Stages())
-    sketch, settled = solver.settled(Sketch([bent], [np.full((40, 3), 0.3)]))
+    guess, settled = solver.settled(TourGuess([bent], [np.full((40, 3), 0.3)]))
     assert settled.energy + settled.violation < 1e-4
-    row = sketch.states[0][len(sketch.states[0]) // 2]
+    row = guess.states[0][len(guess.states[0]) // 2]
     assert row[:6] == pytest.approx(coasted(start, row[7], system.mass_ratio), abs=1e-3)
 
 

@@ -129,6 +129,8 @@ class NlpSolver(DirectSolver):
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
     ) -> DirectResult:
         """More closely than a rough solve, since the links' multipliers are used too."""
+        if guess.costates is not None:
+            return self.solve(ocp, grid, guess, rough=True)
         if sizes is None:
             sparse = _SPARSE_OPTIONS if len(grid.times) > _MOST_POINTS_PIVOTED else {}
             return solve_nlp(ocp, grid, guess, options=_LINKED_OPTIONS | sparse)

@@ -21,7 +21,7 @@ from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.judge import Judged, judge
 from lowthrust_cmp.methods.leg_shooter import LegShooter
 from lowthrust_cmp.methods.method import coordinates_for
-from lowthrust_cmp.methods.polishing import continued, corrected
+from lowthrust_cmp.methods.polishing import continued, corrected, from_the_smooth_engine
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.moving_ends import FINE_FIT, USUAL_FIT
 from lowthrust_cmp.results.parts import InitialCostate
@@ -188,8 +188,12 @@ class Polisher:
                 stage.note = shot.progress
                 if smoothing != own:
                     stage.note += f", at smoothing {smoothing:g}"
-            if shot.converged:
+            if shot.converged or self._borrowed:
                 break
+            if smoothing == own > 0 and (
+                real := from_the_smooth_engine(self._shooter, unknowns, ROUGH, self._stages)
+            ):
+                return real, smoothing
         return shot, smoothing
 
     def _eased(self, unknowns: Array, stage: Stage) -> Array:

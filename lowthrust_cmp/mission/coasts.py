@@ -65,6 +65,12 @@ def coast_flight(leg: Leg, side: int, mass_kg: float, costate: Array) -> Traject
     return rows_of(flight, np.argsort(flight.time_days))
 
 
+def coast_before(mission: Mission, state: Array, day: float, days: float) -> Trajectory:
+    """Fly a position and a velocity back from this day, for so many days and with no thrust."""
+    start = np.r_[state, mission.problem.start_mass_kg]
+    return _fly(mission, start, np.zeros(7), day, -days, _FOR_GUESS)
+
+
 def coast_about(
     mission: Mission, state: Array, costate: Array, day: float, moves: Array
 ) -> Trajectory:

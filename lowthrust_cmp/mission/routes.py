@@ -27,12 +27,9 @@ def require_a_plain_leg(problem: Problem, who: str, chooses_the_launch: bool = F
 
 def require_a_plain_tour(problem: Problem) -> None:
     """Refuse what the tour route cannot take."""
-    feature = spiral_feature(problem)
-    if problem.encounters and not problem.arrival.kind.needs_place:
-        feature = f'arrival.match = "{problem.arrival.match}"'
-    if feature:
+    if problem.constraints.shadow is not None:
         raise InputError(
-            f"{feature} cannot go with {problem.tour_feature}. Solve that part on its own."
+            f"constraints.shadow cannot go with {problem.tour_feature}. Solve that part on its own."
         )
 
 

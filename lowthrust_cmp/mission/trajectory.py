@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array, cross
+from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.extras import required
 from lowthrust_cmp.mission.choice import Choice
 
@@ -34,6 +35,8 @@ class Trajectory:
     costates: Array | None = None
     # Internal: the dates and the free velocities with which it was flown.
     choice: Choice | None = field(default=None, repr=False)
+    # Internal: for each encounter, the days on which it reaches the body and leaves it.
+    encounter_days: Array = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
 
     @property
     def position_km(self) -> Array:
@@ -99,6 +102,20 @@ def rows_of(flight: Trajectory, rows: NDArray[np.int_]) -> Trajectory:
         thrust_n=flight.thrust_n[rows],
         costates=None if flight.costates is None else flight.costates[rows],
     )
+
+
+def legs_of(flight: Trajectory, count: int) -> list[Trajectory]:
+    """Cut a flight at its encounters. One that has not so many legs is an `InputError`."""
+    if len(flight.encounter_days) != count - 1:
+        raise InputError(
+            f"the flight to start from has {len(flight.encounter_days)} encounters, and this "
+            f"problem has {count - 1}. Start from a solution of the same sequence."
+        )
+    days, (came, went) = flight.time_days, flight.encounter_days.T
+    rounding = 1e-12 * days[-1]
+    firsts = [0, *(np.searchsorted(days, went + rounding) - 1)]
+    lasts = [*np.searchsorted(days, came - rounding), len(days) - 1]
+    return [rows_of(flight, np.arange(a, b + 1)) for a, b in zip(firsts, lasts, strict=True)]
 
 
 def between_coasts(flight: Trajectory, lead_days: float, tail_days: float) -> Trajectory:

@@ -64,8 +64,6 @@ def check_sail_keys(problem: "Problem") -> None:
         raise KeyedError(
             "time_of_flight_days", "a sail's flight has no shortest time. Give the longest alone."
         )
-    if problem.encounters:
-        raise KeyedError("encounters", "a sail flies one leg. Solve each on its own.")
 
 
 def check_launcher_keys(problem: "Problem") -> None:

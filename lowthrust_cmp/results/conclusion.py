@@ -6,6 +6,7 @@ from typing import Any
 
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.reachability import Shortfall
+from lowthrust_cmp.mission.unpowered import Unpowered
 from lowthrust_cmp.results.parts import Costate, MappedCostates, MeshPass
 from lowthrust_cmp.verify.flight import Flight
 from lowthrust_cmp.verify.verdict import Verdict
@@ -124,7 +125,15 @@ class NoTour:
 
 
 Obstacle = (
-    Shortfall | TooWeak | TooShort | BelowDryMass | NotFound | ShootingMissed | WeakLeg | NoTour
+    Shortfall
+    | Unpowered
+    | TooWeak
+    | TooShort
+    | BelowDryMass
+    | NotFound
+    | ShootingMissed
+    | WeakLeg
+    | NoTour
 )
 
 
@@ -156,4 +165,4 @@ class Conclusion:
             return self.obstacle.is_evidence
         if isinstance(self.obstacle, WeakLeg):
             return self.obstacle.is_evidence and not self.ran_out_of_time
-        return isinstance(self.obstacle, Shortfall | TooWeak | TooShort)
+        return isinstance(self.obstacle, Shortfall | Unpowered | TooWeak | TooShort)

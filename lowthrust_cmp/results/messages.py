@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lowthrust_cmp.mission.reachability import Shortfall
+from lowthrust_cmp.mission.unpowered import Unpowered
 from lowthrust_cmp.results.conclusion import (
     Answer,
     BelowDryMass,
@@ -57,6 +58,12 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
     obstacle, answer = conclusion.obstacle, conclusion.answer
     if isinstance(obstacle, Shortfall):
         yield Clause(_out_of_reach(obstacle), "proof")
+    elif isinstance(obstacle, Unpowered):
+        yield Clause(
+            f"the last burn must end on the arrival's orbit, between {obstacle.nearest_au:.3g} and "
+            f"{obstacle.farthest_au:.3g} au from the Sun, and the thruster cannot run there; give "
+            "it more power, or choose one that starts at less"
+        )
     elif isinstance(obstacle, TooWeak):
         yield Clause(_too_weak(obstacle, conclusion.leg.problem.spacecraft.peak_thrust_n))
     elif isinstance(obstacle, TooShort):

@@ -9,9 +9,9 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import TIME
-from lowthrust_cmp.guesses.fans.families import fan_sketches
+from lowthrust_cmp.guesses.fans.families import fan_guesses
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.mission.tour.transfer import Sketch, TourTransfer
+from lowthrust_cmp.mission.tour.transfer import TourGuess, TourTransfer
 from lowthrust_cmp.problem.sizes import MAX_PHASES
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.tour_starts import Starts
@@ -20,59 +20,57 @@ from lowthrust_cmp.text import counted
 
 
 class FannedStarts(Starts):
-    """Each sketch goes straight to the direct solver, which suits the tame motion of a sail."""
+    """Each guess goes straight to the direct solver, which suits the tame motion of a sail."""
 
     is_complete = False
 
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         super().__init__(solver, found, stages)
         self._fans = self._policy.fans
-        if self._tour.problem.spacecraft.sail is not None:  # which has no throttle to smooth
-            self._smoothing = 0.0
 
     def runs(self, seed: int) -> Iterator[TourRun | None]:
         """Once there is an optimum, they end with the round's budget of work."""
         with self._stages.run("fans") as stage:
-            sketches = list(filter(self._fits, fan_sketches(self._model, self._fans, seed)))
-            stage.iterations, stage.note = len(sketches), counted(len(sketches), "meeting")
-        sketches, work = self._chosen(sketches), self._solver.work
-        for sketch in sketches:
+            guesses = list(filter(self._fits, fan_guesses(self._model, self._fans, seed)))
+            stage.iterations, stage.note = len(guesses), counted(len(guesses), "meeting")
+        guesses, work = self._chosen(guesses), self._solver.work
+        for guess in guesses:
             is_spent = self._solver.work > work + self._fans.most_work
             if (is_spent and self._found.has_what_it_wants) or self._gives_up:
                 return
-            yield self._solved(sketch)
+            yield self._solved(guess)
 
     def has_enough(self, seed: int) -> bool:
         """A minimum that cannot be polished is no reason to stop, since there are many."""
         return self._found.has_what_it_wants or self._gives_up
 
-    def _fits(self, sketch: Sketch) -> bool:
+    def _fits(self, guess: TourGuess) -> bool:
         """Tell whether a guess has about the turns wanted, and few enough phases to be shot."""
-        if not self._is_near_the_count(sketch, self._policy.guessed_turns_doubt):
+        if not self._is_near_the_count(guess, self._policy.guessed_turns_doubt):
             return False
-        transfer = TourTransfer(self._tour, self._solver.formulation, sketch)
+        transfer = TourTransfer(self._tour, self._solver.formulation, guess)
         return len(transfer.phases) <= MAX_PHASES
 
     @property
     def _gives_up(self) -> bool:
         return self._solver.work > self._fans.giving_up_work
 
-    def _chosen(self, sketches: list[Sketch]) -> list[Sketch]:
+    def _chosen(self, guesses: list[TourGuess]) -> list[TourGuess]:
         """The first few that wind alike, since those end in one minimum."""
-        windings = [self._model.windings(each.states[0])[0] for each in sketches]
+        windings = [self._model.windings(each.states[0])[0] for each in guesses]
         alike = abs(np.subtract.outer(windings, windings)) < self._fans.same_winding
         ranks = np.tril(alike).sum(axis=1)
-        return list(compress(sketches, ranks <= self._fans.most_alike))
+        return list(compress(guesses, ranks <= self._fans.most_alike))
 
-    def _solved(self, sketch: Sketch) -> TourRun | None:
-        return self._either_way(sketch)
+    def _solved(self, guess: TourGuess) -> TourRun | None:
+        return self._either_way(guess)
 
 
 @dataclass(frozen=True, eq=False)
 class _Basin:
-    """A settled sketch, and what tells it from others."""
+    """A settled guess, and what tells it from others."""
 
-    sketch: Sketch
+    guess: TourGuess
     merit: float
     energy: float
     duration: float
@@ -80,7 +78,7 @@ class _Basin:
 
 
 class SettledStarts(FannedStarts):
-    """For chaotic motion. Each sketch is first settled, and ranked by the thrust that it needs."""
+    """For chaotic motion. Each guess is first settled, and ranked by the thrust that it needs."""
 
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         super().__init__(solver, found, stages)
@@ -93,51 +91,51 @@ class SettledStarts(FannedStarts):
         is_spent = self._solver.work > self._fans.least_work or not self._found_a_basin
         return super().has_enough(seed) and is_spent
 
-    def _chosen(self, sketches: list[Sketch]) -> list[Sketch]:
+    def _chosen(self, guesses: list[TourGuess]) -> list[TourGuess]:
         """The best few of those that settle into new basins."""
         policy, work, basins = self._fans, self._solver.work, []
         with self._stages.run("settle") as stage:
-            for count, sketch in enumerate(sketches):
+            for count, guess in enumerate(guesses):
                 if self._solver.work > work + policy.most_work and count >= policy.least_settled:
                     break
-                basins.append(self._settled(sketch))
+                basins.append(self._settled(guess))
             basins = [each for each in basins if math.isfinite(each.merit)]
             basins.sort(key=lambda each: (each.energy > policy.hopeless_energy, each.merit))
-            kept: list[Sketch] = []
+            kept: list[TourGuess] = []
             for each in basins:
                 is_hopeless = each.energy > policy.hopeless_energy
                 if len(kept) >= (policy.most_hopeless if is_hopeless else policy.most_solved):
                     break
                 if not any(self._is_same(each, other) for other in self._tried):
                     self._tried.append(each)
-                    kept.append(each.sketch)
+                    kept.append(each.guess)
             stage.iterations, self._found_a_basin = len(basins), bool(kept)
             stage.note = f"{counted(len(kept), 'new basin')} of {len(basins)}"
         return kept
 
-    def _settled(self, start: Sketch) -> _Basin:
-        sketch, settled = self._solver.settled(start)
-        duration, energy = float(np.ptp(sketch.states[0][:, TIME])), settled.energy
+    def _settled(self, start: TourGuess) -> _Basin:
+        guess, settled = self._solver.settled(start)
+        duration, energy = float(np.ptp(guess.states[0][:, TIME])), settled.energy
         # The Δv, between that of the mean throttle and that of its root mean square.
         merit = duration * math.sqrt(settled.throttle) * (energy + settled.violation) ** 0.25
         if self._tour.problem.finds_flight_time:
             merit = duration * energy**0.25
-        return _Basin(sketch, merit, energy, duration, self._model.windings(sketch.states[0]))
+        return _Basin(guess, merit, energy, duration, self._model.windings(guess.states[0]))
 
     def _is_same(self, basin: _Basin, other: _Basin) -> bool:
         figures = [(each.energy, each.duration) for each in (basin, other)]
         winds_alike = abs(basin.windings - other.windings).max() < self._fans.same_winding
         return bool(winds_alike) and np.allclose(figures[0], figures[1], self._fans.same_settled)
 
-    def _solved(self, sketch: Sketch) -> TourRun | None:
+    def _solved(self, guess: TourGuess) -> TourRun | None:
         """A settled guess is near the least energy, and shooting can go on from that as well."""
         smoothest = self._tour.mission.objective.most_smoothing
-        smooth = self._solver.solve(sketch, smoothest, 1)
+        smooth = self._solver.solve(guess, smoothest, 1)
         if not smooth.result.converged or smoothest == self._smoothing:
             return smooth
         cost, alike = smooth.result.cost, self._fans.same_smoothest_cost
         if any(math.isclose(cost, each, rel_tol=alike) for each in self._smoothest_costs):
             return None
         self._smoothest_costs.append(cost)
-        sharper = self._solver.solve(smooth.sketch, self._smoothing, 1)
+        sharper = self._solver.solve(smooth.as_guess, self._smoothing, 1)
         return replace(sharper, smoother=smooth) if sharper.result.converged else smooth

@@ -169,7 +169,9 @@ class SpiralSearch:
         """A turn more or less meets the season's ends at other depths, and may be exact."""
         best, policy = self._trials.best, self._policy
         had_no_rival = policy.long_spiral_turns < guess.turns < policy.most_retried_turns
-        if not (best and best.shooter.grazing and had_no_rival and self._may_end_anywhere(guess)):
+        if not best or self._found.optima or not (best.shooter.grazing or best.shooter.grazes):
+            return
+        if not (had_no_rival and self._may_end_anywhere(guess)):
             return
         for side in 1, -1:
             found = self._trials.tried(guess, best.longitude + side * math.tau)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lowthrust_cmp.guesses.tour.ranking import tour_families
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel
+from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
@@ -25,17 +25,19 @@ class Starts:
         self._model = TourModel(self._tour, solver.formulation)
         self._policy = policy = found.request.policy.tours
         self._smoothing = max(objective.smoothing, min(objective.most_smoothing, policy.smoothing))
+        if self._tour.problem.spacecraft.sail is not None:  # which has no throttle to smooth
+            self._smoothing = 0.0
         # The distinct direct solutions that the search has kept, and the solves for least thrust.
         self.minima: list[TourRun] = []
         self.least_thrusts: list[TourRun] = []
 
     def may_count(self, run: TourRun) -> bool:
         """Tell whether a direct solution may make the whole turns that were asked for, if any."""
-        return self._is_near_the_count(run.sketch, self._policy.solved_turns_doubt)
+        return self._is_near_the_count(run.as_guess, self._policy.solved_turns_doubt)
 
-    def _is_near_the_count(self, sketch: Sketch, doubt: float) -> bool:
+    def _is_near_the_count(self, guess: TourGuess, doubt: float) -> bool:
         count = self._found.request.revolutions
-        return count is None or count - doubt < self._model.turns(sketch) < count + 1 + doubt
+        return count is None or count - doubt < self._model.turns(guess) < count + 1 + doubt
 
     def runs(self, seed: int) -> Iterator[TourRun | None]:
         """Those of the likely families, the best first."""
@@ -43,7 +45,7 @@ class Starts:
         with self._stages.run("estimate") as stage:
             families = tour_families(self._tour, policy.widened() if seed else policy, seed)
             doubt = policy.guessed_turns_doubt
-            families = [each for each in families if self._is_near_the_count(each.sketch, doubt)]
+            families = [each for each in families if self._is_near_the_count(each.guess, doubt)]
             families = families[: policy.most_solved]
             stage.iterations, stage.note = len(families), counted(len(families), "itinerary")
         for count, family in enumerate(families):
@@ -56,29 +58,29 @@ class Starts:
             # For least time, a longer flight makes up for any lack of thrust.
             is_tight = family.thrust_ratios.max() >= policy.tight_thrust_ratio
             if is_tight and not self._tour.problem.finds_flight_time:
-                yield self._by_the_least_thrust(family.sketch)
+                yield self._by_the_least_thrust(family.guess)
             else:
-                yield self._either_way(family.sketch)
+                yield self._either_way(family.guess)
 
     def has_enough(self, seed: int) -> bool:
         """After this round. The later ones are only to be sure that there is no answer."""
         return bool(self._found.has_what_it_wants or (self.minima and seed > 0))
 
-    def _either_way(self, sketch: Sketch) -> TourRun | None:
-        run = self._solver.solve(sketch, self._smoothing, 1)
-        return run if run.result.converged else self._by_the_least_thrust(sketch)
+    def _either_way(self, guess: TourGuess) -> TourRun | None:
+        run = self._solver.solve(guess, self._smoothing, 1)
+        return run if run.result.converged else self._by_the_least_thrust(guess)
 
-    def _by_the_least_thrust(self, sketch: Sketch) -> TourRun | None:
+    def _by_the_least_thrust(self, guess: TourGuess) -> TourRun | None:
         """IPOPT is slow to see that a thrust is too little, and quick to find the least."""
-        policy, least = self._policy, self._solver.least_thrust(sketch, 1)
+        policy, least = self._policy, self._solver.least_thrust(guess, 1)
         if not least.result.converged:
             return None
         fineness, factor = 1.0, least.thrust_factors.max()
         if ENOUGH_THRUST < factor < policy.doubtful_thrust:
             fineness = policy.finer
-            least = self._solver.least_thrust(least.sketch, fineness)
+            least = self._solver.least_thrust(least.as_guess, fineness)
         if least.result.converged:
             self.least_thrusts.append(least)
         if not least.result.converged or least.thrust_factors.max() > ENOUGH_THRUST:
             return None
-        return self._solver.solve(least.sketch, self._smoothing, fineness)
+        return self._solver.solve(least.as_guess, self._smoothing, fineness)

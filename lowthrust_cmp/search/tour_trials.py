@@ -10,9 +10,10 @@ from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.judge import Judged, at_least_feasible, judge
 from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.methods.tour.polish import TourPolisher, released, steered_answer
+from lowthrust_cmp.methods.tour.polish import TourPolisher, finished, released, steered_answer
 from lowthrust_cmp.methods.tour.shooter import TourShooter
 from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.results.conclusion import Unpolished
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.saddles import downhill_from
 from lowthrust_cmp.shooting.shooter import Shot
@@ -30,7 +31,9 @@ class TourTrials:
 
     def settle(self, run: TourRun) -> None:
         """Polish a direct solution, or fly it as it is if polishing was not asked for."""
-        if self._found.request.polish:
+        if run.transfer.rides_its_floor:  # shooting knows no arc along a floor
+            self.steer(run)
+        elif self._found.request.polish:
             self._polish(run)
         elif not self._is_beaten(run):
             self.steer(self._finer(run, self._policy.unpolished_smoothing) or run)
@@ -46,11 +49,13 @@ class TourTrials:
     def _finer(self, run: TourRun, smoothing: float) -> TourRun | None:
         smoothing = max(min(smoothing, run.smoothing), self._objective.smoothing)
         fineness = run.fineness * self._policy.finer**2
-        finer = self._solver.solve(run.sketch, smoothing, fineness, run.transfer.idle_legs)
+        finer = self._solver.solve(run.as_guess, smoothing, fineness, run.transfer.idle_legs)
         return finer if finer.result.converged else None
 
     def _arrives_when_steered(self, run: TourRun) -> bool:
         answer = steered_answer(run, self._stages)
+        if answer is not None and run.transfer.rides_its_floor:
+            answer = replace(answer, unpolished=Unpolished.RIDES_THE_FLOOR)
         return answer is not None and self._found.add_answer(answer).solved
 
     def _polish(self, run: TourRun) -> None:
@@ -64,7 +69,9 @@ class TourTrials:
             return
         if stall == run.smoothing < self._objective.most_smoothing and not run.wastes_propellant:
             # A smoother cost forgives poorer costates.
-            smoother = self._solver.solve(run.sketch, self._objective.most_smoothing, run.fineness)
+            smoother = self._solver.solve(
+                run.as_guess, self._objective.most_smoothing, run.fineness
+            )
             if smoother.result.converged and self._stall_of(smoother) is None:
                 return
         for again in range(1, policy.most_finer_meshes + 1):
@@ -76,7 +83,7 @@ class TourTrials:
                 sharper = max(self._objective.smoothing, policy.sharper * stall, policy.sharpest)
                 smoothing = min(sharper, smoothing)
             run = self._solver.solve(
-                run.sketch, smoothing, policy.finer ** min(again, 2), idle_legs
+                run.as_guess, smoothing, policy.finer ** min(again, 2), idle_legs
             )
             if not run.result.converged:
                 return
@@ -101,7 +108,7 @@ class TourTrials:
         if (first := polisher.shoot()) is None:
             return run.smoothing
         limit = self._cost_limit(run) if self._objective.counts_propellant else math.inf
-        if (last := polisher.finished(first, limit)) is None:
+        if (last := finished(first, self._stages, limit)) is None:
             return None
         with wrapping_up():
             judged = self._judged(last)
@@ -125,13 +132,13 @@ class TourTrials:
         """Start a direct solve from a path that has left a saddle, and polish that."""
         shooter = saddle.tested.shooter
         assert isinstance(shooter, TourShooter)
-        sketch = shooter.model.sketch_of(path, shooter.phases_days(shot))
+        guess = shooter.model.guess_of(path, shooter.phases_days(shot))
         smoothing = self._found.request.policy.smoothing_at_a_saddle
         smoothing = np.clip(smoothing, self._objective.smoothing, self._objective.most_smoothing)
-        run = self._solver.solve(sketch, float(smoothing), self._policy.finer)
+        run = self._solver.solve(guess, float(smoothing), self._policy.finer)
         if not run.result.converged:
             return None
         self._polisher = polisher = TourPolisher(run, self._stages)
         first = polisher.shoot()
-        last = None if first is None else polisher.finished(first)
+        last = None if first is None else finished(first, self._stages)
         return None if last is None else self._judged(last)

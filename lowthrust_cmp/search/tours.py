@@ -11,7 +11,7 @@ from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.routes import require_a_plain_tour
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.results.conclusion import NoTour, Obstacle, WeakLeg
+from lowthrust_cmp.results.conclusion import NoTour, Obstacle, Unpolished, WeakLeg
 from lowthrust_cmp.search.fanned_starts import FannedStarts, SettledStarts
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts
@@ -42,7 +42,7 @@ class TourSearch:
             runs = sorted(self._untried_minima(seed), key=lambda each: each.result.cost)
             for run in runs[: self._policy.most_polished]:
                 self._trials.settle(run)
-            if self._is_free or (self._starts.has_enough(seed) and not self._is_thorough):
+            if self._is_final or (self._starts.has_enough(seed) and not self._is_thorough):
                 return
 
     def salvage(self, is_late: bool) -> None:
@@ -54,7 +54,11 @@ class TourSearch:
             seconds_left()  # a solver that the clock stopped looks like one that failed
 
     @property
-    def _is_free(self) -> bool:
+    def _is_final(self) -> bool:
+        """Whether the best flight costs nothing, or rides its floor as any rival would too."""
+        best = self._found.best
+        if best is not None and best.unpolished is Unpolished.RIDES_THE_FLOOR:
+            return not self._is_thorough
         return any(each.flight.objective_value == 0 for each in self._found.optima)
 
     def _untried_minima(self, seed: int) -> list[TourRun]:
@@ -75,7 +79,7 @@ class TourSearch:
                 runs.append(run)
             else:
                 self._trials.settle(run)
-            if self._is_free:
+            if self._is_final:
                 break
         return runs
 

@@ -1,11 +1,12 @@
-"""Shooting with all freedoms free at once: within their bounds, and tied to an anchor by springs.
+"""Shooting with all the freedoms free at once: within their bounds, and with a proximal term.
 
-A bound is a complementarity condition, so Newton's method finds which are active. The springs add
-k |q − anchor|² / 2 to the cost. Moving the anchor to each answer in turn is the proximal point
-method, which goes downhill and is not lost where the cost is flat. `docs/phases.md` derives it.
+A bound is a complementarity condition, so Newton's method finds which are active. The proximal term
+adds k |q − anchor|² / 2 to the cost. Moving the anchor to each answer in turn is the proximal
+point method, which goes downhill and is not lost where the cost is flat. `docs/phases.md` has more.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,27 +15,29 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.residual import Linear
-from lowthrust_cmp.shooting.shooter import EXACT, Shooter, Shot
+from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shooter, Shot
 
 # A phase that need not burn leaves its costate open. If the state at its end is taken to move by
 # this times the costate, Newton's step keeps that costate as it is. Only the Jacobian is changed.
 USUAL_SOFTNESS = 1e-10
+# A direct solver leaves a freedom that a bound holds within this of that bound.
+_NEAR_A_BOUND = 1e-4
 
 
 class AnchoredShooter(Shooter):
-    """A freedom that enters linearly, and so has no guess, has no spring."""
+    """A shooter with a proximal term on each freedom that has a guess. The rest enter linearly."""
 
-    # The springs keep its system regular, and a tiny tilt gives it scales that no rank survives.
+    # Its system is always regular, and a tiny tie-breaking cost would mislead a test of its rank.
     _most_dense = 0
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
         super().__init__(ocp)
         guess = np.broadcast_to(ocp.ends.guess, ocp.ends.count)
-        self._has_spring = ~np.isnan(guess)
-        self.anchor, self.stiffness = np.nan_to_num(guess), 0.0
+        self._is_anchored = ~np.isnan(guess)
+        self.anchor, self.proximal_weight = np.nan_to_num(guess), 0.0
         self.softness = USUAL_SOFTNESS
-        # The cost has this more slope by each freedom.
-        self.tilt = np.zeros(ocp.ends.count)
+        # The slopes, by the freedoms, of a linear cost that is added.
+        self.added_slopes = np.zeros(ocp.ends.count)
 
     def use_ends_of(self, ocp: OptimalControlProblem) -> None:
         """Take the ends and links of a problem that has the same phases and the same unknowns."""
@@ -45,9 +48,25 @@ class AnchoredShooter(Shooter):
         """Move the anchor to a shot's freedoms."""
         self.anchor = shot.unknowns[self.freedoms]
 
-    def pull(self, unknowns: Array) -> Array:
-        """The springs' force on each freedom, which the cost's slope balances."""
-        return self.stiffness * self._has_spring * (unknowns[self.freedoms] - self.anchor)
+    def proximal_slopes(self, unknowns: Array) -> Array:
+        """Return the proximal term's slope by each freedom, which the cost's own slope balances."""
+        return self.proximal_weight * self._is_anchored * (unknowns[self.freedoms] - self.anchor)
+
+    def with_fitted_multipliers(self, unknowns: Array) -> Array:
+        """Return these unknowns with the links' multipliers that make the residual least.
+
+        The residual is linear in those. The rows of freedoms that are near a bound are left out,
+        since the bound's own multiplier balances them. Raises `FlightBrokeOff`.
+        """
+        linear, values = self.linearised(unknowns, ROUGH.integration), unknowns[self.freedoms]
+        rows, fitted = np.ones(self.size, bool), unknowns.copy()
+        rows[self.freedoms] = np.minimum(values - self._least, self._most - values) > _NEAR_A_BOUND
+        counts = (link.condition_count for link in self.ocp.links)
+        firsts = np.add(self.first_costates[1:], self.state_count)
+        columns = [*chain(*(range(a, a + count) for a, count in zip(firsts, counts, strict=True)))]
+        slopes = linear.jacobian[rows][:, columns]
+        fitted[columns] -= np.linalg.lstsq(slopes, linear.residual[rows])[0]
+        return fitted
 
     def at_bounds(self, unknowns: Array) -> NDArray[np.bool_]:
         """For each freedom of a converged shot, whether a bound holds it."""
@@ -55,13 +74,13 @@ class AnchoredShooter(Shooter):
         return np.minimum(values - self._least, self._most - values) < EXACT.acceptable
 
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
-        """With the springs, and with q − bound in place of a slope that pushes q past a bound."""
+        """Add the proximal term. Where a slope pushes q past a bound, its row is q − bound."""
         linear = super().assembled(unknowns, [each.softened(self.softness) for each in arrivals])
         rows = np.arange(self.freedoms.start, self.freedoms.stop)
-        values, pull = unknowns[rows], self.pull(unknowns)
-        cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.tilt @ values)
-        pull += self.tilt
-        linear.jacobian[rows, rows] += self.stiffness * self._has_spring
+        values, pull = unknowns[rows], self.proximal_slopes(unknowns)
+        cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.added_slopes @ values)
+        pull += self.added_slopes
+        linear.jacobian[rows, rows] += self.proximal_weight * self._is_anchored
         stepped = values - linear.residual[rows] - pull
         nearest = np.clip(stepped, self._least, self._most)
         stopped = nearest != stepped

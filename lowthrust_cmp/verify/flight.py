@@ -82,6 +82,7 @@ class Flight:
             np.vstack([each.thrust_n for each in flown]),
             np.vstack([known_costates(each) for each in flown]),
             self.leg.choice,
+            self.days.ravel()[1:-1].reshape(-1, 2),
         )
 
     @cached_property

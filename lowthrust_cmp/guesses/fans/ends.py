@@ -55,8 +55,9 @@ def _end(
         on_days = random.uniform(first + days[0], last + days[1], count)
         if tour.mission.fixed_arrival_day is not None:
             on_days[:] = tour.mission.fixed_arrival_day
-    phases_days = random.uniform(0, tour.periods_days[side], count) * tour.has_free_phase[side]
-    track_days = phases_days if tour.has_free_phase[side] else on_days
+    is_anywhere = (tour.has_free_phase[0], tour.ends_on_an_orbit)[side]
+    phases_days = random.uniform(0, tour.periods_days[side], count) * is_anywhere
+    track_days = phases_days if is_anywhere else on_days
     states = (tour.tracks[side].states(track_days) / units.state[:MASS]).reshape(
         -1, 2, 3
     ) @ tour.axes.T

@@ -1,4 +1,4 @@
-"""The sketches of a leg: the likeliest meetings of its two fans, of many kinds, each joined up."""
+"""The guesses of a leg: the likeliest meetings of its two fans, of many kinds, each joined up."""
 
 import math
 
@@ -9,7 +9,7 @@ from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME
 from lowthrust_cmp.guesses.fans.ends import End, fanned_end
 from lowthrust_cmp.guesses.fans.meetings import STRETCH, meetings_of
 from lowthrust_cmp.guesses.tour.chains import ranks_within
-from lowthrust_cmp.mission.tour.transfer import Sketch, TourModel
+from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
 from lowthrust_cmp.policy import FanPolicy
 
 # A gap costs this many times its size in Δv. A random law's own Δv counts for the second number,
@@ -27,12 +27,12 @@ _FIRST_FLIGHT, _LENGTHENING = 0.12, 1.6
 _LONGEST_SHARE = 0.9
 
 
-def fan_sketches(model: TourModel, policy: FanPolicy, seed: int) -> list[Sketch]:
+def fan_guesses(model: TourModel, policy: FanPolicy, seed: int) -> list[TourGuess]:
     """The best first. The same seed gives the same list."""
     tour, random = model.tour, np.random.default_rng(seed)
     shortest, longest = tour.flight_days
     days = _FIRST_FLIGHT * tour.periods_days.min() if tour.problem.finds_flight_time else longest
-    found: list[tuple[float, Array, Sketch]] = []
+    found: list[tuple[float, Array, TourGuess]] = []
     while True:
         days = min(max(_LENGTHENING * days, shortest), longest)
         found += _of_two_fans(model, (shortest, days), policy, random)
@@ -53,8 +53,8 @@ def _varied(model: TourModel, merits: Array, kinds: Array) -> np.ndarray:
 
 def _of_two_fans(
     model: TourModel, days: tuple[float, float], policy: FanPolicy, random: np.random.Generator
-) -> list[tuple[float, Array, Sketch]]:
-    """The merit, the kind and the sketch of the best meetings that take between these days."""
+) -> list[tuple[float, Array, TourGuess]]:
+    """The merit, the kind and the guess of the best meetings that take between these days."""
     ends = [fanned_end(model, side, days, policy, random) for side in (0, 1)]
     if (meetings := meetings_of(model, ends, days, policy, random)) is None:
         return []
@@ -75,9 +75,7 @@ def _of_two_fans(
         flights = meetings.flights[place]
         rows, times = _joined(ends, meetings.steps[place], flights)
         first, last = (float(end.phases_days[n]) for end, n in zip(ends, flights, strict=True))
-        found.append(
-            (merits[place], kinds[place], _sketch(model, rows, times, days, (first, last)))
-        )
+        found.append((merits[place], kinds[place], _guess(model, rows, times, days, (first, last))))
     return found
 
 
@@ -97,13 +95,13 @@ def _joined(ends: list[End], steps: np.ndarray, flights: np.ndarray) -> tuple[Ar
     return np.vstack([forward, backward[-2::-1]]), times
 
 
-def _sketch(
+def _guess(
     model: TourModel,
     rows: Array,
     times: Array,
     days: tuple[float, float],
     phases_days: tuple[float, float],
-) -> Sketch:
+) -> TourGuess:
     """Stretched to a duration that is allowed, and with the mass that its thrust leaves."""
     tour, elapsed = model.tour, rows[:, TIME] - rows[0, TIME]
     duration = np.clip(
@@ -118,4 +116,4 @@ def _sketch(
     )
     masses = np.maximum(1 - np.r_[0, np.cumsum(flows * np.diff(clock))], 0.1)
     orbits = model.orbits_of(rows[:, :MASS])
-    return Sketch([np.c_[orbits, masses, clock]], [np.nan_to_num(rows[:, SPAN:])], phases_days)
+    return TourGuess([np.c_[orbits, masses, clock]], [np.nan_to_num(rows[:, SPAN:])], phases_days)

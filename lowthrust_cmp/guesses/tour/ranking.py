@@ -1,17 +1,18 @@
 """The families of a tour, cheapest first by their estimates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.equations import TIME
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
 from lowthrust_cmp.guesses.tour.chains import lambert_chains, ranks_within
 from lowthrust_cmp.guesses.tour.leg_estimates import running_sums
 from lowthrust_cmp.guesses.tour.relaxation import Relaxation
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.tour.transfer import Sketch
+from lowthrust_cmp.mission.tour.transfer import TourGuess
 from lowthrust_cmp.policy import TourPolicy
 
 # The rounds of the relaxation: the steps, the time over which an impulse is priced, the passes of
@@ -31,6 +32,11 @@ _LONG_TOUR = 12
 _FIRST_SPARE, _LENGTHENING = 0.7, 1.3
 # A family below this thrust ratio is sure to fly, so no longer one is looked for.
 _AMPLE = 0.8
+# An arrival anywhere on an orbit is guessed as one at each of so many bodies, evenly spaced on it.
+_PHASES = 4
+# A sail pushes along its track with at most 0.38 of its force when it faces the Sun, and steering
+# costs it some more. So it is guessed as an engine of this share.
+_SAIL_SHARE = 0.3
 # The least share of the mass, which keeps a wild estimate finite.
 _LEAST_MASS = 0.05
 
@@ -39,7 +45,7 @@ _LEAST_MASS = 0.05
 class TourFamily:
     """A guess for all the legs, and what it is estimated to need."""
 
-    sketch: Sketch
+    guess: TourGuess
     delta_v_km_s: float
     # For each leg, the thrust that its estimate needs at the least, over the thrust aboard.
     # It is 0 if that is not known.
@@ -51,18 +57,34 @@ class TourFamily:
 
 def tour_families(tour: Tour, policy: TourPolicy, seed: int = 0) -> list[TourFamily]:
     """Distinct local optima of the estimate. The same seed gives the same list."""
+    if not tour.ends_on_an_orbit:
+        return sorted(_families_of(tour, policy, seed, None), key=lambda each: each.merit)
+    # Each seed puts the bodies that stand for the orbit at other phases.
+    shares = (np.arange(_PHASES) + np.random.default_rng(seed).random()) / _PHASES
+    families = []
+    for lead_days in (shares * tour.periods_days[-1]).tolist():
+        for family in _families_of(tour, policy, seed, lead_days):
+            days = family.guess.states[-1][-1, TIME] * tour.whole.units().time_days
+            guess = replace(family.guess, phases_days=(0.0, lead_days + days))
+            families.append(replace(family, guess=guess))
+    return sorted(families, key=lambda each: each.merit)
+
+
+def _families_of(
+    tour: Tour, policy: TourPolicy, seed: int, lead_days: float | None
+) -> list[TourFamily]:
     if not tour.problem.finds_flight_time:
-        return sorted(_relaxed(tour, policy, seed), key=lambda each: each.merit)
+        return _relaxed(Tour(tour.mission, lead_days=lead_days), policy, seed)
     # The energy is least for the longest flight, so that is lengthened until the thrust is ample.
     shortest, longest = tour.flight_days
     bounded = tour.leg_days[:, 0].sum() + tour.stay_days[:, 0].sum()
     spare, families = _FIRST_SPARE * tour.periods_days.min(), []
     while True:
         days = min(max(bounded + spare, shortest), longest)
-        found = _relaxed(Tour(tour.mission, days), policy, seed)
+        found = _relaxed(Tour(tour.mission, days, lead_days), policy, seed)
         families += found
         if days == longest or min(each.thrust_ratios.max() for each in found) < _AMPLE:
-            return sorted(families, key=lambda each: each.merit)
+            return families
         spare *= _LENGTHENING
 
 
@@ -100,6 +122,9 @@ def _distinct(relaxation: Relaxation, speed_km_s: float) -> np.ndarray:
 def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
     tour, units, tours = bodies.tour, bodies.units, relaxation.itineraries
     exhaust_speed = tour.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s
+    thrust = tour.whole.thrust_n / units.force_n
+    if tour.problem.spacecraft.sail is not None:
+        exhaust_speed, thrust = math.inf, _SAIL_SHARE * thrust
     changes = np.r_[0, tour.mass_changes_kg] / units.mass_kg
     mass, delta_v = np.ones(len(tours.days)), np.zeros(len(tours.days))
     states, shares, ratios = [], [], []
@@ -111,7 +136,7 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
         masses = np.maximum(masses, _LEAST_MASS)
         # By duality, no thrust that is less than this does what the estimate does.
         least = (sizes * gains).sum(axis=1) / ((gains / masses[:, 1:-1]).sum(axis=1) + 1e-300)
-        ratios.append(least * estimates.doubt * units.force_n / tour.whole.thrust_n)
+        ratios.append(least * estimates.doubt / thrust)
         mass, delta_v = masses[:, -1], delta_v + estimates.delta_v
 
         elements = np.concatenate([ends[:, 0, :, None], estimates.elements, ends[:, 1, :, None]], 2)
@@ -127,7 +152,7 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
         merits = (tours.days[:, -1, 1] - tours.days[:, 0, 0]) * shortfalls
     return [
         TourFamily(
-            Sketch([each[index] for each in states], [each[index] for each in shares]),
+            TourGuess([each[index] for each in states], [each[index] for each in shares]),
             float(delta_v[index] * units.speed_km_s),
             np.array(ratios)[:, index],
             float(merits[index]),

@@ -27,6 +27,9 @@ _NEARLY_LEVEL, _LEVEL = 1e-5, 1e-8
 _FEW_STEPS, _MOST_STEPS = 6, (15, 60)
 # A descent whose steps fail down to this times the root of its residual is at a kink.
 _KINK = 2
+# If so many of the last, tiny steps gain or lose an eclipse, the minimum is at a grazing pass. The
+# cost has a kink there, and more steps would only bisect it.
+_MOST_GRAZES = 2
 # In radians: the shadow's edge is looked for from so near.
 _NEAR_THE_EDGE = 0.15
 
@@ -89,8 +92,13 @@ def _downhill(
     if not _has_a_slope(found, level):
         return found
 
-    def following(before: Shot, unknowns: Array, burns: Burns, effort: Effort) -> Shot:
-        return shot_near(found, before, unknowns, burns, effort)
+    def following(before: Shot, unknowns: Array, burns: Burns, corrector: Effort) -> Shot:
+        if shooter.grazes >= _MOST_GRAZES and effort is LAST_DIGITS:
+            return replace(before, converged=False, steps=0)
+        shot = shot_near(found, before, unknowns, burns, corrector)
+        if effort is LAST_DIGITS and shot.traces:
+            shooter.grazes += len(shooter.event_times(shot)) != len(shooter.event_times(before))
+        return shot
 
     with stages.run("descent") as stage:
         flat = level * shooter.costate_size(found.shot)

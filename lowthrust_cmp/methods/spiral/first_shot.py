@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import product
 
+from lowthrust_cmp.methods.polishing import from_the_smooth_engine
 from lowthrust_cmp.methods.spiral.direct import OSCULATING, SpiralGuess
 from lowthrust_cmp.methods.spiral.extremal import (
     CHEAP_TURNS,
@@ -35,6 +36,10 @@ def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> Spir
         tries.append(SpiralExtremal(shooter, shot, guess.smoothing, guess, shot))
         if shot.converged:
             return tries[-1]
+    shooter = SpiralShooter(spiral, longitude, guess.smoothing, GRAZINGS[0])
+    unknowns = shooter.start_from(guess.path, has_nodes=False)
+    if real := from_the_smooth_engine(shooter, unknowns, effort, stages):
+        return SpiralExtremal(shooter, real, guess.smoothing, guess, real)
     if guess.method != OSCULATING:
         return None
     found = aimed(min(tries, key=lambda each: each.shot.residuals[-1]), ROUGH, stages)

@@ -66,6 +66,8 @@ class SpiralShooter(MissionShooter):
         self.model, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
         self._has_shadow = spiral.has_shadow
         self.grazing = grazing
+        # How many steps of a descent from an exact shot have gained or lost an eclipse.
+        self.grazes = 0
         self.floor = Constraint(self, height(spiral.system))
 
     @property
@@ -152,6 +154,11 @@ class SpiralShooter(MissionShooter):
         time = shot.unknowns[self.freedoms][FINAL_TIME] - self.model.start[TIME]
         return float(time * self.model.units.time_days)
 
+    def event_times(self, shot: Shot) -> Array:
+        """Return the τ at which a shot crosses the shadow's edge, or a step of its engine."""
+        steps = shot.traces[0][:, 0]
+        return steps[1:][np.diff(steps) == 0]
+
     def is_at_a_bound(self, shot: Shot) -> NDArray[np.bool_]:
         """For each unknown, whether it is."""
         return (np.array(self.bounds) == shot.unknowns).any(axis=0)
@@ -202,8 +209,7 @@ class SpiralShooter(MissionShooter):
             np.arange(0, self.turns, max(_TURNS_PER_NODE, self.turns / _MOST_STORED)) / self.turns
         )
         if self.grazing and shot.traces:
-            steps = shot.traces[0][:, 0]
-            times = np.r_[times, steps[1:][np.diff(steps) == 0] + _PAST_AN_EDGE / self.turns]
+            times = np.r_[times, self.event_times(shot) + _PAST_AN_EDGE / self.turns]
         rows: list[Array] = []
 
         def note(y: Array, sensitivity: Array, mode: Array) -> None:

@@ -35,7 +35,7 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Judged | None:
         return None
     answer, shooter = at_least_feasible(judged.answer), found.shooter
     reason = Unpolished.RIDES_THE_FLOOR if shooter.floor.touches else Unpolished.SHOOTING_FAILED
-    if shooter.grazing and found.is_sharp and not found.is_steered:
+    if (shooter.grazing or shooter.grazes) and found.is_sharp and not found.is_steered:
         reason = Unpolished.GRAZES_A_SHADOW
     if not answer.verdict.is_extremal:
         answer = replace(answer, unpolished=reason)

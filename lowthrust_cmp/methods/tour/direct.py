@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.dynamics.equations import MASS, SPAN, THRUST_FACTOR, Formulation
+from lowthrust_cmp.dynamics.equations import FLOOR_RADIUS, MASS, SPAN, THRUST_FACTOR, Formulation
+from lowthrust_cmp.dynamics.softening import above_a_floor
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.method import DirectSolver
-from lowthrust_cmp.mission.tour.links import Reach
+from lowthrust_cmp.mission.tour.posing import Posing, Reach
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.tour.transfer import Posed, Sketch, TourTransfer
+from lowthrust_cmp.mission.tour.transfer import PosedTour, TourGuess, TourTransfer
+from lowthrust_cmp.mission.trajectory import Trajectory
+from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
@@ -26,6 +29,10 @@ _MOST_POSINGS = 4
 _MOST_STRETCH = 1.5
 # A pass within this many radii is below its floor, by more than the solver's tolerance.
 _BELOW = 1 - 1e-4
+# Joints at its close passes cannot hold up a flight that rides its floor. So one that is still
+# below after so many posings gets a state constraint, at this many times the floor's radius. The
+# margin is for the flight between the mesh's points.
+_POSINGS_WITH_PASSES, _ABOVE = 2, 1.003
 # A lone leg gets the nodes of this many times its turns, since it may have close passes.
 _PER_TURN = 1.7
 # A step of settling takes about as long as so many of IPOPT's.
@@ -46,25 +53,39 @@ class TourRun:
     result: DirectResult
     method: str
     smoothing: float
-    phases_days: tuple[float, float]
+    posing: Posing
     # Its mesh has this many times the usual nodes.
     fineness: float
     # The solve of a smoother cost that it started from, from which shooting can start as well.
     smoother: "TourRun | None" = None
 
     @property
-    def sketch(self) -> Sketch:
+    def phases_days(self) -> tuple[float, float]:
+        """How far along its orbit each end is, in days."""
+        return self.posing.phases_at(self.result.freedoms)
+
+    def in_user_terms(self, path: Path) -> Trajectory:
+        """Return a path on its mesh as a flight, with the dates and velocities that it chose."""
+        flight = self.transfer.flown(path)
+        return replace(
+            flight, choice=self.posing.choice_at(self.result.freedoms, flight.states[-1])
+        )
+
+    @property
+    def as_guess(self) -> TourGuess:
         """Its path, for another solve to start from."""
-        return self.transfer.sketch_of(self.result.path, self.phases_days)
+        return self.transfer.guess_of(self.result.path, self.phases_days)
 
     @property
     def is_laid_well(self) -> bool:
         """Whether no phase has stretched far beyond its mesh, and no pass is below a floor."""
-        if self.result.path.states[:, SPAN].max() > _MOST_STRETCH:
-            return False
-        return not any(
-            self.transfer.passes(each, _BELOW) for each in self.transfer.by_leg(self.result.path)
-        )
+        return self.result.path.states[:, SPAN].max() <= _MOST_STRETCH and not self.is_too_low
+
+    @property
+    def is_too_low(self) -> bool:
+        """Whether it passes below a floor."""
+        legs = self.transfer.by_leg(self.result.path)
+        return any(self.transfer.passes(each, _BELOW) for each in legs)
 
     @property
     def edges(self) -> Array:
@@ -106,12 +127,12 @@ class TourSolver:
         self.work = 0
 
     def solve(
-        self, start: Sketch, smoothing: float, fineness: float, idle_legs: int = 0
+        self, start: TourGuess, smoothing: float, fineness: float, idle_legs: int = 0
     ) -> TourRun:
         """For a smoothed cost, on a mesh that has this many times the usual nodes."""
         return self._solved(self.formulation, start, smoothing, fineness, idle_legs)
 
-    def settled(self, start: Sketch) -> tuple[Sketch, Settled]:
+    def settled(self, start: TourGuess) -> tuple[TourGuess, Settled]:
         """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
         solver = HermiteSimpson().solver()
         transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
@@ -122,45 +143,53 @@ class TourSolver:
         found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
         self.work += _SETTLING_WORK * found.steps * len(grid.times)
         phases_days = posed.posing.phases_at(found.freedoms)
-        return transfer.sketch_of(found.path, phases_days), found
+        return transfer.guess_of(found.path, phases_days), found
 
-    def least_thrust(self, start: Sketch, fineness: float) -> TourRun:
+    def least_thrust(self, start: TourGuess, fineness: float) -> TourRun:
         """For the least sum of the legs' thrusts, none of them below the thrust aboard."""
         return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness, 0)
 
     def _solved(
         self,
         formulation: Formulation,
-        start: Sketch,
+        start: TourGuess,
         smoothing: float,
         fineness: float,
         idle_legs: int,
     ) -> TourRun:
         is_least = formulation.least_thrust
         with self._stages.run("least thrust" if is_least else self._solver.name) as stage:
-            for _ in range(_MOST_POSINGS):
-                transfer = TourTransfer(self.tour, formulation, start, idle_legs)
+            rides = False
+            for posings in range(1, _MOST_POSINGS + 1):
+                transfer = TourTransfer(self.tour, formulation, start, idle_legs, rides)
                 posed = _posed(transfer, start, smoothing)
                 grid, sizes = _grid(self._solver, transfer, fineness), None
-                if not self.tour.has_estimates:
+                if not self.tour.has_estimates or self.tour.problem.spacecraft.sail is not None:
                     sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
                 result = self._solver.solve_linked(posed.ocp, grid, transfer.guess, sizes)
-                phases_days = posed.posing.phases_at(result.freedoms)
-                run = TourRun(transfer, result, self._solver.name, smoothing, phases_days, fineness)
+                run = TourRun(
+                    transfer, result, self._solver.name, smoothing, posed.posing, fineness
+                )
                 stage.iterations += result.iterations
                 self.work += result.iterations * len(grid.times)
                 if not result.converged or (
                     posed.posing.covers(result.freedoms) and run.is_laid_well
                 ):
                     break
-                start = run.sketch
+                start, may_ride = run.as_guess, self.tour.problem.three_body is None
+                rides |= may_ride and posings >= _POSINGS_WITH_PASSES and run.is_too_low
             stage.note = _note(run) if result.converged else result.message
         return run
 
 
-def _posed(transfer: TourTransfer, start: Sketch, smoothing: float) -> Posed:
-    edges = transfer.guess.at(np.ravel([(each.first, each.last) for each in transfer.phases]))
-    return transfer.posed(edges.states, start.phases_days, _REACH, smoothing)
+def _posed(transfer: TourTransfer, start: TourGuess, smoothing: float) -> PosedTour:
+    posed = transfer.posed(transfer.guessed_edges, start.phases_days, _REACH, smoothing)
+    if not transfer.rides_its_floor:
+        return posed
+    parameters, floor_km = posed.ocp.parameters.copy(), transfer.problem.floors[0].radius_km
+    parameters[FLOOR_RADIUS] = _ABOVE * floor_km / transfer.units.length_km
+    ocp = replace(posed.ocp, system=above_a_floor(transfer.formulation), parameters=parameters)
+    return replace(posed, ocp=ocp)
 
 
 def _grid(solver: DirectSolver, transfer: TourTransfer, fineness: float) -> Grid:

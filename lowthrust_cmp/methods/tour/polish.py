@@ -7,6 +7,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +44,8 @@ _FIRST_RATIO, _LEAST_RATIO, _STALLED_RATIO = 0.6, 0.05, 0.99
 _BOLDER, _WARIER = 1.6, 0.4
 # Far more than a way that ends takes, so only a crawl is cut off.
 _MOST_STEPS = 60
+# A descent in the switch times is slow, so it is not tried again after so many failures.
+_MOST_FAILED_DESCENTS = 2
 # The first shot is tried with these nodes in each turn, and these softnesses of the phases' ends.
 # The greater softness is for a coast that returns to its body after whole turns. Every orbit of
 # that period does, so the conditions of the encounter are dependent and their multipliers are open.
@@ -50,31 +53,41 @@ _FIRST_SHOTS = (0, USUAL_SOFTNESS), (0, 1e-5), (8, USUAL_SOFTNESS)
 _FINAL = replace(EXACT, iterations=CORRECTOR_OF_A_TOUR.iterations, least_damping=0.05)
 
 
+def first_extremal(
+    shooter: TourShooter, start: Callable[[], Array], smoothing: float, stages: Stages
+) -> Extremal | None:
+    """Step 1: return the extremal that some costates lead to, if they lead to one.
+
+    `start` gives the first unknowns, with the nodes that the shooter has when it is called.
+    """
+    shooter.smooth(smoothing)
+    for nodes_per_turn, shooter.softness in _FIRST_SHOTS:
+        shooter.lay_nodes(nodes_per_turn)
+        with stages.run("shoot") as stage:
+            shot = shooter.solved_within_the_fits(start(), ROUGH)
+            stage.iterations, stage.note = shot.iterations, shot.progress
+        if shot.converged:
+            return Extremal(shooter, shot, smoothing)
+    shooter.softness = USUAL_SOFTNESS
+    real = from_the_smooth_engine(shooter, start(), ROUGH, stages)
+    return None if real is None else Extremal(shooter, real, smoothing)
+
+
 class TourPolisher:
     """Polishes one direct solution of a tour."""
 
     def __init__(self, run: TourRun, stages: Stages) -> None:
-        self._run, self._stages, self._shooter = run, stages, TourShooter(run)
+        self._run, self._stages = run, stages
+        self._shooter = TourShooter(run.transfer, run.edges, run.phases_days, run.smoothing)
         self._first_stage = len(stages.done)
         self._mapped: MappedCostates | None = None
 
     def shoot(self) -> Extremal | None:
-        """Step 1: return the extremal that the mapped multipliers lead to, if they lead to one."""
-        shooter, shot = self._shooter, None
-        for nodes_per_turn, shooter.softness in _FIRST_SHOTS:
-            shooter.lay_nodes(nodes_per_turn)
-            with self._stages.run("shoot") as stage:
-                shot = shooter.solved_within_the_fits(self._mapped_unknowns(), ROUGH)
-                stage.iterations, stage.note = shot.iterations, shot.progress
-            if shot.converged:
-                break
-        else:
-            shooter.softness = USUAL_SOFTNESS
-            shot = from_the_smooth_engine(shooter, self._mapped_unknowns(), ROUGH, self._stages)
-        if shot is None:
-            return None
-        self._mapped = self._as_mapped(shot)
-        return Extremal(self._shooter, shot, self._run.smoothing)
+        """Return the extremal that the mapped multipliers lead to, if they lead to one."""
+        smoothing = self._run.smoothing
+        if found := first_extremal(self._shooter, self._mapped_unknowns, smoothing, self._stages):
+            self._mapped, self._first_stage = self._as_mapped(found.shot), len(self._stages.done)
+        return found
 
     def steer(self) -> Extremal | None:
         """Correct the direct solution itself so that it arrives, with a node at each mesh edge.
@@ -82,8 +95,8 @@ class TourPolisher:
         The result is no extremal. Return None if its flight breaks off.
         """
         shooter, meshes = self._shooter, self._run.result.grid.mesh.by_phase
+        shooter.smooth(self._run.smoothing)
         with self._stages.run("steer") as stage:
-            shooter.node_times = []
             for phase, mesh in zip(shooter.ocp.phases, meshes, strict=True):
                 shooter.node_times += [] if phase.coast else mesh.edges[1:-1].tolist()
             if (shot := steered(shooter, self._mapped_unknowns(), SPAN)) is None:
@@ -96,63 +109,8 @@ class TourPolisher:
         """Return the direct solution with its multipliers as costates, and anchor there."""
         shooter, result = self._shooter, self._run.result
         shooter.anchor = result.freedoms
-        shooter.smooth(self._run.smoothing)
         path, multipliers = mapped_path(result), link_multipliers(result)
         return shooter.unknowns_along(path, result.freedoms, multipliers)
-
-    def finished(self, found: Extremal, cost_limit: float = math.inf) -> Extremal | None:
-        """Steps 2 to 4, as far as they go. Return None if the cost is seen to pass the limit."""
-        if not found.is_sharp:
-            progress = continued(found, self._stages, cost_limit)
-            found = replace(found, shot=progress.shot, smoothing=progress.smoothing)
-            if not found.is_sharp and (progress.is_beaten or found.shot.cost > cost_limit):
-                return None
-        # From here on each phase is shot as a whole, as the verifier will fly it.
-        self._shooter.node_times, shot = [], found.shot
-        found = replace(found, shot=replace(shot, unknowns=shot.unknowns[: self._shooter.size]))
-        is_exact = found.is_sharp
-        if is_exact and self._shooter.has_a_tie:
-            found = self._without_the_tie_break(found)
-            is_exact = self._shooter.tie_weight == _LAST_TIE_WEIGHT
-        if is_exact:
-            return released(found, self._stages)
-        # The ends and the links are still met exactly, so that the flight arrives.
-        shot = _exact_near(self._shooter, found, found.shot.unknowns)
-        return replace(found, shot=shot) if shot.converged else found
-
-    def _without_the_tie_break(self, found: Extremal) -> Extremal:
-        """Step 3, with secants as predictors."""
-        shooter, ratio = self._shooter, _FIRST_RATIO
-        with self._stages.run("tie-break") as stage:
-            found, slope = self._as_mayer(found), np.zeros_like(found.shot.unknowns)
-            for _ in range(_MOST_STEPS):
-                if (weight := shooter.tie_weight) == _LAST_TIE_WEIGHT or ratio > _STALLED_RATIO:
-                    break
-                shooter.tie_weight = max(ratio * weight, _LAST_TIE_WEIGHT)
-                change = shooter.tie_weight - weight
-                shot = _exact_near(self._shooter, found, found.shot.unknowns + change * slope)
-                stage.iterations += shot.iterations
-                if shot.converged:
-                    slope = (shot.unknowns - found.shot.unknowns) / change
-                    found = replace(found, shot=shot)
-                else:
-                    shooter.tie_weight = weight
-                ratio = max(ratio ** (_BOLDER if shot.converged else _WARIER), _LEAST_RATIO)
-            stage.note = f"down to a weight of {shooter.tie_weight:.2g}"
-        return found
-
-    def _as_mayer(self, found: Extremal) -> Extremal:
-        """Write the same extremal with the final mass as its cost, if that converges.
-
-        Then λm is less by 1, and the clock's costate by the running cost.
-        """
-        shooter, unknowns = self._shooter, found.shot.unknowns.copy()
-        for first in shooter.first_costates:
-            unknowns[first + np.array([MASS, TIME])] -= 1, shooter.model.nominal_flow
-        shooter.is_mayer = True
-        shot = _exact_near(self._shooter, found, unknowns)
-        shooter.is_mayer = shot.converged
-        return replace(found, shot=shot) if shot.converged else found
 
     def _as_mapped(self, first: Shot) -> MappedCostates:
         """Return the direct solver's costates, with their error at the starts of the phases."""
@@ -173,8 +131,67 @@ class TourPolisher:
     @property
     def mapped(self) -> MappedCostates | None:
         """The multipliers that it started from, with the steps that it has taken since."""
-        later = sum(stage.iterations for stage in self._stages.done[self._first_stage + 1 :])
+        later = sum(stage.iterations for stage in self._stages.done[self._first_stage :])
         return self._mapped and replace(self._mapped, later_steps=later)
+
+
+def finished(found: Extremal, stages: Stages, cost_limit: float = math.inf) -> Extremal | None:
+    """Steps 2 to 4, as far as they go. Return None if the cost is seen to pass the limit."""
+    shooter = found.shooter
+    assert isinstance(shooter, TourShooter)
+    if not found.is_sharp:
+        progress = continued(found, stages, cost_limit)
+        found = replace(found, shot=progress.shot, smoothing=progress.smoothing)
+        if not found.is_sharp and (progress.is_beaten or found.shot.cost > cost_limit):
+            return None
+    # From here on each phase is shot as a whole, as the verifier will fly it.
+    shooter.node_times, shot = [], found.shot
+    found = replace(found, shot=replace(shot, unknowns=shot.unknowns[: shooter.size]))
+    is_exact = found.is_sharp
+    if is_exact and shooter.has_a_tie:
+        found = _without_the_tie_break(shooter, found, stages)
+        is_exact = shooter.tie_weight == _LAST_TIE_WEIGHT
+    if is_exact:
+        return released(found, stages)
+    # The ends and the links are still met exactly, so that the flight arrives.
+    shot = _exact_near(shooter, found, found.shot.unknowns)
+    return replace(found, shot=shot) if shot.converged else found
+
+
+def _without_the_tie_break(shooter: TourShooter, found: Extremal, stages: Stages) -> Extremal:
+    """Step 3: lower the weight of the tie-breaking cost, with secants as predictors."""
+    ratio = _FIRST_RATIO
+    with stages.run("tie-break") as stage:
+        found, slope = _as_mayer(shooter, found), np.zeros_like(found.shot.unknowns)
+        for _ in range(_MOST_STEPS):
+            if (weight := shooter.tie_weight) == _LAST_TIE_WEIGHT or ratio > _STALLED_RATIO:
+                break
+            shooter.tie_weight = max(ratio * weight, _LAST_TIE_WEIGHT)
+            change = shooter.tie_weight - weight
+            shot = _exact_near(shooter, found, found.shot.unknowns + change * slope)
+            stage.iterations += shot.iterations
+            if shot.converged:
+                slope = (shot.unknowns - found.shot.unknowns) / change
+                found = replace(found, shot=shot)
+            else:
+                shooter.tie_weight = weight
+            ratio = max(ratio ** (_BOLDER if shot.converged else _WARIER), _LEAST_RATIO)
+        stage.note = f"down to a weight of {shooter.tie_weight:.2g}"
+    return found
+
+
+def _as_mayer(shooter: TourShooter, found: Extremal) -> Extremal:
+    """Write the same extremal with the final mass as its cost, if that converges.
+
+    Then λm is less by 1, and the clock's costate by the running cost.
+    """
+    unknowns = found.shot.unknowns.copy()
+    for first in shooter.first_costates:
+        unknowns[first + np.array([MASS, TIME])] -= 1, shooter.model.nominal_flow
+    shooter.is_mayer = True
+    shot = _exact_near(shooter, found, unknowns)
+    shooter.is_mayer = shot.converged
+    return replace(found, shot=shot) if shot.converged else found
 
 
 def released(found: Extremal, stages: Stages) -> Extremal:
@@ -182,17 +199,21 @@ def released(found: Extremal, stages: Stages) -> Extremal:
     shooter = found.shooter
     assert isinstance(shooter, TourShooter)
     least_pull = max(_LEAST_PULL, shooter.tie_weight * shooter.has_a_tie)
-    shooter.least_weight, may_descend = 0.0, shooter.model.objective.has_burns
+    shooter.least_weight, failed_descents = 0.0, 0
     with stages.run("release") as stage:
         for _ in range(_MOST_STEPS):
-            weight = shooter.stiffness
+            weight = shooter.proximal_weight
             shot = _exact_near(shooter, found, found.shot.unknowns)
             stage.iterations += shot.iterations
-            shooter.stiffness = weight
-            if not shot.converged and may_descend:
-                shot, may_descend = _by_the_burns(shooter, found) or shot, False
+            shooter.proximal_weight = weight
+            if not shot.converged and failed_descents < _MOST_FAILED_DESCENTS:
+                shot = _by_the_burns(shooter, found) or shot
+                failed_descents += not shot.converged
             if shot.converged:
-                found, pull = replace(found, shot=shot), abs(shooter.pull(shot.unknowns)).max()
+                found, pull = (
+                    replace(found, shot=shot),
+                    abs(shooter.proximal_slopes(shot.unknowns)).max(),
+                )
                 stage.note = f"slopes within {pull:.1e}"
                 if pull < least_pull:
                     break
@@ -209,6 +230,8 @@ def _by_the_burns(shooter: TourShooter, near: Extremal) -> Shot | None:
     A leg that coasts may still miss by a little, and then needs a correction that is too short for
     any smoothed cost to show. So if the descent fails, it is repeated with such a burn opened.
     """
+    if not shooter.model.objective.has_burns:
+        return None
     shot, shooter.softness = near.shot, USUAL_SOFTNESS
     for burns in filter(None, (shot.burns, shot.burns.with_a_first_burn(shot.traces))):
         lowest = BurnDescent(shooter, EXACT).solve(shot.unknowns, burns)

@@ -9,10 +9,9 @@ import numpy as np
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, TIME
 from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
-from lowthrust_cmp.methods.tour.direct import TourRun
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.tour.links import FIRST_TILT, Reach
-from lowthrust_cmp.mission.tour.transfer import Posed, TourTransfer
+from lowthrust_cmp.mission.tour.posing import FIRST_TIE_WEIGHT, Reach
+from lowthrust_cmp.mission.tour.transfer import PosedTour, TourTransfer
 from lowthrust_cmp.shooting.anchored import AnchoredShooter
 from lowthrust_cmp.shooting.continuation import Pace
 from lowthrust_cmp.shooting.flights import Arrival, engine_switches
@@ -39,22 +38,27 @@ CORRECTOR_OF_A_TOUR = replace(ROUGH, iterations=12, least_damping=0.05)
 
 
 class TourShooter(AnchoredShooter, MissionShooter):
-    """Shoots from a direct solution. The fits of the bodies follow the dates as those move."""
+    """Shoots a tour from states at the edges of its phases, for a cost of this first smoothing.
+
+    The fits of the bodies follow the dates as those move.
+    """
 
     model: TourTransfer
 
-    def __init__(self, run: TourRun) -> None:
-        self.model, self._first_smoothing = run.transfer, run.smoothing
-        self._posed = run.transfer.posed(run.edges, run.phases_days, _REACH, run.smoothing)
+    def __init__(
+        self, model: TourTransfer, edges: Array, phases_days: tuple[float, float], smoothing: float
+    ) -> None:
+        self.model, self._first_smoothing = model, smoothing
+        self._posed = model.posed(edges, phases_days, _REACH, smoothing)
         super().__init__(self._posed.ocp)
-        self.stiffness = self.least_weight = USUAL_WEIGHT
+        self.proximal_weight = self.least_weight = USUAL_WEIGHT
         # The weight of the cost that breaks a tie, while the smoothing is zero.
-        self.tie_weight = _TOGETHER * FIRST_TILT
+        self.tie_weight = _TOGETHER * FIRST_TIE_WEIGHT
         # Whether the cost is the final mass itself, so that λm − 1 keeps all its digits.
         self.is_mayer = False
         self.pace = Pace(corrector=CORRECTOR_OF_A_TOUR)
         if self.has_a_tie:
-            self.pace = replace(self.pace, cautious_above=_TOGETHER * run.smoothing)
+            self.pace = replace(self.pace, cautious_above=_TOGETHER * smoothing)
 
     @property
     def has_a_tie(self) -> bool:
@@ -72,8 +76,10 @@ class TourShooter(AnchoredShooter, MissionShooter):
         """Give it the cost of this smoothing, and the tie-breaking cost that goes with that."""
         self.parameters[:] = self.model.numbers(smoothing)
         self.parameters[PROPELLANT_WEIGHT] -= self.is_mayer
-        weight = max(FIRST_TILT * smoothing / (self._first_smoothing or 1), self.tie_weight)
-        self.tilt = np.array([weight - FIRST_TILT, self.is_mayer]) @ self._posed.posing.tilts
+        weight = max(FIRST_TIE_WEIGHT * smoothing / (self._first_smoothing or 1), self.tie_weight)
+        self.added_slopes = (
+            np.array([weight - FIRST_TIE_WEIGHT, self.is_mayer]) @ self._posed.posing.cost_slopes
+        )
 
     def is_on_branch(self, before: Shot, after: Shot) -> bool:
         """Accept any extremal, since its dates move as well and may cost it mass for a while."""
@@ -87,8 +93,8 @@ class TourShooter(AnchoredShooter, MissionShooter):
 
     def adapt_the_weight(self, has_converged: bool) -> None:
         """Lighten the proximal term so that the dates settle, or make it heavier to pass a fold."""
-        weight = self.stiffness * (_EASING if has_converged else _STIFFENING)
-        self.stiffness = min(max(weight, self.least_weight), MOST_WEIGHT)
+        weight = self.proximal_weight * (_EASING if has_converged else _STIFFENING)
+        self.proximal_weight = min(max(weight, self.least_weight), MOST_WEIGHT)
 
     def solved_within_the_fits(self, unknowns: Array, effort: Effort) -> Shot:
         """Solve, and if a date leaves its body's fit, fit that again there and solve once more."""
@@ -118,7 +124,7 @@ class TourShooter(AnchoredShooter, MissionShooter):
         edges = np.hstack([self.phase_starts(shot.unknowns)[:, :n], ends]).reshape(-1, n)
         self._use(self.model.posed(edges, self.phases_days(shot), _REACH, self._first_smoothing))
 
-    def _use(self, posed: Posed) -> None:
+    def _use(self, posed: PosedTour) -> None:
         if posed is not self._posed:
             self._posed = posed
             self.use_ends_of(posed.ocp)
@@ -134,13 +140,16 @@ class TourShooter(AnchoredShooter, MissionShooter):
         """
         if self.has_a_tie:
             return None
-        arrivals, weight = self.sampled(shot), self.stiffness
+        arrivals, weight = self.sampled(shot), self.proximal_weight
         self.start_near(shot)
-        self.stiffness, self.held[self.freedoms] = _FLAT_CURVATURE, self.at_bounds(shot.unknowns)
+        self.proximal_weight, self.held[self.freedoms] = (
+            _FLAT_CURVATURE,
+            self.at_bounds(shot.unknowns),
+        )
         try:
             return Tested(self, shot, arrivals, second_order(self, shot, arrivals))
         finally:
-            self.stiffness, self.held[:] = max(weight, USUAL_WEIGHT), False
+            self.proximal_weight, self.held[:] = max(weight, USUAL_WEIGHT), False
 
     def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
         """Yield the extremal as its nodes, since each leg is flown from a start of its own."""

@@ -14,6 +14,8 @@ from lowthrust_cmp.problem.tracks import Track
 class Departure(Boundary):
     """The track's own state, on the day of departure."""
 
+    side = 0
+
     @property
     def track(self) -> Track:
         """The departure's point, body or orbit."""

@@ -1,59 +1,52 @@
-"""Where a leg is cut into phases, and why."""
+"""Where a leg is cut into phases: at the mission's own joints, and at those that a solver adds."""
 
 import math
-from dataclasses import dataclass
-from enum import Enum, auto
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mission.joint import Joint
+from lowthrust_cmp.mission.tour.inner_joints import ClosePass, ShootingNode
 from lowthrust_cmp.problem.schema import Floor
 
 # No phase of a guess is a smaller share of its leg.
 _LEAST_PHASE = 0.005
-
-
-class Why(Enum):
-    """What a phase ends at."""
-
-    ENCOUNTER = auto()
-    LEAD_COAST = auto()
-    TAIL_COAST = auto()
-    # The middle of a leg, at which a tie is broken.
-    MIDWAY = auto()
-    # A closest approach to a floor, which may touch it.
-    PASS = auto()
-    # Nothing: shooting starts afresh there, before its errors grow too much.
-    NODE = auto()
+# A node may move by this share of the nodes' spacing, to where the flight is slowest.
+_NODE_PLAY = 0.35
 
 
 @dataclass(frozen=True)
 class Cut:
-    """The end of a phase, at a τ. The last of a tour is its arrival, and has no link."""
+    """The end of a phase: its τ, and the joint that is there."""
 
     time: float
-    why: Why
-    floor: Floor | None = None
+    joint: Joint
 
 
 def passes(times: Array, positions_km: Array, floor: Floor, within: float) -> list[Cut]:
-    """The closest approaches of a path that are within so many times the floor's radius."""
+    """Return the closest approaches of a path that are within so many times the floor's radius."""
     radii = np.linalg.norm(positions_km - [floor.x_km, 0, 0], axis=1)
     inner = radii[1:-1]
     is_pass = (inner < radii[:-2]) & (inner <= radii[2:]) & (inner < within * floor.radius_km)
-    return [Cut(time, Why.PASS, floor) for time in times[1:-1][is_pass].tolist()]
+    return [Cut(time, ClosePass(floor)) for time in times[1:-1][is_pass].tolist()]
 
 
-def spaced(first: float, cuts: list[Cut], longest: float) -> list[Cut]:
-    """A leg's cuts, which end with its own end: no two too near, and with nodes between them."""
-    last, shares = cuts[-1].time, np.diff([first, *(each.time for each in cuts)])
-    shares = np.cumsum(np.maximum(shares / (last - first), _LEAST_PHASE))
-    times = [*(first + (last - first) * shares[:-1] / shares[-1]).tolist(), last]
+def spaced(times: Array, rates: Array, cuts: list[Cut], longest: float) -> list[Cut]:
+    """Move a leg's cuts apart, and add shooting nodes so that a phase is about `longest` at most.
+
+    The last cut is the leg's end. `rates` is how fast the guess turns at each of its `times`. A
+    node in a close pass makes the flight from it far from linear, so it goes where that is low.
+    """
+    first, last = float(times[0]), cuts[-1].time
+    shares = np.diff([first, *(each.time for each in cuts)]) / (last - first)
+    shares = np.cumsum(np.maximum(shares, _LEAST_PHASE))
+    edges = [*(first + (last - first) * shares[:-1] / shares[-1]).tolist(), last]
     found = []
-    for before, time, cut in zip([first, *times], times, cuts, strict=False):
-        count = max(math.ceil((time - before) / longest), 1)
-        found += [
-            Cut(each, Why.NODE) for each in np.linspace(before, time, count + 1)[1:-1].tolist()
-        ]
-        found.append(Cut(time, cut.why, cut.floor))
+    for before, edge, cut in zip([first, *edges], edges, cuts, strict=False):
+        count = max(math.ceil((edge - before) / longest), 1)
+        for even in np.linspace(before, edge, count + 1)[1:-1]:
+            near = even + _NODE_PLAY * (edge - before) / count * np.linspace(-1, 1, 15)
+            found.append(Cut(float(near[np.interp(near, times, rates).argmin()]), ShootingNode()))
+        found.append(replace(cut, time=edge))
     return found

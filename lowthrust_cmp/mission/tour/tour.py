@@ -1,4 +1,4 @@
-"""A mission as legs between bodies, with the bounds on their dates."""
+"""A mission as segments and joints, grouped into legs between bodies with bounds on their dates."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,8 +8,10 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.frames import transfer_frame
+from lowthrust_cmp.mission.joint import Joint, Segment
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.tour.inner_joints import EngineOff, EngineOn
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.sizes import (
     MAX_THREE_BODY_PERIODS,
@@ -18,6 +20,7 @@ from lowthrust_cmp.problem.sizes import (
     require_few_encounters,
     require_few_tour_turns,
 )
+from lowthrust_cmp.problem.tracks import orbit_track
 
 # With no bound on it, a leg is guessed to last at most so many periods of the slower of its ends:
 # by its estimate, and by a fan.
@@ -43,11 +46,17 @@ class Itinerary:
 class Tour:
     """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is.
 
-    `longest_days` is a bound on the flight that is tighter than the problem's. A mission past the
-    limits of `problem/sizes.py` is an `InputError`.
+    The legs are made of the `segments`, and `joints` has one more entry than those. A mission past
+    the limits of `problem/sizes.py` is an `InputError`.
+
+    The other two arguments narrow a tour down for a guess. `longest_days` is a tighter bound on the
+    flight. With `lead_days`, an arrival anywhere on an orbit becomes one at a body that moves along
+    that orbit, so many days ahead.
     """
 
-    def __init__(self, mission: Mission, longest_days: float = math.inf) -> None:
+    def __init__(
+        self, mission: Mission, longest_days: float = math.inf, lead_days: float | None = None
+    ) -> None:
         require_few_encounters(len(mission.problem.encounters))
         self._longest_days = longest_days
         self.mission, self.problem = mission, mission.problem
@@ -57,6 +66,23 @@ class Tour:
         self.tracks.append(mission.arrival.track)
         self.has_free_phase = mission.departure.has_free_phase, mission.arrival.has_free_phase
         self.leg_count = len(encounters) + 1
+        # Whether the arrival may be anywhere along the last track, whatever the date.
+        self.ends_on_an_orbit = mission.arrival.has_free_phase or mission.arrival.is_a_set
+        if mission.arrival.is_a_set:  # one of its orbits stands for it in a guess
+            self.tracks[-1] = orbit_track(self.tracks[-1].at(0), mission.mu)
+        if lead_days is not None:
+            states = self.tracks[-1].states
+            self.tracks[-1] = replace(self.tracks[-1], states=lambda days: states(days + lead_days))
+
+        self.segments = [Segment(leg) for leg in range(self.leg_count)]
+        self.joints: list[Joint] = [mission.departure, *self.waypoints, mission.arrival]
+        lead, tail = self.problem.coast_days
+        if lead:
+            self.segments.insert(0, Segment(0, has_engine=False))
+            self.joints.insert(1, EngineOn(lead))
+        if tail:
+            self.segments.append(Segment(self.leg_count - 1, has_engine=False))
+            self.joints.insert(-1, EngineOff(tail))
 
         # A row of [least, most] days for each leg, and for the stay after it.
         self.leg_days = np.array([*(each.leg_bounds for each in encounters), (0, math.inf)])
@@ -71,9 +97,8 @@ class Tour:
         for index, waypoint in enumerate(self.waypoints):
             if waypoint.matches_velocity:
                 self.speed_limits[index, 1] = self.speed_limits[index + 1, 0] = 0
-        self.speed_limits[0, 0], arrival = mission.departure.max_excess_km_s, mission.arrival
-        if arrival.fixes_velocity or arrival.max_excess_km_s:
-            self.speed_limits[-1, 1] = arrival.max_excess_km_s
+        self.speed_limits[0, 0] = mission.departure.speed_limit_km_s
+        self.speed_limits[-1, 1] = mission.arrival.speed_limit_km_s
         self.mass_changes_kg = np.array([each.mass_change_kg or 0.0 for each in encounters])
         self._require_a_size_within_limits()
 
@@ -104,13 +129,13 @@ class Tour:
     @property
     def has_dated_arrival(self) -> bool:
         """Whether the place of arrival depends on the date."""
-        return self.tracks[-1].moves and not self.has_free_phase[1]
+        return self.tracks[-1].moves and not self.ends_on_an_orbit
 
     @property
     def has_estimates(self) -> bool:
         """Whether Lambert arcs and the linearised estimate can guess it. If not, fans do."""
         is_plain = self.problem.three_body is None and self.problem.spacecraft.sail is None
-        return is_plain and not any(self.has_free_phase)
+        return self.leg_count > 1 or (is_plain and not self.ends_on_an_orbit)
 
     @cached_property
     def periods_days(self) -> Array:

@@ -1,19 +1,20 @@
 """A tour in a solver's units: its phases, and the ways between a path and the user's terms."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
-from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
+from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME, Formulation
 from lowthrust_cmp.mission.conversion import Conversion
-from lowthrust_cmp.mission.tour.cuts import Cut, Why, passes, spaced
-from lowthrust_cmp.mission.tour.links import Around, Posing, Reach
+from lowthrust_cmp.mission.tour.cuts import Cut, passes, spaced
+from lowthrust_cmp.mission.tour.inner_joints import TieBreak
+from lowthrust_cmp.mission.tour.posing import Posing, Reach, Reference
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.trajectory import Trajectory, swept_angles
+from lowthrust_cmp.mission.trajectory import Trajectory, legs_of, swept_angles
 from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -33,7 +34,7 @@ _NEAR_A_SMALL_FLOOR, _NEAR_A_FLOOR, _SMALL_FLOOR = 2.5, 1.1, 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class TourGuess:
     """What a direct solve starts from, in the units and the coordinates of `TourModel`."""
 
     # For each leg, rows of the six coordinates, the mass and the time; and of the throttle vector.
@@ -41,10 +42,12 @@ class Sketch:
     shares: list[Array]
     # How far along its orbit each end is, in days, if that is free.
     phases_days: tuple[float, float] = (0.0, 0.0)
+    # For each leg, the costates of all the states at those rows, if they are known.
+    costates: list[Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
+class PosedTour:
     """A tour's problem, written about some dates, and the expressions that it was made from."""
 
     ocp: OptimalControlProblem
@@ -84,10 +87,10 @@ class TourModel(Conversion):
         """Those of a whole path."""
         return self.wound(self._geometry(states)[0])[-1]
 
-    def turns(self, sketch: Sketch) -> float:
+    def turns(self, guess: TourGuess) -> float:
         """Return about how many turns a guess makes about the centre, with those of its stays."""
-        flown = sum(swept_angles(self._geometry(each)[0][:, :3])[-1] for each in sketch.states)
-        stays = [after[0, TIME] - before[-1, TIME] for before, after in pairwise(sketch.states)]
+        flown = sum(swept_angles(self._geometry(each)[0][:, :3])[-1] for each in guess.states)
+        stays = [after[0, TIME] - before[-1, TIME] for before, after in pairwise(guess.states)]
         stayed = np.multiply(stays, self.units.time_days) / self.tour.periods_days[1:-1]
         return float(flown / math.tau + stayed.sum())
 
@@ -102,57 +105,74 @@ class TourModel(Conversion):
         sizes[:, :TIME] = np.linalg.norm(jacobians, axis=1)
         return np.nan_to_num(sizes, nan=1.0)  # a wild row has none
 
-    def flown(self, path: Path) -> Trajectory:
-        """A path in the user's terms, with its days from its own departure."""
-        days = (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
-        return self._trajectory(path, days)
+    def guess_along(self, flight: Trajectory) -> TourGuess:
+        """Return a flight in the user's terms as a guess, with its costates if it has any."""
+        choice, legs = flight.choice or self.leg.choice, legs_of(flight, self.tour.leg_count)
+        paths = [
+            self._as_phase(leg, choice.delay_days + leg.time_days[0], np.ptp(leg.time_days))
+            for leg in legs
+        ]
+        return TourGuess(
+            [each.states[:, : TIME + 1] for each in paths],
+            [self.shares(each) for each in paths],
+            (choice.departure_phase_days, choice.phase_days),
+            None if flight.costates is None else [each.known_costates for each in paths],
+        )
 
 
 class TourTransfer(TourModel):
-    """The same with a guess, and the phases that suit it.
+    """A tour's equations with a guess, which is cut into the phases that suit it.
 
-    The first `idle_legs` have propellant to spare, and get a link at which a tie is broken.
+    The first `idle_legs` have propellant to spare, and get a tie-breaking cost. A flight that
+    `rides_its_floor` has that as a state constraint, and so gets no joints at its close passes.
     """
 
     def __init__(
-        self, tour: Tour, formulation: Formulation, sketch: Sketch, idle_legs: int = 0
+        self,
+        tour: Tour,
+        formulation: Formulation,
+        guess: TourGuess,
+        idle_legs: int = 0,
+        rides_its_floor: bool = False,
     ) -> None:
         super().__init__(tour, formulation)
-        self.idle_legs = idle_legs
-        self.cuts: list[Cut] = []
+        self.idle_legs, self.rides_its_floor = idle_legs, rides_its_floor
         self.phases: list[Phase] = []
-        parts, legs, first = [], [], 0.0
-        for leg, (rows, shares) in enumerate(zip(sketch.states, sketch.shares, strict=True)):
+        self.joints = tour.joints[:1]
+        parts, legs, first, segment = [], [], 0.0, 0
+        for leg, (rows, shares) in enumerate(zip(guess.states, guess.shares, strict=True)):
             rates = np.fmax(self.mesh_rates(rows[:, :MASS]), _LEAST_SPAN)  # a wild row has none
             steps = np.diff(rows[:, TIME]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
             times = first + np.r_[0, np.cumsum(np.maximum(steps, 1e-6))]
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
-            parts.append(Path(times, rows, self.encode(shares)))
-            cuts, is_coast = self._cuts_of(leg, parts[-1]), bool(tour.coast_days[leg, 0])
-            for cut in cuts:
-                self.phases.append(Phase(first, cut.time, is_coast))
-                is_coast = cut.why is Why.TAIL_COAST or (is_coast and cut.why is not Why.LEAD_COAST)
-                first = cut.time
-            self.cuts += cuts
-            legs += [leg] * len(cuts)
+            costates = None if guess.costates is None else guess.costates[leg]
+            parts.append(Path(times, rows, self.encode(shares), costates))
+            for cut in self._cuts_of(leg, parts[-1], rates):
+                self.phases.append(Phase(first, cut.time, not tour.segments[segment].has_engine))
+                self.joints.append(cut.joint)
+                legs.append(leg)
+                first, segment = cut.time, segment + (cut.joint is tour.joints[segment + 1])
         self.guess = Path.joined(parts)
         # The leg of each phase.
         self.legs = np.array(legs)
 
-    def _cuts_of(self, leg: int, path: Path) -> list[Cut]:
-        (first, last), clock = path.times[[0, -1]].tolist(), path.states[:, TIME]
-        lead, tail = self.tour.coast_days[leg] / self.units.time_days
-        timed = {Why.LEAD_COAST: clock[0] + lead} if lead else {}
+    def _cuts_of(self, leg: int, path: Path, rates: Array) -> list[Cut]:
+        """Put the joints of one leg where its guess meets them. The last is the leg's own end."""
+        tour, clock, unit = self.tour, path.states[:, TIME], self.units.time_days
+        ended = zip(tour.segments, tour.joints[1:], strict=True)
+        *inner, end = (joint for segment, joint in ended if segment.leg == leg)
+        timed = [(joint.guessed_time(clock[0], clock[-1], unit), joint) for joint in inner]
         if leg < self.idle_legs:
-            timed[Why.MIDWAY] = (clock[0] + lead + clock[-1] - tail) / 2
-        if tail:
-            timed[Why.TAIL_COAST] = clock[-1] - tail
-        cuts = [Cut(float(np.interp(time, clock, path.times)), why) for why, time in timed.items()]
-        cuts = sorted([*cuts, *self.passes(path)], key=lambda cut: cut.time)
-        longest = _LONGEST_IN_ELEMENTS if self.tour.is_in_elements else _LONGEST_ROTATING
-        if self.tour.leg_count == 1:  # the ends' conditions need a link
-            longest = min(longest, 0.6 * (last - first))
-        return spaced(first, [*cuts, Cut(last, Why.ENCOUNTER)], longest)
+            lead, tail = tour.coast_days[leg]
+            days = (np.ptp(clock) * unit + lead - tail) / 2
+            timed.append((clock[0] + days / unit, TieBreak(days)))
+        cuts = [Cut(float(np.interp(time, clock, path.times)), joint) for time, joint in timed]
+        cuts += [] if self.rides_its_floor else self.passes(path)
+        cuts = [*sorted(cuts, key=lambda cut: cut.time), Cut(float(path.times[-1]), end)]
+        longest = _LONGEST_IN_ELEMENTS if tour.is_in_elements else _LONGEST_ROTATING
+        if tour.leg_count == 1:  # the ends' conditions need a link
+            longest = min(longest, 0.6 * np.ptp(path.times))
+        return spaced(path.times, rates, cuts, longest)
 
     def passes(self, path: Path, within: float | None = None) -> list[Cut]:
         """Those of one leg's path within so many radii of a floor. By default, the near ones."""
@@ -170,11 +190,23 @@ class TourTransfer(TourModel):
         legs = (path.rows(slice(*rows)) for rows in pairwise(cuts))
         return [each.rows(np.r_[True, np.diff(each.times) > 0]) for each in legs]
 
-    def sketch_of(self, path: Path, phases_days: tuple[float, float]) -> Sketch:
+    def guess_of(self, path: Path, phases_days: tuple[float, float]) -> TourGuess:
         """Return such a path as the guess of another solve, with these phases on the end orbits."""
         legs = self.by_leg(path)
         states = [each.states[:, : TIME + 1] for each in legs]
-        return Sketch(states, [self.shares(each) for each in legs], phases_days)
+        return TourGuess(states, [self.shares(each) for each in legs], phases_days)
+
+    def flown(self, path: Path) -> Trajectory:
+        """Return such a path in the user's terms, with its days from its own departure."""
+        days = (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
+        ends = np.array([each.states[[0, -1], TIME] for each in self.by_leg(path)])
+        between = (ends.ravel()[1:-1] - path.states[0, TIME]) * self.units.time_days
+        return replace(self._trajectory(path, days), encounter_days=between.reshape(-1, 2))
+
+    @property
+    def guessed_edges(self) -> Array:
+        """The guess's states at the start and at the end of each phase."""
+        return self.guess.at(np.ravel([(each.first, each.last) for each in self.phases])).states
 
     def leg_ends(self, edges: Array) -> Array:
         """For each leg its first and last state, from those of each phase."""
@@ -188,19 +220,18 @@ class TourTransfer(TourModel):
 
     def posed(
         self, edges: Array, phases_days: tuple[float, float], reach: Reach, smoothing: float
-    ) -> Posed:
+    ) -> PosedTour:
         """The problem about these states: two for each phase, at its edges."""
         ends = np.concatenate(self.leg_ends(edges))
         velocities = self._geometry(ends)[0][:, 3:MASS].reshape(-1, 2, 3)
-        around = Around(
-            self.days_of(edges), velocities, ends[:, LONGITUDE].reshape(-1, 2), phases_days
-        )
-        posing = Posing(self, self.tour, around, reach)
+        orbits = ends[:, :MASS].reshape(-1, 2, MASS)
+        reference = Reference(self.days_of(edges), orbits, velocities, phases_days)
+        posing = Posing(self, self.tour, reference, reach)
         lower = np.full(self.system.state_count, -np.inf)
         lower[[MASS, SPAN]] = _LEAST_MASS, _LEAST_SPAN
         lower[0] = self.least_first_coordinate(ends)
         propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
-        links, ocp_ends = posing.links_and_ends(self.legs.tolist(), self.cuts)
+        links, ocp_ends = posing.links_and_ends(self.joints)
         ocp = OptimalControlProblem(
             system=self.system,
             parameters=self.numbers(smoothing),
@@ -211,4 +242,4 @@ class TourTransfer(TourModel):
             phases=tuple(self.phases),
             links=links,
         )
-        return Posed(ocp, posing)
+        return PosedTour(ocp, posing)

@@ -1,0 +1,61 @@
+"""Evidence that there is no transfer: the engine does not work anywhere on the arrival's orbit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.dynamics.equations import Formulation
+from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.mission.coasts import coast_before
+from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg_model import LegModel
+
+# So many dates of arrival are flown back from, and so many distances are tried for power.
+_DATES, _DISTANCES = 7, 200
+# The distances of those coasts are widened by this factor, for the dates that lie between them.
+_MARGIN = 1.03
+
+
+@dataclass(frozen=True)
+class Unpowered:
+    """Every coast to the arrival stays between these distances, at which there is no thrust."""
+
+    nearest_au: float
+    farthest_au: float
+
+
+def unpowered(leg: Leg) -> Unpowered | None:
+    """Return the evidence, if the engine is off wherever the last burn would have to end.
+
+    After its last burn, a flight coasts to the arrival. So that burn ends on the coast that is
+    flown back from there, unless the departure is on that coast itself.
+    """
+    mission, arrival = leg.mission, leg.mission.arrival
+    if mission.centre != "sun" or arrival.speed_limit_km_s or arrival.is_a_set:
+        return None
+    if leg.problem.spacecraft.thruster is None or math.isinf(leg.problem.flight_days[1]):
+        return None
+    model, (first, last) = LegModel(leg, Formulation("cartesian")), mission.window_days
+    if _has_thrust(model, np.linalg.norm([leg.end[:3]], axis=1)):
+        return None
+    distances = []
+    for day in np.linspace(first + mission.flight_days[0], last + mission.flight_days[1], _DATES):
+        coast = coast_before(mission, arrival.track.at(day), day, day - first)
+        distances += np.linalg.norm(coast.position_km, axis=1).tolist()
+    nearest, farthest = min(distances) / _MARGIN, max(distances) * _MARGIN
+    starts = mission.departure.track.states(np.linspace(first, last, _DISTANCES))
+    radii = np.linalg.norm(starts[:, :3], axis=1)
+    may_only_coast = radii.max() > nearest and radii.min() < farthest
+    if may_only_coast or _has_thrust(model, np.geomspace(nearest, farthest, _DISTANCES)):
+        return None
+    return Unpowered(min(distances) / AU_KM, max(distances) / AU_KM)
+
+
+def _has_thrust(model: LegModel, distances_km: Array) -> bool:
+    """Tell whether the engine works at any of these distances, while its array is newest."""
+    times = [model.leg.mission.window_days[0] / model.units.time_days, 1] * model.formulation.timed
+    states = np.tile([0, 0, 0, 0, 1, 0, 1, *times], (len(distances_km), 1)).astype(float)
+    states[:, 0] = distances_km / model.units.length_km
+    return bool(model.engine(states)[:, 0].any())
