@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
     from lowthrust_cmp.methods.convex import Convex
     from lowthrust_cmp.methods.refine import Refinement
-    from lowthrust_cmp.methods.steps import costates_from, shoot, solve_direct
     from lowthrust_cmp.mission.trajectory import Trajectory
     from lowthrust_cmp.model.definition import Model, Phase
     from lowthrust_cmp.model.solution import ModelSolution
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.results.coast import CoastResult, coast
     from lowthrust_cmp.results.solution import Solution
     from lowthrust_cmp.search.solve import solve
+    from lowthrust_cmp.search.steps import costates_from, shoot, solve_direct
     from lowthrust_cmp.studies.convex import study_convex
     from lowthrust_cmp.studies.guidance import guide
     from lowthrust_cmp.studies.many import solve_many
@@ -103,7 +103,7 @@ __all__ = [
 
 # Imported on first use, so that `lowthrust --help` does not wait for the solvers.
 _HOMES = {
-    "methods.steps": ("costates_from", "shoot", "solve_direct"),
+    "search.steps": ("costates_from", "shoot", "solve_direct"),
     "search.solve": ("solve",),
     "methods.convex": ("Convex",),
     "methods.collocation": ("HermiteSimpson", "Radau"),

@@ -56,9 +56,10 @@ class TourPolicy:
     least_chains: int = 4
     # It chooses among so many arcs.
     lambert_arcs: int = 40_000
-    # A search has so many rounds: at most if it is fast, and always if it is thorough. Each after
-    # the first has this many times the chains and the arcs.
-    rounds: tuple[int, int] = (4, 6)
+    # A fast search has at most so many rounds, and a thorough one always has so many.
+    most_rounds: int = 4
+    thorough_rounds: int = 6
+    # Each round after the first has this many times the chains and the arcs.
     widening: int = 3
 
     # At most so many families of a round get a direct solve.
@@ -245,9 +246,10 @@ class SearchPolicy:
 
     # Spirals.
 
-    # The spiral route goes first if the engine must burn for so many turns: to a place, and to an
-    # orbit, where each turn has an optimum of its own and the families miss the best.
-    spiral_first_turns: tuple[float, float] = (25, 3)
+    # The spiral route goes first if the engine must burn for so many turns.
+    spiral_first_turns: float = 25
+    # To an orbit it is fewer: each turn has an optimum of its own, and the families miss the best.
+    spiral_first_turns_to_an_orbit: float = 3
     # Up to the first number, the families are tried as well. From the second, they take minutes.
     both_routes_turns: float = 6
     most_family_turns: float = 100
@@ -255,21 +257,28 @@ class SearchPolicy:
     short_spiral_turns: float = 20
     # If the first shot for least fuel fails, it is tried for these smoothings.
     smoother_spirals: tuple[float, ...] = (0.25, 1.0)
-    # With more, a mesh over every turn takes too long. So it does for a mere rival with more than
-    # these: to a place, and to an orbit, where shooting seldom misses one that could win.
+    # With more turns, a mesh over every one of them takes too long.
     most_meshed_turns: float = 150
-    most_meshed_rival: tuple[float, float] = (20, 9)
+    # Once there is an extremal, a rival is worth such a mesh only up to so many turns.
+    most_meshed_rival_turns: float = 20
+    # To an orbit it is fewer, since there shooting seldom misses a rival that could win.
+    most_meshed_rival_turns_to_an_orbit: float = 9
     # With more, the optima of neighbouring turns differ by under 1e-4 of the cost.
     long_spiral_turns: float = 100
     # Up to so many, a flight that grazes a shadow is tried with a turn more, and a turn less.
     most_retried_turns: float = 500
-    # A time is too short if the fastest flight takes this many times as long: if that flight is
-    # `optimal`, and if not. An optimum that was missed has not been seen to gain so much.
-    too_short_margins: tuple[float, float] = (1.002, 1.05)
-    # In turns, between the longitudes that are tried: in a flight of more turns, and of fewer.
-    spiral_steps: tuple[float, float] = (0.5, 0.25)
-    # A side is given up so many turns past its last gain: in a fast search, and a thorough one.
-    spiral_patience: tuple[int, int] = (1, 3)
+    # A time is too short if the fastest flight is `optimal` and takes this many times as long. An
+    # optimum that was missed has not been seen to gain so much.
+    too_short_margin: float = 1.002
+    # If that flight is only `feasible`, it must take this many times as long.
+    rough_time_margin: float = 1.05
+    # The final longitudes that are tried are so many turns apart, which is less than their optima.
+    spiral_step_turns: float = 0.5
+    # In a flight that is short enough for its rivals to get a mesh, the optima lie closer.
+    short_spiral_step_turns: float = 0.25
+    # The walk to one side is given up so many turns past its last gain.
+    patience_turns: int = 1
+    thorough_patience_turns: int = 3
     # If the best is not exact, so many are tried in all. A dearer one may graze no shadow.
     most_exact_spirals: int = 3
     # With a fixed count, two more longitudes are tried, so many half turns from its middle.
@@ -284,8 +293,9 @@ class SearchPolicy:
 
     # The thorough search.
 
-    # So many restarts are made: on fixed dates, and with free ones.
-    restarts: tuple[int, int] = (24, 64)
+    # So many restarts are made on fixed dates. Free dates have more optima to find.
+    restarts: int = 24
+    restarts_with_free_dates: int = 64
     # Each takes one of so many of the cheapest counts, and begins with one of these smoothings.
     restart_counts: int = 3
     restart_smoothings: tuple[float, ...] = (1.0, 0.1, 0.1, 0.01)

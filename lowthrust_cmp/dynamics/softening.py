@@ -33,8 +33,9 @@ def softened_system(formulation: Formulation) -> System:
     """Return the system with a soft edge to its shadow, as a direct solver needs it."""
     exact = transfer_system(formulation)
     edges = ca.vertcat(ca.SX(0, 1), *(event.surface for event in exact.events))
-    dynamics, cost = ca.substitute(
-        [exact.dynamics, exact.cost], [exact.sides], [(1 + ca.tanh(edges / _EDGE_WIDTH)) / 2]
+    law, sides = exact.known_law, (1 + ca.tanh(edges / _EDGE_WIDTH)) / 2
+    dynamics, cost, switching, control = ca.substitute(
+        [exact.dynamics, exact.cost, law.switching, law.control], [exact.sides], [sides]
     )
     return System(
         name="softened",
@@ -45,6 +46,7 @@ def softened_system(formulation: Formulation) -> System:
         cost=cost,
         path=exact.path,
         control_bounds=boxed_controls(exact),
+        law=replace(law, switching=switching, control=control, motion=None),
         schedule=exact.schedule,
     )
 

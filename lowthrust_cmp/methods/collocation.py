@@ -1,6 +1,7 @@
 """Hermite–Simpson and Radau collocation, solved by IPOPT."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from lowthrust_cmp.arrays import Array
@@ -10,6 +11,7 @@ from lowthrust_cmp.mapping.warm_start import warm_start_from
 from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.routes import special_feature
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -114,16 +116,14 @@ class NlpSolver(DirectSolver):
         return Formulation(coordinates, self._control, by_angle)
 
     def beyond_it(self, mission: Mission) -> str | None:
-        """A tour has coordinates of its own, and a sail has controls of its own."""
+        """Tours and spirals have their own coordinates. Sails and spirals have their controls."""
         problem = mission.problem
         coordinates = (None,) if problem.three_body else (None, "equinoctial")
         if self._coordinates not in coordinates:
-            return f"{problem.tour_feature} in {self._coordinates} coordinates"
-        return (
-            "spacecraft.sail in angles"
-            if problem.spacecraft.sail and self._control != "vector"
-            else None
-        )
+            return f"{special_feature(problem)} in {self._coordinates} coordinates"
+        if self._control != "vector" and (problem.spacecraft.sail or not problem.is_tour):
+            return f"{special_feature(problem)} in angles"
+        return None
 
     def solve_linked(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
@@ -145,13 +145,21 @@ class NlpSolver(DirectSolver):
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
     ) -> DirectResult:
         """By IPOPT, with the multipliers of the guess's costates if it has any."""
-        scaling, options = default_scaling(ocp, grid), _ROUGH_OPTIONS if rough else {}
+        options = _ROUGH_OPTIONS if rough else {}
         if guess.costates is None:
-            return solve_nlp(ocp, grid, guess, None, scaling, options)
-        warm, options = warm_start_from(ocp, grid, scaling, guess), options | _WARM_OPTIONS
-        return solve_nlp(
-            ocp, grid, warm.points, warm.multipliers, scaling, options, warm.switch_curvatures
-        )
+            return solve_nlp(ocp, grid, guess, None, default_scaling(ocp, grid), options)
+        return solve_warm(ocp, grid, guess, options)
+
+
+def solve_warm(
+    ocp: OptimalControlProblem, grid: Grid, guess: Path, options: Mapping[str, object]
+) -> DirectResult:
+    """Give IPOPT a few iterations from the multipliers that the guess's costates map to."""
+    scaling, options = default_scaling(ocp, grid), {**options, **_WARM_OPTIONS}
+    warm = warm_start_from(ocp, grid, scaling, guess)
+    return solve_nlp(
+        ocp, grid, warm.points, warm.multipliers, scaling, options, warm.switch_curvatures
+    )
 
 
 class _SimpsonSolver(NlpSolver):

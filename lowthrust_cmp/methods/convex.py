@@ -135,7 +135,7 @@ class _StationarySolver(_ConvexSolver):
 
     def beyond_it(self, mission: Mission) -> str | None:
         if mission.problem.three_body is None:
-            return mission.problem.tour_feature
+            return super().beyond_it(mission)
         if self._method.coordinates is not None:
             return f"three_body in {self._method.coordinates} coordinates"
         return beyond_the_convex_loop(whole_leg(mission, mission.usual_choice))

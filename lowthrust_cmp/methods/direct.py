@@ -16,6 +16,7 @@ from lowthrust_cmp.mission.coast_phases import powered_part
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.mission.transfer import Transfer
+from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.results.conclusion import BudgetSpent
 from lowthrust_cmp.results.parts import MappedCostates, MeshPass
 from lowthrust_cmp.stages import Stages
@@ -60,15 +61,19 @@ class DirectRun:
         """The dates and velocities that it chose."""
         return self.transfer.freedoms.choice(self.result.freedoms)
 
+    def in_user_terms(self, path: Path) -> Trajectory:
+        """Return a path on its mesh as a flight, with the dates and velocities that it chose."""
+        return self.transfer.to_trajectory(path, self.choice)
+
     @cached_property
     def trajectory(self) -> Trajectory:
         """Its path in the user's terms."""
-        return self.transfer.to_trajectory(self.result.path, self.choice)
+        return self.in_user_terms(self.result.path)
 
     @cached_property
     def mapped(self) -> Trajectory:
         """The same with its multipliers as costates, at the points that have them."""
-        return self.transfer.to_trajectory(mapped_path(self.result), self.choice)
+        return self.in_user_terms(mapped_path(self.result))
 
     @cached_property
     def as_guess(self) -> Guess:

@@ -14,6 +14,7 @@ from lowthrust_cmp.mission.coast_phases import LEAD, TAIL
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.routes import special_feature
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -61,8 +62,13 @@ class DirectSolver(ABC):
         self.name, self.nodes = method.name, method.nodes
 
     def beyond_it(self, mission: Mission) -> str | None:
-        """What it cannot take in a mission that is solved as a tour, if anything."""
-        return mission.problem.tour_feature
+        """Return what it cannot take in a mission that is a tour or a spiral, if anything."""
+        return special_feature(mission.problem)
+
+    def require_it_can_take(self, mission: Mission) -> None:
+        """Refuse such a mission by name if it is `beyond_it`."""
+        if (feature := self.beyond_it(mission)) is not None:
+            raise InputError(f"the method {self.name} cannot take {feature}. Use auto.")
 
     def formulation(self, coordinates: str) -> Formulation:
         """How it writes down a tour in these coordinates, unless that is `beyond_it`."""

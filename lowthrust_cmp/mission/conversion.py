@@ -1,5 +1,6 @@
 """Exact conversions between a flight in the user's terms and a path in a solver's."""
 
+import math
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -9,11 +10,11 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.controls import CONTROLS, TINY_SQUARE
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
-from lowthrust_cmp.dynamics.equations import MASS, TIME
+from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, TIME
 from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.kernels.stored import stored
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.coast_phases import split_at_coasts
+from lowthrust_cmp.mission.coast_phases import LEAD, TAIL, split_at_coasts
 from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory, between_coasts, rows_of
 from lowthrust_cmp.ocp.path import Path
@@ -76,7 +77,7 @@ class Conversion(LegModel):
             clock = first_day / self.units.time_days + times * span
             if self.formulation.by_angle:
                 angle = _integral(clock, rates[:, 0])
-                times, span = angle / angle[-1], angle[-1]
+                times, span = angle / angle[-1], angle[-1] / self.radians
             states = np.column_stack([states, clock, np.full_like(times, span)])
         if self.formulation.least_thrust:
             states = np.column_stack([states, np.ones_like(times)])
@@ -140,6 +141,27 @@ class Conversion(LegModel):
         """For each row of position and velocity in the user's terms, the six coordinates."""
         return self._model_states(np.column_stack([states, np.ones(len(states))]))[:, :MASS]
 
+    def beyond_coasts(self, powered: Array) -> Array:
+        """Return the coordinates of the departure and the arrival, from the powered leg's."""
+        if not self.leg.coast_count:
+            return powered
+        ends = self.orbits_of(np.array(self.leg.mission.ends(self.leg.choice)))
+        if self.formulation.coordinates == "equinoctial":
+            turn = math.tau / self.radians
+            gaps = (powered[:, LONGITUDE] - ends[:, LONGITUDE]) / turn
+            turns = gaps + np.multiply([LEAD, TAIL], self.leg.coast_turns)
+            ends[:, LONGITUDE] += turn * np.round(turns)
+        return ends
+
+    @cached_property
+    def radians(self) -> float:
+        """The unit of the longitude and of the span, which is not 1 in a `slow` formulation."""
+        return math.sqrt(self.parameters.mu) if self.formulation.slow else 1.0
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.where(np.arange(7) == LONGITUDE, self.radians, 1)
+
     @cached_property
     def _rotation(self) -> Array:
         """The solver's axes, for position, velocity and mass at once."""
@@ -151,19 +173,21 @@ class Conversion(LegModel):
         scaled = physical / self.units.state @ self._rotation.T
         coordinates = COORDINATES[self.formulation.coordinates]
         orbit = coordinates.from_cartesian(scaled[:, :MASS], self.parameters.mu)
-        return np.column_stack([orbit, scaled[:, MASS]])
+        return np.column_stack([orbit, scaled[:, MASS]]) / self._sizes
 
     def mesh_rates(self, orbits: Array) -> Array:
         """For each row of the six coordinates, the rate of the angle in which a mesh is even."""
         function = _mesh_rate(self.formulation.coordinates, self.formulation.by_angle)
-        return for_each_row(function, orbits, np.array([self.parameters.mu]))[0][:, 0]
+        mu = np.array([self.parameters.mu])
+        return for_each_row(function, orbits * self._sizes[:MASS], mu)[0][:, 0]
 
     def _geometry(self, states: Array) -> tuple[Array, Array, Array, Array]:
         """For each row: the Cartesian state, its Jacobian, the thrust axes and the mesh rate."""
         function = _geometry_function(self.formulation.coordinates, self.formulation.by_angle)
         mu = np.array([self.parameters.mu])
-        cartesian, jacobian, axes, rates = for_each_row(function, states[:, :7], mu)
-        return cartesian, jacobian.reshape(-1, 7, 7).mT, axes.reshape(-1, 3, 3).mT, rates
+        cartesian, jacobian, axes, rates = for_each_row(function, states[:, :7] * self._sizes, mu)
+        jacobian = jacobian.reshape(-1, 7, 7).mT * self._sizes
+        return cartesian, jacobian, axes.reshape(-1, 3, 3).mT, rates
 
 
 def _integral(times: Array, rates: Array) -> Array:
@@ -176,7 +200,9 @@ def _integral(times: Array, rates: Array) -> Array:
 @cache
 def _rates_function(system: System) -> ca.Function:
     inputs = [system.state, system.parameters, system.control]
-    outputs = [ca.densify(system.dynamics), ca.densify(system.cost)]
+    sides = ca.vertcat(ca.SX(0, 1), *(event.surface > 0 for event in system.events))
+    outputs = ca.substitute([system.dynamics, system.cost], [system.sides], [sides])
+    outputs = [*map(ca.densify, outputs)]
     return system.scheduled(ca.Function("rates", inputs, outputs))
 
 

@@ -72,8 +72,8 @@ class Freedoms:
         self.scaled = ca.SX(self.symbols)
         for name, (limit, most_sine) in self._limits.items():
             rows = self.slices[name]
-            self.scaled[rows] = into_band(_into_ball(self.symbols[rows], limit), most_sine, ca.sin)
-            self.guess[rows] = _out_of_ball(out_of_band(self.centre[rows], most_sine), limit)
+            self.scaled[rows] = into_band(into_ball(self.symbols[rows], limit), most_sine, ca.sin)
+            self.guess[rows] = out_of_ball(out_of_band(self.centre[rows], most_sine), limit)
 
         self.lower, self.upper = np.full(cuts[-1], -np.inf), np.full(cuts[-1], np.inf)
         if (dry_kg := problem.least_final_mass_kg) and not mission.objective.keeps_most_mass:
@@ -131,15 +131,16 @@ class Freedoms:
         scaled = unknowns[: len(self.centre)].copy()
         for name, (limit, most_sine) in self._limits.items():
             rows = self.slices[name]
-            scaled[rows] = into_band(_into_ball(scaled[rows], limit), most_sine)
+            scaled[rows] = into_band(into_ball(scaled[rows], limit), most_sine)
         return scaled
 
 
-def _into_ball(vector: Any, radius: float) -> Any:
+def into_ball(vector: Any, radius: float) -> Any:
     """A smooth map of all space onto a ball, so that its limit needs no constraint."""
     return 2 * radius * vector / (1 + vector.T @ vector)
 
 
-def _out_of_ball(vector: Array, radius: float) -> Array:
+def out_of_ball(vector: Array, radius: float) -> Array:
+    """Return the shorter of the vectors that `into_ball` maps onto this one."""
     share = vector / radius
     return share / (1 + math.sqrt(max(1 - float(share @ share), 0)))

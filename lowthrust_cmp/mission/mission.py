@@ -134,6 +134,11 @@ class Mission:
         flyby = None if self.arrival.fixes_velocity else choice.flyby_km_s
         return self.on_time(choice.replace(**times, excess_km_s=excess, flyby_km_s=flyby))
 
+    def allowed_smoothing(self, smoothing: float) -> float:
+        """Return the nearest smoothing that its cost may have. A sail has no throttle to smooth."""
+        most = self.objective.most_smoothing * (self.problem.spacecraft.sail is None)
+        return max(min(smoothing, most), self.objective.smoothing)
+
     def on_time(self, choice: Choice) -> Choice:
         """The choice, leaving so that it meets the arrival's date if that is fixed."""
         if self.fixed_arrival_day is None:

@@ -6,7 +6,7 @@ from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.spiral import has_moving_target
+from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.problem.schema import Problem
 
 
@@ -17,11 +17,15 @@ def spiral_feature(problem: Problem) -> str | None:
     return f'arrival.match = "{problem.arrival.match}"' if problem.arrival.kind.given_by else None
 
 
-def require_a_plain_leg(problem: Problem, who: str, chooses_the_launch: bool = False) -> None:
-    """For a method or a command that knows no shadow, no set of orbits and no encounter."""
-    is_open = problem.departure.launcher is not None and not chooses_the_launch
-    launcher = "departure.launcher" if is_open else None
-    if feature := spiral_feature(problem) or problem.tour_feature or launcher:
+def special_feature(problem: Problem) -> str | None:
+    """Return the key that keeps a problem from being solved as a plain leg, if it has one."""
+    return problem.tour_feature or spiral_feature(problem)
+
+
+def require_a_plain_leg(problem: Problem, who: str) -> None:
+    """Refuse a shadow, a set of orbits, a tour or a launcher, for a command that knows none."""
+    launcher = None if problem.departure.launcher is None else "departure.launcher"
+    if feature := special_feature(problem) or launcher:
         raise InputError(f"{who} cannot take {feature}. Use a plain solve, or remove that key.")
 
 
@@ -41,16 +45,9 @@ def beyond_spirals(leg: Leg) -> str | None:
         for end in (leg.start, leg.end)[: 1 + (problem.arrival.c3_km2_s2 is None)]
     ]
     obstacles = {
-        "departure.window_days. Fix the date, and sweep over it": np.ptp(mission.window_days) > 0,
-        "departure.max_excess_speed_km_s. Add that speed to the departure's velocity": (
-            mission.departure.max_excess_km_s > 0
-        ),
-        "coast_days. Start or end the problem where the engine may be used": any(
-            problem.coast_days
-        ),
         'arrival.match = "flyby". Give the arrival a velocity': not mission.arrival.fixes_velocity,
-        "a free flight time to a target that moves. Fix the time, and sweep over it": (
-            has_moving_target(mission) and "days" in mission.freedoms
+        "the least time to a target that moves. Fix the time, and sweep over it": (
+            has_moving_target(mission) and problem.finds_flight_time
         ),
         "an end on an open orbit, or orbits that turn opposite ways. Split the transfer": (
             not has_elements(leg) or max(eccentricities) >= 1

@@ -15,23 +15,31 @@ from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
 from lowthrust_cmp.mission.boundaries.any_orbit import AnyOrbit
 from lowthrust_cmp.mission.choice import Choice
+from lowthrust_cmp.mission.coast_phases import with_coast_phases
 from lowthrust_cmp.mission.conversion import Conversion
 from lowthrust_cmp.mission.frames import orbit_normal, transfer_frame
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.orbit_sets import OrbitSet, one_orbit
+from lowthrust_cmp.mission.spiral_ends import (
+    FINAL_LONGITUDE,
+    FINAL_MASS,
+    FINAL_TIME,
+    FIRST_OF_TARGET,
+    OuterEnds,
+    has_moving_target,
+)
+from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.ocp.ends import Ends, EndShape
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.problem.units import Units
 
-# The first of the freedoms. Both spans follow them, and then the parameters of the target.
-FINAL_MASS, FINAL_TIME, FINAL_LONGITUDE = range(3)
-SPANS, _FIRST_OF_TARGET = slice(3, 5), 5
 # A switching function turns a few times in a revolution, so each of these steps sees at most one.
 _STEPS_PER_TURN = 12
 # Moving bodies are looked up for this many times the unit of time.
 _LONGEST = 4
+# The fit of a departure reaches no more orbits than this from its own date.
+_MOST_ORBITS_MOVED = 5
 # A flight that ends on the shadow's edge keeps this angle from it, so that none crosses.
 _JUST_LIT = 1e-7
 # A direct solver's box, which no optimum touches.
@@ -49,13 +57,19 @@ class Spiral(Conversion):
         length_km = leg.problem.floors[0].radius_km if leg.problem.floors else leg.radius_km
         units = Units(length_km, days * DAY_S, leg.problem.start_mass_kg)
         formulation = Formulation(by_angle=2, slow=True)
-        super().__init__(
-            leg, formulation, units, _frame(leg), (0, max(_LONGEST * days - leg.days, 0))
+        # Free dates move by a few orbits at most, and the coasts lie beyond them.
+        play = min(
+            np.ptp(leg.mission.window_days), _MOST_ORBITS_MOVED * leg.mission.periods_days[0]
         )
-        self.radians = math.sqrt(self.parameters.mu)
+        later = max(_LONGEST * days - leg.days, 0) + leg.tail_days
+        super().__init__(leg, formulation, units, _frame(leg), (leg.lead_days + play, later + play))
         first, self._last = self.orbits_of(np.array([leg.start, leg.end]))
         self.start = np.r_[first, 1, leg.first_day / days, 0]
-        self.start[LONGITUDE] /= self.radians
+
+    @cached_property
+    def outer(self) -> OuterEnds:
+        """The departure and the arrival, as shooting has them."""
+        return OuterEnds(self, np.array([self.start[:MASS], self._last]))
 
     @cached_property
     def orbits(self) -> OrbitSet:
@@ -68,7 +82,8 @@ class Spiral(Conversion):
     def fixed_longitude(self) -> float | None:
         """That of a rendezvous, in radians and but for whole turns."""
         arrival = self.leg.mission.arrival
-        return None if arrival.is_a_set or arrival.has_free_phase else float(self._last[LONGITUDE])
+        is_free = arrival.is_a_set or arrival.has_free_phase
+        return None if is_free else float(self._last[LONGITUDE] * self.radians)
 
     def turns_to(self, longitude: float) -> float:
         """The revolutions from the start to a longitude in radians."""
@@ -88,10 +103,10 @@ class Spiral(Conversion):
 
     def ocp(self, longitude: float, smoothing: float) -> OptimalControlProblem:
         """The exact problem, to about this final longitude. That freedom is in radians."""
-        return replace(
-            self._problem(self._ends(longitude, self.radians), smoothing),
-            max_step=1 / (_STEPS_PER_TURN * (self.turns_to(longitude) + 1)),
-        )
+        powered = self._ends(longitude, self.radians)
+        ocp = self._problem(self.outer.around(powered), smoothing)
+        ocp = replace(ocp, max_step=1 / (_STEPS_PER_TURN * (self.turns_to(longitude) + 1)))
+        return with_coast_phases(ocp, self, powered.count - 1)
 
     def ending_on_the_edge(self, ocp: OptimalControlProblem, last: Array) -> OptimalControlProblem:
         """That problem, ending near this state as it is about to enter the shadow.
@@ -153,12 +168,12 @@ class Spiral(Conversion):
         )
 
     def _ends(self, longitude: float, radians: float) -> Ends:
-        own = ca.SX.sym("q", _FIRST_OF_TARGET)
+        own = ca.SX.sym("q", FIRST_OF_TARGET)
         mass, time, angle, first_span, last_span = ca.vertsplit(own)
         start = ca.vertcat(ca.DM(self.start[:SPAN]), first_span)
         end = ca.vertcat(self.orbits.elements, angle / radians, mass, time, last_span)
         lower, upper = np.c_[
-            np.outer([-1, 1], np.full(_FIRST_OF_TARGET, np.inf)), self.orbits.bounds
+            np.outer([-1, 1], np.full(FIRST_OF_TARGET, np.inf)), self.orbits.bounds
         ]
         days = self.leg.first_day + np.array(self._flight_days)
         lower[FINAL_TIME], upper[FINAL_TIME] = days / self.units.time_days
@@ -171,11 +186,14 @@ class Spiral(Conversion):
 
     @property
     def _flight_days(self) -> tuple[float, float]:
-        """The leg's ends stand still here. A least time is not bounded, so that it is found."""
-        leg = self.leg
-        if has_moving_target(leg.mission) or leg.coast_count:
+        """The bounds on the powered leg, whose ends stand still. A least time has none."""
+        leg, coasting = self.leg, sum(self.problem.coast_days)
+        if has_moving_target(leg.mission):
             return leg.days, leg.days
-        return (0, math.inf) if self.problem.finds_flight_time else leg.mission.flight_days
+        least, most = leg.mission.flight_days
+        return (
+            (0, math.inf) if self.problem.finds_flight_time else (least - coasting, most - coasting)
+        )
 
     def freedoms_at(self, last: Array, radians: float) -> Array:
         """Those of a flight that ends in this state, with its longitude times `radians`."""
@@ -185,43 +203,40 @@ class Spiral(Conversion):
     @property
     def target_angles(self) -> list[int]:
         """The freedoms that are angles of the target."""
-        numbered = enumerate(self.orbits.parameters, _FIRST_OF_TARGET)
+        numbered = enumerate(self.orbits.parameters, FIRST_OF_TARGET)
         return [index for index, each in numbered if each.is_angle]
 
     @property
-    def are_angles(self) -> list[bool]:
-        """For each freedom, whether the cost may be flat in it, or a bound may stop it."""
+    def are_held(self) -> list[bool]:
+        """For each of shooting's freedoms, whether descent moves it, as the cost may be flat."""
         of_target = [
             each.is_angle or math.isfinite(each.bounds[0]) for each in self.orbits.parameters
         ]
-        return [False, False, True, False, False, *of_target]
-
-    def as_flown(self, states: Array, costates: Array) -> tuple[Array, Array, Array]:
-        """For each row: the days since departure, and the state and costate in the user's terms."""
-        cartesian, jacobian, *_ = self._geometry(states[:, :7] * self._slow_units)
-        days = self.leg.lead_days + (states[:, TIME] - self.start[TIME]) * self.units.time_days
-        own = self._costates(jacobian, costates[:, :7] / self._slow_units)
-        return days, cartesian @ self._rotation * self.units.state, own
+        return [False, False, True, False, False, *of_target, *self.outer.are_held]
 
     def element_costates(self, states: Array, costates: Array) -> Array:
-        """The costates of p, f, g, h and k, from rows in the user's terms."""
+        """Return the costates of p, f, g, h and k, from rows in the user's terms."""
         jacobian = self._geometry(self._model_states(states))[1]
         scaled = costates / self.costate_units @ self._rotation.T
         return np.einsum("nji,nj->ni", jacobian, scaled)[:, :LONGITUDE]
 
     def costates_at(self, states: Array, costates: Array) -> Array:
-        """Rows of its own costates in the user's terms, where the user's states are these."""
-        jacobian = self._geometry(self._model_states(states))[1]
-        return self._costates(jacobian, costates[:, :7] / self._slow_units)
+        """Return rows of its own costates in the user's terms, at these states of the user's."""
+        return self._costates(self._geometry(self._model_states(states))[1], costates)
 
-    @cached_property
-    def _slow_units(self) -> Array:
-        return np.where(np.arange(7) == LONGITUDE, self.radians, 1)
+    def days_along(self, path: Path) -> Array:
+        """Return the days since departure at each row of a path of the powered leg."""
+        return self.leg.lead_days + (path.states[:, TIME] - self.start[TIME]) * self.units.time_days
 
-    def choice_at(self, days: float, state: Array) -> Choice:
-        """That of a flight that arrives after so many days, in this state of the user's."""
-        mission = self.leg.mission
-        choice = self.leg.choice.replace(days=days + self.leg.tail_days, final_mass_kg=state[MASS])
+    def flown(self, path: Path) -> Trajectory:
+        """Return a path of the powered leg in the user's terms."""
+        flight = self._trajectory(path, self.days_along(path))
+        choice = self.leg.choice.replace(days=flight.time_days[-1] + self.leg.tail_days)
+        return replace(flight, choice=self.completed(choice, flight.states[-1]))
+
+    def completed(self, choice: Choice, state: Array) -> Choice:
+        """Give a choice the mass and any phase of an arrival in this state of the user's."""
+        mission, choice = self.leg.mission, choice.replace(final_mass_kg=state[MASS])
         if mission.arrival.has_free_phase:
             origin = mission.arrival.track.at(0.0)
             choice = choice.replace(phase_days=_seconds_between(origin, state, mission.mu) / DAY_S)
@@ -235,11 +250,6 @@ def _with_one_more(
     shape = replace(shape, freedoms=ca.vertcat(shape.freedoms, freedom), end=end, cost=cost)
     lower, upper = np.c_[ocp.ends.bounds, [-np.inf, np.inf]]
     return replace(ocp, ends=Ends(shape, bounds=(lower, upper)))
-
-
-def has_moving_target(mission: Mission) -> bool:
-    """Whether the state in which it must arrive depends on the date."""
-    return mission.arrival.track.moves and not mission.arrival.has_free_phase
 
 
 def _frame(leg: Leg) -> Array:

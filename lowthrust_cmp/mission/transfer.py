@@ -140,8 +140,7 @@ class Transfer(Conversion):
         freedoms, leg, timed = self.freedoms, self.leg, self.formulation.timed
         offsets = np.zeros((2, self.system.state_count))
         offsets[0, :7], offsets[1, :MASS] = self.start, self.target(revolutions)
-        if leg.coast_count:
-            offsets[:, :MASS] = self._beyond_coasts(offsets[:, :MASS])
+        offsets[:, :MASS] = self.beyond_coasts(offsets[:, :MASS])
         if timed:
             departure = leg.choice.delay_days / self.units.time_days
             offsets[:, TIME] = departure, departure + leg.choice.days / self.units.time_days
@@ -154,15 +153,6 @@ class Transfer(Conversion):
         more = np.full(shape.freedoms.numel() - len(freedoms.guess), np.inf)
         bounds = np.r_[freedoms.lower, -more], np.r_[freedoms.upper, more]
         return Ends(shape, offsets, bounds, np.r_[np.nan, freedoms.guess[1:], more * np.nan])
-
-    def _beyond_coasts(self, powered: Array) -> Array:
-        """The coordinates of the departure and the arrival, from those of the powered phase."""
-        ends = self.orbits_of(np.array(self.leg.mission.ends(self.leg.choice)))
-        if self.in_elements:
-            gaps = (powered[:, LONGITUDE] - ends[:, LONGITUDE]) / math.tau
-            turns = gaps + np.multiply([LEAD, TAIL], self.leg.coast_turns)
-            ends[:, LONGITUDE] += math.tau * np.round(turns)
-        return ends
 
 
 def _margin_days(leg: Leg) -> tuple[float, float]:

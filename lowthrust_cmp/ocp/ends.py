@@ -76,12 +76,21 @@ class FreedomList:
         ]
         return self._symbols[-1]
 
+    @property
+    def symbols(self) -> ca.SX:
+        """The freedoms so far, in a column."""
+        return ca.vertcat(ca.SX(0, 1), *self._symbols)
+
+    @property
+    def guess(self) -> list[float]:
+        """Where each of them starts."""
+        return [row[0] for row in self._rows]
+
     def within_unit_ball(self, vector: ca.SX, guess: Array) -> ca.SX:
         """The condition, with a slack, that a vector is no longer than 1."""
         return ca.sumsqr(vector) + self.add(1 - guess @ guess, least=0) - 1
 
     def ends(self, start: ca.SX, end: ca.SX, cost: ca.SX) -> Ends:
         """The ends with these expressions, and all the freedoms so far."""
-        guess, least, most = np.transpose(self._rows)
-        shape = EndShape(ca.vertcat(*self._symbols), start, end, cost)
-        return Ends(shape, bounds=(least, most), guess=guess)
+        guess, least, most = np.reshape(self._rows, (-1, 3)).T
+        return Ends(EndShape(self.symbols, start, end, cost), bounds=(least, most), guess=guess)

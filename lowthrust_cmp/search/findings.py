@@ -70,6 +70,13 @@ class Findings:
         return sorted(optimal, key=lambda each: each.flight.objective_value)
 
     @property
+    def best_attempt(self) -> Answer | None:
+        """The best answer, or else the flight that came nearest to arriving."""
+        return self.best or min(
+            self.misses, key=lambda each: each.flight.relative_miss, default=None
+        )
+
+    @property
     def has_what_it_wants(self) -> bool:
         """Whether it has an optimum, or any answer if polishing was not asked for."""
         return bool(self.optima if self.request.polish else self.answers)

@@ -12,15 +12,14 @@ import numpy as np
 
 from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.deadline import OutOfTime, seconds_left
-from lowthrust_cmp.guesses.costate_guess import CostateGuess
-from lowthrust_cmp.guesses.guess import guess_along
-from lowthrust_cmp.methods.polish import Polisher
+from lowthrust_cmp.dynamics.equations import MASS
 from lowthrust_cmp.mission.launches import KM_S_PER_E, Launches
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.results.conclusion import Conclusion, Unpolished
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.search import search
+from lowthrust_cmp.search.steps import steps_of
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.launch import launch_error
 from lowthrust_cmp.verify.transversality import MOST_ERROR
@@ -143,11 +142,7 @@ class LaunchSearch:
 
     def _followed(self, known: _Tried, place: float) -> _Tried | None:
         """By shooting from a known extremal, with its launch scaled to the new speed."""
-        if (
-            known.conclusion is None
-            or math.isinf(known.error)
-            or known.conclusion.leg.problem.is_tour
-        ):
+        if known.conclusion is None or math.isinf(known.error):
             return None
         assert known.conclusion.answer is not None
         flight, leg = known.conclusion.answer.flight, self._leg(place)
@@ -155,14 +150,12 @@ class LaunchSearch:
         # With no launch speed there is none to scale, and only the mass has changed.
         faster = leg.mission.departure.max_excess_km_s / known_km_s if known_km_s else 1.0
         choice = choice.replace(excess_km_s=plain(faster * np.array(choice.excess_km_s)))
-        guess = CostateGuess.of(
-            guess_along(leg.mission, replace(flight.trajectory, choice=choice)), 0.0
-        )
-        polished = Polisher(replace(guess, flight=None), self._stages, borrowed=True).polish()
-        if not polished.converged:
-            return None
-        answer = polished.judged(self._stages).answer.requiring(self._request.revolutions)
-        if answer.verdict.status != "optimal":
+        states = flight.trajectory.states.copy()
+        states[:, MASS] *= leg.problem.start_mass_kg / flight.leg.problem.start_mass_kg
+        start = replace(flight.trajectory, states=states, choice=choice)
+        request = replace(self._request, is_borrowed=True)
+        answer = steps_of(leg.problem).shoot(leg, request, start, self._stages)
+        if answer is None or answer.requiring(request.revolutions).verdict.status != "optimal":
             return None
         return self._noted(
             place, Conclusion(leg, replace(answer, mapped=known.conclusion.answer.mapped))

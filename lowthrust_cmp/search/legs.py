@@ -45,8 +45,6 @@ class LegSearch:
 
     def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
         require_a_route(leg, found.request)
-        if not found.request.auto:
-            found.request.solver.transfer(leg)  # refuses what the method cannot do
         self._leg, self._found, self._stages = leg, found, stages
         self._spirals = SpiralSearch(leg, found, stages)
         self._evidence: Shortfall | Unpowered | TooShort | None = None
@@ -99,7 +97,9 @@ def _by_either_route(
     if spiral_feature(leg.problem):
         return spirals.run()
     policy, turns = found.request.policy, cache(partial(spiral_turns, leg, found.request))
-    many_turns = policy.spiral_first_turns[leg.mission.arrival.has_free_phase]
+    many_turns = policy.spiral_first_turns
+    if leg.mission.arrival.has_free_phase:
+        many_turns = policy.spiral_first_turns_to_an_orbit
     is_spiral = most_turns(leg) > many_turns and turns() > many_turns
     too_short = spirals.run() if is_spiral else None
     # The families may mend an answer that is not exact, and they find the least thrust.
@@ -114,7 +114,7 @@ def _by_either_route(
     lift_off_the_floor(found, stages)
     if found.optima or found.is_too_weak:
         return None
-    if not is_spiral and turns() > min(policy.spiral_first_turns):
+    if not is_spiral and turns() > policy.spiral_first_turns_to_an_orbit:
         too_short = spirals.run()
     return None if found.best else too_short
 

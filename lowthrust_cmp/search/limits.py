@@ -6,7 +6,6 @@ from dataclasses import replace
 from lowthrust_cmp.deadline import OutOfTime, keep_back, seconds_left
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem.schema import Problem
@@ -14,7 +13,7 @@ from lowthrust_cmp.problem.sizes import require_few_encounters
 from lowthrust_cmp.results.conclusion import BelowDryMass, Conclusion, NotFound, Unpolished
 from lowthrust_cmp.search.launch import LaunchSearch
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.search import search
+from lowthrust_cmp.search.search import first_leg, search
 from lowthrust_cmp.stages import Stages
 
 # The share of its propellant that polishing may save a direct answer.
@@ -34,11 +33,7 @@ def search_within_limits(
     require_few_encounters(len(problem.encounters))  # before any of their files is read
 
     def leg_of(posed: Problem) -> Leg:
-        mission = Mission(posed, bodies=bodies)
-        if not posed.is_tour:
-            return usual_leg(mission)
-        mission.ephemerides.check()
-        return whole_leg(mission, mission.usual_choice)
+        return first_leg(Mission(posed, bodies=bodies))
 
     try:
         keep_back(to_verify=min(_SHARE_KEPT_BACK * seconds_left(), _MOST_SECONDS_KEPT_BACK))
@@ -70,7 +65,10 @@ def _launched(
 ) -> Conclusion:
     """The most mass is delivered whatever the dry mass, which then has only to fit."""
     if not request.polish:
-        raise InputError("departure.launcher needs exact costates. Polish, or fix the launch.")
+        raise InputError(
+            "departure.launcher needs polishing, since the best launch is found from the exact "
+            "costates. Polish, or give a mass_kg and a max_excess_speed_km_s."
+        )
     dry_kg, craft = problem.spacecraft.dry_mass_kg, problem.spacecraft.replace(dry_mass_kg=None)
     best = LaunchSearch(problem.replace(spacecraft=craft), leg_of, request, stages).run()
     posed = best.leg.problem

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.method import DirectSolver, Method
+from lowthrust_cmp.methods.refine import Refinement
 from lowthrust_cmp.policy import DEFAULT, SearchPolicy
 from lowthrust_cmp.search.neighbours import Neighbours
+from lowthrust_cmp.verify.arcs import Node
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,17 @@ class Request:
     restart_method: Method | None = None
     policy: SearchPolicy = DEFAULT
     neighbours: Neighbours | None = None
+    # The rest are for a single step. A direct solve may refine its mesh.
+    refinement: Refinement | None = None
+    # Shooting has its coordinates, and the nodes of the solution that it starts from.
+    coordinates: str | None = None
+    nodes: tuple[Node, ...] = ()
+    # A start that is borrowed from another problem's extremal gets less effort.
+    is_borrowed: bool = False
 
     @property
-    def option_of_the_families(self) -> str | None:
-        """An option that the spiral route, with its own methods and meshes, would ignore."""
+    def option_of_a_mesh(self) -> str | None:
+        """An option that asks for a direct solve of the whole flight, which averaging is not."""
         if not self.auto:
             return f"the method {self.solver.name}"
         if self.solver.nodes is not None:

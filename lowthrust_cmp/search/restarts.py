@@ -84,7 +84,8 @@ def _reach(leg: Leg, found: Findings) -> _Reach:
 
 def _job(leg: Leg, request: Request, reach: _Reach) -> Job:
     assert request.restart_method is not None
-    count = request.policy.restarts[leg.mission.has_free_times]
+    policy = request.policy
+    count = policy.restarts_with_free_dates if leg.mission.has_free_times else policy.restarts
     seconds = _SHARE_OF_TIME * seconds_left()
     shared = {
         "problem": leg.problem.model_dump(mode="json"),

@@ -1,14 +1,18 @@
 """Which route a leg takes: the families of transfers by time, or the spiral's by longitude."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guesses.drift import Drift
 from lowthrust_cmp.methods.spiral.starts import guess_from
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.routes import beyond_spirals, require_a_plain_leg, spiral_feature
+from lowthrust_cmp.mission.routes import beyond_spirals, spiral_feature
 from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.spirals import SpiralSearch
@@ -18,15 +22,24 @@ from lowthrust_cmp.verify.checks import FLOOR
 
 def require_a_route(leg: Leg, request: Request) -> None:
     """Refuse by name what neither route can take."""
-    if (option := request.option_of_the_families) is not None:
-        require_a_plain_leg(leg.problem, option, chooses_the_launch=True)
-    if (feature := spiral_feature(leg.problem)) and (obstacle := beyond_spirals(leg)):
+    if (feature := spiral_feature(leg.problem)) is None:
+        if not request.auto:
+            request.solver.transfer(leg)  # refuses what the method cannot do
+    elif obstacle := beyond_spirals(leg):
         raise InputError(f"{feature} cannot go with {obstacle}.")
+    else:
+        request.solver.require_it_can_take(leg.mission)
 
 
 def spiral_turns(leg: Leg, request: Request) -> float:
-    """About how many turns the engine must burn for. It is zero if the spiral route is barred."""
-    if request.option_of_the_families or beyond_spirals(leg):
+    """Return about how many turns the engine must burn for, or 0 if the families must solve it.
+
+    They search free dates and launches far more widely than the spiral route does.
+    """
+    mission = leg.mission
+    start_moves = np.ptp(mission.window_days) > 0 or mission.departure.max_excess_km_s > 0
+    may_move = start_moves or (has_moving_target(mission) and "days" in mission.freedoms)
+    if request.option_of_a_mesh or may_move or leg.coast_count or beyond_spirals(leg):
         return 0.0
     drift = Drift(Spiral(leg, leg.days))
     return drift.turns * min(drift.burning / drift.duration, 1)
@@ -42,11 +55,11 @@ def most_turns(leg: Leg) -> float:
 
 def lift_off_the_floor(found: Findings, stages: Stages) -> None:
     """Hand the flights that only their floor has failed to the spiral route, on their own dates."""
-    if found.request.option_of_the_families:
+    if found.request.option_of_a_mesh:
         return
     low = [each.flight for each in found.misses if each.verdict.failed_check is FLOOR]
     for flight in sorted(low, key=lambda each: each.objective_value):
         is_beaten = found.best and found.best.flight.objective_value <= flight.objective_value
         if not is_beaten and has_elements(flight.leg):
-            guess = guess_from(flight)
+            guess = guess_from(flight.leg.mission, replace(flight.trajectory, costates=None))
             SpiralSearch(guess.spiral.leg, found, stages).run_from(guess)

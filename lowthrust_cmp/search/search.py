@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Protocol
 
 from lowthrust_cmp.deadline import OutOfTime, wrapping_up
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.coasts import usual_leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.conclusion import Conclusion, NotFound, NoTour, Obstacle
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.legs import LegSearch
@@ -26,6 +28,14 @@ class Route(Protocol):
 
     def obstacle(self, is_late: bool) -> Obstacle:
         """Say why there is no answer. A search that `is_late` was ended by the time limit."""
+
+
+def first_leg(mission: Mission) -> Leg:
+    """Return the earliest and longest flight of a mission, from which its search sets out."""
+    if not mission.problem.is_tour:
+        return usual_leg(mission)
+    mission.ephemerides.check()
+    return whole_leg(mission, mission.usual_choice)
 
 
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
@@ -51,7 +61,7 @@ def _without_an_optimum(leg: Leg, found: Findings, obstacle: Obstacle) -> Conclu
     """Report the attempt that came nearest, which is an answer after all if it passes."""
     if not isinstance(obstacle, NotFound | NoTour):
         return Conclusion(leg, obstacle=obstacle)
-    nearest = min(found.misses, key=lambda each: each.flight.relative_miss, default=None)
+    nearest = found.best_attempt
     if nearest is not None and (nearest := nearest.requiring(found.request.revolutions)).solved:
         return Conclusion(leg, nearest)
     return Conclusion(leg, nearest, obstacle)

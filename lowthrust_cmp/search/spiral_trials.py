@@ -8,6 +8,7 @@ from lowthrust_cmp.methods.spiral.descent import levelled
 from lowthrust_cmp.methods.spiral.direct import (
     PATIENT,
     QUICK,
+    WARM,
     SpiralGuess,
     solve_averaged,
     solve_osculating,
@@ -15,6 +16,7 @@ from lowthrust_cmp.methods.spiral.direct import (
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.first_shot import first_extremal
 from lowthrust_cmp.methods.spiral.polish import sharpened
+from lowthrust_cmp.methods.spiral.starts import FLIGHT
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.optima import SAME_COST
 from lowthrust_cmp.stages import Stages
@@ -46,6 +48,8 @@ class SpiralTrials:
             if not start.has_costates:
                 continue
             self.starts.append((start, end))
+            if not self._found.request.polish:
+                break
             if not (found := first_extremal(start, end, self._stages)):
                 continue
             # Newton's method may leap to another optimum, and leave the one here unseen.
@@ -58,25 +62,38 @@ class SpiralTrials:
         """Costates to shoot from, each with its final longitude, the cheapest to come by first."""
         spiral, stages, policy, best = guess.spiral, self._stages, self._policy, self.best
         turns, is_free = spiral.turns_to(longitude), spiral.fixed_longitude is None
+        request = self._found.request
         if best is not None and (best.guess.is_averaged or not guess.has_costates):
             guess = best.guess
         must_phase = not (is_free or math.isclose(longitude, guess.longitude))
         if guess.is_averaged and must_phase and turns > policy.short_spiral_turns:
             guess = guess.improved_by(solve_averaged(guess, longitude, stages))
-        yield guess, longitude
+        is_averaging_enough = request.option_of_a_mesh is None
+        if is_averaging_enough:
+            yield guess, longitude
 
         # A smoother cost forgives a poorer costate.
-        if best is None and guess.is_averaged and spiral.objective.has_burns:
+        if (
+            best is None
+            and guess.is_averaged
+            and spiral.objective.has_burns
+            and is_averaging_enough
+        ):
             for smoothing in policy.smoother_spirals:
                 smoother = solve_averaged(replace(guess, smoothing=smoothing), longitude, stages)
                 yield smoother, longitude
                 guess = guess.improved_by(smoother)
 
-        most_turns, tries = policy.most_meshed_turns, [QUICK, PATIENT]
+        most_turns = policy.most_meshed_turns if is_averaging_enough else math.inf
+        is_warm = guess.method == FLIGHT and guess.path.costates is not None
+        tries = [WARM] * is_warm + [QUICK, PATIENT]
         if best is not None:
-            most_turns, tries = policy.most_meshed_rival[is_free], [QUICK]
+            most_turns = policy.most_meshed_rival_turns
+            if is_free:
+                most_turns = policy.most_meshed_rival_turns_to_an_orbit
+            tries = [QUICK]
         if turns < most_turns:
-            direct = solve_osculating(guess, longitude, is_free, stages, tries)
+            direct = solve_osculating(guess, longitude, request.solver, stages, tries)
             self._found.has_converged |= direct.converged
             yield direct, direct.longitude
 
@@ -86,7 +103,8 @@ class SpiralTrials:
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
         if found.is_sharp or found.guess.turns < self._policy.long_spiral_turns:
             found = levelled(found, self._stages)
-        is_late = found.shooter.days(found.shot) > leg.mission.flight_days[1]
+        days = found.shooter.days(found.shot) + sum(leg.problem.coast_days)
+        is_late = days > leg.mission.flight_days[1]
         if (is_late and leg.problem.finds_flight_time) or any(map(found.is_like, self._extremals)):
             return None
         # Neither less smoothing nor a floor makes a flight cheaper. One that is beaten is kept if

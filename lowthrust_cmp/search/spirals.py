@@ -16,13 +16,13 @@ from lowthrust_cmp.methods.spiral.direct import (
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
 from lowthrust_cmp.methods.spiral.polish import exact
-from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess
+from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess, first_legs
 from lowthrust_cmp.methods.spiral.steering import steered_spiral
 from lowthrust_cmp.methods.spiral.verdict import judge_spiral, keep_time_for_a_verdict
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.spiral import has_moving_target
+from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.results.conclusion import TooShort
 from lowthrust_cmp.search.findings import TABLE_HANDICAP, Findings
 from lowthrust_cmp.search.optima import SAME_COST
@@ -42,10 +42,12 @@ class SpiralSearch:
 
     def run(self) -> TooShort | None:
         """Search from no guess. If the time allowed is too short, say so."""
-        guess = first_guess(self._leg)
-        if guess is not None and not guess.has_costates:
-            guess = self._averaged(guess)
-        if guess is not None:
+        for leg in first_legs(self._leg):
+            guess, self._trials = first_guess(leg), SpiralTrials(self._found, self._stages)
+            if guess is not None and not guess.has_costates:
+                guess = self._averaged(guess)
+            if guess is None:
+                continue
             keep_time_for_a_verdict(guess.turns)
             with self._keeping_the_best():
                 self._walk(guess)
@@ -58,6 +60,11 @@ class SpiralSearch:
         with self._keeping_the_best():
             self._trials.tried(guess, guess.longitude)
             self._finish()
+
+    def finish_from(self, first: SpiralExtremal) -> None:
+        """Make an extremal exact, and judge it."""
+        self._trials.kept(first)
+        self._finish()
 
     def steer(self) -> None:
         """If there is no answer, correct the cheapest direct solutions until one of them arrives.
@@ -79,7 +86,8 @@ class SpiralSearch:
         fixed = None if self._revolutions is None else self._middle(guess)
         is_long = guess.turns > self._policy.long_spiral_turns
         averaged = solve_averaged(guess, fixed, self._stages, [THOROUGH if is_long else QUICK])
-        is_late = averaged.days > self._leg.mission.flight_days[1] * (1 + SAME_COST)
+        longest = self._leg.mission.flight_days[1] - sum(self._leg.problem.coast_days)
+        is_late = averaged.days > longest * (1 + SAME_COST)
         if (is_late or not averaged.converged) and self._too_short:
             return None
         if not averaged.converged:
@@ -100,7 +108,7 @@ class SpiralSearch:
     def _may_end_anywhere(self, guess: SpiralGuess) -> bool:
         return guess.spiral.fixed_longitude is None and self._revolutions is None
 
-    def _is_rippled(self, guess: SpiralGuess) -> bool:
+    def _has_short_period_terms(self, guess: SpiralGuess) -> bool:
         """Whether J2 decides where on its last turn it should end."""
         is_solved = guess.is_averaged and guess.has_costates
         return self._leg.problem.forces.j2 and is_solved and self._may_end_anywhere(guess)
@@ -108,7 +116,7 @@ class SpiralSearch:
     def _middle(self, guess: SpiralGuess) -> float:
         """The likeliest final longitude, of those that are allowed."""
         spiral, count = guess.spiral, self._revolutions
-        if self._is_rippled(guess) and guess.turns > self._policy.short_spiral_turns:
+        if self._has_short_period_terms(guess) and guess.turns > self._policy.short_spiral_turns:
             return best_longitude(guess)
         if spiral.fixed_longitude is None:
             return guess.longitude if count is None else spiral.longitude_after(count + 0.5)
@@ -119,17 +127,21 @@ class SpiralSearch:
 
     def _walk(self, guess: SpiralGuess) -> None:
         """From the likeliest longitude to each side, for as long as that pays."""
-        if self._is_rippled(guess) and self._leg.problem.finds_flight_time and not guess.smoothing:
+        request, is_fastest = self._found.request, self._leg.problem.finds_flight_time
+        may_shoot = is_fastest and not guess.smoothing and request.option_of_a_mesh is None
+        if may_shoot and self._has_short_period_terms(guess):
             found = first_arrival(guess, self._stages)
             if found is not None and self._trials.kept(found):
                 return
         policy, middle = self._policy, self._middle(guess)
         is_free = guess.spiral.fixed_longitude is None
         self._trials.tried(guess, middle)
-        for side in 1, -1:
+        turns = policy.spiral_step_turns if is_free else 1
+        if is_free and guess.turns < policy.most_meshed_rival_turns_to_an_orbit:
+            turns = policy.short_spiral_step_turns
+        for side in (1, -1) if request.polish else ():
             if self._revolutions is None:
-                turns = policy.spiral_steps[guess.turns < policy.most_meshed_rival[True]]
-                self._walk_to_one_side(guess, middle, side * math.tau * (turns if is_free else 1))
+                self._walk_to_one_side(guess, middle, side * math.tau * turns)
             elif is_free and guess.turns < policy.long_spiral_turns:
                 self._trials.tried(guess, middle + side * math.pi * policy.within_a_count)
 
@@ -149,12 +161,17 @@ class SpiralSearch:
                 if is_a_turn_on and guess.turns > policy.short_spiral_turns:
                     longitude, step = last_won, math.copysign(math.tau, step)
                 continue
-            patience = policy.spiral_patience[self._is_thorough] * (1 if trials.best else 2)
+            patience = (
+                policy.thorough_patience_turns if self._is_thorough else policy.patience_turns
+            )
+            patience *= 1 if trials.best else 2
             if round(abs(longitude - last_won) / math.tau, 6) >= patience:
                 return
 
     def _finish(self) -> None:
         """Make the cheapest exact, and then the next if that was not `optimal`."""
+        if not self._found.request.polish:
+            self.steer()
         ranked = self._trials.ranked
         for each in ranked[: self._policy.most_exact_spirals]:
             is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
@@ -204,5 +221,5 @@ class SpiralSearch:
         except NoSpiral:  # a fault of this problem of ours, and not of the user's
             return None
         days = found.best.flight.leg.choice.days if found.best else 0.0
-        margin = self._policy.too_short_margins[not found.optima]
+        margin = self._policy.too_short_margin if found.optima else self._policy.rough_time_margin
         return TooShort(days) if days > margin * problem.flight_days[1] else None

@@ -21,12 +21,10 @@ class Starts:
 
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         self._solver, self._found, self._stages = solver, found, stages
-        self._tour, objective = solver.tour, solver.tour.mission.objective
+        self._tour = solver.tour
         self._model = TourModel(self._tour, solver.formulation)
         self._policy = policy = found.request.policy.tours
-        self._smoothing = max(objective.smoothing, min(objective.most_smoothing, policy.smoothing))
-        if self._tour.problem.spacecraft.sail is not None:  # which has no throttle to smooth
-            self._smoothing = 0.0
+        self._smoothing = self._tour.mission.allowed_smoothing(policy.smoothing)
         # The distinct direct solutions that the search has kept, and the solves for least thrust.
         self.minima: list[TourRun] = []
         self.least_thrusts: list[TourRun] = []

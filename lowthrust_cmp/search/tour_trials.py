@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from lowthrust_cmp.deadline import wrapping_up
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.judge import Judged, at_least_feasible, judge
@@ -67,11 +65,10 @@ class TourTrials:
         stall = run.smoothing if run.wastes_propellant else self._stall_of(run)
         if stall is not None and run.smoother and self._stall_of(run.smoother) is None:
             return
-        if stall == run.smoothing < self._objective.most_smoothing and not run.wastes_propellant:
+        smoothest = self._solver.tour.mission.allowed_smoothing(1.0)
+        if stall == run.smoothing < smoothest and not run.wastes_propellant:
             # A smoother cost forgives poorer costates.
-            smoother = self._solver.solve(
-                run.as_guess, self._objective.most_smoothing, run.fineness
-            )
+            smoother = self._solver.solve(run.as_guess, smoothest, run.fineness)
             if smoother.result.converged and self._stall_of(smoother) is None:
                 return
         for again in range(1, policy.most_finer_meshes + 1):
@@ -134,8 +131,8 @@ class TourTrials:
         assert isinstance(shooter, TourShooter)
         guess = shooter.model.guess_of(path, shooter.phases_days(shot))
         smoothing = self._found.request.policy.smoothing_at_a_saddle
-        smoothing = np.clip(smoothing, self._objective.smoothing, self._objective.most_smoothing)
-        run = self._solver.solve(guess, float(smoothing), self._policy.finer)
+        smoothing = self._solver.tour.mission.allowed_smoothing(smoothing)
+        run = self._solver.solve(guess, smoothing, self._policy.finer)
         if not run.result.converged:
             return None
         self._polisher = polisher = TourPolisher(run, self._stages)

@@ -1,12 +1,12 @@
 """The route of a tour: estimate its families, solve the likely ones, and polish the best."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
-from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.routes import require_a_plain_tour
@@ -26,19 +26,19 @@ class TourSearch:
     def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
         request = found.request
         require_a_plain_tour(leg.problem)
-        if (feature := request.solver.beyond_it(leg.mission)) is not None:
-            raise InputError(f"the method {request.solver.name} cannot take {feature}. Use auto.")
+        request.solver.require_it_can_take(leg.mission)
         self._tour, self._found, self._stages = Tour(leg.mission), found, stages
         self._policy = request.policy.tours
-        self._solver = TourSolver(self._tour, request.solver, stages)
+        self.solver = TourSolver(self._tour, request.solver, stages)
         self._is_thorough = request.restart_method is not None
         starts = SettledStarts if leg.mission.environment.is_chaotic else FannedStarts
-        self._starts = (Starts if self._tour.has_estimates else starts)(self._solver, found, stages)
-        self._trials = TourTrials(self._solver, found, stages)
+        self._starts = (Starts if self._tour.has_estimates else starts)(self.solver, found, stages)
+        self._trials = TourTrials(self.solver, found, stages)
 
     def run(self) -> None:
         """Search, and keep what is found."""
-        for seed in range(self._policy.rounds[self._is_thorough]):
+        policy = self._policy
+        for seed in range(policy.thorough_rounds if self._is_thorough else policy.most_rounds):
             runs = sorted(self._untried_minima(seed), key=lambda each: each.result.cost)
             for run in runs[: self._policy.most_polished]:
                 self._trials.settle(run)
@@ -61,20 +61,25 @@ class TourSearch:
             return not self._is_thorough
         return any(each.flight.objective_value == 0 for each in self._found.optima)
 
+    def minima(self, seed: int) -> Iterator[TourRun]:
+        """Solve a round's families in turn, and yield each direct solution that is new."""
+        known = self._starts.minima
+        for run in self._starts.runs(seed):
+            seconds_left()  # a solver that the clock stopped looks like one that failed
+            if run is None or not (run.result.converged and self._starts.may_count(run)):
+                continue
+            if not any(self._is_same(run, each) for each in known):
+                known.append(run)
+                yield run
+
     def _untried_minima(self, seed: int) -> list[TourRun]:
         """Return a round's new minima.
 
         Until the search has what it wants, each is tried at once instead, so that a time limit
         finds an answer in hand.
         """
-        runs, minima = [], self._starts.minima
-        for run in self._starts.runs(seed):
-            seconds_left()  # a solver that the clock stopped looks like one that failed
-            if run is None or not run.result.converged:
-                continue
-            if any(self._is_same(run, each) for each in minima) or not self._starts.may_count(run):
-                continue
-            minima.append(run)
+        runs = []
+        for run in self.minima(seed):
             if self._found.has_what_it_wants:
                 runs.append(run)
             else:

@@ -84,10 +84,10 @@ class _Response:
 
 
 class Constraint:
-    """A constraint on the flights of a shooter that has one phase. It makes their jumps."""
+    """A constraint on one phase of a shooter's flights. It makes the jumps of their costates."""
 
-    def __init__(self, shooter: Shooter, margin: ca.SX) -> None:
-        self._shooter, self._margin, self._touches = shooter, margin, Touches()
+    def __init__(self, shooter: Shooter, phase: int, margin: ca.SX) -> None:
+        self._shooter, self._phase, self._margin, self._touches = shooter, phase, margin, Touches()
 
     @cached_property
     def _function(self) -> ca.Function:
@@ -105,7 +105,7 @@ class Constraint:
     @touches.setter
     def touches(self, touches: Touches) -> None:
         self._touches = touches
-        self._shooter.propagator.visits = [
+        self._shooter.propagators[self._phase].visits = [
             (time, partial(self._jump, size))
             for time, size in zip(touches.times.tolist(), touches.multipliers, strict=True)
         ]
@@ -119,7 +119,7 @@ class Constraint:
     def heights(self, shot: Shot, effort: Effort) -> Heights:
         """Those of a shot's flight."""
         shooter = self._shooter
-        (flight,) = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)
+        flight = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)[self._phase]
         times, rows = np.unique([each.time for each in flight.log.samples], return_index=True)
         ys = np.array([flight.log.samples[row].y for row in rows])
         values = for_each_row(self._values, ys[:, : shooter.state_count], shooter.parameters)[0]
@@ -170,15 +170,16 @@ class Constraint:
             seen.append(np.c_[y, sensitivity])
             modes.append(mode.copy())
 
-        with shooter.propagator.visiting((time, note) for time in self._touches.times.tolist()):
-            (flight,) = shooter.flights(shot.unknowns, effort.integration)
-            seeds = np.eye(2 * n, flight.sensitivity.shape[1] - 1)
-            start = shooter.phase_starts(shot.unknowns)[0]
-            by_state = shooter.propagator.fly(start, seeds, effort.integration)
-        linear, rows = shooter.assembled(shot.unknowns, [flight]), np.array(seen)
-        own, others = rows[:count, :, 1:], rows[count:, :, 1:]
-        transitions = np.concatenate([others[..., :n], own[..., :n]], axis=2)
-        last = np.c_[by_state.sensitivity[:, :n], flight.sensitivity[:, :n]]
+        phase, propagator = self._phase, shooter.propagators[self._phase]
+        with propagator.visiting((time, note) for time in self._touches.times.tolist()):
+            flights = shooter.flights(shot.unknowns, effort.integration)
+            seeds = np.eye(2 * n, flights[phase].sensitivity.shape[1] - 1)
+            start = shooter.phase_starts(shot.unknowns)[phase]
+            by_state = propagator.fly(start, seeds, effort.integration)
+        linear, rows = shooter.assembled(shot.unknowns, flights), np.array(seen)
+        own, others, columns = rows[:count, :, 1:], rows[count:, :, 1:], propagator.costate_columns
+        transitions = np.concatenate([others[..., :n], own[..., columns]], axis=2)
+        last = np.c_[by_state.sensitivity[:, :n], flights[phase].sensitivity[:, columns]]
 
         values, bends, gradients, jumps, _ = for_each_row(
             self._function, rows[:count, :, 0], shooter.parameters, np.array(modes[:count])
@@ -189,10 +190,10 @@ class Constraint:
         jumps = np.c_[0 * jumps, jumps][..., None]
         seeds = np.linalg.solve(transitions[order], jumps)[..., 0].T
         free, unknowns = ~shooter.held, np.zeros((shooter.size, 2 * count))
-        misses = (linear.by_finals[0] @ last @ seeds)[free]
+        misses = (linear.by_finals[phase] @ last @ seeds)[free]
         unknowns[free] = -np.linalg.lstsq(linear.jacobian[free][:, free], misses)[0]
         direct = np.einsum("ki,kij->kj", gradients, transitions[order, :n]) @ seeds
-        by_unknowns = np.einsum("ki,kij->kj", gradients, shooter.by_unknowns(0, own[order, :n]))
+        by_unknowns = np.einsum("ki,kij->kj", gradients, shooter.by_unknowns(phase, own[order, :n]))
         slopes = direct * (order[:, None] > order) + by_unknowns @ unknowns
         return _Response(values.T.ravel(), slopes, unknowns, bends.ravel())
 

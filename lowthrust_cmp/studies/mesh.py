@@ -5,10 +5,10 @@ from itertools import product
 
 from lowthrust_cmp.methods.convex import Convex, closed_loop_solver
 from lowthrust_cmp.methods.refine import Refinement
-from lowthrust_cmp.methods.steps import solve_once
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
+from lowthrust_cmp.search.steps import solve_once
 from lowthrust_cmp.studies import published
 from lowthrust_cmp.studies.study import OURS, PUBLISHED, Folder, Study, concluded
 from lowthrust_cmp.transcriptions.convex.paper import CLOSED_LOOP

@@ -3,11 +3,11 @@
 from typing import Any
 
 from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
-from lowthrust_cmp.methods.steps import solve_direct
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.search.solve import solve
+from lowthrust_cmp.search.steps import solve_direct
 
 _EXAMPLES = "earth-mars", "earth-venus", "sel2-sg344"
 _NODES = 100

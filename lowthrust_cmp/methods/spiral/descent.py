@@ -15,7 +15,7 @@ from lowthrust_cmp.methods.spiral.extremal import (
     shot_near,
 )
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE
+from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE
 from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Effort, Shot
@@ -58,21 +58,22 @@ def _on_the_edge(found: SpiralExtremal, effort: Effort, stages: Stages) -> Spira
     """The cost has a kink where the flight would end in the shadow, and a descent may be at it."""
     before, shot, spiral = found.shooter, found.shot, found.guess.spiral
     is_free = spiral.fixed_longitude is None and before.has_plain_ends
-    if not (spiral.has_shadow and is_free):
+    if not (spiral.has_shadow and is_free) or spiral.leg.tail_days:
         return None
     if abs(spiral.light_at(last := before.last_state(shot))) > _NEAR_THE_EDGE:
         return None
     # Newton's method needs a flight that ends in the light.
-    unknowns, at = np.r_[shot.unknowns, 0], before.freedoms.start + FINAL_LONGITUDE
+    at, extra = before.freedoms.start + FINAL_LONGITUDE, before.freedoms.stop
+    unknowns = np.insert(shot.unknowns, extra, 0)
     unknowns[at] -= 2 * max(-spiral.light_at(last), 0)
     pin = partial(spiral.ending_on_the_edge, last=last)
     shooter = SpiralShooter(spiral, found.longitude, found.smoothing, before.grazing, pin)
-    shooter.held[:-1], shooter.held[at] = before.held, False
+    shooter.held[:], shooter.held[at] = np.insert(before.held, extra, False), False
     with stages.run("shoot") as stage:
         pinned = shooter.solve(unknowns, replace(effort, iterations=BRIEF.iterations))
         stage.iterations, stage.note = pinned.iterations, f"{pinned.progress}, to the shadow's edge"
     is_lower = pinned.converged and pinned.cost < shot.cost * (1 + ROUGH.residual)
-    if is_lower and pinned.unknowns[-1] > 0:  # the edge's multiplier
+    if is_lower and pinned.unknowns[extra] > 0:  # the edge's multiplier
         return replace(found, shooter=shooter, shot=pinned)
     return None
 

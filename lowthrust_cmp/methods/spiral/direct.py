@@ -9,17 +9,20 @@ import numpy as np
 from lowthrust_cmp.dynamics.averaging import LONGITUDES
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, TIME
 from lowthrust_cmp.mapping.to_costates import mapped_path
+from lowthrust_cmp.methods.collocation import solve_warm
+from lowthrust_cmp.methods.method import DirectSolver
 from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.parts import AVERAGED_METHOD
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
+from lowthrust_cmp.transcriptions.result import DirectResult
 
-# What a stage and `mapped.method` call them.
-AVERAGED, OSCULATING = AVERAGED_METHOD, "hs"
 # The averaging, or the mesh, errs by more than these tolerances leave. A burn's edge that moves
 # from one longitude to the next keeps IPOPT busy long after the cost has settled.
 _OPTIONS = {
@@ -34,11 +37,13 @@ Options = dict[str, object]
 # IPOPT mostly converges in 30 iterations. Where it does not, a steadier barrier often helps.
 QUICK: Options = {"max_iter": 45}
 PATIENT: Options = {"max_iter": 120, "mu_strategy": "monotone"}
+# A start from the multipliers that the guess's costates map to.
+WARM: Options = {}
 # Where shooting costs far more, so that it must not set out from a plateau.
 THOROUGH: Options = {"max_iter": 120, "acceptable_obj_change_tol": 1e-7}
-# Hermite–Simpson intervals: for the whole of an averaged flight, and for each turn of another.
-_AVERAGED_INTERVALS, _INTERVALS_PER_TURN = 12, 12
-# Less than so many turns get as many intervals all the same.
+# The Hermite–Simpson intervals of an averaged flight, and the nodes for each turn of another.
+_AVERAGED_INTERVALS, _NODES_PER_TURN = 12, 12
+# Less than so many turns get as many nodes all the same.
 _LEAST_TURNS = 3
 
 
@@ -55,6 +60,12 @@ class SpiralGuess:
     method: str
     # Whether that method reached an optimum.
     converged: bool = False
+    # The direct solve, if that is what made it.
+    result: DirectResult | None = None
+
+    def in_user_terms(self, path: Path) -> Trajectory:
+        """Return a path on its mesh as a flight."""
+        return self.spiral.flown(path)
 
     def improved_by(self, solved: "SpiralGuess") -> "SpiralGuess":
         """A solve from it if that converged, and else itself."""
@@ -99,16 +110,23 @@ def solve_averaged(
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
-    return _solved(AVERAGED, ocp, grid, guess, tries, stages)
+    return _solved(AVERAGED_METHOD, ocp, grid, guess, tries, stages)
 
 
 def solve_osculating(
-    guess: SpiralGuess, longitude: float, is_free: bool, stages: Stages, tries: Sequence[Options]
+    guess: SpiralGuess,
+    longitude: float,
+    solver: DirectSolver,
+    stages: Stages,
+    tries: Sequence[Options],
 ) -> SpiralGuess:
-    """From any guess, stretched to this final longitude. It may move if it `is_free`."""
-    spiral = guess.spiral
-    intervals = math.ceil(_INTERVALS_PER_TURN * max(spiral.turns_to(longitude), _LEAST_TURNS))
-    grid = lay_grid(lobatto, Mesh.uniform(intervals, 3))
+    """Solve on a mesh over every turn, from any guess that is stretched to this final longitude.
+
+    That longitude then moves, unless the arrival fixes it. The solver lays the mesh.
+    """
+    spiral, is_free = guess.spiral, guess.spiral.fixed_longitude is None
+    turns = max(spiral.turns_to(longitude), _LEAST_TURNS)
+    grid = solver.grid(solver.nodes or min(1 + math.ceil(_NODES_PER_TURN * turns), MAX_NODES))
     path = spiral.stretched(guess.path, longitude).at(grid.times)
     if guess.is_averaged:
         angles = path.states[:, LONGITUDE] * spiral.radians
@@ -116,7 +134,7 @@ def solve_osculating(
         by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
     ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
-    return _solved(OSCULATING, ocp, grid, replace(guess, path=path), tries, stages)
+    return _solved(solver.name, ocp, grid, replace(guess, path=path), tries, stages)
 
 
 def _solved(
@@ -129,12 +147,15 @@ def _solved(
 ) -> SpiralGuess:
     spiral, smoothing = guess.spiral, guess.smoothing
     ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
+    ocp = replace(ocp, ends=ends)
     for options in tries:
         with stages.run(method) as stage:
-            result = solve_nlp(
-                replace(ocp, ends=ends), grid, guess.path, options=_OPTIONS | options
-            )
-            solved = SpiralGuess(spiral, mapped_path(result), smoothing, method, result.converged)
+            if options is WARM:
+                result = solve_warm(ocp, grid, guess.path, _OPTIONS)
+            else:
+                result = solve_nlp(ocp, grid, guess.path, options=_OPTIONS | options)
+            path = mapped_path(result)
+            solved = SpiralGuess(spiral, path, smoothing, method, result.converged, result)
             cost_name, stage.iterations = spiral.objective.name_at(smoothing), result.iterations
             stage.note = f"{solved.turns:.2f} turns, {cost_name}: {result.message}"
         if result.converged:

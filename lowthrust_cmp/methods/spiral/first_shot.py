@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import product
 
 from lowthrust_cmp.methods.polishing import from_the_smooth_engine
-from lowthrust_cmp.methods.spiral.direct import OSCULATING, SpiralGuess
+from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.methods.spiral.extremal import (
     CHEAP_TURNS,
     GRAZINGS,
@@ -13,7 +13,8 @@ from lowthrust_cmp.methods.spiral.extremal import (
     may_free,
 )
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, Spiral
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH
 from lowthrust_cmp.stages import Stages
 
@@ -40,7 +41,7 @@ def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> Spir
     unknowns = shooter.start_from(guess.path, has_nodes=False)
     if real := from_the_smooth_engine(shooter, unknowns, effort, stages):
         return SpiralExtremal(shooter, real, guess.smoothing, guess, real)
-    if guess.method != OSCULATING:
+    if guess.is_averaged or guess.result is None:
         return None
     found = aimed(min(tries, key=lambda each: each.shot.residuals[-1]), ROUGH, stages)
     return found if found.shot.converged else None

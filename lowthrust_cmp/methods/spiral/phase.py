@@ -18,7 +18,7 @@ from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.methods.spiral.extremal import GRAZINGS, SpiralExtremal
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, SPANS
+from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE, SPANS
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Shot
 from lowthrust_cmp.stages import Stages
 
@@ -59,7 +59,9 @@ def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | Non
         )
         plain, shot = surplus.plain, surplus.shot
         plain.held[:] = False
-        shot = plain.solve(shot.unknowns[:-1], ROUGH) if is_level else shot
+        shot = (
+            plain.solve(np.delete(shot.unknowns, plain.freedoms.stop), ROUGH) if is_level else shot
+        )
         stage.iterations = surplus.iterations + shot.iterations
         stage.note = (
             f"{shot.progress}, by way of a surplus" if is_level else "no end to the surplus"
@@ -75,7 +77,8 @@ class _Surplus:
         priced = partial(averaged.spiral.with_a_surplus, costate=averaged.path.known_costates[-1])
         self.plain, self._shooter = SpiralShooter(*given), SpiralShooter(*given, priced)
         self._shooter.held[self.plain.freedoms][FINAL_LONGITUDE] = True
-        unknowns = np.r_[self.plain.start_from(averaged.path, has_nodes=False), 0]
+        unknowns = self.plain.start_from(averaged.path, has_nodes=False)
+        unknowns = np.insert(unknowns, self.plain.freedoms.stop, 0)
         self.shot, self._per_radian = Shot(unknowns, math.inf, [math.inf], False), per_radian
         self.iterations = 0
 
@@ -93,7 +96,10 @@ class _Surplus:
         """Move to the first longitude with no surplus, by this ripple, and say if that settled."""
         reach = np.ptp(ripple) / self._per_radian + 1
         for _ in range(_MOST_MOVES):
-            surplus, longitude = self.shot.unknowns[-1], self.plain.longitude(self.shot)
+            surplus, longitude = (
+                self.shot.unknowns[self.plain.freedoms.stop],
+                self.plain.longitude(self.shot),
+            )
             moves = np.arange(-reach, reach, _SETTLED / 2) - surplus / self._per_radian
             ripples = np.interp(longitude + np.r_[0, moves], _ANGLES, ripple, period=math.tau)
             move = moves[np.argmax(surplus + self._per_radian * moves >= ripples[1:] - ripples[0])]
@@ -106,7 +112,9 @@ class _Surplus:
         longitudes, costs = [], []
         for _ in range(_SHOTS_IN_A_TURN):
             longitudes.append(self.plain.longitude(self.shot))
-            costs.append(self._per_radian * longitudes[-1] - self.shot.unknowns[-1])
+            costs.append(
+                self._per_radian * longitudes[-1] - self.shot.unknowns[self.plain.freedoms.stop]
+            )
             self.moved_by(math.tau / _SHOTS_IN_A_TURN)
         return np.interp(_ANGLES, longitudes, costs, period=math.tau)
 

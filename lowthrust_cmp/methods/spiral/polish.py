@@ -16,7 +16,7 @@ from lowthrust_cmp.methods.spiral.extremal import (
     shot_near,
 )
 from lowthrust_cmp.methods.spiral.floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE
+from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.stages import Stages
 

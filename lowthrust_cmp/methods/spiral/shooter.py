@@ -13,7 +13,8 @@ from lowthrust_cmp.dynamics.height import height
 from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
 from lowthrust_cmp.methods.leg_shooter import NEAR_DRY_MASS
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.spiral import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS, Spiral
+from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.shooting.aiming import aimed
@@ -68,7 +69,8 @@ class SpiralShooter(MissionShooter):
         self.grazing = grazing
         # How many steps of a descent from an exact shot have gained or lost an eclipse.
         self.grazes = 0
-        self.floor = Constraint(self, height(spiral.system))
+        self._powered = ocp.phase_at(0)
+        self.floor = Constraint(self, self._powered, height(spiral.system))
 
     @property
     def grazing(self) -> float:
@@ -91,6 +93,8 @@ class SpiralShooter(MissionShooter):
         samples: int = 0,
     ) -> Arrival:
         """Fly the spiral from this y, with finer steps than a `Shooter` takes."""
+        if phase != self._powered:
+            return super().flight(phase, start, seeds, _FINER * tolerance, planned, nodes, samples)
         steps = (_ROUGH_STEPS + _EXTRA_STEPS / (self.turns + 1)) * (
             ROUGH.integration / tolerance
         ) ** (1 / 8)
@@ -128,10 +132,11 @@ class SpiralShooter(MissionShooter):
             guess, costates=guess.known_costates * (np.arange(self.state_count) != SPAN)
         )
         freedoms = spiral.freedoms_at(guess.states[-1], spiral.radians)
+        guess, freedoms = spiral.outer.with_coasts(guess, freedoms)
         freedoms = np.clip(freedoms, *self.ocp.ends.bounds)
 
         held, least_mass = self.held[self.freedoms], self.bounds[0][self.freedoms][FINAL_MASS]
-        held[:], held[FINAL_TIME] = spiral.are_angles, not spiral.problem.finds_flight_time
+        held[:], held[FINAL_TIME] = spiral.are_held, not spiral.problem.finds_flight_time
         if freedoms[FINAL_MASS] < least_mass + NEAR_DRY_MASS * (1 - freedoms[FINAL_MASS]):
             held[FINAL_MASS], freedoms[FINAL_MASS] = True, least_mass
         if has_nodes:
@@ -140,9 +145,13 @@ class SpiralShooter(MissionShooter):
         return self.unknowns_along(guess, freedoms)
 
     def aimed(self, shot: Shot, effort: Effort) -> Shot:
-        """A flight near this one that arrives. Its H is zero, or it would be another in time."""
-        rows = np.arange(self.size) < self.state_count
-        rows[self.freedoms][SPANS] = True
+        """Return a flight near this one that arrives.
+
+        It keeps H = 0, so that the verifier, which integrates in time, flies the same path.
+        """
+        rows = np.ones(self.size, bool)
+        rows[self.freedoms] = False
+        rows[self.freedoms][SPANS] = rows[self._outer][: len(self.ocp.links)] = True
         return self._if_forward(aimed(self, shot.unknowns, rows, effort))
 
     def longitude(self, shot: Shot) -> float:
@@ -150,9 +159,15 @@ class SpiralShooter(MissionShooter):
         return float(shot.unknowns[self.freedoms][FINAL_LONGITUDE])
 
     def days(self, shot: Shot) -> float:
-        """The time that a shot takes."""
+        """Return the time that a shot takes between its forced coasts."""
         time = shot.unknowns[self.freedoms][FINAL_TIME] - self.model.start[TIME]
         return float(time * self.model.units.time_days)
+
+    @property
+    def _outer(self) -> slice:
+        """Where among the unknowns the freedoms of the model's outer ends are."""
+        last = self.freedoms.start + len(self.model.are_held)
+        return slice(last - len(self.model.outer.are_held), last)
 
     def event_times(self, shot: Shot) -> Array:
         """Return the τ at which a shot crosses the shadow's edge, or a step of its engine."""
@@ -172,19 +187,17 @@ class SpiralShooter(MissionShooter):
         return self.ocp.ends.states(shot.unknowns[self.freedoms])[1]
 
     def choice(self, shot: Shot) -> Choice:
-        """The flight time that a shot has, and its phase on an orbit."""
-        last = self.last_state(shot)[None]
-        days, states, _ = self.model.as_flown(last, 0 * last)
-        return self.model.choice_at(float(days[0]), states[0])
+        """Return the dates and the launch that a shot has, and its phase on an orbit."""
+        time, last = shot.unknowns[self.freedoms][FINAL_TIME], self.last_state(shot)
+        choice = self.model.outer.choice_at(time, shot.unknowns[self._outer])
+        return self.model.completed(choice, self.model.in_user_terms(last, 0 * last)[0])
 
     def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
         """Yield the extremal as its nodes, since no costate flies so many turns by itself."""
         if self.days(found.shot) > 0:
-            nodes = self._nodes(found.shot)
-            yield (
-                self.choice(found.shot),
-                Costates(nodes[0].costate, nodes, found.steering_smoothing),
-            )
+            first = np.split(self.phase_starts(found.shot.unknowns)[0], 2)
+            initial, nodes = plain(self.model.in_user_terms(*first)[1]), self._nodes(found.shot)
+            yield self.choice(found.shot), Costates(initial, nodes, found.steering_smoothing)
 
     def flat_slope(self, shot: Shot, residual: float) -> float:
         """Return the slope by the final longitude or a target's angle that counts as zero."""
@@ -218,10 +231,9 @@ class SpiralShooter(MissionShooter):
         times = np.unique(np.r_[times, self.floor.touches.times, self.node_times])
         with self.propagator.visiting((time, note) for time in times.tolist()):
             self.flights(shot.unknowns, EXACT.integration)
-        states, costates, is_on = np.split(np.array(rows), [self.state_count, -1], axis=1)
-        return tuple(
-            Node(float(days), plain(state), plain(costate), bool(on), is_switch=False)
-            for days, state, costate, (on,) in zip(
-                *self.model.as_flown(states, costates), is_on, strict=True
-            )
-        )
+        departure, nodes = self.phase_starts(shot.unknowns)[0, TIME], []
+        for row in rows:
+            state, costate = map(plain, self.model.in_user_terms(*np.split(row[:-1], 2)))
+            days = float((row[TIME] - departure) * self.model.units.time_days)
+            nodes.append(Node(days, state, costate, bool(row[-1]), is_switch=False))
+        return tuple(nodes)

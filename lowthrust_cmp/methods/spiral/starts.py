@@ -1,23 +1,32 @@
 """Where a spiral's solve sets out from: no guess at all, or a flight that another route found."""
 
-from dataclasses import replace
+import math
 
-from lowthrust_cmp.dynamics.equations import LONGITUDE, TIME
+import numpy as np
+
+from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.dynamics.equations import TIME
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.guesses.climb import climb
 from lowthrust_cmp.guesses.drift import Drift
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
+from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.reachability import ends_share_an_orbit
 from lowthrust_cmp.mission.spiral import Spiral
+from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
-from lowthrust_cmp.verify.flight import Flight
 
+# The method of a guess that is another flight.
+FLIGHT = "flight"
 # Sharp enough to find the best number of turns, and mostly smooth enough to start the shooting.
 _SMOOTHING_OF_BURNS = 0.04
 # A straight line in the elements may take this many times the turns of the optimum.
 _OVERSTATED = 1.1
+# The cost has a minimum in each orbit of a window, and its trend over the window is slow.
+_FIRST_DATES = 3
 
 
 class NoSpiral(InputError):
@@ -47,13 +56,30 @@ def first_guess(leg: Leg) -> SpiralGuess | None:
     return SpiralGuess(spiral, drift.path(), _first_smoothing(leg), "drift")
 
 
-def guess_from(flight: Flight) -> SpiralGuess:
-    """The same flight as a guess, between its own ends."""
-    leg = powered_leg(flight.leg.mission, flight.leg.choice)
+def guess_from(mission: Mission, flight: Trajectory) -> SpiralGuess:
+    """Return a flight as a guess on its own dates, with its costates if it has any."""
+    choice = flight.choice or Choice(0.0, float(flight.time_days[-1]))
+    leg = powered_leg(mission, mission.allowed(choice))
     spiral = Spiral(leg, leg.days)
-    path = spiral.to_path(replace(flight.trajectory, costates=None))
-    path.states[:, LONGITUDE] /= spiral.radians
-    return SpiralGuess(spiral, path, _first_smoothing(leg), "flight")
+    return SpiralGuess(spiral, spiral.to_path(flight), _first_smoothing(leg), FLIGHT)
+
+
+def first_legs(leg: Leg) -> list[Leg]:
+    """Return the dates and launches that a search sets out from, and then moves downhill.
+
+    They are a window's two ends and its middle. A launch is along the velocity for a climb, and
+    against it for a descent.
+    """
+    mission, legs = leg.mission, []
+    if not mission.freedoms.keys() & {"delay_days", "excess_km_s"}:
+        return [leg]
+    sign = math.copysign(1, mission.periods_days[1] - mission.periods_days[0])
+    for day in np.unique(np.linspace(*mission.window_days, _FIRST_DATES)).tolist():
+        velocity = mission.departure.track.at(day)[3:]
+        excess = sign * mission.departure.max_excess_km_s * velocity / np.linalg.norm(velocity)
+        choice = leg.choice.replace(delay_days=day, excess_km_s=plain(excess))
+        legs.append(powered_leg(mission, mission.allowed(choice)))
+    return legs
 
 
 def _first_smoothing(leg: Leg) -> float:

@@ -1,6 +1,7 @@
 """A spiral's direct solution as a flight that arrives, where shooting finds no extremal near it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,4 +32,8 @@ def steered_spiral(guess: SpiralGuess, longitude: float, stages: Stages) -> Answ
         stage.iterations, stage.note = shot.iterations, shot.progress
     flight = SpiralExtremal(shooter, shot, guess.smoothing, guess, shot, is_steered=True)
     judged = judge(flight, stages)
-    return None if judged is None else judged.answer
+    return (
+        None
+        if judged is None
+        else replace(judged.answer, direct_run=None if guess.is_averaged else guess)
+    )

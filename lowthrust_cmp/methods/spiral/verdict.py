@@ -7,7 +7,6 @@ from lowthrust_cmp.arrays import plain
 from lowthrust_cmp.deadline import keep_back
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
 from lowthrust_cmp.methods.judge import Judged, at_least_feasible, judge
-from lowthrust_cmp.methods.spiral.direct import AVERAGED, OSCULATING
 from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
 from lowthrust_cmp.results.conclusion import Unpolished
 from lowthrust_cmp.results.parts import MappedCostates
@@ -45,15 +44,14 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Judged | None:
 def _mapped(found: SpiralExtremal, flight: Flight) -> MappedCostates | None:
     """An averaged flight has no phase, so its multipliers are put where the real one is."""
     guess, first = found.guess, found.first_shot
-    if guess.method not in (AVERAGED, OSCULATING) or not flight.is_complete:
+    if guess.result is None or not flight.is_complete:
         return None
     multipliers, spiral = guess.path.known_costates, guess.spiral
-    days = spiral.as_flown(guess.path.states, multipliers)[0].clip(0, flight.leg.days)
+    days = spiral.days_along(guess.path).clip(0, flight.leg.days)
     costates = spiral.costates_at(flight.state_at(days), multipliers)
     slow = [*range(LONGITUDE), MASS]
-    error = math.dist(multipliers[0, slow], first.unknowns[slow]) / math.hypot(
-        *first.unknowns[slow]
-    )
+    exact = first.unknowns[slow]
+    error = math.dist(multipliers[0, slow], exact) / math.hypot(*exact)
     return MappedCostates(
         guess.method,
         guess.smoothing,

@@ -15,6 +15,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME
 from lowthrust_cmp.mapping.to_costates import link_multipliers, mapped_path
+from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.judge import judge
 from lowthrust_cmp.methods.polishing import continued, corrected, from_the_smooth_engine
@@ -25,7 +26,9 @@ from lowthrust_cmp.methods.tour.shooter import (
     USUAL_WEIGHT,
     TourShooter,
 )
-from lowthrust_cmp.mission.trajectory import known_costates
+from lowthrust_cmp.mission.tour.tour import Tour
+from lowthrust_cmp.mission.tour.transfer import TourModel, TourTransfer
+from lowthrust_cmp.mission.trajectory import Trajectory, known_costates
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.parts import MappedCostates
 from lowthrust_cmp.shooting.anchored import USUAL_SOFTNESS
@@ -50,6 +53,8 @@ _MOST_FAILED_DESCENTS = 2
 # The greater softness is for a coast that returns to its body after whole turns. Every orbit of
 # that period does, so the conditions of the encounter are dependent and their multipliers are open.
 _FIRST_SHOTS = (0, USUAL_SOFTNESS), (0, 1e-5), (8, USUAL_SOFTNESS)
+# A flight does not say which cost its costates are for, so these smoothings are tried in turn.
+_SMOOTHINGS_OF_A_FLIGHT = 0.0, 0.01, 0.1
 _FINAL = replace(EXACT, iterations=CORRECTOR_OF_A_TOUR.iterations, least_damping=0.05)
 
 
@@ -71,6 +76,18 @@ def first_extremal(
     shooter.softness = USUAL_SOFTNESS
     real = from_the_smooth_engine(shooter, start(), ROUGH, stages)
     return None if real is None else Extremal(shooter, real, smoothing)
+
+
+def extremal_near(tour: Tour, flight: Trajectory, stages: Stages) -> Extremal | None:
+    """Take all four steps from a flight's costates, which may be those of a smoother cost."""
+    formulation = HermiteSimpson().solver().formulation(tour.coordinates)
+    guess = TourModel(tour, formulation).guess_along(flight)
+    transfer = TourTransfer(tour, formulation, guess)
+    for smoothing in dict.fromkeys(map(tour.mission.allowed_smoothing, _SMOOTHINGS_OF_A_FLIGHT)):
+        shooter = TourShooter(transfer, transfer.guessed_edges, guess.phases_days, smoothing)
+        if first := first_extremal(shooter, shooter.along_its_guess, smoothing, stages):
+            return finished(first, stages)
+    return None
 
 
 class TourPolisher:

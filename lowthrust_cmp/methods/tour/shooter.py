@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from lowthrust_cmp.mission.tour.posing import FIRST_TIE_WEIGHT, Reach
 from lowthrust_cmp.mission.tour.transfer import PosedTour, TourTransfer
 from lowthrust_cmp.shooting.anchored import AnchoredShooter
 from lowthrust_cmp.shooting.continuation import Pace
-from lowthrust_cmp.shooting.flights import Arrival, engine_switches
+from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, engine_switches
 from lowthrust_cmp.shooting.second_order import second_order
 from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shot
 from lowthrust_cmp.verify.arcs import Node
@@ -71,6 +72,14 @@ class TourShooter(AnchoredShooter, MissionShooter):
         for phase in (each for each in self.ocp.phases if not each.coast):
             arcs = math.ceil(per_turn * (phase.last - phase.first) / math.tau)
             self.node_times += np.linspace(phase.first, phase.last, arcs + 1)[1:-1].tolist()
+
+    def along_its_guess(self) -> Array:
+        """Return the unknowns of its model's guess, which must have costates, and anchor there."""
+        unknowns = self.unknowns_along(self.model.guess)
+        self.anchor = unknowns[self.freedoms]
+        with suppress(FlightBrokeOff):
+            return self.with_fitted_multipliers(unknowns)
+        return unknowns
 
     def smooth(self, smoothing: float) -> None:
         """Give it the cost of this smoothing, and the tie-breaking cost that goes with that."""

@@ -1,7 +1,7 @@
 """A body's state as an expression of the date, so that a solver can move an encounter."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.dynamics.coordinates import equinoctial
+from lowthrust_cmp.dynamics.environments import TwoBodies
 from lowthrust_cmp.dynamics.equations import LONGITUDE
 from lowthrust_cmp.problem.tracks import Track
 from lowthrust_cmp.problem.units import Units
@@ -18,6 +19,8 @@ from lowthrust_cmp.problem.units import Units
 _TERMS = 64
 # A series whose last terms are not small, as at a comet's perihelion, gets a shorter span.
 _TAIL, _MOST_HALVINGS = 4, 6
+# A track that is fitted in pieces has up to so many on each side of the first, to this tolerance.
+_PIECES, _ROUNDING = 4, 1e-12
 _NODES = np.cos(math.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
 
@@ -69,6 +72,30 @@ def fitted_track(
     orbit[LONGITUDE] += np.ptp(rows[:, LONGITUDE]) / 2 * (argument - inside)
     vectors = ca.reshape(equinoctial.to_cartesian(orbit, ca.SX(1)), 3, 2)
     return Fitted(ca.vec(ca.DM(axes @ plane.T) @ vectors), orbit[LONGITUDE] - at_own, (first, last))
+
+
+def fitted_in_pieces(track: Track, days: Array, time: ca.SX, units: Units, axes: Array) -> Fitted:
+    """Fit a track to rounding, with a series for each piece on either side of the middle day.
+
+    It covers the three `days` as far as `_PIECES` reach, which is a few orbits.
+    """
+    fit = partial(fitted_track, track, units=units, axes=axes, tolerance=_ROUNDING)
+    argument, (earliest, own, latest) = ca.SX.sym("time"), days
+    length = TwoBodies(units.length_km * units.speed_km_s**2).period_days(track.at(own)) / 2
+    middle = fit(np.clip(own + length * np.array([-1, 0, 1]), earliest, latest), argument)
+    column, reached = ca.vertcat(middle.state, middle.angle), list(middle.days)
+    for side, sign in enumerate((-1, 1)):
+        for _ in range(_PIECES):
+            if sign * (edge := reached[side]) >= sign * (far := (earliest, latest)[side]):
+                break
+            far = sign * min(sign * far, sign * edge + 2 * length)
+            piece = fit(np.array([min(edge, far), edge, max(edge, far)]), argument)
+            before = ca.evalf(ca.substitute(column[-1], argument, edge / units.time_days))
+            is_beyond = sign * (argument - edge / units.time_days) > 0
+            column = ca.if_else(is_beyond, ca.vertcat(piece.state, before + piece.angle), column)
+            reached[side] = piece.days[side]
+    column = ca.substitute(column, argument, time)
+    return Fitted(column[:-1], column[-1], (max(reached[0], earliest), min(reached[1], latest)))
 
 
 def _clenshaw(series: Array, argument: ca.SX) -> ca.SX:

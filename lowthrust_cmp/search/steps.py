@@ -3,33 +3,49 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError, require_count
-from lowthrust_cmp.guesses.costate_guess import CostateGuess
-from lowthrust_cmp.guesses.families import Family
-from lowthrust_cmp.guesses.guess import guess_along
-from lowthrust_cmp.guesses.ranking import rank
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
-from lowthrust_cmp.methods.direct import first_guess, run_direct, run_smooth, run_warm
-from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS, DirectSolver, Method
-from lowthrust_cmp.methods.polish import Polisher
-from lowthrust_cmp.methods.refine import Refinement, refine
-from lowthrust_cmp.methods.tables import fly_direct
-from lowthrust_cmp.mission.coasts import leg_of
+from lowthrust_cmp.methods.method import DirectSolver, Method
+from lowthrust_cmp.methods.refine import Refinement
 from lowthrust_cmp.mission.leg import Leg, whole_leg
-from lowthrust_cmp.mission.routes import require_a_plain_leg
+from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.routes import special_feature, spiral_feature
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.problem.schema import Problem, require_problem
-from lowthrust_cmp.problem.sizes import MAX_NODES
-from lowthrust_cmp.results.conclusion import Conclusion, ShootingMissed
+from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, ShootingMissed
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.solution import Solution, direct_run_of
+from lowthrust_cmp.search import leg_steps, spiral_steps, tour_steps
+from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.search import first_leg
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.legs import fly_costate
+
+
+class Steps(Protocol):
+    """The two steps for one way of posing a mission. Each gives None if it finds no flight."""
+
+    def direct(
+        self, leg: Leg, request: Request, start: Trajectory | None, stages: Stages
+    ) -> Answer | None:
+        """Solve by the request's method, and fly that control."""
+
+    def shoot(
+        self, leg: Leg, request: Request, flight: Trajectory, stages: Stages
+    ) -> Answer | None:
+        """Shoot from a flight's costates, and judge the extremal."""
+
+
+def steps_of(problem: Problem) -> Steps:
+    """Return the steps that can pose this problem."""
+    if problem.is_tour:
+        return tour_steps
+    return spiral_steps if spiral_feature(problem) else leg_steps
 
 
 def solve_direct(
@@ -47,7 +63,7 @@ def solve_direct(
     `warm_start`. A cold start takes the likeliest count unless `revolutions` gives one.
     """
     require_problem(problem)
-    require_a_plain_leg(problem, "solve_direct")
+    _require_no_launcher(problem, "solve_direct")
     if not isinstance(method, Method):
         raise InputError(f"method: got {method!r}. Use an object such as Radau(nodes=120).")
     if not isinstance(refinement, Refinement | None):
@@ -72,23 +88,13 @@ def solve_once(
     refinement: Refinement | None = None,
 ) -> Solution:
     """`solve_direct` with its arguments checked. A `start` that has costates is a warm one."""
-    stages, leg = Stages(), leg_of(problem)
-    if start is None:
-        guess = first_guess(_likeliest(rank(leg, revolutions, stages)), solver)
-    else:
-        guess = guess_along(leg.mission, start)
-    nodes = solver.nodes or min(UNPOLISHED_FINENESS * solver.default_nodes(guess.turns), MAX_NODES)
-    if start is not None and start.costates is not None:
-        run = run_warm(solver, guess, stages, nodes)
-    else:
-        is_cold = start is None or not start.thrust_n.any()
-        if is_cold and solver.smooths_first and leg.mission.objective.has_burns:
-            smooth = run_smooth(solver, guess, stages, nodes)
-            guess = smooth.as_guess if smooth.result.converged else guess
-        run = run_direct(solver, guess, stages, solver.grid(nodes))
     if refinement is not None:
-        run = refine(run, refinement, stages)
-    return report(Conclusion(leg, fly_direct(run, stages).requiring(revolutions)), stages)
+        _require_a_single_leg(problem, "refinement")
+    stages, leg = Stages(), first_leg(Mission(problem))
+    request = Request(solver, False, revolutions, polish=False, refinement=refinement)
+    if (answer := steps_of(problem).direct(leg, request, start, stages)) is None:
+        return report(Conclusion(leg, None, NotFound(False, revolutions is not None, None)), stages)
+    return report(Conclusion(leg, answer.requiring(revolutions)), stages)
 
 
 def costates_from(
@@ -104,11 +110,12 @@ def costates_from(
     if fit_to is not None:
         if scale_factor is not None:
             raise InputError("scale_factor and fit_to each set the factor. Give one of them.")
+        _require_a_single_leg(direct.problem, "fit_to")
         reference = run.transfer.whole_path(_with_costates("fit_to", fit_to), run.revolutions)
         scale_factor = fitted_scale_factor(run.result, reference)
     elif scale_factor is not None and not 0 < scale_factor < math.inf:
         raise InputError(f"scale_factor: got {scale_factor!r}. Use a positive number.")
-    return run.transfer.to_trajectory(mapped_path(run.result, scale_factor), run.choice)
+    return run.in_user_terms(mapped_path(run.result, scale_factor))
 
 
 def shoot(
@@ -119,37 +126,40 @@ def shoot(
 ) -> Solution:
     """Shoot to the exact extremal from mapped costates, a solution or seven initial costates."""
     require_problem(problem)
-    require_a_plain_leg(problem, "shoot")
-    stages, leg = Stages(), leg_of(problem)
+    _require_no_launcher(problem, "shoot")
+    if coordinates is not None:
+        _require_a_single_leg(problem, "coordinates")
+    stages, leg = Stages(), first_leg(Mission(problem))
     mission = leg.mission
     if isinstance(costates, Solution | Trajectory):
         flight = _with_costates("costates", costates)
     elif np.shape(costates) == (7,) and np.isfinite(costates).all():
+        if problem.encounters:
+            raise InputError("costates: seven numbers do not settle encounters. Pass a solution.")
         if mission.freedoms:
             feature = next(iter(mission.freedoms.values())).words
             raise InputError(f"costates: seven numbers do not settle {feature}. Pass a solution.")
         flight = fly_costate(whole_leg(mission, leg.choice), costates).trajectory
     else:
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
-    guess = CostateGuess.of(guess_along(mission, flight), mission.objective.smoothing)
-    if isinstance(costates, Solution) and any(each.is_switch for each in costates.nodes):
-        # No costate settles its burns.
-        guess = replace(guess, burns=_burns_of(costates, guess.leg))
-    answer = Polisher(guess, stages, coordinates).polish().judged(stages).answer
-    return report(Conclusion(leg, answer, None if answer.solved else ShootingMissed()), stages)
+    nodes = costates.nodes if isinstance(costates, Solution) else ()
+    request = Request(coordinates=coordinates, nodes=nodes)
+    answer = steps_of(problem).shoot(leg, request, flight, stages)
+    obstacle = None if answer is not None and answer.solved else ShootingMissed()
+    return report(Conclusion(leg, answer, obstacle), stages)
 
 
-def _burns_of(solution: Solution, leg: Leg) -> Array:
-    edges = [0.0] * solution.nodes[0].engine_on + [each.time_days for each in solution.nodes[1:]]
-    shares = (np.array(edges) - leg.lead_days) / leg.days
-    return np.r_[shares, [1.0] * (len(edges) % 2)].clip(0, 1)
+def _require_no_launcher(problem: Problem, step: str) -> None:
+    if problem.departure.launcher is not None:
+        raise InputError(
+            f"{step} cannot take departure.launcher, since each launch is an optimal control "
+            "problem of its own. Give one: a mass_kg and a max_excess_speed_km_s."
+        )
 
 
-def _likeliest(families: list[Family]) -> Family:
-    """For least time they are in order of time, and the first few may be too short to fly."""
-    if not families[0].leg.problem.finds_flight_time:
-        return families[0]
-    return min(families, key=lambda family: max(family.needs.thrust_ratio, 1))
+def _require_a_single_leg(problem: Problem, option: str) -> None:
+    if feature := special_feature(problem):
+        raise InputError(f"{option}: this is for a single leg, and cannot go with {feature}.")
 
 
 def _trajectory(source: Solution | Trajectory) -> Trajectory:
