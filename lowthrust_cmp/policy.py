@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 @dataclass(frozen=True)
 class FanPolicy:
-    """The same for a leg that is guessed by fans of flights: with three bodies, or a sail."""
+    """The search's numbers for a leg that fans of flights guess: with three bodies, or a sail."""
 
     # A fan has about so many rows, in at least and at most so many flights.
     rows: int = 250_000
@@ -25,22 +25,22 @@ class FanPolicy:
     # So many of a sail's guesses that wind alike get a direct solve.
     most_alike: int = 3
 
-    # With three bodies they are settled, and so many of the best get a direct solve.
+    # With three bodies they are refined, and so many of the best get a direct solve.
     most_solved: int = 10
     # One whose energy is above this needs more thrust than there is. Full thrust has 1.25.
     hopeless_energy: float = 2.0
     # Such ones make the number up to this.
     most_hopeless: int = 2
     # Two that wind alike are in one basin if their energies and durations agree to this share.
-    same_settled: float = 0.03
+    same_refined: float = 0.03
     # Two solves of the smoothest cost are one if they agree to this share.
     same_smoothest_cost: float = 1e-3
 
     # Work is points times iterations, which unlike seconds is the same on every machine. In a
-    # round, the settling stops after this much, and so do the solves once there is an optimum.
+    # round, the refining stops after this much, and so do the solves once there is an optimum.
     most_work: int = 400_000
-    # But at least so many are settled.
-    least_settled: int = 6
+    # But at least so many are refined.
+    least_refined: int = 6
     # A search that has an optimum goes on to another round if it has done less than this.
     least_work: int = 300_000
     # One that has none gives up after this much, which is some minutes.
@@ -49,7 +49,7 @@ class FanPolicy:
 
 @dataclass(frozen=True)
 class TourPolicy:
-    """The same for a mission of several legs."""
+    """The search's numbers for a mission of several legs."""
 
     # The beam of Lambert chains holds so many legs in all, and at least so many chains.
     chain_legs: int = 400
@@ -110,14 +110,14 @@ class TourPolicy:
     fans: FanPolicy = field(default_factory=FanPolicy)
 
     def widened(self) -> "TourPolicy":
-        """That of a later round."""
+        """Return the policy of a later round, which has more chains and arcs."""
         more = {key: self.widening * getattr(self, key) for key in ("chain_legs", "lambert_arcs")}
         return replace(self, **more)
 
 
 @dataclass(frozen=True)
 class LaunchPolicy:
-    """The same for choosing a launch from a launcher's curve."""
+    """The search's numbers for choosing a launch from a launcher's curve."""
 
     # The scan's step. A transfer's best speed has a basin of some km/s.
     step_km_s: float = 1.0

@@ -114,8 +114,8 @@ def test_settling_brings_a_bent_coast_back_to_the_coast():
     tour = Tour(Mission(cislunar(system.units.time_days, **ends)))
     bent = np.c_[coast + 0.02 * np.sin(np.pi * times)[:, None], np.ones(40), times]
     solver = TourSolver(tour, HermiteSimpson().solver(), Stages())
-    guess, settled = solver.settled(TourGuess([bent], [np.full((40, 3), 0.3)]))
-    assert settled.energy + settled.violation < 1e-4
+    guess, refined = solver.refined(TourGuess([bent], [np.full((40, 3), 0.3)]))
+    assert refined.energy + refined.violation < 1e-4
     row = guess.states[0][len(guess.states[0]) // 2]
     assert row[:6] == pytest.approx(coasted(start, row[7], system.mass_ratio), abs=1e-3)
 

@@ -46,7 +46,7 @@ class CostateGuess:
 
     @classmethod
     def of(cls, guess: Guess, smoothing: float) -> "CostateGuess":
-        """From a guess whose trajectory has costates, for a cost of this smoothing."""
+        """Make one from a guess whose trajectory has costates, for a cost of this smoothing."""
         leg, angle = guess.leg, math.tau * (guess.revolutions + 0.5)
         if has_elements(leg):
             angle = Transfer(leg, Formulation()).swept_longitude(guess.revolutions)
@@ -54,14 +54,14 @@ class CostateGuess:
 
     @classmethod
     def along(cls, leg: Leg, angle: float, flight: Trajectory, smoothing: float) -> "CostateGuess":
-        """The same from a flight whose angle is known."""
+        """Make one from a flight with costates, whose swept angle is known already."""
         powered = between_coasts(flight, leg.lead_days, leg.tail_days)
         assert powered.costates is not None
         state, costate, final_mass_kg = powered.states[0], powered.costates[0], powered.mass_kg[-1]
         return cls(leg, angle, state, costate, final_mass_kg, smoothing, flight=flight)
 
     def transfer_in(self, coordinates: str) -> Transfer:
-        """Its leg, for shooting."""
+        """Return its leg as a transfer in these coordinates, for shooting."""
         if self.converted is not None:
             own = self.converted[0]
             if own.leg is self.leg and own.formulation.coordinates == coordinates:
@@ -69,7 +69,7 @@ class CostateGuess:
         return Transfer(self.leg, Formulation(coordinates))
 
     def scaled_costate(self, transfer: Transfer) -> Array:
-        """Its costate in the solver's terms."""
+        """Return its first costate in a transfer's coordinates and units."""
         if self.converted is not None and self.converted[0] is transfer:
             return self.converted[1].known_costates[0, :7]
         return transfer.scaled_costate(self.state, self.costate)

@@ -67,7 +67,10 @@ class DateScan:
         return sorted(found, key=difficulty)[: self._policy.most_basins]
 
     def longest_flights(self) -> tuple[list[Family], float]:
-        """Each count on each departure's fixed dates, the easiest first, and their spacing."""
+        """List the families of each departure's longest flight, the easiest first.
+
+        Also return the spacing of those departures.
+        """
         earliest, latest = self._mission.window_days
         period = self._mission.periods_days[0]
         steps = math.ceil(self._policy.cells_per_orbit * (latest - earliest) / period)
@@ -87,7 +90,7 @@ class DateScan:
         return counts_of(self._leg(delay, days), self._revolutions, self._policy)
 
     def every_basin(self) -> list[Family]:
-        """Each family that needs less thrust than its like in the cells around, the least first."""
+        """List each family that needs less thrust than on the dates around it, the least first."""
         grid = product(enumerate(self._delays), enumerate(self._flight_times()))
         cells = {
             (row, column): self.counts_on(delay, days) for (row, delay), (column, days) in grid
@@ -114,7 +117,7 @@ class DateScan:
         )
 
     def _earliest(self) -> list[Family]:
-        """As the flight lengthens: each dip of the thrust needed, and where it becomes enough.
+        """Lengthen the flight, and list each dip in the thrust needed and where it is enough.
 
         At the first flight time that is likely to fly, the other basins of departure count too.
         """
@@ -139,7 +142,7 @@ class DateScan:
         return found
 
     def _to_a_fixed_point(self, delay: float) -> Iterator[Family]:
-        """Each count has a flight time that suits it, and does poorly far from that."""
+        """List families to a point that stands still. Each count has a time that suits it."""
         mission, policy = self._mission, self._policy
         leg = powered_leg(mission, mission.usual_choice.replace(delay_days=delay))
         if not has_elements(leg):
@@ -188,7 +191,7 @@ class DateScan:
         return np.linspace(first, last, steps + 1).tolist()
 
     def _easiest(self, delay: float, days: float) -> Family:
-        """Only the best count of a cell is wanted, so none is a rival."""
+        """Return only the revolution count that needs the least thrust on these dates."""
         greedy = replace(self._policy, rival_ratio=1, most_overstatement=1)
         return min(counts_of(self._leg(delay, days), self._revolutions, greedy), key=difficulty)
 

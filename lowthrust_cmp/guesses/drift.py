@@ -74,7 +74,7 @@ class Drift:
         return Path(_TIMES, states, controls.reshape(len(_TIMES), -1))
 
     def _line(self) -> Array:
-        """In the axes that turn with the orbit. The circular speed changes evenly."""
+        """Return the line in axes that turn with the orbit. The circular speed changes evenly."""
         first, turn = self._spiral.start[None, :LONGITUDE], self._turned[-1:]
         last = _turned(self._spiral.orbits.nearest(_turned(first, turn)[0])[1][None], -turn)
         ends = np.vstack([first, last])
@@ -100,13 +100,13 @@ class Drift:
 
 
 def _turned(elements: Array, angles: Array) -> Array:
-    """With (f, g) and (h, k) turned by their angles."""
+    """Return the elements with the vectors (f, g) and (h, k) turned by their angles."""
     vectors = (elements[:, 1::2] + 1j * elements[:, 2::2]) * np.exp(1j * angles)
     return np.c_[elements[:, 0], np.ascontiguousarray(vectors).view(float)]
 
 
 def _pushes(line: Array, mu: float) -> tuple[Array, Array]:
-    """At each longitude: the least acceleration that follows the line, and the share of time."""
+    """Return each longitude's least acceleration that follows the line, and its share of time."""
     orbits = np.c_[line.repeat(len(LONGITUDES), axis=0), np.tile(LONGITUDES, len(line))]
     gains, rates = for_each_row(_gain_and_rate(), orbits, np.array([mu]))
     gains = gains.reshape(len(line), len(LONGITUDES), 3, LONGITUDE)

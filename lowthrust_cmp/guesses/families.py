@@ -64,7 +64,7 @@ class Family(ABC):
 
 
 class CubicFamily(Family):
-    """One with no estimate, whose guess is a cubic. It serves where elements are singular."""
+    """A family with no estimate, whose guess is a cubic. It serves where elements are singular."""
 
     def guess(self) -> Guess:
         """The cubic that sweeps its count, and the angle between the ends."""
@@ -73,7 +73,7 @@ class CubicFamily(Family):
 
 
 class FlownFamily(Family):
-    """One with no estimate, whose guess was flown by a steering law."""
+    """A family with no estimate, whose guess was flown by a steering law."""
 
     def __init__(self, guess: Guess) -> None:
         super().__init__(guess.leg, guess.revolutions)
@@ -85,7 +85,7 @@ class FlownFamily(Family):
 
 
 class LinearisedFamily(Family):
-    """One with a linearised estimate, which is left unfinished above `give_up_km_s`."""
+    """A family with a linearised estimate, which is left unfinished above `give_up_km_s`."""
 
     def __init__(
         self,

@@ -48,7 +48,10 @@ _LEAST_MASS_IN_GUESS, _LEAST_MASS_IN_BOUND = 0.1, 0.01
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """In canonical units. `elements` are at the ends of the steps, the rest at their middles."""
+    """The optimum of the linearised transfer, in canonical units.
+
+    `elements` are at the ends of the steps, and the other arrays at their middles.
+    """
 
     revolutions: int
     elements: Array
@@ -75,7 +78,10 @@ class Estimate:
 
     @property
     def multipliers(self) -> Array:
-        """At each step. The acceleration is Gᵀ times the first five: costates but for a factor."""
+        """The multipliers at each step, which are the costates but for a factor.
+
+        The acceleration is Gᵀ times the first five.
+        """
         multipliers = self.final_multipliers[None].repeat(len(self.durations), axis=0)
         multipliers[:, :LONGITUDE] += self.final_multipliers[-1] * self.time_slopes
         return multipliers
@@ -219,7 +225,7 @@ class Estimator:
         return self.transfer.to_trajectory(self.path(estimate, mapped=False))
 
     def path(self, estimate: Estimate, mapped: bool) -> Path:
-        """The same in the solver's terms, with its thrust cut to what the engine has.
+        """Return the estimate in a solver's terms, with its thrust cut to what the engine has.
 
         If `mapped`, its multipliers come along as costates of the energy problem.
         """
@@ -287,7 +293,7 @@ def _best_launch(gramian: Array, effects: Array, lacking: Array, limit: float) -
 
 
 def _solved(gramian: Array, lacking: Array) -> Array:
-    """By Cholesky's method, or in least squares if the Gramian is singular."""
+    """Solve by Cholesky's method, or in least squares if the Gramian is singular."""
     factor, solution, failure = dposv(gramian, lacking)
     pivots = factor.diagonal().tolist()
     if failure or min(pivots) < _SINGULAR * max(pivots):

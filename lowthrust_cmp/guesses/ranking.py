@@ -33,7 +33,7 @@ def rank(
 def left_unranked(
     leg: Leg, revolutions: int | None, stages: Stages, policy: SearchPolicy
 ) -> list[Family]:
-    """With free dates `rank` lists only the promising ones. This is every basin of every count."""
+    """List every basin of every count. With free dates, `rank` lists only the promising ones."""
     if not leg.mission.has_free_times or math.isinf(leg.problem.flight_days[1]):
         return []
     with stages.run("rank") as stage:

@@ -49,7 +49,7 @@ class Slide:
         return np.asarray(np.interp(days, self.days, self.costs, left=math.inf, right=math.inf))
 
     def angle(self, first_day: float, last_day: float) -> float:
-        """That which the coast sweeps between these days from the end."""
+        """Return the angle that the coast sweeps between these days from the end."""
         return float(np.diff(np.interp([first_day, last_day], self.days, self.angles))[0])
 
 
@@ -73,7 +73,7 @@ class Slides:
         return self.departure.cost(later) + self.arrival.cost(later + days - self.choice.days)
 
     def _added_angle(self, choice: Choice) -> float:
-        """By how much the angle between the forced coasts grows on these dates."""
+        """Return how much the angle between the forced coasts grows on these dates."""
         first = choice.delay_days - self.choice.delay_days
         last = first + choice.days - self.choice.days
         lead, tail = self._coast_days

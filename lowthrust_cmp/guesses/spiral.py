@@ -27,7 +27,7 @@ _PHASES_TRIED = 401
 
 
 def spirals_to(leg: Leg, revolutions: int | None) -> list[Family]:
-    """For arrival on an open orbit, the two counts nearest to a tangential spiral's."""
+    """Return the two counts nearest to a tangential spiral's, for arrival on an open orbit."""
     is_open = _energy(leg.end, leg.mu) >= 0
     if not (leg.mission.arrival.has_free_phase and is_open and has_elements(leg)):
         return []

@@ -128,7 +128,7 @@ class NlpSolver(DirectSolver):
     def solve_linked(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
     ) -> DirectResult:
-        """More closely than a rough solve, since the links' multipliers are used too."""
+        """Solve a tour more closely than a rough solve, since its links' multipliers are used."""
         if guess.costates is not None:
             return self.solve(ocp, grid, guess, rough=True)
         if sizes is None:
@@ -138,13 +138,13 @@ class NlpSolver(DirectSolver):
         return solve_nlp(ocp, grid, guess, None, scaling, _LINKED_OPTIONS | _NEAR_OPTIONS)
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
-        """One with an edge at each switch."""
+        """Return a grid with an edge at each of the extremal's switches."""
         return fitted_to_switches(self.grid(nodes), extremal)
 
     def solve(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, rough: bool
     ) -> DirectResult:
-        """By IPOPT, with the multipliers of the guess's costates if it has any."""
+        """Solve by IPOPT, from the multipliers of the guess's costates if it has any."""
         options = _ROUGH_OPTIONS if rough else {}
         if guess.costates is None:
             return solve_nlp(ocp, grid, guess, None, default_scaling(ocp, grid), options)
@@ -192,6 +192,6 @@ class RadauSolver(NlpSolver):
         return lay_grid(radau, Mesh.sharing(min(nodes, most), segments))
 
     def warm_grid(self, nodes: int, extremal: Path) -> Grid:
-        """One fitted to the switches, unless that needs more segments than were asked for."""
+        """Return a grid fitted to the switches, unless that needs more segments than were given."""
         fitted = super().warm_grid(nodes, extremal)
         return fitted if self._segments in (None, len(fitted.mesh.degrees)) else self.grid(nodes)

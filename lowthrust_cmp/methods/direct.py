@@ -44,7 +44,7 @@ class DirectRun:
 
     @property
     def cost(self) -> float:
-        """In kg or days."""
+        """The cost that it reached, in kg or days."""
         return self.transfer.cost(self.result.cost)
 
     @property
@@ -72,7 +72,7 @@ class DirectRun:
 
     @cached_property
     def mapped(self) -> Trajectory:
-        """The same with its multipliers as costates, at the points that have them."""
+        """Its flight with the multipliers as costates, at the points that have multipliers."""
         return self.in_user_terms(mapped_path(self.result))
 
     @cached_property

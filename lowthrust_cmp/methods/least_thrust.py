@@ -73,7 +73,7 @@ def least_thrust(family: Family, stages: Stages) -> LeastThrust | None:
 
 
 def _by_collocation(family: Family, stages: Stages) -> LeastThrust | None:
-    """With the dates held first, since free ones may slide out of the family's basin."""
+    """Find the least thrust with the dates held first, since free ones may leave the basin."""
     factor = min(max(_HEADROOM * family.needs.thrust_ratio, 1), _STRONGEST)
     guess = family.guess()
     least = _lowered(guess, factor, stages) or _lowered(guess, _STRONGER * factor, stages)
@@ -115,7 +115,7 @@ def _from_cubic(family: Family, factor: float, stages: Stages) -> Guess | None:
 def _lowered(
     guess: Guess, factor: float, stages: Stages, hold_dates: bool = True, in_time: str | None = None
 ) -> LeastThrust | None:
-    """One solve, from this factor on the thrust.
+    """Minimise the thrust by one direct solve, which starts from this factor on it.
 
     Its mesh is even in angle, unless `in_time` names the coordinates for one that is even in time.
     """
@@ -157,7 +157,7 @@ def _solved(
 
 
 def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:
-    """By shooting from one nearby, with the engine always on. The ends must not be free."""
+    """Find the least thrust by shooting from a nearby one. The ends must not be free."""
     guess = known.costate_guess
     if guess is None or guess.leg.mission.freedoms:
         return None

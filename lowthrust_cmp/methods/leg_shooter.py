@@ -65,7 +65,7 @@ class LegShooter(MissionShooter):
         return np.r_[unknowns, nodes]
 
     def rebuilt_at(self, shot: Shot, fit_error: float, mission: Mission) -> "LegShooter":
-        """One whose ends are exact at the shot's freedoms. The unknowns keep their meaning."""
+        """Return a shooter whose ends are exact at a shot's freedoms, with the same unknowns."""
         before, leg = self.model, powered_leg(mission, self.choice(shot))
         transfer = Transfer(leg, before.formulation, before.units, before.axes, fit_error)
         rebuilt = LegShooter(transfer, self.angle(shot))

@@ -132,7 +132,7 @@ class DirectSolver(ABC):
 
 
 def coordinates_for(leg: Leg, chosen: str | None = None) -> str:
-    """Those that were chosen, or else elements wherever they are not singular."""
+    """Return the coordinates that were chosen, or else elements wherever they are not singular."""
     if chosen is not None:
         require_choice("coordinates", chosen, CHOICES)
     if chosen == "equinoctial" and not has_elements(leg):

@@ -104,7 +104,7 @@ class Polisher:
         exact: bool = True,
         dead_ends: Sequence[CostateGuess] = (),
     ) -> Polished:
-        """Go as far as can be, but not on from a cost above the limit, or from a dead end.
+        """Take the four steps as far as they go. Stop at a cost above the limit, or a dead end.
 
         `dead_ends` are smooth extremals from which the continuation is known to stall. Without
         `exact`, the last step is left out, and the answer may miss a little.
@@ -166,7 +166,10 @@ class Polisher:
         return Polished(start, False, Extremal(self._shooter, shot, smoothing))
 
     def _first_extremal(self, exact: bool) -> tuple[Shot, float]:
-        """Step 1: an extremal, if one is found, and the smoothing of its cost."""
+        """Shoot from the guess, and return the shot and the smoothing of its cost.
+
+        If that fails, try from the direct solver's smooth engine, and then for smoother costs.
+        """
         own, most = self._guess.smoothing, self._objective.most_smoothing
         smoother = [] if self._borrowed else [e for e in _SMOOTHER_STARTS if own < e <= most]
         unknowns = None
@@ -213,7 +216,7 @@ class Polisher:
         return shot.unknowns * scales
 
     def _from_burns(self, unknowns: Array, burns: Burns, exact: bool, stage: Stage) -> Shot:
-        """With the switch times as unknowns first, and then without, unless that was enough."""
+        """Shoot with the switch times as unknowns, and then without unless that was enough."""
         shot, stage.iterations = solve_with_switch_times(
             self._shooter, unknowns, burns, self._borrowed, ROUGH if exact else _LOOSE
         )
@@ -225,7 +228,7 @@ class Polisher:
         return shot or self._lowest(unknowns, burns, ROUGH, stage) or free
 
     def _continued(self, shot: Shot, smoothing: float, limit: float) -> Progress:
-        """Step 2."""
+        """Lower the smoothing by continuation, with a neighbour's burns as a hint if it has any."""
         shooter, hint, known = self._shooter, None, self._guess.sharpened
         if known and known.burns is not None and not shooter.held.any():
             path = known.as_path(self._transfer, shot.unknowns[self._n])
@@ -233,7 +236,7 @@ class Polisher:
         return continued(Extremal(shooter, shot, smoothing), self._stages, limit, hint)
 
     def _strengthened(self, shot: Shot, limit: float) -> tuple[Shot, bool]:
-        """The rest of step 2. From here on the shooter is that of the stronger mission."""
+        """Raise the thrust to the stronger mission's, whose shooter it has from here on."""
         with self._stages.run("strengthen") as stage:
             goal = self._mission.thrust_factor / self._guess.leg.mission.thrust_factor
             numbers = partial(self._transfer.numbers, 0.0)
@@ -247,7 +250,7 @@ class Polisher:
         ), reached.is_beaten
 
     def _with_dates_free(self, shot: Shot, effort: Effort) -> Shot:
-        """Step 3."""
+        """Move the dates that were held downhill to a minimum of the cost."""
         if not self._shooter.held.any():
             return shot
         with self._stages.run("descent") as stage:
@@ -261,7 +264,7 @@ class Polisher:
         return shot
 
     def _descended_with_burns(self, shot: Shot, effort: Effort, flat: float, stage: Stage) -> Shot:
-        """Where a few steps of the dates alone do not settle, they move together with the burns."""
+        """Move the dates alone for a few steps, and then together with the burns if need be."""
         shooter = self._shooter
         shot, stage.iterations = descend(shooter, self._corrected, shot, effort, flat, _FEW_STEPS)
         if not (shot.converged and downhill_freedoms(shooter, shot, flat).any()):
@@ -277,7 +280,7 @@ class Polisher:
         return lowest
 
     def _exact(self, shot: Shot) -> Shot:
-        """Step 4."""
+        """Shoot to the last digits, and build the ends again wherever the dates have moved."""
         for rebuilds in range(_MAX_REBUILDS):
             if not self._is_settled(shot):
                 self._rebuild_at(shot, USUAL_FIT if rebuilds < _USUAL_REBUILDS else FINE_FIT)

@@ -46,18 +46,18 @@ class Conversion(LegModel):
         )
 
     def in_user_terms(self, state: Array, costate: Array) -> tuple[Array, Array]:
-        """One state and its costate, as position, velocity and mass in the user's units."""
+        """Convert a state and its costate to position, velocity and mass in the user's units."""
         cartesian, jacobian, *_ = self._geometry(state[None])
         state = cartesian[0] @ self._rotation * self.units.state
         return state, self._costates(jacobian, costate[None])[0]
 
     def scaled_costate(self, state: Array, costate: Array) -> Array:
-        """The inverse of that, for the costate."""
+        """Convert a costate at this state, both in the user's terms, to the solver's terms."""
         jacobian = self._geometry(self._model_states(state[None]))[1][0]
         return self._rotation @ (costate / self.costate_units) @ jacobian
 
     def _costates(self, jacobian: Array, costates: Array) -> Array:
-        """A costate is a gradient, so it goes by the inverse transpose of the Jacobian."""
+        """Convert costates to the user's terms. They are gradients, so they go by J⁻ᵀ."""
         solved = np.linalg.solve(jacobian.mT, costates[:, :7, None])[..., 0]
         return solved @ self._rotation * self.costate_units
 
@@ -98,7 +98,7 @@ class Conversion(LegModel):
         return Path(times, states, controls, costates)
 
     def _where_defined(self, guess: Trajectory) -> Trajectory:
-        """Without the rows at which a wild guess meets a singularity of the coordinates."""
+        """Drop the rows at which a wild guess meets a singularity of the coordinates."""
         with np.errstate(all="ignore"):
             states = self._model_states(guess.states)
         rates = self.mesh_rates(states[:, :MASS])
@@ -191,7 +191,7 @@ class Conversion(LegModel):
 
 
 def _integral(times: Array, rates: Array) -> Array:
-    """From the first row to each, by Simpson's rule. It never falls, if the rates are positive."""
+    """Integrate from the first row to each by Simpson's rule, so that it never falls."""
     logarithm = Path(times, np.log(rates)[:, None], np.zeros((len(times), 1)))
     middles = np.exp(logarithm.at((times[1:] + times[:-1]) / 2).states[:, 0])
     return np.r_[0, np.cumsum(np.diff(times) * (rates[:-1] + 4 * middles + rates[1:]) / 6)]
@@ -229,14 +229,14 @@ def _mesh_rate(name: str, by_angle: float) -> ca.Function:
 
 @stored
 def _decoding(name: str) -> ca.Function:
-    """From controls to the thrust vector."""
+    """Build the function from the controls to the thrust vector."""
     thrust = CONTROLS[name]()
     return ca.Function("decode", [thrust.controls], [thrust.vector])
 
 
 @stored
 def _encoding(name: str) -> ca.Function:
-    """The inverse."""
+    """Build the function from the thrust vector to the controls."""
     vector = ca.SX.sym("vector", 3)
     length = ca.sqrt(ca.sumsqr(vector) + TINY_SQUARE)
     controls = CONTROLS[name]().encode(ca.fmin(length, 1), vector / length)

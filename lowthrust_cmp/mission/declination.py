@@ -22,7 +22,7 @@ def sine_of(velocity: Any) -> Any:
 
 
 def _with_sine(velocity: Any, sine: Any) -> Any:
-    """The same speed and right ascension, at another declination."""
+    """Return a velocity of the same speed and right ascension, at another declination."""
     own, speed = sine_of(velocity), (velocity.T @ velocity + _TINY_SQUARE) ** 0.5
     level = velocity - own * speed * NORTH
     return level * ((1 - sine**2) / (1 - own**2 + _TINY_SQUARE)) ** 0.5 + sine * speed * NORTH
@@ -42,7 +42,7 @@ def into_band(velocity: Any, most: float, sin: Any = np.sin) -> Any:
 
 
 def out_of_band(velocity: Array, most: float) -> Array:
-    """Its inverse, on the side of the fold that has the equator."""
+    """Invert `into_band`, on the side of its fold that has the equator."""
     if most == 1:
         return velocity
     return _with_sine(velocity, math.asin(np.clip(sine_of(velocity) / most, -1, 1)) / 2)

@@ -9,9 +9,10 @@ from lowthrust_cmp.ocp.ends import EndShape
 
 
 def end_shape(symbols: ca.SX, shifts: ca.SX, span_count: int, least_thrust: bool) -> EndShape:
-    """The first symbol is the final mass. `shifts` has the coordinates and the time of each end.
+    """Write a transfer's two end states, from symbols of which the first is the final mass.
 
-    If time is a state, there is a span for the start of each phase, and one for the end.
+    `shifts` has the coordinates and the time of each end. If time is a state, there is a span for
+    the start of each phase, and one for the end.
     """
     # A constant state is free at both ends: tying them would repeat what the dynamics say.
     spans, factors = ca.SX.sym("span", span_count), ca.SX.sym("factor", least_thrust, 2)

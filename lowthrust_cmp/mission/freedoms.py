@@ -100,7 +100,7 @@ class Freedoms:
         return self._mission.on_time(self._own.replace(**changes))
 
     def symbolic_choice(self, scaled: ca.SX) -> Choice:
-        """The same for symbols: a choice whose fields are CasADi expressions."""
+        """Return the choice for scaled symbols, with CasADi expressions as its fields."""
         changes = {}
         for name in (each.name for each in fields(Choice)):
             if name in self.slices:

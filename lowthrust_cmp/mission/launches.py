@@ -17,7 +17,7 @@ KM_S_PER_E = 5.0
 
 
 class Launches:
-    """Those of a problem that has a launcher, within its own limits on the mass and the speed."""
+    """The launches that a problem's launcher allows, within the problem's own limits."""
 
     def __init__(self, problem: Problem) -> None:
         launcher = problem.departure.launcher

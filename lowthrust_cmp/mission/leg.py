@@ -36,7 +36,7 @@ class Leg:
 
     @property
     def first_day(self) -> float:
-        """From the problem's epoch."""
+        """The day on which it starts, counted from the problem's epoch."""
         return self.choice.delay_days + self.lead_days
 
     @property
@@ -63,15 +63,18 @@ class Leg:
         return bool(self.lead_days) + bool(self.tail_days)
 
     def units(self, radius_km: float | None = None) -> Units:
-        """Those in which the start's radius, or another, its circular speed and the mass are 1."""
+        """Return the units in which the start's radius, its circular speed and the mass are 1.
+
+        `radius_km` takes the place of the start's radius.
+        """
         mass_kg = self.problem.start_mass_kg
         return self.mission.environment.units(radius_km or self.radius_km, mass_kg)
 
     def stronger(self, factor: float) -> "Leg":
-        """The same with this many times the thrust."""
+        """Return this leg with so many times the thrust."""
         return replace(self, thrust_factor=factor * self.thrust_factor)
 
 
 def whole_leg(mission: Mission, choice: Choice) -> Leg:
-    """From departure to arrival, with the forced coasts inside it."""
+    """Return the leg from the departure to the arrival, with the forced coasts inside it."""
     return Leg(mission, choice, *mission.ends(choice))

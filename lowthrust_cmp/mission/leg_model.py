@@ -99,7 +99,7 @@ class LegModel:
         return self.objective.reported(scaled * self.cost_unit)
 
     def scaled_cost(self, cost: float) -> float:
-        """The inverse of `cost`."""
+        """Convert a cost in kg or days to the solver's unit."""
         return (cost - self.cost(0)) / (self.cost(1) - self.cost(0))
 
     def engine(self, states: Array) -> Array:

@@ -76,7 +76,7 @@ class LogMassTransfer(Transfer):
         return _by_log_mass(self._by_mass.to_path(trajectory))
 
     def whole_path(self, trajectory: Trajectory, revolutions: int) -> Path:
-        """The same with its coasts."""
+        """Return a flight as a guess for every phase, the forced coasts included."""
         return _by_log_mass(self._by_mass.whole_path(trajectory, revolutions))
 
     def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:

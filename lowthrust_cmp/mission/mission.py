@@ -55,13 +55,13 @@ class Mission:
             self.left_out = left_out
 
     def with_thrust_factor(self, factor: float) -> "Mission":
-        """The same with this many times the problem's thrust."""
+        """Return this mission with so many times the problem's thrust."""
         other = copy(self)
         other.thrust_factor = factor
         return other
 
     def on_dates(self, choice: Choice) -> "Mission":
-        """The same with its dates fixed at those of this choice."""
+        """Return this mission with its dates fixed at those of a choice."""
         other = copy(self)
         other.freedoms = {name: each for name, each in self.freedoms.items() if name not in DATES}
         other.window_days, other.fixed_arrival_day = (choice.delay_days,) * 2, None
@@ -199,7 +199,7 @@ class Mission:
 
     @property
     def third_bodies(self) -> list[str]:
-        """Those that pull."""
+        """The names of the third bodies that pull the spacecraft."""
         return [name for name in self.problem.forces.third_bodies if name not in self.left_out]
 
 

@@ -40,7 +40,7 @@ class OrbitSet:
         bounds: tuple[float, float] = (-math.inf, math.inf),
         is_angle: bool = False,
     ) -> ca.SX:
-        """One more parameter."""
+        """Add a free parameter to the set, and return its symbol."""
         self.parameters.append(_Parameter(ca.SX.sym("q"), nearest, bounds, is_angle))
         return self.parameters[-1].symbol
 
@@ -122,7 +122,10 @@ def with_elements(given: Elements, frame: Array, length_km: float) -> OrbitSet:
 
 
 def _nearest_eccentricity(given: Elements, rectum_km: ca.SX, eccentricity: ca.SX) -> ca.SX:
-    """That which keeps another orbit's other apsis if one is given, and else that orbit's own."""
+    """Return the eccentricity that keeps another orbit's other apsis, if one apsis is given.
+
+    Otherwise it is that orbit's own.
+    """
     if not (given.periapsis_km or given.apoapsis_km):
         return eccentricity
     # The inverse radii, of which an open orbit's farther is negative.

@@ -47,7 +47,7 @@ def least_mass_share(leg: Leg) -> float:
 
 
 def available_delta_v_km_s(leg: Leg) -> float:
-    """That of a flight at full thrust."""
+    """Return the Δv of a flight that burns at full thrust all the way."""
     share = least_mass_share(leg)
     return -leg.problem.spacecraft.exhaust_speed_km_s * math.log(share) if share else math.inf
 

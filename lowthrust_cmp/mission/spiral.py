@@ -73,14 +73,14 @@ class Spiral(Conversion):
 
     @cached_property
     def orbits(self) -> OrbitSet:
-        """Those that it may arrive in."""
+        """The set of orbits in which it may arrive."""
         if isinstance(arrival := self.leg.mission.arrival, AnyOrbit):
             return arrival.orbits(self.axes, self.units.length_km)
         return one_orbit(self._last[:LONGITUDE])
 
     @property
     def fixed_longitude(self) -> float | None:
-        """That of a rendezvous, in radians and but for whole turns."""
+        """The final longitude of a rendezvous, in radians and but for whole turns, or None."""
         arrival = self.leg.mission.arrival
         is_free = arrival.is_a_set or arrival.has_free_phase
         return None if is_free else float(self._last[LONGITUDE] * self.radians)
@@ -90,7 +90,7 @@ class Spiral(Conversion):
         return float(longitude - self.start[LONGITUDE] * self.radians) / math.tau
 
     def longitude_after(self, turns: float) -> float:
-        """The inverse of that."""
+        """Return the longitude, in radians, after so many revolutions from the start."""
         return float(self.start[LONGITUDE] * self.radians + math.tau * turns)
 
     def stretched(self, path: Path, longitude: float) -> Path:
@@ -109,7 +109,7 @@ class Spiral(Conversion):
         return with_coast_phases(ocp, self, powered.count - 1)
 
     def ending_on_the_edge(self, ocp: OptimalControlProblem, last: Array) -> OptimalControlProblem:
-        """That problem, ending near this state as it is about to enter the shadow.
+        """Make a problem end near this state, just as it is about to enter the shadow.
 
         The last of its freedoms is the multiplier of that condition.
         """
@@ -117,14 +117,16 @@ class Spiral(Conversion):
         light = self._edge_near(last, shape.end) - _JUST_LIT
         return _with_one_more(ocp, multiplier, shape.end, -multiplier * light)
 
-    def with_a_surplus(self, ocp: OptimalControlProblem, costate: Array) -> OptimalControlProblem:
-        """That problem, free to end past its target or short of it, at this costate's price.
+    def with_terminal_slack(
+        self, ocp: OptimalControlProblem, costate: Array
+    ) -> OptimalControlProblem:
+        """Let a problem end past its target or short of it, at the price of this costate.
 
-        The last of its freedoms is the cost that the surplus is worth.
+        The last of its freedoms is that terminal slack, in units of the cost that it is worth.
         """
-        surplus, slow = ca.SX.sym("sigma"), costate * (np.arange(len(costate)) < LONGITUDE)
-        end = ocp.ends.shape.end - surplus * ca.DM(slow / (slow @ slow))
-        return _with_one_more(ocp, surplus, end, -surplus)
+        slack, slow = ca.SX.sym("sigma"), costate * (np.arange(len(costate)) < LONGITUDE)
+        end = ocp.ends.shape.end - slack * ca.DM(slow / (slow @ slow))
+        return _with_one_more(ocp, slack, end, -slack)
 
     def light_at(self, state: Array) -> float:
         """About the angle to the shadow's edge. It is negative in the shadow."""
@@ -141,7 +143,10 @@ class Spiral(Conversion):
         return ca.substitute([system.events[-1].surface], *given)[0]
 
     def softened_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
-        """The same for a direct solver. The final longitude is free unless it is given."""
+        """Return the powered leg's problem with a soft shadow, as a direct solver needs it.
+
+        The final longitude is free unless it is given.
+        """
         ends = self._ends(0.0, 1.0)
         lower, upper = (np.array(each) for each in ends.bounds)
         lower[FINAL_LONGITUDE], upper[FINAL_LONGITUDE] = (
@@ -151,7 +156,7 @@ class Spiral(Conversion):
         return replace(ocp, system=softened_system(self.formulation))
 
     def averaged_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
-        """That problem, averaged."""
+        """Return the powered leg's problem with its equations averaged over a revolution."""
         system = averaged_system(self.formulation)
         return replace(self.softened_ocp(longitude, smoothing), system=system)
 
@@ -196,7 +201,7 @@ class Spiral(Conversion):
         )
 
     def freedoms_at(self, last: Array, radians: float) -> Array:
-        """Those of a flight that ends in this state, with its longitude times `radians`."""
+        """Return the freedoms of a flight that ends in this state. `radians` scales its angle."""
         own = last[MASS], last[TIME], last[LONGITUDE] * radians, last[SPAN], last[SPAN]
         return np.r_[own, self.orbits.nearest(last[:LONGITUDE])[0]]
 
@@ -253,7 +258,7 @@ def _with_one_more(
 
 
 def _frame(leg: Leg) -> Array:
-    """With J2 the orbit's normal circles the pole, so that is the z axis, or its opposite."""
+    """Return the solver's axes. With J2 the orbit's normal circles the pole, so z is that pole."""
     if not leg.problem.forces.j2 or (centre := leg.mission.centre) is None:
         return transfer_frame(leg)
     pole = np.array([0, 0, 1.0]) if leg.mission.epoch is None else POLE[centre]

@@ -20,7 +20,7 @@ from lowthrust_cmp.text import counted
 
 
 class FannedStarts(Starts):
-    """Each guess goes straight to the direct solver, which suits the tame motion of a sail."""
+    """The starts of a sail. Each guess goes straight to the direct solver."""
 
     is_complete = False
 
@@ -29,7 +29,7 @@ class FannedStarts(Starts):
         self._fans = self._policy.fans
 
     def runs(self, seed: int) -> Iterator[TourRun | None]:
-        """Once there is an optimum, they end with the round's budget of work."""
+        """Yield the solves of the fans' guesses, within a budget once there is an optimum."""
         with self._stages.run("fans") as stage:
             guesses = list(filter(self._fits, fan_guesses(self._model, self._fans, seed)))
             stage.iterations, stage.note = len(guesses), counted(len(guesses), "meeting")
@@ -41,7 +41,7 @@ class FannedStarts(Starts):
             yield self._solved(guess)
 
     def has_enough(self, seed: int) -> bool:
-        """A minimum that cannot be polished is no reason to stop, since there are many."""
+        """Tell whether to stop. A minimum that cannot be polished is no reason: there are many."""
         return self._found.has_what_it_wants or self._gives_up
 
     def _fits(self, guess: TourGuess) -> bool:
@@ -56,7 +56,7 @@ class FannedStarts(Starts):
         return self._solver.work > self._fans.giving_up_work
 
     def _chosen(self, guesses: list[TourGuess]) -> list[TourGuess]:
-        """The first few that wind alike, since those end in one minimum."""
+        """Keep the first few guesses of each winding, since the others end in the same minimum."""
         windings = [self._model.windings(each.states[0])[0] for each in guesses]
         alike = abs(np.subtract.outer(windings, windings)) < self._fans.same_winding
         ranks = np.tril(alike).sum(axis=1)
@@ -68,7 +68,7 @@ class FannedStarts(Starts):
 
 @dataclass(frozen=True, eq=False)
 class _Basin:
-    """A settled guess, and what tells it from others."""
+    """A refined guess, and what tells it from others."""
 
     guess: TourGuess
     merit: float
@@ -77,8 +77,8 @@ class _Basin:
     windings: Array
 
 
-class SettledStarts(FannedStarts):
-    """For chaotic motion. Each guess is first settled, and ranked by the thrust that it needs."""
+class RefinedStarts(FannedStarts):
+    """The starts of chaotic motion. Each guess is refined, and ranked by the thrust it needs."""
 
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         super().__init__(solver, found, stages)
@@ -87,18 +87,18 @@ class SettledStarts(FannedStarts):
         self._smoothest_costs: list[float] = []
 
     def has_enough(self, seed: int) -> bool:
-        """Local optima abound, so cheap rounds go on while they find new basins."""
+        """Tell whether to stop. Local optima abound, so cheap rounds go on while basins are new."""
         is_spent = self._solver.work > self._fans.least_work or not self._found_a_basin
         return super().has_enough(seed) and is_spent
 
     def _chosen(self, guesses: list[TourGuess]) -> list[TourGuess]:
-        """The best few of those that settle into new basins."""
+        """Refine the guesses, and keep the best few of those that end in new basins."""
         policy, work, basins = self._fans, self._solver.work, []
-        with self._stages.run("settle") as stage:
+        with self._stages.run("refine-guess") as stage:
             for count, guess in enumerate(guesses):
-                if self._solver.work > work + policy.most_work and count >= policy.least_settled:
+                if self._solver.work > work + policy.most_work and count >= policy.least_refined:
                     break
-                basins.append(self._settled(guess))
+                basins.append(self._refined(guess))
             basins = [each for each in basins if math.isfinite(each.merit)]
             basins.sort(key=lambda each: (each.energy > policy.hopeless_energy, each.merit))
             kept: list[TourGuess] = []
@@ -113,11 +113,11 @@ class SettledStarts(FannedStarts):
             stage.note = f"{counted(len(kept), 'new basin')} of {len(basins)}"
         return kept
 
-    def _settled(self, start: TourGuess) -> _Basin:
-        guess, settled = self._solver.settled(start)
-        duration, energy = float(np.ptp(guess.states[0][:, TIME])), settled.energy
+    def _refined(self, start: TourGuess) -> _Basin:
+        guess, refined = self._solver.refined(start)
+        duration, energy = float(np.ptp(guess.states[0][:, TIME])), refined.energy
         # The Δv, between that of the mean throttle and that of its root mean square.
-        merit = duration * math.sqrt(settled.throttle) * (energy + settled.violation) ** 0.25
+        merit = duration * math.sqrt(refined.throttle) * (energy + refined.violation) ** 0.25
         if self._tour.problem.finds_flight_time:
             merit = duration * energy**0.25
         return _Basin(guess, merit, energy, duration, self._model.windings(guess.states[0]))
@@ -125,10 +125,10 @@ class SettledStarts(FannedStarts):
     def _is_same(self, basin: _Basin, other: _Basin) -> bool:
         figures = [(each.energy, each.duration) for each in (basin, other)]
         winds_alike = abs(basin.windings - other.windings).max() < self._fans.same_winding
-        return bool(winds_alike) and np.allclose(figures[0], figures[1], self._fans.same_settled)
+        return bool(winds_alike) and np.allclose(figures[0], figures[1], self._fans.same_refined)
 
     def _solved(self, guess: TourGuess) -> TourRun | None:
-        """A settled guess is near the least energy, and shooting can go on from that as well."""
+        """A refined guess is near the least energy, and shooting can go on from that as well."""
         smoothest = self._tour.mission.objective.most_smoothing
         smooth = self._solver.solve(guess, smoothest, 1)
         if not smooth.result.converged or smoothest == self._smoothing:

@@ -32,7 +32,7 @@ Outcome = Answer | LeastThrust | Beaten | Hopeless
 
 
 def cheapest(*answers: Answer | None) -> Answer | None:
-    """The best of those that passed, and the first of equals."""
+    """Return the best of the answers that passed, and the first of equals."""
 
     def handicapped(answer: Answer) -> float:
         factor = 1 if answer.verdict.status == "optimal" else TABLE_HANDICAP

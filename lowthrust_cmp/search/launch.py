@@ -49,7 +49,7 @@ class LaunchSearch:
         self._searched_places: set[float] = set()
 
     def run(self) -> Conclusion:
-        """That of the launch that delivers most, or of the lightest if none has a transfer."""
+        """Return the conclusion of the launch that delivers most, or else of the lightest."""
         try:
             for heavier, lighter in pairwise(self._scan()):
                 if heavier.slopes[1] > 0 > lighter.slopes[0] and self._may_win(heavier, lighter):
@@ -64,7 +64,7 @@ class LaunchSearch:
         return self._best_of(self._tried)
 
     def _best_of(self, tried: list[_Tried]) -> _Tried:
-        """Near the top, masses differ by less than their error, and the slope must decide."""
+        """Pick the best launch. Near the top the masses are all but equal, so slopes decide."""
         most_kg = max(each.delivered_kg for each in tried)
         near = [each for each in tried if not self._is_better(most_kg, each.delivered_kg)]
         return min(reversed(near), key=lambda each: (each.error, -each.delivered_kg))
@@ -73,7 +73,7 @@ class LaunchSearch:
         return mass_kg > other_kg + self._policy.same_mass * self._launches.problem.start_mass_kg
 
     def _scan(self) -> list[_Tried]:
-        """From heavy to light, for as long as more is launched than the best delivers."""
+        """Try launches from heavy to light, while more is launched than the best delivers."""
         launches, policy = self._launches, self._policy
         steps = math.ceil((launches.fastest - launches.first) / policy.step_km_s)
         places = np.linspace(launches.first, launches.fastest, steps + 1).tolist()
@@ -141,7 +141,7 @@ class LaunchSearch:
         return tried
 
     def _followed(self, known: _Tried, place: float) -> _Tried | None:
-        """By shooting from a known extremal, with its launch scaled to the new speed."""
+        """Try a launch by shooting from a known extremal, with its excess velocity scaled."""
         if known.conclusion is None or math.isinf(known.error):
             return None
         assert known.conclusion.answer is not None

@@ -34,7 +34,7 @@ def lowest_from(answer: Answer, trial: Trial) -> Answer:
 
 
 class _LegSolvers:
-    """Each start gets a trial of its own, which is not worth rescuing."""
+    """The ways on from a leg's saddle. Each start gets a trial that is not worth rescuing."""
 
     def __init__(self, parent: Trial) -> None:
         self._parent = parent

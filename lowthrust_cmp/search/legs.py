@@ -41,7 +41,7 @@ from lowthrust_cmp.verify.verdict import verdict_on
 
 
 class LegSearch:
-    """It goes through the families of transfers, or hands a leg of many turns to `SpiralSearch`."""
+    """The search of one leg: through its families of transfers, or as a spiral of many turns."""
 
     def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
         require_a_route(leg, found.request)
@@ -93,7 +93,7 @@ class LegSearch:
 def _by_either_route(
     leg: Leg, spirals: SpiralSearch, found: Findings, stages: Stages
 ) -> TooShort | None:
-    """The likelier route, and then the other if the first may not have found the best."""
+    """Search by the likelier route, and by the other if the first may have missed the best."""
     if spiral_feature(leg.problem):
         return spirals.run()
     policy, turns = found.request.policy, cache(partial(spiral_turns, leg, found.request))

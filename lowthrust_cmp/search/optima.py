@@ -16,7 +16,7 @@ MOST_ALTERNATIVES = 8
 
 
 def concluded(leg: Leg, found: Findings, stages: Stages | None) -> Conclusion:
-    """From findings that have a best answer. Without `stages`, no more work is done on them."""
+    """Conclude from findings that have a best answer. Without `stages`, do no more work on it."""
     assert found.best is not None
     listed = [found.best]
     for answer in found.optima:

@@ -37,7 +37,7 @@ def without_idle_coasts(
 
 
 def _shortened(flight: Flight, extremal: CostateGuess) -> CostateGuess | None:
-    """The same burns with the ends moved up to them, if there is anything to cut."""
+    """Move the ends up to the first and the last burn, if there is a coast to cut off."""
     mission, choice, flown = flight.leg.mission, flight.leg.choice, flight.trajectory
     lit = flown.time_days[flown.thrust_n.any(axis=1)]
     if not (mission.objective.has_burns and "days" in mission.freedoms and len(lit)):

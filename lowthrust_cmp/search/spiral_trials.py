@@ -38,11 +38,11 @@ class SpiralTrials:
 
     @property
     def best(self) -> SpiralExtremal | None:
-        """The first of those."""
+        """The first of the `ranked` extremals, if there is one."""
         return min(self._extremals, key=_rank, default=None)
 
     def tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
-        """The extremal near this final longitude, if it is new."""
+        """Shoot for the extremal near this final longitude, and return it if it is new."""
         stray = None
         for start, end in self._starts(guess, longitude):
             if not start.has_costates:
@@ -59,7 +59,7 @@ class SpiralTrials:
         return None if stray is None else self.kept(stray)
 
     def _starts(self, guess: SpiralGuess, longitude: float) -> Iterator[tuple[SpiralGuess, float]]:
-        """Costates to shoot from, each with its final longitude, the cheapest to come by first."""
+        """Yield costates to shoot from, each with its final longitude, the quickest first."""
         spiral, stages, policy, best = guess.spiral, self._stages, self._policy, self.best
         turns, is_free = spiral.turns_to(longitude), spiral.fixed_longitude is None
         request = self._found.request

@@ -32,7 +32,11 @@ from lowthrust_cmp.stages import Stages
 
 
 class SpiralSearch:
-    """It adds what it finds to the findings."""
+    """The search of a leg as a spiral. It adds every flight that it judges to the findings.
+
+    It solves the averaged problem, shoots from that to one final longitude after another, and makes
+    the cheapest of those extremals exact.
+    """
 
     def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
         self._leg, self._found, self._stages = leg, found, stages
@@ -82,7 +86,7 @@ class SpiralSearch:
                 self._found.add_answer(answer)
 
     def _averaged(self, guess: SpiralGuess) -> SpiralGuess | None:
-        """The averaged optimum, or else the guess itself. There is none in too short a time."""
+        """Return the averaged optimum, or else the guess, or None if the time is too short."""
         fixed = None if self._revolutions is None else self._middle(guess)
         is_long = guess.turns > self._policy.long_spiral_turns
         averaged = solve_averaged(guess, fixed, self._stages, [THOROUGH if is_long else QUICK])
@@ -109,7 +113,7 @@ class SpiralSearch:
         return guess.spiral.fixed_longitude is None and self._revolutions is None
 
     def _has_short_period_terms(self, guess: SpiralGuess) -> bool:
-        """Whether J2 decides where on its last turn it should end."""
+        """Tell whether J2's short-period terms decide where on its last turn it should end."""
         is_solved = guess.is_averaged and guess.has_costates
         return self._leg.problem.forces.j2 and is_solved and self._may_end_anywhere(guess)
 
@@ -126,7 +130,7 @@ class SpiralSearch:
         return spiral.longitude_after(count + part)
 
     def _walk(self, guess: SpiralGuess) -> None:
-        """From the likeliest longitude to each side, for as long as that pays."""
+        """Try the likeliest final longitude, and then others to each side while that pays."""
         request, is_fastest = self._found.request, self._leg.problem.finds_flight_time
         may_shoot = is_fastest and not guess.smoothing and request.option_of_a_mesh is None
         if may_shoot and self._has_short_period_terms(guess):
@@ -183,7 +187,7 @@ class SpiralSearch:
             self._judged(ranked[0].smoother)
 
     def _avoid_a_graze(self, guess: SpiralGuess) -> None:
-        """A turn more or less meets the season's ends at other depths, and may be exact."""
+        """If the best flight grazes the shadow, try one turn more and one less, which may not."""
         best, policy = self._trials.best, self._policy
         had_no_rival = policy.long_spiral_turns < guess.turns < policy.most_retried_turns
         if not best or self._found.optima or not (best.shooter.grazing or best.shooter.grazes):

@@ -75,7 +75,7 @@ STRATEGIES: tuple[Strategy, ...] = (
 
 
 def outcome_of(trial: Trial) -> Outcome | None:
-    """Each strategy in turn, until one settles the family."""
+    """Run each strategy in turn, until one decides the family."""
     for strategy in STRATEGIES:
         if (outcome := strategy(trial)) is not None:
             return lowest_from(outcome, trial) if isinstance(outcome, Answer) else outcome

@@ -25,7 +25,7 @@ def with_a_weaker_engine(trial: Trial, throttle: float) -> Trial:
 def strengthened(
     trial: Trial, weaker: CostateGuess, mapped: MappedCostates | None
 ) -> Outcome | None:
-    """From the extremal for a weaker engine, and the multipliers that led to it."""
+    """Polish from the extremal for a weaker engine, and keep the multipliers that led to it."""
     if mapped is not None:
         mapped = replace(mapped, thrust_share=weaker.leg.mission.thrust_factor)
     outcome = trial.polished(weaker, stronger=trial.family.leg.mission)

@@ -38,7 +38,7 @@ class Starts:
         return count is None or count - doubt < self._model.turns(guess) < count + 1 + doubt
 
     def runs(self, seed: int) -> Iterator[TourRun | None]:
-        """Those of the likely families, the best first."""
+        """Yield the direct solves of one round's likely families, the best first."""
         policy = self._policy
         with self._stages.run("estimate") as stage:
             families = tour_families(self._tour, policy.widened() if seed else policy, seed)
@@ -61,7 +61,7 @@ class Starts:
                 yield self._either_way(family.guess)
 
     def has_enough(self, seed: int) -> bool:
-        """After this round. The later ones are only to be sure that there is no answer."""
+        """Tell whether to stop after this round. Later ones only make sure of no answer."""
         return bool(self._found.has_what_it_wants or (self.minima and seed > 0))
 
     def _either_way(self, guess: TourGuess) -> TourRun | None:

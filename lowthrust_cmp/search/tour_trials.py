@@ -19,7 +19,7 @@ from lowthrust_cmp.stages import Stages
 
 
 class TourTrials:
-    """It adds every flight that it judges to the findings."""
+    """Turns a tour's direct solutions into answers, and adds each to the findings."""
 
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         self._solver, self._found, self._stages = solver, found, stages
@@ -27,7 +27,7 @@ class TourTrials:
         # The polisher of the latest direct solution, which knows its multipliers.
         self._polisher: TourPolisher | None = None
 
-    def settle(self, run: TourRun) -> None:
+    def answer_from(self, run: TourRun) -> None:
         """Polish a direct solution, or fly it as it is if polishing was not asked for."""
         if run.transfer.rides_its_floor:  # shooting knows no arc along a floor
             self.steer(run)

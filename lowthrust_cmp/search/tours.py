@@ -12,7 +12,7 @@ from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.routes import require_a_plain_tour
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.results.conclusion import NoTour, Obstacle, Unpolished, WeakLeg
-from lowthrust_cmp.search.fanned_starts import FannedStarts, SettledStarts
+from lowthrust_cmp.search.fanned_starts import FannedStarts, RefinedStarts
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts
 from lowthrust_cmp.search.tour_trials import TourTrials
@@ -21,7 +21,7 @@ from lowthrust_cmp.stages import Stages
 
 
 class TourSearch:
-    """Each round has its own seed. Rounds go on until there is an optimum, or none are left."""
+    """The search of a tour, in rounds that each have a seed, until one gives an optimum."""
 
     def __init__(self, leg: Leg, found: Findings, stages: Stages) -> None:
         request = found.request
@@ -31,7 +31,7 @@ class TourSearch:
         self._policy = request.policy.tours
         self.solver = TourSolver(self._tour, request.solver, stages)
         self._is_thorough = request.restart_method is not None
-        starts = SettledStarts if leg.mission.environment.is_chaotic else FannedStarts
+        starts = RefinedStarts if leg.mission.environment.is_chaotic else FannedStarts
         self._starts = (Starts if self._tour.has_estimates else starts)(self.solver, found, stages)
         self._trials = TourTrials(self.solver, found, stages)
 
@@ -41,7 +41,7 @@ class TourSearch:
         for seed in range(policy.thorough_rounds if self._is_thorough else policy.most_rounds):
             runs = sorted(self._untried_minima(seed), key=lambda each: each.result.cost)
             for run in runs[: self._policy.most_polished]:
-                self._trials.settle(run)
+                self._trials.answer_from(run)
             if self._is_final or (self._starts.has_enough(seed) and not self._is_thorough):
                 return
 
@@ -83,7 +83,7 @@ class TourSearch:
             if self._found.has_what_it_wants:
                 runs.append(run)
             else:
-                self._trials.settle(run)
+                self._trials.answer_from(run)
             if self._is_final:
                 break
         return runs

@@ -60,11 +60,11 @@ class Trial:
         return least_thrust(self.family, self.stages)
 
     def ruled_out(self) -> LeastThrust | None:
-        """The least thrust, if it is more than there is."""
+        """Return the family's least thrust, if that is more than there is."""
         return self._if_too_much(self.least_thrust)
 
     def ruled_out_from_a_neighbour(self) -> LeastThrust | None:
-        """The same by shooting from a neighbour's least thrust, if there is one."""
+        """Return the least thrust if it is too much, by shooting from a neighbour's."""
         if not isinstance(self.of_a_neighbour, LeastThrust):
             return None
         return self._if_too_much(least_thrust_near(self.of_a_neighbour, self.stages))

@@ -47,7 +47,10 @@ class Arclength:
         self.flights = 0
 
     def down_to(self, start: float, goal: float, most: float) -> tuple[Array, float] | None:
-        """From the parameter `start`, the unknowns at one below `goal`. It stays below `most`."""
+        """Follow the curve from the parameter `start` to below `goal`, staying below `most`.
+
+        Return the unknowns and the parameter there, or None if the curve is lost.
+        """
         place = np.append(self._unknowns[self._free] / self._scale, math.log(start))
         here, step = self._corrected(place, -np.eye(len(place))[-1], -1.0), _FIRST_STEP
         for _ in range(_MOST_STEPS):

@@ -54,11 +54,11 @@ class BurnDescent:
     models: int = 0
 
     def solve(self, unknowns: Array, burns: Burns) -> Shot | None:
-        """A minimum downhill from these burns, if one is found."""
+        """Return the minimum that lies downhill from these burns, if one is found."""
         return self._from(self._model(unknowns[: self.shooter.size], burns, None))
 
     def leave(self, saddle: Shot, size: float) -> Shot | None:
-        """The same from a step of this size off an extremal, if its burns can lower its cost."""
+        """Step off a saddle by this size and descend, if its burns can lower its cost."""
         here = self._model(saddle.unknowns, saddle.burns, None)
         step = here and here.bend(size)
         return self._from(self._moved(here, step)) if here and step else None

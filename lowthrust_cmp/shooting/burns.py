@@ -21,7 +21,7 @@ _FIRST_BURN = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Burns:
-    """For each powered phase: its first and last τ, and its burns' edges as shares of that span.
+    """The burns of each powered phase: its first and last τ, and their edges as shares of that.
 
     An edge that is not at an end of its phase is a *switch*. The methods that take `traces` need
     one for each of those phases, as `Linear.traces` has them.

@@ -92,7 +92,7 @@ class JacobiFields:
 
 
 def _unwound(turns: Array, before: NDArray[np.complex128], after: NDArray[np.complex128]) -> Array:
-    """These turns of arg det Z over steps, which are known but for multiples of 2π.
+    """Unwrap these turns of arg det Z over steps, which are known but for multiples of 2π.
 
     Each is the sum of 2 Im artanh c over the eigenvalues c of (Z₀ + Z₁)⁻¹ (Z₁ − Z₀). Where those
     are small, the trace tells it to within π, and so they need not be found.

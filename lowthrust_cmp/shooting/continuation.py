@@ -100,7 +100,7 @@ class Continuation:
         cost_limit: float,
         hint: tuple[Array, Burns] | None = None,
     ) -> Progress:
-        """From an extremal at this smoothing towards none, unless its cost passes the limit.
+        """Lower the smoothing of an extremal towards zero, unless its cost passes the limit.
 
         `hint` is the unknowns and the burns of a bang-bang extremal of a problem nearby. It may
         lead to another minimum than this extremal does. Unless its burns are firm, or those that

@@ -48,7 +48,7 @@ def _hermite(count: int) -> tuple[Array, Array]:
 
 
 def burns_like(times: Array, throttle: Array) -> Array:
-    """Each hump of the throttle becomes a burn of the same impulse, about the same centre."""
+    """Turn each hump of the throttle into a burn of the same impulse, about the same centre."""
     inner = throttle[1:-1]
     valleys = (inner < throttle[:-2]) & (inner <= throttle[2:]) & (inner < _VALLEY)
     firsts = np.r_[0, 1 + np.flatnonzero(valleys)]
@@ -81,7 +81,7 @@ def stretched(edges: Array, first: float, last: float) -> Array:
 
 
 def shrunk(edges: Array, share: float) -> Array:
-    """Each burn with this share of its length: about its middle, or the end that it touches."""
+    """Cut each burn to this share of its length: about its middle, or the end that it touches."""
     starts, ends = edges.reshape(-1, 2).T
     anchors = np.where(starts == 0, 0, np.where(ends == 1, 1, (starts + ends) / 2)).repeat(2)
     return anchors + share * (edges - anchors)
@@ -93,7 +93,7 @@ def burning(edges: Array) -> float:
 
 
 def disagreement(edges: Array, others: Array) -> float:
-    """For how long one control burns while the other coasts."""
+    """Return for how long one control burns while the other coasts."""
     return burning(np.sort(np.concatenate([edges, others])))
 
 
@@ -109,7 +109,7 @@ def share_that_keeps_arcs(edges: Array, moves: Array, share: float) -> float:
 
 
 def with_missing_arc(edges: Array, times: Array, switching: Array, doubt: float) -> Array | None:
-    """With a short arc more, where the switching function has the wrong sign beyond doubt."""
+    """Add a short arc where the switching function has the wrong sign beyond doubt, if it has."""
     wrong = _wrong_side(edges, times, switching)
     worst = wrong.argmax()
     if wrong[worst] <= doubt:

@@ -87,6 +87,6 @@ class Arrival:
     log: Log
 
     def softened(self, give: float) -> "Arrival":
-        """With the sensitivity of an end that a spring holds: the state gives this times λ."""
+        """Return it with the sensitivity of a soft end, whose state moves by this times λ."""
         states, costates = np.split(self.sensitivity, 2)
         return replace(self, sensitivity=np.vstack([states - give * costates, costates]))

@@ -37,7 +37,7 @@ class Recording:
 def recording_of(
     ocp: OptimalControlProblem, parameters: Array, arrivals: list[Arrival]
 ) -> Recording:
-    """From the recorded flight of each phase. `parameters` stand for the problem's."""
+    """Make a recording from each phase's sampled flight. `parameters` stand for the problem's."""
     parts, excess, wrong = [], 0.0, 0.0
     for phase, arrival in zip(ocp.phases, arrivals, strict=True):
         times, ys, modes = _distinct(arrival.log.samples)

@@ -83,7 +83,7 @@ class BoundaryValueProblem:
 
     @property
     def propagator(self) -> Propagator:
-        """That of the first phase whose parameters are the problem's own."""
+        """The propagator of the first phase whose parameters are the problem's own."""
         sharing = (each for each in self.propagators if each.parameters is self.parameters)
         return next(sharing, self.propagators[0])
 
@@ -180,7 +180,7 @@ class BoundaryValueProblem:
         planned: Plan | None = None,
         samples: int = 0,
     ) -> list[Arrival]:
-        """Each phase, flown from its own start. Raises `FlightBrokeOff`."""
+        """Fly each phase from its own start. Raises `FlightBrokeOff`."""
         seconds_left()
         starts, size = self.phase_starts(unknowns), 2 * self.state_count
         nodes = list(zip(self.node_times, unknowns[self.size :].reshape(-1, size), strict=False))
@@ -227,7 +227,7 @@ class BoundaryValueProblem:
         return self.assembled(unknowns, self.flights(unknowns, tolerance, planned))
 
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
-        """The same from flights that have been made."""
+        """Return the residual and its slopes, from flights that have been made already."""
         self._unknowns[:] = unknowns[: self.size]
         for final, arrival in zip(self._finals, arrivals, strict=True):
             final[:] = arrival.y

@@ -19,13 +19,13 @@ from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.linear_systems import SVD_SECONDS
 from lowthrust_cmp.shooting.shooter import Shooter, Shot
 
-# The end of each phase is held by a spring that gives this share of what the control can move.
-# It is far above the sensitivities' rounding. A spring only lowers the second variation.
+# The end of each phase is soft: a quadratic penalty lets it move by this share of what the control
+# can. That is far above the sensitivities' rounding, and it only lowers the second variation.
 SOFTNESS = 1e-9
 # After a link, a phase that coasts has costates that move nothing, and the sensitivities' errors
-# give them a curvature of either sign. This spring is above those.
+# give them a curvature of either sign. This softness is above those.
 _LINKED_SOFTNESS = 1e-7
-# A field that moves no state has only the spring's curvature, with errors of so many times it.
+# A field that moves no state has only the penalty's curvature, with errors of so many times it.
 _ROUNDING = 4
 # A Jacobian whose singular values span more than this may owe a negative sign to its own error.
 _ILL_CONDITIONED = 1e10

@@ -47,7 +47,10 @@ class FlightRecord(ctypes.Structure):
 
 
 class Stepper:
-    """It changes `vector` and `switching`, which are the switching functions and their rates."""
+    """Runs the compiled loop, which advances `vector` in place.
+
+    It also sets `switching`, which holds the switching functions and their rates.
+    """
 
     def __init__(
         self, kernels: StepKernels, lanes: int, vector: Array, parameters: Array, mode: Array

@@ -45,7 +45,7 @@ def strengthened(
     goal: float,
     cost_limit: float = math.inf,
 ) -> Strengthened:
-    """From an extremal at the factor 1 towards this one."""
+    """Follow an extremal from the thrust factor 1 towards this one."""
     factor, step, iterations = 1.0, math.log(_FIRST_RATIO), 0
     before: tuple[float, Shot] | None = None
     for _ in range(_MAX_STEPS):

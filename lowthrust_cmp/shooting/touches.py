@@ -30,7 +30,7 @@ _TINY = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Touches:
-    """At each of these rising τ, the costate gains ν ∇g."""
+    """The jumps of the costate: at each of these rising τ, it gains ν ∇g."""
 
     times: Array = field(default_factory=lambda: np.zeros(0))
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
@@ -39,17 +39,17 @@ class Touches:
         return len(self.times)
 
     def with_idle(self, times: Array) -> "Touches":
-        """The same, and these times with no jump."""
+        """Add touches at these times, with no jump yet."""
         merged, multipliers = np.r_[self.times, times], np.r_[self.multipliers, 0 * times]
         merged, firsts = np.unique(merged, return_index=True)
         return Touches(merged, multipliers[firsts])
 
     def pushing(self) -> "Touches":
-        """Those with a jump of the right sign."""
+        """Keep the touches whose jump has the right sign."""
         return Touches(self.times[self.multipliers > 0], self.multipliers[self.multipliers > 0])
 
     def merged(self, spacing: float) -> "Touches":
-        """Those that are closer than this as one, at their centre of mass."""
+        """Merge the touches that are closer than this, at their centre of mass."""
         firsts = np.flatnonzero(np.diff(self.times, prepend=-np.inf) > spacing)
         sums = np.add.reduceat(self.multipliers, firsts)
         return Touches(np.add.reduceat(self.multipliers * self.times, firsts) / sums, sums)
@@ -99,7 +99,7 @@ class Constraint:
 
     @property
     def touches(self) -> Touches:
-        """Those that every flight makes."""
+        """The jumps that every flight of the shooter makes."""
         return self._touches
 
     @touches.setter
@@ -117,7 +117,7 @@ class Constraint:
         sensitivity[n:] += size * curvature.full() @ sensitivity
 
     def heights(self, shot: Shot, effort: Effort) -> Heights:
-        """Those of a shot's flight."""
+        """Fly a shot, and return the minima of g along it."""
         shooter = self._shooter
         flight = shooter.flights(shot.unknowns, effort.integration, samples=_SAMPLES)[self._phase]
         times, rows = np.unique([each.time for each in flight.log.samples], return_index=True)
@@ -207,9 +207,10 @@ def _margin_function(system: System, margin: ca.SX) -> ca.Function:
 
 
 def _jump_function(system: System, margin: ca.SX) -> ca.Function:
-    """Those two, the second rate, their gradients, the jumps along those, and the first's slopes.
+    """Build the function for g, its two rates, their gradients, and the jumps along those.
 
-    The clock's costate jumps too, so that H is continuous where g's rate is not yet zero.
+    Its last output is the first jump's Jacobian. The clock's costate jumps too, so that H is
+    continuous where g's rate is not yet zero.
     """
     assert system.clock is not None
     flow, n = hamiltonian_system(system).rates, system.state_count

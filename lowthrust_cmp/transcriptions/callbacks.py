@@ -72,18 +72,18 @@ class Collocation:
         self._conditions = condition_count(ocp)
 
     def callbacks(
-        self, springs: tuple[Array, Array] | None = None
+        self, proximal: tuple[Array, Array] | None = None
     ) -> tuple[ca.Function, dict[str, ca.Function]]:
         """Return the problem for `nlpsol`, and the options that give it exact sparse derivatives.
 
-        `springs` has a stiffness and a rest value for each variable. Their energy adds to the cost.
+        `proximal` has a weight and an anchor for each variable, for a quadratic term in the cost.
         """
         variables, cost_weight = self._variables, ca.MX.sym("sigma")
         (cost, constraints), (gradient, jacobian) = self._values(), self._slopes()
         multipliers = ca.MX.sym("lambda", constraints.numel())
         hessian = self._hessian(cost_weight, multipliers)
-        if springs is not None:
-            stiffness, stretch = ca.sparsify(ca.DM(springs[0])), variables - springs[1]
+        if proximal is not None:
+            stiffness, stretch = ca.sparsify(ca.DM(proximal[0])), variables - proximal[1]
             cost += ca.dot(stiffness, stretch**2) / 2
             gradient += stiffness * stretch
             hessian += cost_weight * ca.diag(stiffness)

@@ -90,11 +90,11 @@ def solve_nlp(
         start["lam_g0"] = np.concatenate([*rows, multipliers.conditions], axis=None)
         start["lam_x0"] = np.r_[multipliers.bounds.ravel(), multipliers.freedoms + 0 * freedoms]
 
-    springs = None
+    proximal = None
     if curvatures is not None and curvatures.any():
         stiffness = scaling.cost * np.hstack([np.zeros_like(guess.states), curvatures])
-        springs = np.r_[stiffness.ravel(), np.zeros_like(freedoms)], start["x0"]
-    job = Job(Collocation(ocp, grid, scaling), springs, settings | dict(options or {}), start)
+        proximal = np.r_[stiffness.ravel(), np.zeros_like(freedoms)], start["x0"]
+    job = Job(Collocation(ocp, grid, scaling), proximal, settings | dict(options or {}), start)
     is_large = slopes > _MOST_SLOPES_HERE or len(grid.times) > _MOST_POINTS_HERE
     may_overrun = is_large and math.isfinite(seconds_left())
     answer, stats = (solved_apart if may_overrun else solved_here)(job)

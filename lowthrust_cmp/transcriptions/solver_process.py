@@ -30,10 +30,10 @@ _LEAN = {"no_nlp_grad": True, "calc_lam_p": False}
 
 
 class Job(NamedTuple):
-    """A problem, the springs that `Collocation.callbacks` takes, and IPOPT's options and inputs."""
+    """A problem, any proximal term of its cost, and IPOPT's options and inputs."""
 
     collocation: Collocation
-    springs: tuple[Array, Array] | None
+    proximal: tuple[Array, Array] | None
     options: dict[str, object]
     start: dict[str, Array]
 
@@ -45,7 +45,7 @@ def solved_here(job: Job) -> Solved:
 
 def _solved(job: Job, end: float) -> Solved:
     """Run IPOPT until it is done, or until this time by the calendar's clock."""
-    problem, derivatives = job.collocation.callbacks(job.springs)
+    problem, derivatives = job.collocation.callbacks(job.proximal)
     seconds = min(max(end - time.time(), _LEAST_SECONDS), _NO_TIME_LIMIT)
     ipopt = {"ipopt": {"max_wall_time": seconds} | job.options}
     solver = ca.nlpsol("solver", "ipopt", problem, derivatives | _QUIET | _LEAN | ipopt)

@@ -28,7 +28,7 @@ _LONGEST_SHARE = 0.9
 
 
 def fan_guesses(model: TourModel, policy: FanPolicy, seed: int) -> list[TourGuess]:
-    """The best first. The same seed gives the same list."""
+    """Return guesses for a leg from its two fans, the best first. A seed gives the same list."""
     tour, random = model.tour, np.random.default_rng(seed)
     shortest, longest = tour.flight_days
     days = _FIRST_FLIGHT * tour.periods_days.min() if tour.problem.finds_flight_time else longest

@@ -72,7 +72,7 @@ def fly_fan(
     most_steps: int,
     random: np.random.Generator,
 ) -> Fan:
-    """From rows of position, velocity, mass and time, each towards its own last time.
+    """Fly a fan from rows of position, velocity, mass and time, each towards its own last time.
 
     `other_end` is a position and a velocity where the flights should lead.
     """
@@ -120,7 +120,7 @@ def fly_fan(
 
 
 def _laws(model: TourModel, count: int, random: np.random.Generator) -> Array:
-    """For each part of each flight: the velocity's sign, a vector, the throttle and the gate."""
+    """Draw each part of each flight's law: the velocity's sign, a vector, a throttle and a gate."""
     shape = count, _PARTS
     vectors = random.normal(size=(*shape, 3)) * random.choice(_SPREADS, (count, 1, 1))
     draw = random.random(shape)
@@ -138,7 +138,7 @@ def _laws(model: TourModel, count: int, random: np.random.Generator) -> Array:
 
 
 def _sources(formulation: Formulation) -> list[Source]:
-    """From a state and a law to the state after two steps, and the row of a `Fan` there.
+    """Write the kernel from a state and a law to the state after two steps, and a `Fan`'s row.
 
     Both steps use the piece of a table of bodies that holds at their start, which suits a guess.
     """

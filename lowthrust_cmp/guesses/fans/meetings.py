@@ -20,7 +20,10 @@ STRETCH = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Meetings:
-    """For each, the step and the flight in each fan, and what the joined flight would be like."""
+    """The places where two fans nearly join, and what each joined flight would be like.
+
+    `steps` and `flights` have a column for each fan.
+    """
 
     steps: np.ndarray
     flights: np.ndarray
@@ -48,7 +51,7 @@ def meetings_of(
     policy: FanPolicy,
     random: np.random.Generator,
 ) -> Meetings | None:
-    """For a sample of the forward rows, the nearest of the backward ones. None if none is near."""
+    """Match a sample of the forward rows with the nearest backward ones, if any are near."""
     energies = [model.tour.mission.environment.energy(each.fan.rows[..., :MASS]) for each in ends]
     samples, reach = [], policy.widest_gap
     for end, own, other in zip(ends, energies, energies[::-1], strict=True):

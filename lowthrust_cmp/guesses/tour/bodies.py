@@ -39,5 +39,5 @@ class BodyTables:
         return velocities @ self.tour.axes * self.units.speed_km_s
 
     def to_solver(self, velocities: Array) -> Array:
-        """The inverse of `to_user`."""
+        """Convert velocities from km/s along the user's axes to the solver's units and axes."""
         return velocities @ self.tour.axes.T / self.units.speed_km_s

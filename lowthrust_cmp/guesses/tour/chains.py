@@ -108,7 +108,7 @@ def _spirals(
 def _dates(
     bodies: BodyTables, chains: Itinerary, count: int, random: np.random.Generator
 ) -> tuple[np.ndarray, Array]:
-    """So many random pairs of dates for the next leg of each chain, and the chain of each pair."""
+    """Draw so many pairs of dates for the next leg of each chain, and say whose each pair is."""
     tour, (size, leg) = bodies.tour, chains.sweeps.shape
     parents = np.arange(size).repeat(count)
     # The ends are stratified, so that no range of dates is missed by chance.

@@ -35,7 +35,10 @@ _WILD, _LEAST = 8.0, 0.01
 
 @dataclass(frozen=True, eq=False)
 class LegEstimates:
-    """The first axis is the legs'. Where there is one for Gauss points, it is the last."""
+    """The linearised estimates of many legs.
+
+    The first axis of each array is the legs'. Where there is one for Gauss points, it is the last.
+    """
 
     # Six numbers whose squares add up to the energy, ∫|a|² dt.
     residuals: Array
@@ -87,7 +90,7 @@ def running_sums(count: int) -> Array:
 
 
 def end_elements(states: Array, near: Array) -> Array:
-    """From pairs of positions and velocities, with the longitude swept within π of `near`."""
+    """Convert pairs of states to elements, with the swept longitude within π of `near`."""
     with np.errstate(all="ignore"):
         ends = np.nan_to_num(equinoctial.from_cartesian(states.reshape(-1, 6), 1), nan=_WILD)
         ends[:, 0] = np.log(ends[:, 0])
@@ -99,7 +102,7 @@ def end_elements(states: Array, near: Array) -> Array:
 
 
 def estimate_legs(ends: Array, times: Array, longest_sweep: float, passes: int) -> LegEstimates:
-    """For rows of `end_elements`. Each further pass takes the last one's path."""
+    """Estimate legs from rows of `end_elements`. Each pass linearises about the last one's path."""
     seconds_left()
     first, last, times = ends[:, 0], ends[:, 1], np.maximum(times, _LEAST)
     count = _POINTS + math.ceil(_POINTS_PER_TURN * longest_sweep / math.tau)
@@ -116,7 +119,7 @@ def estimate_legs(ends: Array, times: Array, longest_sweep: float, passes: int) 
 def in_blocks(
     ends: Array, times: Array, longest_sweep: float, passes: int
 ) -> Iterator[LegEstimates]:
-    """The same for a few legs at a time. Their arrays stay in the processor's cache."""
+    """Estimate a few legs at a time, so that their arrays stay in the processor's cache."""
     for first in range(0, len(ends), _BLOCK):
         rows = slice(first, first + _BLOCK)
         yield estimate_legs(ends[rows], times[rows], longest_sweep, passes)

@@ -162,6 +162,6 @@ def _families(relaxation: Relaxation, bodies: BodyTables) -> list[TourFamily]:
 
 
 def _running(weighted: Array) -> Array:
-    """For rows of weighted values, the integral up to the start, each Gauss point and the end."""
+    """Integrate rows of weighted values up to the start, each Gauss point and the end."""
     inner = weighted @ running_sums(weighted.shape[1]).T
     return np.maximum.accumulate(np.c_[0 * inner[:, 0], inner, weighted.sum(axis=1)], axis=1)

@@ -35,14 +35,14 @@ _NEAR_THE_EDGE = 0.15
 
 
 def levelled(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
-    """Near enough to a minimum for its cost to be compared."""
+    """Move an extremal near enough to a minimum for its cost to be compared with others."""
     if not found.is_sharp:  # it moves on as the smoothing falls
         return _downhill(found, STRICT, _NEARLY_LEVEL, _FEW_STEPS, stages)
     return _lowest(found, STRICT, _NEARLY_LEVEL, stages)
 
 
 def at_the_bottom(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
-    """The same for the verifier, from an exact shot."""
+    """Move an exact extremal downhill until the verifier will find no slope left."""
     return _lowest(found, LAST_DIGITS, _LEVEL, stages)
 
 
@@ -55,7 +55,10 @@ def _lowest(found: SpiralExtremal, effort: Effort, level: float, stages: Stages)
 
 
 def _on_the_edge(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtremal | None:
-    """The cost has a kink where the flight would end in the shadow, and a descent may be at it."""
+    """Shoot for an arrival on the shadow's edge, if the flight ends near it.
+
+    The cost has a kink there, at which a descent stalls. Return None if that is no lower.
+    """
     before, shot, spiral = found.shooter, found.shot, found.guess.spiral
     is_free = spiral.fixed_longitude is None and before.has_plain_ends
     if not (spiral.has_shadow and is_free) or spiral.leg.tail_days:

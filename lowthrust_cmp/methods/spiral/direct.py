@@ -68,7 +68,7 @@ class SpiralGuess:
         return self.spiral.flown(path)
 
     def improved_by(self, solved: "SpiralGuess") -> "SpiralGuess":
-        """A solve from it if that converged, and else itself."""
+        """Return a solve that started from it if that converged, and else itself."""
         return solved if solved.converged else self
 
     @property
@@ -83,7 +83,7 @@ class SpiralGuess:
 
     @property
     def longitude(self) -> float:
-        """The final one, in radians."""
+        """The true longitude at which it ends, in radians."""
         return float(self.path.states[-1, LONGITUDE] * self.spiral.radians)
 
     @property
@@ -105,7 +105,7 @@ class SpiralGuess:
 def solve_averaged(
     guess: SpiralGuess, longitude: float | None, stages: Stages, tries: Sequence[Options] = (QUICK,)
 ) -> SpiralGuess:
-    """From an averaged guess. The final longitude is free unless it is given."""
+    """Solve the averaged problem. The final longitude is free unless it is given."""
     ocp = guess.spiral.averaged_ocp(longitude, guess.smoothing)
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))

@@ -36,7 +36,7 @@ class SpiralExtremal(Extremal):
 
     @property
     def longitude(self) -> float:
-        """The final one, in radians."""
+        """The true longitude at which it ends, in radians."""
         return self.shooter.longitude(self.shot)
 
     def is_like(self, other: "SpiralExtremal") -> bool:
@@ -48,7 +48,7 @@ class SpiralExtremal(Extremal):
 def shot_near(
     found: SpiralExtremal, before: Shot, unknowns: Array, burns: Burns, effort: Effort
 ) -> Shot:
-    """An extremal of the same cost. Short burns may need their times as unknowns first."""
+    """Shoot for a nearby extremal of the same cost. Short burns may need their times freed."""
     shooter = found.shooter
     shot = shooter.solve(unknowns, effort)
     if shot.converged or found.smoothing or not shooter.model.objective.has_burns:
@@ -58,7 +58,7 @@ def shot_near(
 
 
 def aimed(found: SpiralExtremal, effort: Effort, stages: Stages) -> SpiralExtremal:
-    """A flight near it that arrives, though it is no extremal."""
+    """Correct a flight so that it arrives, though it is then no extremal."""
     with stages.run("aim") as stage:
         shot = found.shooter.aimed(found.shot, effort)
         stage.iterations = shot.iterations

@@ -20,7 +20,7 @@ from lowthrust_cmp.stages import Stages
 
 
 def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> SpiralExtremal | None:
-    """From a guess that is stretched to this final longitude.
+    """Shoot from a guess that is stretched to this final longitude.
 
     A guess from a mesh over every turn is a flight already, so if need be it is only aimed.
     """

@@ -28,7 +28,7 @@ _ONE_TOUCH, _MOST_STEPS, _CENTRED = 0.02, 10, 1e-10
 def lifted(
     shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stages: Stages
 ) -> Shot:
-    """The shot if it is no deeper than this. One that cannot be lifted is not `converged`."""
+    """Lift a shot until it is no deeper than this. One that cannot be is not `converged`."""
     with stages.run("floor") as stage:
         try:
             shot = _lifted(shooter, shot, depth, effort, stage)
@@ -62,7 +62,7 @@ def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, st
 
 
 def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
-    """The exact extremal, with one jump at the bottom of each dip, or else the shot as it was."""
+    """Move the costate's jumps to the bottom of each dip, or else return the shot as it was."""
     floor, before, held = shooter.floor, shooter.floor.touches, shooter.held.copy()
     corrector, trial = replace(EXACT, iterations=CORRECTOR.iterations), shot
     with stages.run("touches") as stage:

@@ -1,7 +1,8 @@
 """Where on its last turn a spiral should end, if J2 moves the elements more than the thrust does.
 
-To first order, the cost's slope by the longitude of an end is the Hamiltonian there, for the
-averaged costates. `docs/spirals.md` derives it.
+J2 makes the osculating elements swing within each turn, so a flight that ends on a crest reaches
+its target sooner. To first order, the cost's slope by the final longitude is the Hamiltonian there,
+for the averaged costates. Its integral is the cost's *short-period term*. See `docs/spirals.md`.
 """
 
 import math
@@ -27,14 +28,14 @@ _ANGLES = np.radians(np.arange(360))
 _NEARLY_ROUND = 0.1
 # The longitude is moved at most so often, until it moves by less than this, in radians.
 _MOST_MOVES, _SETTLED = 6, 0.01
-# The ripple has up to three crests in a turn.
+# The short-period term has up to three crests in a turn.
 _SHOTS_IN_A_TURN = 18
 
 
 def best_longitude(averaged: SpiralGuess) -> float:
-    """The cheapest final longitude within half a turn of the averaged flight's own."""
+    """Return the cheapest final longitude within half a turn of the averaged flight's own."""
     spiral, longitude = averaged.spiral, averaged.longitude
-    first, last = _ripple(averaged, 0), _ripple(averaged, -1)
+    first, last = _short_period_cost(averaged, 0), _short_period_cost(averaged, -1)
     if spiral.problem.finds_flight_time:
         gain = np.interp(spiral.longitude_after(0), _ANGLES, first, period=math.tau) - last.min()
         longitude -= math.tau * averaged.turns * gain / spiral.scaled_cost(averaged.days)
@@ -42,39 +43,48 @@ def best_longitude(averaged: SpiralGuess) -> float:
 
 
 def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | None:
-    """The fastest flight, if the ripple is worth more than the last turn, as in a low orbit.
+    """Find the fastest flight where the short-period term outweighs a whole turn, as in low orbit.
 
-    Its time then hangs on its turns, so it cannot hold a longitude, and Newton's method cannot move
-    one past the ripple's crests. So it is shot with a surplus, which tells where it would arrive.
+    There the flight time all but fixes the final longitude, so shooting cannot hold another one,
+    and Newton's method cannot move it past a crest. A terminal slack makes the problem regular at
+    any longitude, and the first longitude at which that slack is zero is where the flight arrives.
     """
-    spiral, last, ripple = averaged.spiral, averaged.path.rows([-1]), _ripple(averaged, -1)
+    spiral, last, periodic = (
+        averaged.spiral,
+        averaged.path.rows([-1]),
+        _short_period_cost(averaged, -1),
+    )
     rectum, f, g = last.states[0, :3]
     per_radian = spiral.nominal_flow * rectum**1.5 / spiral.radians
-    if math.hypot(f, g) > _NEARLY_ROUND or np.ptp(ripple) < per_radian * math.pi:
+    if math.hypot(f, g) > _NEARLY_ROUND or np.ptp(periodic) < per_radian * math.pi:
         return None
     with stages.run("shoot") as stage:
-        surplus = _Surplus(averaged, per_radian)
-        is_level = surplus.moved_by(0) and (
-            surplus.spent(ripple) or surplus.spent(surplus.ripple())
+        slack = _WithSlack(averaged, per_radian)
+        is_level = slack.moved_by(0) and (
+            slack.spent(periodic) or slack.spent(slack.measured_short_period_cost())
         )
-        plain, shot = surplus.plain, surplus.shot
+        plain, shot = slack.plain, slack.shot
         plain.held[:] = False
         shot = (
             plain.solve(np.delete(shot.unknowns, plain.freedoms.stop), ROUGH) if is_level else shot
         )
-        stage.iterations = surplus.iterations + shot.iterations
+        stage.iterations = slack.iterations + shot.iterations
         stage.note = (
-            f"{shot.progress}, by way of a surplus" if is_level else "no end to the surplus"
+            f"{shot.progress}, by way of a terminal slack"
+            if is_level
+            else "the terminal slack is never used up"
         )
     return SpiralExtremal(plain, shot, 0.0, averaged, shot) if is_level and shot.converged else None
 
 
-class _Surplus:
+class _WithSlack:
     """Shots to a longitude that is held, which may end past the target or short of it."""
 
     def __init__(self, averaged: SpiralGuess, per_radian: float) -> None:
         given = averaged.spiral, averaged.longitude, 0.0, GRAZINGS[0]
-        priced = partial(averaged.spiral.with_a_surplus, costate=averaged.path.known_costates[-1])
+        priced = partial(
+            averaged.spiral.with_terminal_slack, costate=averaged.path.known_costates[-1]
+        )
         self.plain, self._shooter = SpiralShooter(*given), SpiralShooter(*given, priced)
         self._shooter.held[self.plain.freedoms][FINAL_LONGITUDE] = True
         unknowns = self.plain.start_from(averaged.path, has_nodes=False)
@@ -92,23 +102,26 @@ class _Surplus:
         self.shot = trial if trial.converged else self.shot
         return trial.converged
 
-    def spent(self, ripple: Array) -> bool:
-        """Move to the first longitude with no surplus, by this ripple, and say if that settled."""
-        reach = np.ptp(ripple) / self._per_radian + 1
+    def spent(self, periodic: Array) -> bool:
+        """Move to the first longitude at which the slack is zero, and tell whether that converged.
+
+        `periodic` is the short-period term that predicts the slack.
+        """
+        reach = np.ptp(periodic) / self._per_radian + 1
         for _ in range(_MOST_MOVES):
-            surplus, longitude = (
+            slack, longitude = (
                 self.shot.unknowns[self.plain.freedoms.stop],
                 self.plain.longitude(self.shot),
             )
-            moves = np.arange(-reach, reach, _SETTLED / 2) - surplus / self._per_radian
-            ripples = np.interp(longitude + np.r_[0, moves], _ANGLES, ripple, period=math.tau)
-            move = moves[np.argmax(surplus + self._per_radian * moves >= ripples[1:] - ripples[0])]
+            moves = np.arange(-reach, reach, _SETTLED / 2) - slack / self._per_radian
+            costs = np.interp(longitude + np.r_[0, moves], _ANGLES, periodic, period=math.tau)
+            move = moves[np.argmax(slack + self._per_radian * moves >= costs[1:] - costs[0])]
             if abs(move) < _SETTLED or not self.moved_by(move):
                 break
         return bool(abs(move) < _SETTLED)
 
-    def ripple(self) -> Array:
-        """As shots over the next turn show it, where the averaged costates do not."""
+    def measured_short_period_cost(self) -> Array:
+        """Measure the short-period term by shots over the next turn, with no averaging."""
         longitudes, costs = [], []
         for _ in range(_SHOTS_IN_A_TURN):
             longitudes.append(self.plain.longitude(self.shot))
@@ -119,8 +132,8 @@ class _Surplus:
         return np.interp(_ANGLES, longitudes, costs, period=math.tau)
 
 
-def _ripple(averaged: SpiralGuess, row: int) -> Array:
-    """The periodic part of the integral of H, at each of the angles, about a row of the flight."""
+def _short_period_cost(averaged: SpiralGuess, row: int) -> Array:
+    """Return the periodic part of the integral of H at each angle, about a row of the flight."""
     spiral, path = averaged.spiral, averaged.path
     system, costate = softened_system(spiral.formulation), path.known_costates[row].copy()
     costate[[LONGITUDE, SPAN]] = 0

@@ -29,7 +29,7 @@ _CORRECTOR = replace(CORRECTOR, acceptable=STRICT.acceptable)
 
 
 def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
-    """Above its floor, and for the problem's own cost. It may stall at a smoother one."""
+    """Lift an extremal above its floor, and lower its smoothing as far as that goes."""
     found = _above_the_floor(found, ROUGH_DEPTH, ROUGH, stages)
     if found.is_sharp or found.is_steered or not found.shot.converged:
         return found
@@ -42,7 +42,10 @@ def sharpened(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
 
 
 def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
-    """To the last digits. Where whole jumps cannot be reached, the shooter keeps some `grazing`."""
+    """Shoot to the last digits, with the costate's whole jump at each edge of the shadow.
+
+    Where that cannot be reached, the shooter keeps some `grazing`, and the flight is no extremal.
+    """
     shooter, shot = found.shooter, found.shot
     shooter.smooth(found.smoothing)
     if found.is_steered:
@@ -81,7 +84,7 @@ def _above_the_floor(
 
 
 def _with_whole_jumps(found: SpiralExtremal) -> tuple[Shot, int]:
-    """At once if that converges, and else by steps for as long as they do."""
+    """Take the grazing away: at once if that converges, and else by steps while they do."""
     shooter, shot, iterations = found.shooter, found.shot, 0
 
     def reaches(grazing: float) -> bool:

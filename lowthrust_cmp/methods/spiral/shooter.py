@@ -48,7 +48,10 @@ _FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
 
 
 class SpiralShooter(MissionShooter):
-    """For a spiral that ends near this longitude. `changed` may give its ends one more freedom."""
+    """The shooter of a spiral that ends near this longitude.
+
+    `changed` may give the problem's ends one more freedom.
+    """
 
     model: Spiral
     # With a burn in every turn, a failed try at bang-bang costs more than the steps that it saves.
@@ -113,7 +116,7 @@ class SpiralShooter(MissionShooter):
         return arrival
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
-        """As a `Shooter`'s, but it aims for no less than its rounding."""
+        """Solve as any shooter does, but aim for no residual below a long flight's rounding."""
         residual = max(effort.residual, _RESIDUAL_NOISE * self.turns)
         return self._if_forward(super().solve(unknowns, replace(effort, residual=residual)))
 
@@ -155,7 +158,7 @@ class SpiralShooter(MissionShooter):
         return self._if_forward(aimed(self, shot.unknowns, rows, effort))
 
     def longitude(self, shot: Shot) -> float:
-        """The final one, in radians."""
+        """Return the true longitude at which a shot's powered leg ends, in radians."""
         return float(shot.unknowns[self.freedoms][FINAL_LONGITUDE])
 
     def days(self, shot: Shot) -> float:
@@ -175,7 +178,7 @@ class SpiralShooter(MissionShooter):
         return steps[1:][np.diff(steps) == 0]
 
     def is_at_a_bound(self, shot: Shot) -> NDArray[np.bool_]:
-        """For each unknown, whether it is."""
+        """Tell for each unknown of a shot whether it is at one of its bounds."""
         return (np.array(self.bounds) == shot.unknowns).any(axis=0)
 
     def costate_size(self, shot: Shot) -> float:
@@ -183,7 +186,7 @@ class SpiralShooter(MissionShooter):
         return float(abs(shot.unknowns[[*range(LONGITUDE), MASS]]).max())
 
     def last_state(self, shot: Shot) -> Array:
-        """That in which a shot arrives."""
+        """Return the state in which a shot arrives."""
         return self.ocp.ends.states(shot.unknowns[self.freedoms])[1]
 
     def choice(self, shot: Shot) -> Choice:

@@ -42,7 +42,10 @@ def judge_spiral(found: SpiralExtremal, stages: Stages) -> Judged | None:
 
 
 def _mapped(found: SpiralExtremal, flight: Flight) -> MappedCostates | None:
-    """An averaged flight has no phase, so its multipliers are put where the real one is."""
+    """Return the direct solver's multipliers as costates, for the result.
+
+    An averaged flight has no position on its orbit, so they are put where the real flight is.
+    """
     guess, first = found.guess, found.first_shot
     if guess.result is None or not flight.is_complete:
         return None

@@ -19,8 +19,8 @@ from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
+from lowthrust_cmp.transcriptions.penalty_refinement import Refined, refine_by_penalty
 from lowthrust_cmp.transcriptions.result import DirectResult
-from lowthrust_cmp.transcriptions.settling import Settled, settle
 
 # The tolerance smooths the Earth's monthly wobble away, and with it a minimum for each month.
 _REACH = Reach(periods=0.4, tolerance=1e-4)
@@ -35,8 +35,8 @@ _BELOW = 1 - 1e-4
 _POSINGS_WITH_PASSES, _ABOVE = 2, 1.003
 # A lone leg gets the nodes of this many times its turns, since it may have close passes.
 _PER_TURN = 1.7
-# A step of settling takes about as long as so many of IPOPT's.
-_SETTLING_WORK = 3
+# A step of penalty refinement takes about as long as so many of IPOPT's.
+_REFINING_WORK = 3
 # No phase has fewer nodes.
 _LEAST_NODES = 4
 # λm falls by less than this over legs whose primer is nearly zero.
@@ -73,7 +73,7 @@ class TourRun:
 
     @property
     def as_guess(self) -> TourGuess:
-        """Its path, for another solve to start from."""
+        """Its solution, as the guess of another direct solve."""
         return self.transfer.guess_of(self.result.path, self.phases_days)
 
     @property
@@ -113,7 +113,7 @@ class TourRun:
 
     @property
     def thrust_factors(self) -> Array:
-        """Of a solve for the least thrust: what each leg needs, over the thrust aboard."""
+        """The least thrust that each leg needs, over the thrust aboard, if it solved for that."""
         return self.transfer.leg_ends(self.edges)[:, 0, THRUST_FACTOR]
 
 
@@ -129,24 +129,24 @@ class TourSolver:
     def solve(
         self, start: TourGuess, smoothing: float, fineness: float, idle_legs: int = 0
     ) -> TourRun:
-        """For a smoothed cost, on a mesh that has this many times the usual nodes."""
+        """Solve for a smoothed cost, on a mesh that has this many times the usual nodes."""
         return self._solved(self.formulation, start, smoothing, fineness, idle_legs)
 
-    def settled(self, start: TourGuess) -> tuple[TourGuess, Settled]:
-        """Nearer to the dynamics, on a mesh of its own. A least time gets no longer."""
+    def refined(self, start: TourGuess) -> tuple[TourGuess, Refined]:
+        """Bring a guess nearer to the dynamics by penalty refinement. A least time cannot grow."""
         solver = HermiteSimpson().solver()
         transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
         posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
         ocp = posed.ocp
         if self.tour.problem.finds_flight_time:
             ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
-        found = settle(ocp, grid, transfer.guess, transfer.state_sizes)
-        self.work += _SETTLING_WORK * found.steps * len(grid.times)
+        found = refine_by_penalty(ocp, grid, transfer.guess, transfer.state_sizes)
+        self.work += _REFINING_WORK * found.steps * len(grid.times)
         phases_days = posed.posing.phases_at(found.freedoms)
         return transfer.guess_of(found.path, phases_days), found
 
     def least_thrust(self, start: TourGuess, fineness: float) -> TourRun:
-        """For the least sum of the legs' thrusts, none of them below the thrust aboard."""
+        """Solve for the least sum of the legs' thrusts, none of them below the thrust aboard."""
         return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness, 0)
 
     def _solved(

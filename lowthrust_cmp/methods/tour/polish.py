@@ -61,7 +61,7 @@ _FINAL = replace(EXACT, iterations=CORRECTOR_OF_A_TOUR.iterations, least_damping
 def first_extremal(
     shooter: TourShooter, start: Callable[[], Array], smoothing: float, stages: Stages
 ) -> Extremal | None:
-    """Step 1: return the extremal that some costates lead to, if they lead to one.
+    """Shoot from some costates, and return the extremal that they lead to, if any.
 
     `start` gives the first unknowns, with the nodes that the shooter has when it is called.
     """
@@ -153,7 +153,10 @@ class TourPolisher:
 
 
 def finished(found: Extremal, stages: Stages, cost_limit: float = math.inf) -> Extremal | None:
-    """Steps 2 to 4, as far as they go. Return None if the cost is seen to pass the limit."""
+    """Lower an extremal's smoothing, drop any tie-breaking cost, and release the proximal term.
+
+    A step that stalls leaves a flight that arrives. Return None if the cost passes the limit.
+    """
     shooter = found.shooter
     assert isinstance(shooter, TourShooter)
     if not found.is_sharp:
@@ -176,7 +179,7 @@ def finished(found: Extremal, stages: Stages, cost_limit: float = math.inf) -> E
 
 
 def _without_the_tie_break(shooter: TourShooter, found: Extremal, stages: Stages) -> Extremal:
-    """Step 3: lower the weight of the tie-breaking cost, with secants as predictors."""
+    """Lower the weight of the tie-breaking cost by continuation, with secants as predictors."""
     ratio = _FIRST_RATIO
     with stages.run("tie-break") as stage:
         found, slope = _as_mayer(shooter, found), np.zeros_like(found.shot.unknowns)

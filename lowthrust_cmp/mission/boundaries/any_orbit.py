@@ -59,7 +59,10 @@ class AnyOrbit(Rendezvous):
         return np.where(slopes * sides < 0, 0, slopes)
 
     def _near(self, flown: Array) -> tuple[Array, Array, Array]:
-        """That state, its slopes by the parameters and the longitude, and −1 or 1 at a bound."""
+        """Return the set's nearest state, and its slopes by the parameters and the longitude.
+
+        The third array is −1 or 1 for a parameter that is at its lower or upper bound.
+        """
         radius_km = float(np.linalg.norm(flown[:3]))
         units = Units.canonical(radius_km, self.ephemerides.mu, 1).state[:6]
         normal = cross(flown[:3], flown[3:])

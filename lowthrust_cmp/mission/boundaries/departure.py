@@ -31,14 +31,14 @@ class Launch(Departure):
 
     @property
     def freedoms(self) -> dict[str, Freedom]:
-        """The excess velocity."""
+        """The excess velocity, with its limits on the speed and the declination."""
         end = self.ephemerides.problem.departure
         degrees = 90 if end.launcher is None else end.launcher.max_declination_deg
         limits = end.max_excess_speed_km_s, math.sin(math.radians(degrees))
         return {"excess_km_s": Freedom("a launch speed", *limits)}
 
     def velocity(self, of_track: Any, choice: Choice) -> Any:
-        """The track's, and the excess."""
+        """Return the track's velocity with the launch's excess added."""
         return of_track + choice.excess_km_s
 
     def transversality_error(self, choice: Choice, velocity_costate: Array) -> float:
@@ -47,5 +47,5 @@ class Launch(Departure):
         return ball_error(share, velocity_costate, self.most_sine)
 
     def relative_velocity(self, choice: Choice, flown: Array) -> Array | None:
-        """The excess."""
+        """Return the launch's excess velocity."""
         return np.array(choice.excess_km_s)

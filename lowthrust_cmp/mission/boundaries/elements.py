@@ -12,7 +12,7 @@ class SomeElements(AnyOrbit):
     """An arrival that leaves the other elements free."""
 
     def orbits(self, axes: Array, length_km: float) -> OrbitSet:
-        """Those that have the arrival's elements."""
+        """Return the orbits that have the arrival's elements."""
         end = self.ephemerides.problem.arrival
         assert end.elements is not None
         frame = from_frame(self.ephemerides.problem, end.given_frame, np.eye(3))

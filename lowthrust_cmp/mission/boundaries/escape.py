@@ -29,7 +29,7 @@ class Escape(AnyOrbit):
         )
 
     def orbits(self, axes: Array, length_km: float) -> OrbitSet:
-        """Those with the arrival's C3."""
+        """Return the open orbits that have the arrival's C3."""
         c3 = self.ephemerides.problem.arrival.c3_km2_s2 or 0.0
         return with_energy(c3 * length_km / self.ephemerides.mu)
 

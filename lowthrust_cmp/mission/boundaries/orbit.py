@@ -13,18 +13,18 @@ class Orbit(Rendezvous):
 
     @cached_property
     def track(self) -> Track:
-        """That orbit. Its days are the phase."""
+        """The arrival's two-body orbit. A day on this track is a phase, and no date."""
         ephemerides = self.ephemerides
         state = ephemerides.arrival.at(ephemerides.problem.departure_days[0])
         return orbit_track(state, ephemerides.mu, name=ephemerides.arrival.name)
 
     @property
     def freedoms(self) -> dict[str, Freedom]:
-        """The phase."""
+        """The phase at which it meets the orbit."""
         return super().freedoms | {"phase_days": Freedom("arrival in an orbit")}
 
     def day(self, choice: Choice) -> Any:
-        """The phase, whatever the date."""
+        """Return the phase on the orbit, which does not depend on the date."""
         return choice.phase_days
 
 

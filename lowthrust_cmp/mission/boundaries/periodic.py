@@ -30,23 +30,23 @@ class OnPeriodicOrbit(Boundary):
 
     @cached_property
     def track(self) -> Track:
-        """The orbit."""
+        """The periodic orbit. A day on this track is a phase, and no date."""
         problem = self.ephemerides.problem
         assert problem.three_body is not None
         return periodic_track(problem.three_body, getattr(problem, self.end_name), self.end_name)
 
     @property
     def freedoms(self) -> dict[str, Freedom]:
-        """The phase."""
+        """The phase at which the end is on its orbit."""
         return super().freedoms | {self.phase_name: Freedom("an end on a periodic orbit")}
 
     def day(self, choice: Choice) -> Any:
-        """The phase, whatever the date."""
+        """Return the phase on the orbit, which does not depend on the date."""
         return getattr(choice, self.phase_name)
 
 
 class FromPeriodicOrbit(OnPeriodicOrbit):
-    """The same for the departure."""
+    """A departure from anywhere on a periodic orbit."""
 
     end_name = "departure"
     phase_name = "departure_phase_days"

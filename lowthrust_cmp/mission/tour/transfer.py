@@ -64,12 +64,12 @@ class TourModel(Conversion):
         self.tour = tour
 
     def least_first_coordinate(self, ends: Array) -> float:
-        """For a flight between these states: the least semi-latus rectum, if that is first."""
+        """Return the least semi-latus rectum between these states, if the coordinates have one."""
         share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
         return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
 
     def orbits_of(self, states: Array) -> Array:
-        """Its six coordinates for each row of position and velocity."""
+        """Return the six coordinates of each row of scaled position and velocity."""
         return COORDINATES[self.formulation.coordinates].from_cartesian(states, self.parameters.mu)
 
     def turning_rates(self, states: Array) -> Array:
@@ -84,7 +84,7 @@ class TourModel(Conversion):
         return np.unwrap(angles, axis=0) - angles[0]
 
     def windings(self, states: Array) -> Array:
-        """Those of a whole path."""
+        """Return the angle that a whole path sweeps about each body."""
         return self.wound(self._geometry(states)[0])[-1]
 
     def turns(self, guess: TourGuess) -> float:
@@ -175,7 +175,7 @@ class TourTransfer(TourModel):
         return spaced(path.times, rates, cuts, longest)
 
     def passes(self, path: Path, within: float | None = None) -> list[Cut]:
-        """Those of one leg's path within so many radii of a floor. By default, the near ones."""
+        """Return a leg's closest approaches within so many radii of a floor, or the near ones."""
         positions, found = self._geometry(path.states)[0][:, :3] * self.units.length_km, []
         for floor in self.problem.floors:
             is_small = floor.radius_km < _SMALL_FLOOR * self.units.length_km
@@ -209,13 +209,13 @@ class TourTransfer(TourModel):
         return self.guess.at(np.ravel([(each.first, each.last) for each in self.phases])).states
 
     def leg_ends(self, edges: Array) -> Array:
-        """For each leg its first and last state, from those of each phase."""
+        """Return each leg's first and last state, from those of each phase."""
         firsts = np.searchsorted(self.legs, np.arange(self.tour.leg_count))
         lasts = np.r_[firsts[1:], len(self.legs)] - 1
         return edges[np.c_[2 * firsts, 2 * lasts + 1]]
 
     def days_of(self, edges: Array) -> Array:
-        """The days of those, from the problem's epoch."""
+        """Return the days from the epoch on which each leg starts and ends, from such states."""
         return self.leg_ends(edges)[..., TIME] * self.units.time_days
 
     def posed(

@@ -27,7 +27,7 @@ class Assist(Waypoint):
         self._periapsis_km = self._radius_km + encounter.min_altitude_km
 
     def _eccentricity(self, speed: Any) -> Any:
-        """That of the hyperbola which touches the least altitude."""
+        """Return the eccentricity of the hyperbola that touches the least altitude."""
         return 1 + self._periapsis_km * speed**2 / self._mu
 
     def _most_change(self, speed: Any) -> Any:

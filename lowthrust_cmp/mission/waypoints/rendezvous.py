@@ -18,7 +18,7 @@ class Rendezvous(Waypoint):
         return ca.SX(3, 1), ca.SX(0, 1)
 
     def lacking(self, arriving: Array, leaving: Array) -> Array:
-        """Both excess velocities."""
+        """Return both excess velocities, which a rendezvous needs to be zero."""
         return np.concatenate([arriving, leaving], axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""From a rough guess to a path that nearly obeys the dynamics, with little energy.
+"""Penalty refinement: from a rough guess to a path of little energy that nearly obeys the dynamics.
 
 Where the dynamics are chaotic, IPOPT's first steps leave a guess's basin. This minimises the
 control's energy plus ρ times the squares of the defects, by Levenberg–Marquardt steps, and raises
@@ -35,12 +35,12 @@ _MOST_TRIES, _CORRECTIONS = 5, 2
 _POWER = 12
 # An energy above this is hopeless, since a higher ρ only raises it.
 _HOPELESS = 4.0
-# A variable that is pushed against its bound gets a spring of this many times ρ.
+# A variable that is pushed against its bound gets a penalty of this many times ρ.
 _HOLDING = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
+class Refined:
     """Where it ended. Its figures are means over the path, for a control of at most 1."""
 
     path: Path
@@ -53,17 +53,17 @@ class Settled:
     steps: int
 
 
-def settle(
+def refine_by_penalty(
     ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Callable[[Array], Array]
-) -> Settled:
+) -> Refined:
     """The system's controls must be a vector and then its length.
 
     For rows of states, `sizes` gives what a unit of each entry is worth, in one common measure.
     """
-    return _Settling(ocp, grid, guess.at(grid.times), sizes).run()
+    return _PenaltyRefinement(ocp, grid, guess.at(grid.times), sizes).run()
 
 
-class _Settling:
+class _PenaltyRefinement:
     """Its variables x are those of the NLP. A control's length follows from its vector."""
 
     def __init__(
@@ -118,7 +118,7 @@ class _Settling:
         shape = count + len(self._lengths), len(self._moved)
         self._pattern = Pattern(self._terms[1], np.searchsorted(self._moved, columns[moves]), shape)
 
-    def run(self) -> Settled:
+    def run(self) -> Refined:
         x, steps, damping = self._within_limits(self._x), 0, _FIRST_DAMPING
         self._scale_for(x, 1.0)
         squares = np.zeros(len(x))
@@ -141,7 +141,7 @@ class _Settling:
         )
         path = Path(self._grid.times, x[self._states], self._grid.fill_idle(controls))
         throttle = float(self._weights @ x[self._lengths])
-        return Settled(path, x[self._points.size :], throttle, energy, violation, steps)
+        return Refined(path, x[self._points.size :], throttle, energy, violation, steps)
 
     def _scale_for(self, x: Array, penalty: float) -> None:
         sizes = self._sizes(x[self._states])
