@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from missions import optimum, to_mars
+from missions import hopping, optimum, to_mars
 
 from lowthrust_cmp.problem import kinds
 
@@ -57,3 +57,12 @@ def test_crossing_an_orbit_is_no_dearer_than_a_flyby_on_it_or_an_arrival_in_it(a
     # With the velocity free, its costate ends at zero.
     primer = np.linalg.norm(solution.trajectory.costates[:, 3:6], axis=1)
     assert primer[-1] < 1e-7 * primer.max()
+
+
+def test_a_slow_flyby_costs_more_than_a_free_one_and_less_than_a_rendezvous(add):
+    add("mission/waypoints/slow_flyby.py", kinds.ENCOUNTERS)
+    free, slow, met = (
+        optimum(hopping(kind=kind)) for kind in ("flyby", "slow_flyby", "rendezvous")
+    )
+    assert free.final_mass_kg > slow.final_mass_kg > met.final_mass_kg
+    assert slow.encounters[0].excess_speed_km_s == pytest.approx(0.2)

@@ -9,8 +9,10 @@ import pytest
 from missions import about, any_with, hopping, orbit, to_mars
 
 import lowthrust_cmp as lt
+from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.runner import child, pool
 from lowthrust_cmp.studies.busi import posed
+from lowthrust_cmp.studies.scaling_cases import run_case
 
 LOW, HIGHER = orbit(26_000, 0.05, 3), any_with(semi_major_axis_km=28_500)
 
@@ -23,6 +25,17 @@ def sailing():
     )
 
 
+def to_venus_above_a_floor():
+    """With no floor it would pass below 0.71 au."""
+    return lt.Problem(
+        time_of_flight_days=380,
+        spacecraft={"mass_kg": 1000, "thrust_n": 0.5, "isp_s": 2000},
+        departure={"body": "earth", "epoch": "2028-03-01"},
+        arrival={"body": "venus"},
+        constraints={"min_radius_km": 0.715 * AU_KM},
+    )
+
+
 # Each feature's heading in the table, its problem, and what a refusal may call it.
 FEATURES = {
     "least energy": (lambda: to_mars(objective="energy"), "energy|objective"),
@@ -32,7 +45,7 @@ FEATURES = {
     "a flyby": (lambda: to_mars(arrival={"match": "flyby"}), "flyby"),
     "forced coasts": (lambda: to_mars(departure={"coast_days": 10}), "coast"),
     "forces": (lambda: to_mars(forces={"third_bodies": ["jupiter"]}), "forces"),
-    "a floor": (lambda: to_mars(constraints={"min_radius_km": 1e8}), "min_radius_km"),
+    "a floor": (to_venus_above_a_floor, "min_radius_km"),
     "a table and an array": (
         lambda: to_mars(
             craft={"thruster": "aeps", "array": {"power_kw": 16, "decay_per_year": 0.02}}
@@ -72,7 +85,13 @@ def plain(feature):
 
 
 def solving(**options):
-    return lambda feature, problem, folder: lt.solve(problem, **options).solved
+    def solved(feature, problem, folder):
+        solution = lt.solve(problem, **options)
+        if not solution.solved and "floor" in solution.message:
+            raise lt.InputError("it breaks min_radius_km")
+        return solution.solved
+
+    return solved
 
 
 def shooting(feature, problem, folder):
@@ -95,8 +114,15 @@ def guiding(feature, problem, folder):
 
 
 def scouting(feature, problem, folder):
-    found = lt.scout(problem, bodies=["moon"], max_assists=0, workers=1)
-    return found.routes[0].status == "optimal"
+    found = lt.scout(problem, bodies=["venus"], max_assists=1, workers=1)
+    has_weighed_an_assist = any(each.bodies for each in (*found.routes, *found.pruned))
+    return found.routes[0].status == "optimal" and has_weighed_an_assist
+
+
+def studying(feature, problem, folder):
+    """One case of the study, which shoots from a direct solve's multipliers."""
+    row = run_case(posed(problem)[0], "ours", "factor", method="hs", convention="consistent")
+    return row["measured_k"] == pytest.approx(row["predicted_k"], rel=0.05)
 
 
 COMMANDS = {
@@ -112,8 +138,7 @@ COMMANDS = {
     "sweep": sweeping,
     "scout": scouting,
     "guide": guiding,
-    # All that a study refuses, it refuses as it poses its problem.
-    "study": lambda feature, problem, folder: posed(problem)[0]["objective"] == "energy",
+    "study": studying,
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.ephemeris.constants import AU_KM
+from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.coasts import coast_before
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.leg_model import LegModel
@@ -42,7 +43,10 @@ def unpowered(leg: Leg) -> Unpowered | None:
         return None
     distances = []
     for day in np.linspace(first + mission.flight_days[0], last + mission.flight_days[1], _DATES):
-        coast = coast_before(mission, arrival.track.at(day), day, day - first)
+        try:
+            coast = coast_before(mission, arrival.track.at(day), day, day - first)
+        except InputError:  # it falls into a body, so it is no evidence
+            return None
         distances += np.linalg.norm(coast.position_km, axis=1).tolist()
     nearest, farthest = min(distances) / _MARGIN, max(distances) * _MARGIN
     starts = mission.departure.track.states(np.linspace(first, last, _DISTANCES))

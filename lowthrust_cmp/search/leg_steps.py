@@ -18,7 +18,9 @@ from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import Answer
+from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.routes import lift_off_the_floor
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
 
@@ -52,7 +54,10 @@ def shoot(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Ans
     if request.is_borrowed:
         guess = replace(guess, flight=None)
     polisher = Polisher(guess, stages, request.coordinates, request.is_borrowed)
-    return polisher.polish().judged(stages).answer
+    found = Findings(request)
+    answer = found.add_answer(polisher.polish().judged(stages).answer)
+    lift_off_the_floor(found, stages)
+    return found.best or answer
 
 
 def _burns_of(nodes: tuple[Node, ...], leg: Leg) -> Array:

@@ -55,11 +55,18 @@ def most_turns(leg: Leg) -> float:
 
 def lift_off_the_floor(found: Findings, stages: Stages) -> None:
     """Hand the flights that only their floor has failed to the spiral route, on their own dates."""
-    if found.request.option_of_a_mesh:
-        return
     low = [each.flight for each in found.misses if each.verdict.failed_check is FLOOR]
     for flight in sorted(low, key=lambda each: each.objective_value):
         is_beaten = found.best and found.best.flight.objective_value <= flight.objective_value
-        if not is_beaten and has_elements(flight.leg):
+        if not is_beaten and has_elements(flight.leg) and _may_lift(found.request, flight.leg):
             guess = guess_from(flight.leg.mission, replace(flight.trajectory, costates=None))
             SpiralSearch(guess.spiral.leg, found, stages).run_from(guess)
+
+
+def _may_lift(request: Request, leg: Leg) -> bool:
+    """Tell whether the options allow it: only shooting keeps a floor, and only in elements."""
+    solver = request.solver
+    is_in_elements = solver.uses_ipopt and solver.transfer(leg).in_elements
+    return (
+        request.polish and is_in_elements and solver.transfer(leg).formulation.control == "vector"
+    )

@@ -10,6 +10,7 @@ from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.methods.tour.polish import TourPolisher, finished, released, steered_answer
 from lowthrust_cmp.methods.tour.shooter import TourShooter
+from lowthrust_cmp.mission.tour.transfer import TourGuess
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.results.conclusion import Unpolished
 from lowthrust_cmp.search.findings import Findings
@@ -68,7 +69,7 @@ class TourTrials:
         smoothest = self._solver.tour.mission.allowed_smoothing(1.0)
         if stall == run.smoothing < smoothest and not run.wastes_propellant:
             # A smoother cost forgives poorer costates.
-            smoother = self._solver.solve(run.as_guess, smoothest, run.fineness)
+            smoother = self._solver.solve(_to_try_again(run), smoothest, run.fineness)
             if smoother.result.converged and self._stall_of(smoother) is None:
                 return
         for again in range(1, policy.most_finer_meshes + 1):
@@ -80,7 +81,7 @@ class TourTrials:
                 sharper = max(self._objective.smoothing, policy.sharper * stall, policy.sharpest)
                 smoothing = min(sharper, smoothing)
             run = self._solver.solve(
-                run.as_guess, smoothing, policy.finer ** min(again, 2), idle_legs
+                _to_try_again(run), smoothing, policy.finer ** min(again, 2), idle_legs
             )
             if not run.result.converged:
                 return
@@ -139,3 +140,8 @@ class TourTrials:
         first = polisher.shoot()
         last = None if first is None else finished(first, self._stages)
         return None if last is None else self._judged(last)
+
+
+def _to_try_again(run: TourRun) -> TourGuess:
+    """Return a solution from which shooting has failed as a guess, with better nodes."""
+    return replace(run.as_guess, has_slow_nodes=True)

@@ -49,8 +49,8 @@ def at_the_bottom(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
 def _lowest(found: SpiralExtremal, effort: Effort, level: float, stages: Stages) -> SpiralExtremal:
     for steps in _FEW_STEPS, _MOST_STEPS[found.shooter.turns < CHEAP_TURNS]:
         found = _downhill(found, effort, level, steps, stages)
-        if _has_a_slope(found, level):
-            found = _on_the_edge(found, effort, stages) or found
+        if _has_a_slope(found, level) and (pinned := _on_the_edge(found, effort, stages)):
+            found = _downhill(pinned, effort, level, steps, stages)
     return found
 
 
@@ -101,7 +101,8 @@ def _downhill(
             return replace(before, converged=False, steps=0)
         shot = shot_near(found, before, unknowns, burns, corrector)
         if effort is LAST_DIGITS and shot.traces:
-            shooter.grazes += len(shooter.event_times(shot)) != len(shooter.event_times(before))
+            edges = len(shooter.event_times(shot)) - len(shooter.event_times(before))
+            shooter.grazes += abs(edges) > 1
         return shot
 
     with stages.run("descent") as stage:

@@ -16,6 +16,7 @@ from lowthrust_cmp.methods.spiral.extremal import (
     shot_near,
 )
 from lowthrust_cmp.methods.spiral.floor import FINAL_DEPTH, ROUGH_DEPTH, centred, lifted
+from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
 from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE
 from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.stages import Stages
@@ -25,6 +26,8 @@ from lowthrust_cmp.stages import Stages
 _STEADY_TURNS, _WELL_ABOVE = 50, 1.02
 # A residual below this may be the rounding of a long flight, and only the verifier can tell.
 _ROUNDING = 1e-8
+# In fewer turns, thrust can hardly move the final longitude, so holding that is nearly singular.
+_BRIEF_TURNS = 2
 _CORRECTOR = replace(CORRECTOR, acceptable=STRICT.acceptable)
 
 
@@ -56,7 +59,7 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
             stage.note = f"stalled at {shooter.grazing:g}" if shooter.grazing else "whole jumps"
     with stages.run("shoot-exact") as stage:
         rough, shot = shot, shot_near(found, shot, shot.unknowns, shot.burns, LAST_DIGITS)
-        if not shot.converged and may_free(shooter.model):
+        if not shot.converged and (may_free(shooter.model) or _is_brief(shooter)):
             shooter.held[shooter.freedoms][FINAL_LONGITUDE] = False
             shot = shooter.solve(rough.unknowns, LAST_DIGITS)
         stage.iterations, stage.note = shot.iterations, shot.progress
@@ -69,6 +72,11 @@ def exact(found: SpiralExtremal, stages: Stages) -> SpiralExtremal:
     if shot.converged and found.shooter.floor.touches and not shooter.grazing:
         shot = centred(found.shooter, shot, stages)
     return replace(found, shot=shot)
+
+
+def _is_brief(shooter: SpiralShooter) -> bool:
+    """Tell whether a flight is so short that its time all but fixes its free final longitude."""
+    return shooter.model.fixed_longitude is None and shooter.turns < _BRIEF_TURNS
 
 
 def _above_the_floor(

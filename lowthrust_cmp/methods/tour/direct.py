@@ -176,7 +176,8 @@ class TourSolver:
                     posed.posing.covers(result.freedoms) and run.is_laid_well
                 ):
                     break
-                start, may_ride = run.as_guess, self.tour.problem.three_body is None
+                start = replace(run.as_guess, has_slow_nodes=start.has_slow_nodes)
+                may_ride = self.tour.problem.three_body is None
                 rides |= may_ride and posings >= _POSINGS_WITH_PASSES and run.is_too_low
             stage.note = _note(run) if result.converged else result.message
         return run

@@ -49,10 +49,17 @@ _BOLDER, _WARIER = 1.6, 0.4
 _MOST_STEPS = 60
 # A descent in the switch times is slow, so it is not tried again after so many failures.
 _MOST_FAILED_DESCENTS = 2
-# The first shot is tried with these nodes in each turn, and these softnesses of the phases' ends.
-# The greater softness is for a coast that returns to its body after whole turns. Every orbit of
-# that period does, so the conditions of the encounter are dependent and their multipliers are open.
-_FIRST_SHOTS = (0, USUAL_SOFTNESS), (0, 1e-5), (8, USUAL_SOFTNESS)
+# The first shot is tried with each of these in turn: its nodes in each turn, the softness of its
+# phases' ends, and the weight of its proximal term.
+_FIRST_SHOTS = (
+    (0, USUAL_SOFTNESS, USUAL_WEIGHT),
+    # A mesh's error may give a date or a phase a false minimum, which Newton's method would leave.
+    (0, USUAL_SOFTNESS, 1.0),
+    # Every orbit of a body's own period returns to it after whole turns. The conditions of such an
+    # encounter are dependent, and their multipliers are open.
+    (0, 1e-5, USUAL_WEIGHT),
+    (8, USUAL_SOFTNESS, USUAL_WEIGHT),
+)
 # A flight does not say which cost its costates are for, so these smoothings are tried in turn.
 _SMOOTHINGS_OF_A_FLIGHT = 0.0, 0.01, 0.1
 _FINAL = replace(EXACT, iterations=CORRECTOR_OF_A_TOUR.iterations, least_damping=0.05)
@@ -66,7 +73,7 @@ def first_extremal(
     `start` gives the first unknowns, with the nodes that the shooter has when it is called.
     """
     shooter.smooth(smoothing)
-    for nodes_per_turn, shooter.softness in _FIRST_SHOTS:
+    for nodes_per_turn, shooter.softness, shooter.proximal_weight in _FIRST_SHOTS:
         shooter.lay_nodes(nodes_per_turn)
         with stages.run("shoot") as stage:
             shot = shooter.solved_within_the_fits(start(), ROUGH)

@@ -12,8 +12,8 @@ from lowthrust_cmp.problem.schema import Floor
 
 # No phase of a guess is a smaller share of its leg.
 _LEAST_PHASE = 0.005
-# A node may move by this share of the nodes' spacing, to where the flight is slowest.
-_NODE_PLAY = 0.35
+# A node may move by any of these shares of the nodes' spacing.
+_NODE_PLAY = np.linspace(-0.35, 0.35, 15)
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ def passes(times: Array, positions_km: Array, floor: Floor, within: float) -> li
     return [Cut(time, ClosePass(floor)) for time in times[1:-1][is_pass].tolist()]
 
 
-def spaced(times: Array, rates: Array, cuts: list[Cut], longest: float) -> list[Cut]:
+def spaced(times: Array, rates: Array | None, cuts: list[Cut], longest: float) -> list[Cut]:
     """Move a leg's cuts apart, and add shooting nodes so that a phase is about `longest` at most.
 
-    The last cut is the leg's end. `rates` is how fast the guess turns at each of its `times`. A
-    node in a close pass makes the flight from it far from linear, so it goes where that is low.
+    The last cut is the leg's end. The nodes are evenly spaced, unless `rates` says how fast the
+    guess turns at each of its `times`. Each node then moves to where that is low, since a flight
+    from a node in a close pass is far from linear.
     """
     first, last = float(times[0]), cuts[-1].time
     shares = np.diff([first, *(each.time for each in cuts)]) / (last - first)
@@ -46,7 +47,8 @@ def spaced(times: Array, rates: Array, cuts: list[Cut], longest: float) -> list[
     for before, edge, cut in zip([first, *edges], edges, cuts, strict=False):
         count = max(math.ceil((edge - before) / longest), 1)
         for even in np.linspace(before, edge, count + 1)[1:-1]:
-            near = even + _NODE_PLAY * (edge - before) / count * np.linspace(-1, 1, 15)
-            found.append(Cut(float(near[np.interp(near, times, rates).argmin()]), ShootingNode()))
+            near = even + _NODE_PLAY * (edge - before) / count
+            time = even if rates is None else near[np.interp(near, times, rates).argmin()]
+            found.append(Cut(float(time), ShootingNode()))
         found.append(replace(cut, time=edge))
     return found

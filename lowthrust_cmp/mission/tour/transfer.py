@@ -44,6 +44,8 @@ class TourGuess:
     phases_days: tuple[float, float] = (0.0, 0.0)
     # For each leg, the costates of all the states at those rows, if they are known.
     costates: list[Array] | None = None
+    # Whether shooting's nodes keep out of close passes. That needs a guess that is near to flying.
+    has_slow_nodes: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,7 @@ class TourModel(Conversion):
             [self.shares(each) for each in paths],
             (choice.departure_phase_days, choice.phase_days),
             None if flight.costates is None else [each.known_costates for each in paths],
+            has_slow_nodes=True,
         )
 
 
@@ -147,7 +150,7 @@ class TourTransfer(TourModel):
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
             costates = None if guess.costates is None else guess.costates[leg]
             parts.append(Path(times, rows, self.encode(shares), costates))
-            for cut in self._cuts_of(leg, parts[-1], rates):
+            for cut in self._cuts_of(leg, parts[-1], rates if guess.has_slow_nodes else None):
                 self.phases.append(Phase(first, cut.time, not tour.segments[segment].has_engine))
                 self.joints.append(cut.joint)
                 legs.append(leg)
@@ -156,7 +159,7 @@ class TourTransfer(TourModel):
         # The leg of each phase.
         self.legs = np.array(legs)
 
-    def _cuts_of(self, leg: int, path: Path, rates: Array) -> list[Cut]:
+    def _cuts_of(self, leg: int, path: Path, rates: Array | None) -> list[Cut]:
         """Put the joints of one leg where its guess meets them. The last is the leg's own end."""
         tour, clock, unit = self.tour, path.states[:, TIME], self.units.time_days
         ended = zip(tour.segments, tour.joints[1:], strict=True)
