@@ -253,6 +253,8 @@ class SearchPolicy:
     # Up to the first number, the families are tried as well. From the second, they take minutes.
     both_routes_turns: float = 6
     most_family_turns: float = 100
+    # A flight to a set of orbits that may last no more turns is also tried as a tour of one leg.
+    brief_turns: float = 3
     # With fewer turns the averaged costates are too rough to be trusted when they fail.
     short_spiral_turns: float = 20
     # If the first shot for least fuel fails, it is tried for these smoothings.

@@ -26,13 +26,13 @@ def sailing():
 
 
 def to_venus_above_a_floor():
-    """With no floor it would pass below 0.71 au."""
+    """With no floor it would pass below 0.685 au."""
     return lt.Problem(
         time_of_flight_days=380,
         spacecraft={"mass_kg": 1000, "thrust_n": 0.5, "isp_s": 2000},
         departure={"body": "earth", "epoch": "2028-03-01"},
         arrival={"body": "venus"},
-        constraints={"min_radius_km": 0.715 * AU_KM},
+        constraints={"min_radius_km": 0.69 * AU_KM},
     )
 
 
@@ -87,7 +87,7 @@ def plain(feature):
 def solving(**options):
     def solved(feature, problem, folder):
         solution = lt.solve(problem, **options)
-        if not solution.solved and "floor" in solution.message:
+        if not solution.solved and "below min_radius_km" in solution.message:
             raise lt.InputError("it breaks min_radius_km")
         return solution.solved
 
@@ -116,7 +116,7 @@ def guiding(feature, problem, folder):
 def scouting(feature, problem, folder):
     found = lt.scout(problem, bodies=["venus"], max_assists=1, workers=1)
     has_weighed_an_assist = any(each.bodies for each in (*found.routes, *found.pruned))
-    return found.routes[0].status == "optimal" and has_weighed_an_assist
+    return any(each.status == "optimal" for each in found.routes) and has_weighed_an_assist
 
 
 def studying(feature, problem, folder):

@@ -38,7 +38,8 @@ def test_no_flight_through_the_planet_is_an_answer():
     assert lowest_km(solution) == pytest.approx(RADIUS_KM["earth"], abs=0.01)
     assert solution.lowest_altitude_km == pytest.approx(0, abs=1e-3)
 
-    named = lt.solve(dive(), direct="hs")
+    assert optimum(dive(), direct="hs").final_mass_kg == pytest.approx(solution.final_mass_kg)
+    named = lt.solve(dive(), polish=False)
     assert named.status == "failed"
     assert "km below the surface" in named.message
 

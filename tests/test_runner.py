@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from cases_for_runner import expected, lines_of_squares, square, squares, standard_input
-from missions import to_mars
+from missions import hopping
 
 import lowthrust_cmp
 import lowthrust_cmp as lt
@@ -190,13 +190,11 @@ def test_a_dask_worker_of_another_version_is_refused_by_name(dask, tmp_path, cap
 def test_a_list_of_problems_gives_what_each_gives_alone_and_resumes(mars, solved, tmp_path):
     from_a_file = lt.load_problem(Path(__file__).parents[1] / "examples/earth-apophis.toml")
     weak = mars.replace(spacecraft=mars.spacecraft.replace(thrust_n=0.001))
-    refused = to_mars(
-        departure={"window_days": 9}, arrival={"match": "escape", "body": None, "c3_km2_s2": 0}
-    )
+    refused = hopping(days=1e6)
     problems = [mars, from_a_file, weak, refused]
     found = lt.solve_many(iter(problems), out=tmp_path, workers=1)
     assert [each.status for each in found] == ["optimal", "optimal", "infeasible", "failed"]
-    assert [each.problem for each in found] == problems and "window_days" in found[3].message
+    assert [each.problem for each in found] == problems and "revolutions" in found[3].message
     assert found[0].final_mass_kg == solved("earth-mars").final_mass_kg
     assert found[1].trajectory.mass_kg[-1] == pytest.approx(lt.solve(from_a_file).final_mass_kg)
     assert lt.solve_many(problems, out=tmp_path, scheduler="unused") == found

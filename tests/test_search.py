@@ -67,7 +67,7 @@ def test_sliding_ends_estimate_the_cost_on_other_dates_from_below(delay, longer)
 
 def test_a_thorough_search_lists_more_and_is_the_same_on_any_number_of_cores(monkeypatch, solved):
     def few_restarts(*given):
-        return Request(*given, policy=SearchPolicy(restarts=(6, 6)))
+        return Request(*given, policy=SearchPolicy(restarts=6))
 
     monkeypatch.setattr(solving, "Request", few_restarts)
     fast, found = solved("earth-venus"), []

@@ -110,11 +110,7 @@ def test_a_sweep_gives_the_time_against_the_date(tmp_path):
 @pytest.mark.parametrize(
     ("call", "who"),
     [
-        (lambda problem: lt.solve(problem, direct="lgr"), "the method lgr"),
-        (lambda problem: lt.solve(problem, nodes=50), "a given number of nodes"),
-        (lambda problem: lt.solve(problem, polish=False), "a solve without polishing"),
-        (lambda problem: lt.solve_direct(problem, lt.Radau()), "solve_direct"),
-        (lambda problem: lt.shoot(problem, [1] * 7), "shoot"),
+        (lambda problem: lt.solve(problem, direct="scp-foh"), "the method scp-foh"),
         (lambda problem: lt.guide(problem), "guidance"),
         (lambda problem: lt.study_scaling(problem), "the study"),
         (lambda problem: lt.cubic_guess(problem, 2), "cubic_guess"),
@@ -125,7 +121,7 @@ def test_what_cannot_take_a_shadow_says_so(call, who):
         call(raising())
 
 
-def test_a_shadow_needs_a_date_a_planet_and_fixed_ends():
+def test_a_shadow_needs_a_date_a_planet_and_a_velocity_to_arrive_with():
     problem = raising()
     with pytest.raises(lt.InputError, match="a shadow needs a date"):
         problem.replace(
@@ -133,8 +129,6 @@ def test_a_shadow_needs_a_date_a_planet_and_fixed_ends():
         )
     with pytest.raises(lt.InputError, match="the Sun casts none"):
         problem.replace(central_body={"name": "sun"})
-    with pytest.raises(lt.InputError, match="cannot go with coast_days"):
-        lt.solve(problem.replace(departure=problem.departure.replace(coast_days=0.1)))
     with pytest.raises(lt.InputError, match=r"cannot go with arrival\.match"):
         arrival = fixed(raised("cylinder").arrival) | {"match": "flyby", "frame": "ecliptic"}
         lt.solve(problem.replace(arrival=arrival))

@@ -182,7 +182,6 @@ def test_a_bad_key_gets_one_clear_error(tables, said):
     "use",
     [
         lambda problem: lt.scout(problem, bodies=["moon"]),
-        lambda problem: lt.solve_direct(problem, "hs"),
         lt.guide,
     ],
 )

@@ -14,7 +14,7 @@ from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.solution import flight_of
-from lowthrust_cmp.search import limits
+from lowthrust_cmp.search import search
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.optima import concluded
 from lowthrust_cmp.search.request import Request
@@ -176,7 +176,7 @@ def test_a_forced_coast_stops_at_the_limit(clock, monkeypatch):
         clock.now = 100
         return usual_leg(*given)
 
-    monkeypatch.setattr(limits, "usual_leg", late)
+    monkeypatch.setattr(search, "usual_leg", late)
     solution = lt.solve(to_mars(departure={"coast_days": 30}), time_limit_s=10)
     assert (solution.status, solution.flags, solution.stages) == ("failed", ("time_limit",), ())
     with deadline.time_limit(-1), pytest.raises(deadline.OutOfTime):

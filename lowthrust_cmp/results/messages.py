@@ -153,7 +153,7 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
         solver = (
             ""
             if problem.is_tour
-            else "leave the method, the nodes and the polish to the solver, or "
+            else "only polishing keeps a floor, so polish by auto, hs or lgr, or "
         )
         return (
             f"the flight arrives, but it passes {depth_km:.4g} km below {floor}",

@@ -9,7 +9,7 @@ from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.ranking import left_unranked, rank
 from lowthrust_cmp.methods.tables import fly_as_table, fly_direct
-from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.reachability import Shortfall, ends_share_an_orbit, out_of_reach
 from lowthrust_cmp.mission.routes import spiral_feature
 from lowthrust_cmp.mission.unpowered import Unpowered, unpowered
@@ -26,6 +26,7 @@ from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hop
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.restarts import restart
 from lowthrust_cmp.search.routes import (
+    is_brief_and_lit,
     lift_off_the_floor,
     most_turns,
     require_a_route,
@@ -33,6 +34,7 @@ from lowthrust_cmp.search.routes import (
 )
 from lowthrust_cmp.search.spirals import SpiralSearch
 from lowthrust_cmp.search.strategies import outcome_of
+from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages
@@ -95,7 +97,11 @@ def _by_either_route(
 ) -> TooShort | None:
     """Search by the likelier route, and by the other if the first may have missed the best."""
     if spiral_feature(leg.problem):
-        return spirals.run()
+        too_short = spirals.run()
+        if not (found.optima or too_short) and is_brief_and_lit(leg, found.request):
+            whole = whole_leg(leg.mission, leg.choice)
+            TourSearch(whole, found, stages).run()
+        return too_short
     policy, turns = found.request.policy, cache(partial(spiral_turns, leg, found.request))
     many_turns = policy.spiral_first_turns
     if leg.mission.arrival.has_free_phase:

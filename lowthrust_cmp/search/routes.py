@@ -53,6 +53,17 @@ def most_turns(leg: Leg) -> float:
     return leg.days / min(periods)
 
 
+def is_brief_and_lit(leg: Leg, request: Request) -> bool:
+    """Tell whether a leg to a set of closed orbits can be solved as a tour of one leg.
+
+    Averaging says little about a flight of a turn or two, and a tour's guesses suit it.
+    """
+    problem, most_days = leg.problem, leg.problem.flight_days[1]
+    if problem.constraints.shadow is not None or problem.arrival.c3_km2_s2 is not None:
+        return False
+    return request.polish and most_days < request.policy.brief_turns * min(leg.mission.periods_days)
+
+
 def lift_off_the_floor(found: Findings, stages: Stages) -> None:
     """Hand the flights that only their floor has failed to the spiral route, on their own dates."""
     low = [each.flight for each in found.misses if each.verdict.failed_check is FLOOR]
