@@ -27,7 +27,8 @@ class Joint(ABC):
 
         Both are expressions of `before`, the state in which the last segment ended, and of any
         freedoms that the joint adds to the posing. The departure has no state before it. The
-        arrival has none after it, and returns the state that must be reached.
+        arrival has none after it, and returns the state that must be reached. A state is the six
+        coordinates, the mass, the time and the span, in the solver's units.
         """
 
     def guessed_time(self, first: float, last: float, unit_days: float) -> float:

@@ -41,6 +41,10 @@ class SpiralTrials:
         """The first of the `ranked` extremals, if there is one."""
         return min(self._extremals, key=_rank, default=None)
 
+    def forget_the_extremals(self) -> None:
+        """Begin again, as for another date of departure. The `starts` are kept."""
+        self._extremals = []
+
     def tried(self, guess: SpiralGuess, longitude: float) -> SpiralExtremal | None:
         """Shoot for the extremal near this final longitude, and return it if it is new."""
         stray = None
@@ -98,7 +102,10 @@ class SpiralTrials:
             yield direct, direct.longitude
 
     def kept(self, found: SpiralExtremal) -> SpiralExtremal | None:
-        """Take a first extremal downhill and, if it may be the best, to the problem's own cost."""
+        """Move a first extremal downhill, lower its smoothing if it may be the best, and store it.
+
+        Return None, and store nothing, if it arrives too late, is known already, or is beaten.
+        """
         leg, best = found.guess.spiral.leg, self.best
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
         if found.is_sharp or found.guess.turns < self._policy.long_spiral_turns:

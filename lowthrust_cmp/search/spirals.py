@@ -47,7 +47,8 @@ class SpiralSearch:
     def run(self) -> TooShort | None:
         """Search from no guess. If the time allowed is too short, say so."""
         for leg in first_legs(self._leg):
-            guess, self._trials = first_guess(leg), SpiralTrials(self._found, self._stages)
+            guess = first_guess(leg)
+            self._trials.forget_the_extremals()
             if guess is not None and not guess.has_costates:
                 guess = self._averaged(guess)
             if guess is None:
@@ -150,6 +151,10 @@ class SpiralSearch:
                 self._trials.tried(guess, middle + side * math.pi * policy.within_a_count)
 
     def _walk_to_one_side(self, guess: SpiralGuess, longitude: float, step: float) -> None:
+        """Step the final longitude by this angle, until a turn or a few have brought no gain.
+
+        A long flight stops as soon as it has an extremal, since its neighbours cost about the same.
+        """
         policy, trials, last_won = self._policy, self._trials, longitude
         # A guess that is a flight in itself, as an escape's is, bears little stretching.
         most_turns = policy.long_spiral_turns if guess.is_averaged else policy.short_spiral_turns
@@ -180,7 +185,7 @@ class SpiralSearch:
         for each in ranked[: self._policy.most_exact_spirals]:
             is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
             # A floor that kept one from being exact would do the same to the next.
-            is_vain = is_dearer or each.shooter.floor.touches
+            is_vain = is_dearer or (each is not ranked[0] and each.shooter.floor.touches)
             if (is_vain and self._found.best) or self._judged(each) == "optimal":
                 return
         if self._found.best is None and ranked and ranked[0].smoother:

@@ -58,19 +58,22 @@ class TourTrials:
         return answer is not None and self._found.add_answer(answer).solved
 
     def _polish(self, run: TourRun) -> None:
-        """Polish a direct solution. If that stalls, solve again on a finer mesh, less smoothed.
+        """Polish a direct solution, and try others near it for as long as polishing stalls.
 
-        A tie-breaking cost is added to the legs whose control is not unique.
+        Those are the smoother solution that it came from, a new one for the smoothest cost, and
+        then ones on finer meshes with less smoothing. Legs whose control is not unique get a
+        tie-breaking cost there.
         """
         policy = self._policy
-        stall = run.smoothing if run.wastes_propellant else self._stall_of(run)
-        if stall is not None and run.smoother and self._stall_of(run.smoother) is None:
+        stall = run.smoothing if run.wastes_propellant else self._polished_once(run)
+        if stall is not None and run.smoother and self._polished_once(run.smoother) is None:
             return
         smoothest = self._solver.tour.mission.allowed_smoothing(1.0)
-        if stall == run.smoothing < smoothest and not run.wastes_propellant:
+        made_no_progress = stall == run.smoothing and not run.wastes_propellant
+        if made_no_progress and run.smoothing < smoothest:
             # A smoother cost forgives poorer costates.
             smoother = self._solver.solve(_to_try_again(run), smoothest, run.fineness)
-            if smoother.result.converged and self._stall_of(smoother) is None:
+            if smoother.result.converged and self._polished_once(smoother) is None:
                 return
         for again in range(1, policy.most_finer_meshes + 1):
             if stall is None:
@@ -85,7 +88,7 @@ class TourTrials:
             )
             if not run.result.converged:
                 return
-            stall = self._stall_of(run)
+            stall = self._polished_once(run)
 
     def _cost_limit(self, run: TourRun) -> float:
         """Return the scaled cost above which a run cannot beat the best answer so far."""
@@ -95,10 +98,10 @@ class TourTrials:
     def _is_beaten(self, run: TourRun) -> bool:
         return run.result.cost > self._policy.mesh_cost_margin * self._cost_limit(run)
 
-    def _stall_of(self, run: TourRun) -> float | None:
-        """Polish a run, and return the smoothing at which that stalls.
+    def _polished_once(self, run: TourRun) -> float | None:
+        """Polish a run, add its answer to the findings, and return the smoothing of any stall.
 
-        Return None if it ends in an optimum, or shows that a finer mesh would not help.
+        Return None if another try would be in vain: it is optimal, beaten, or barred by a limit.
         """
         if self._is_beaten(run):
             return None

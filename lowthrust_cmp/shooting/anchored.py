@@ -17,8 +17,8 @@ from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.residual import Linear
 from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Shooter, Shot
 
-# A phase that need not burn leaves its costate open. If the state at its end is taken to move by
-# this times the costate, Newton's step keeps that costate as it is. Only the Jacobian is changed.
+# In a phase with no burn, the costate does not move the state, so the Jacobian is singular. This
+# *softness* regularises it: the state at a phase's end is taken to move by this times the costate.
 USUAL_SOFTNESS = 1e-10
 # A direct solver leaves a freedom that a bound holds within this of that bound.
 _NEAR_A_BOUND = 1e-4

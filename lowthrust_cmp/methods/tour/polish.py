@@ -73,7 +73,8 @@ def first_extremal(
     `start` gives the first unknowns, with the nodes that the shooter has when it is called.
     """
     shooter.smooth(smoothing)
-    for nodes_per_turn, shooter.softness, shooter.proximal_weight in _FIRST_SHOTS:
+    for nodes_per_turn, softness, weight in _FIRST_SHOTS:
+        shooter.softness, shooter.proximal_weight = softness, weight
         shooter.lay_nodes(nodes_per_turn)
         with stages.run("shoot") as stage:
             shot = shooter.solved_within_the_fits(start(), ROUGH)

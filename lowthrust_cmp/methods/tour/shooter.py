@@ -86,6 +86,7 @@ class TourShooter(AnchoredShooter, MissionShooter):
         self.parameters[:] = self.model.numbers(smoothing)
         self.parameters[PROPELLANT_WEIGHT] -= self.is_mayer
         weight = max(FIRST_TIE_WEIGHT * smoothing / (self._first_smoothing or 1), self.tie_weight)
+        # The posed cost has the first weight in it already, so only the difference is added.
         self.added_slopes = (
             np.array([weight - FIRST_TIE_WEIGHT, self.is_mayer]) @ self._posed.posing.cost_slopes
         )

@@ -23,7 +23,7 @@ class EngineOn(Joint):
     def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Ask that the coast have lasted its time."""
         due = posing.leg_start + self.days / posing.units.time_days
-        return posing.continued(before), before[TIME] - due
+        return posing.with_new_span(before), before[TIME] - due
 
     def guessed_time(self, first: float, last: float, unit_days: float) -> float:
         """Return the time at which the coast is over."""
@@ -39,7 +39,7 @@ class EngineOff(Joint):
     def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Ask that the coast's time be left."""
         due = posing.arrival - self.days / posing.units.time_days
-        return posing.continued(before), before[TIME] - due
+        return posing.with_new_span(before), before[TIME] - due
 
     def guessed_time(self, first: float, last: float, unit_days: float) -> float:
         """Return the time at which the coast must begin."""
@@ -54,7 +54,7 @@ class ClosePass(Joint):
 
     def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Ask that the distance be stationary, and that the height have a slack of at least 0."""
-        after, length_km = posing.continued(before), posing.units.length_km
+        after, length_km = posing.with_new_span(before), posing.units.length_km
         state = posing.coordinates.to_cartesian(before[:MASS], ca.SX(posing.mu))
         offset = state[:3] - ca.DM([self.floor.x_km / length_km, 0, 0])
         radius = ca.norm_2(offset)
@@ -75,7 +75,7 @@ class TieBreak(Joint):
 
     def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Ask for that time, and make the logarithm of the orbit's size a freedom with a price."""
-        after, size = posing.continued(before), posing.freedoms.add(np.nan)
+        after, size = posing.with_new_span(before), posing.freedoms.add(np.nan)
         posing.tie_breaking_gain += size
         due = posing.leg_start + self.days / posing.units.time_days
         return after, ca.vertcat(before[TIME] - due, size - ca.log(before[0]))

@@ -83,9 +83,9 @@ class Posing:
         self.excess = reference.velocities - np.array(bodies) @ tour.axes.T / self.units.speed_km_s
 
         self.freedoms, self.leg, mission = FreedomList(), 0, tour.mission
-        self._duration = self.duration(days[-1, 1] - days[0, 0], mission.flight_days)
+        self._duration = self.free_time(days[-1, 1] - days[0, 0], mission.flight_days)
         if mission.fixed_arrival_day is None:
-            self.leg_start = self.duration(days[0, 0], mission.window_days)
+            self.leg_start = self.free_time(days[0, 0], mission.window_days)
         else:
             self.leg_start = mission.fixed_arrival_day / self.units.time_days - self._duration
         self.arrival = self.leg_start + self._duration
@@ -94,7 +94,7 @@ class Posing:
         self._times = [self.leg_start]
         self._stays, self._phases, self._factors = ca.SX(0), ca.SX.zeros(2), list[ca.SX]()
 
-    def duration(self, days: float, bounds: Array | tuple[float, float]) -> ca.SX:
+    def free_time(self, days: float, bounds: Array | tuple[float, float]) -> ca.SX:
         """Add a freedom for a time, from a guess and bounds in days. Equal bounds fix it."""
         return self.freedoms.add(*np.array([days, *bounds]) / self.units.time_days)
 
@@ -111,7 +111,7 @@ class Posing:
         """Return the state of an end that may be anywhere on its orbit, and add that freedom."""
         argument = ca.SX.sym("phase")
         body = self.body(side, argument)
-        self._phases[side] = self.duration(self._track_days[self.leg, side], body.days)
+        self._phases[side] = self.free_time(self._track_days[self.leg, side], body.days)
         state, angle = ca.substitute([body.state, body.angle], [argument], [self._phases[side]])
         return Fitted(state, angle, body.days)
 
@@ -132,7 +132,7 @@ class Posing:
             self._factors.append(self.freedoms.add(np.nan, least=1))
         return ca.vertcat(orbit, mass, self.leg_start, span, *self._factors[-1:])
 
-    def continued(self, before: ca.SX) -> ca.SX:
+    def with_new_span(self, before: ca.SX) -> ca.SX:
         """Return the same state with a new span, which leaves the joint's time free."""
         factor = [before[THRUST_FACTOR]] * self._model.formulation.least_thrust
         return ca.vertcat(before[:SPAN], self.freedoms.add(np.nan), *factor)

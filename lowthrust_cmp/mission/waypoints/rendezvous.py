@@ -21,5 +21,9 @@ class Rendezvous(Waypoint):
         """Return both excess velocities, which a rendezvous needs to be zero."""
         return np.concatenate([arriving, leaving], axis=-1)
 
+    def costate_error(self, excess: Array, costates: Array) -> float:
+        """Return 0, since λv has no condition where the velocity is fixed."""
+        return 0.0
+
 
 WAYPOINT = Rendezvous

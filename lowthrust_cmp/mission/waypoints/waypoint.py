@@ -34,7 +34,8 @@ class Waypoint(Joint):
     """What a spacecraft's excess velocity, its own less the body's, may do at a body.
 
     Velocities are in km/s. The solvers derive their conditions from `leaving`, and the verifier
-    takes its own from `lacking` and `costate_error`.
+    takes its own from `lacking` and `costate_error`. `leaving` has its vectors along the axes of
+    `Tour.axes`, and the other methods along the user's.
     """
 
     # Whether the excess velocity must be zero.
@@ -47,8 +48,8 @@ class Waypoint(Joint):
         """Meet the body on a free date, stay there if that is allowed, and start the next leg."""
         encounter, leg, units = self.encounter, posing.leg, posing.units
         (started, came), went = posing.reference.days[leg], posing.reference.days[leg + 1, 0]
-        length = posing.duration(came - started, posing.tour.leg_days[leg])
-        stay = posing.duration(went - came, encounter.stay_bounds)
+        length = posing.free_time(came - started, posing.tour.leg_days[leg])
+        stay = posing.free_time(went - came, encounter.stay_bounds)
         date, conditions = posing.leg_start + length, []
         if not date.is_constant():
             date = posing.freedoms.add(came / units.time_days)
@@ -82,9 +83,9 @@ class Waypoint(Joint):
     def lacking(self, arriving: Array, leaving: Array) -> Array:
         """Speeds that are all zero if the encounter can join these two. Along the last axis."""
 
+    @abstractmethod
     def costate_error(self, excess: Array, costates: Array) -> float:
         """How far λv is from its conditions. Both have two rows, and λv a length of about 1."""
-        return 0.0
 
     def bend(self, excess: Array, costates: Array) -> Bend | None:
         """What the body's gravity did, if it is used."""
