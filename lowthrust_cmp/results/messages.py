@@ -89,8 +89,8 @@ def clauses_of(conclusion: Conclusion) -> Iterator[Clause]:
         assert answer is not None
         yield from _of_an_answer(answer, conclusion)
     problem = conclusion.leg.problem
-    if problem.departure.launcher is not None and not conclusion.solved:
-        speed = problem.departure.max_excess_speed_km_s
+    speed = problem.departure.max_excess_speed_km_s
+    if problem.departure.launcher is not None and speed is not None and not conclusion.solved:
         yield Clause(f"that is for a launch of {problem.start_mass_kg:.6g} kg at {speed:.4g} km/s")
     if isinstance(obstacle, ShootingMissed):
         yield Clause("start from a finer direct solution, or call solve")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from lowthrust_cmp.deadline import OutOfTime, keep_back, seconds_left
+from lowthrust_cmp.deadline import OutOfTime, keep_back, seconds_left, wrapping_up
 from lowthrust_cmp.ephemeris.body import Body
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.leg import Leg, whole_leg
@@ -75,7 +75,8 @@ def _launched(
     if dry_kg is None or (not best.solved and dry_kg >= posed.start_mass_kg):
         return best
     craft = posed.spacecraft.model_copy(update={"dry_mass_kg": dry_kg})
-    leg = leg_of(posed.model_copy(update={"spacecraft": craft}))
+    with wrapping_up():  # the search may have used up its time, and a coast is flown here
+        leg = leg_of(posed.model_copy(update={"spacecraft": craft}))
     return _against_dry_mass(best, leg)
 
 

@@ -142,6 +142,8 @@ class TourTransfer(TourModel):
         self.idle_legs, self.rides_its_floor = idle_legs, rides_its_floor
         self.phases: list[Phase] = []
         self.joints = tour.joints[:1]
+        # Elements hardly change in a close pass, so there a node does no harm.
+        may_move_nodes = guess.has_slow_nodes and not tour.is_in_elements
         parts, legs, first, segment = [], [], 0.0, 0
         for leg, (rows, shares) in enumerate(zip(guess.states, guess.shares, strict=True)):
             rates = np.fmax(self.mesh_rates(rows[:, :MASS]), _LEAST_SPAN)  # a wild row has none
@@ -150,7 +152,7 @@ class TourTransfer(TourModel):
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
             costates = None if guess.costates is None else guess.costates[leg]
             parts.append(Path(times, rows, self.encode(shares), costates))
-            for cut in self._cuts_of(leg, parts[-1], rates if guess.has_slow_nodes else None):
+            for cut in self._cuts_of(leg, parts[-1], rates if may_move_nodes else None):
                 self.phases.append(Phase(first, cut.time, not tour.segments[segment].has_engine))
                 self.joints.append(cut.joint)
                 legs.append(leg)
