@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lowthrust_cmp.guidance.disturbances import Disturbances
     from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
     from lowthrust_cmp.methods.convex import Convex
-    from lowthrust_cmp.methods.refine import Refinement
+    from lowthrust_cmp.methods.leg.refine import Refinement
     from lowthrust_cmp.mission.trajectory import Trajectory
     from lowthrust_cmp.model.definition import Model, Phase
     from lowthrust_cmp.model.solution import ModelSolution
@@ -107,7 +107,7 @@ _HOMES = {
     "search.solve": ("solve",),
     "methods.convex": ("Convex",),
     "methods.collocation": ("HermiteSimpson", "Radau"),
-    "methods.refine": ("Refinement",),
+    "methods.leg.refine": ("Refinement",),
     "results.coast": ("CoastResult", "coast"),
     "results.solution": ("Solution",),
     "guesses.shapes": ("cubic_guess", "tangential_guess"),

@@ -81,11 +81,7 @@ class TourPolicy:
 
     # So many of a round's minima are polished. The others have not been seen to win.
     most_polished: int = 4
-    # A coarse mesh may overstate a cost by this factor.
-    mesh_cost_margin: float = 1.02
-    # If shooting fails, it starts again so often, with these multiples of the nodes and smoothing.
-    most_finer_meshes: int = 3
-    finer: float = 2.0
+    # If polishing stalls, a finer mesh is solved for this multiple of the smoothing that it reached.
     sharper: float = 0.25
     # But no mesh gives multipliers for a smoothing below this.
     sharpest: float = 3e-4

@@ -8,8 +8,9 @@ from missions import about, any_with, optimum, orbit
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2
+from lowthrust_cmp.methods.first_shot import first_extremal
 from lowthrust_cmp.methods.spiral.direct import solve_averaged
-from lowthrust_cmp.methods.spiral.first_shot import first_extremal
+from lowthrust_cmp.methods.spiral.first_shot import tries_from
 from lowthrust_cmp.methods.spiral.starts import first_guess
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.mission import Mission
@@ -68,7 +69,7 @@ def test_a_spiral_on_a_throttle_table_costs_the_gap_in_circular_speed():
 def test_a_long_spirals_transition_matrices_are_symplectic():
     leg, stages = usual_leg(Mission(low_raise(thrust_n=1, isp_s=3000))), Stages(quiet=True)
     guess = solve_averaged(first_guess(leg), None, stages)
-    found = first_extremal(guess, guess.longitude, stages)
+    found = first_extremal(tries_from(guess, guess.longitude, stages), stages)
     shooter, planned = found.shooter, {0: PlannedSwitches(np.array([0.6]), True, math.inf)}
     (flight,) = shooter.flights(found.shot.unknowns, FINE.integration, planned, samples=1)
     last = shooter.transitions(0, flight.log.samples, FINE.integration, planned)[-1]

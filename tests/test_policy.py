@@ -21,7 +21,7 @@ def searched(monkeypatch):
 
     def run(problem, policy):
         listed, tried = [], []
-        rank, trial = legs.rank, legs.Trial
+        rank, trial = legs.rank, legs.LegTrial
 
         def ranking(*given):
             listed.extend(families := rank(*given))
@@ -33,7 +33,7 @@ def searched(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(legs, "rank", ranking)
-            patch.setattr(legs, "Trial", trying)
+            patch.setattr(legs, "LegTrial", trying)
             stages = Stages()
             conclusion = search_within_limits(problem, Request(policy=policy), stages)
         return report(conclusion, stages), [each.revolutions for each in listed], tried

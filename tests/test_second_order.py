@@ -11,7 +11,7 @@ from toys import double_integrator, great_circle, oscillator
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.dynamics.equations import Formulation
-from lowthrust_cmp.methods.leg_shooter import LegShooter
+from lowthrust_cmp.methods.leg.shooter import LegShooter
 from lowthrust_cmp.methods.saddle import Saddle
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.output.summary import summary

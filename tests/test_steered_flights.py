@@ -7,11 +7,12 @@ from missions import about, any_with, hopping, optimum, orbit
 from scipy.integrate import solve_ivp
 
 import lowthrust_cmp as lt
-from lowthrust_cmp.methods.spiral import steering as spiral_steering
-from lowthrust_cmp.methods.tour import polish
-from lowthrust_cmp.search import fanned_starts, spiral_trials
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.search import fanned_starts
 from lowthrust_cmp.search.spirals import SpiralSearch
+from lowthrust_cmp.search.tour_trial import TourTrial
 from lowthrust_cmp.search.tours import TourSearch
+from lowthrust_cmp.shooting import steering
 from lowthrust_cmp.shooting.shooter import Shot
 
 
@@ -59,7 +60,7 @@ def without_shooting(monkeypatch):
         search._starts.minima.append(next(runs))
 
     def fail():
-        monkeypatch.setattr(spiral_trials, "first_extremal", lambda *_: None)
+        monkeypatch.setattr(Extremal, "may_go_on", False)
         monkeypatch.setattr(SpiralSearch, "_walk_to_one_side", lambda *_: None)
         monkeypatch.setattr(SpiralSearch, "_too_short", None)
         monkeypatch.setattr(TourSearch, "run", first_minimum)
@@ -68,7 +69,7 @@ def without_shooting(monkeypatch):
 
 
 def test_a_tours_own_search_ends_in_a_steered_flight(monkeypatch):
-    monkeypatch.setattr(polish.TourPolisher, "shoot", lambda _: None)
+    monkeypatch.setattr(TourTrial, "_polished", lambda *_: None)
     solution = lt.solve(tour())
     assert solution.status == "feasible"
     assert "direct solution" in solution.message
@@ -115,8 +116,7 @@ def test_a_correction_that_only_claims_to_arrive_fails(problem, without_shooting
         return Shot(unknowns, 0.0, [0.0], converged=True)
 
     without_shooting()
-    for module in polish, spiral_steering:
-        monkeypatch.setattr(module, "steered", uncorrected)
+    monkeypatch.setattr(steering, "steered", uncorrected)
     assert lt.solve(problem()).status == "failed"
 
 

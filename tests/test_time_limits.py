@@ -8,7 +8,6 @@ from missions import about, any_with, asteroid, hopping, optimum, orbit, to_mars
 
 import lowthrust_cmp as lt
 from lowthrust_cmp import deadline
-from lowthrust_cmp.methods.tour.polish import TourPolisher
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.tour.tour import Tour
@@ -18,6 +17,7 @@ from lowthrust_cmp.search import search
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.optima import concluded
 from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.tour_trial import TourTrial
 from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.transcriptions import nlp, solver_process
 from lowthrust_cmp.verify.legs import fly_costate
@@ -75,11 +75,11 @@ def test_the_verifier_stops_at_the_limit(clock):
 
 
 def test_a_tour_whose_time_ends_in_its_first_shot_still_gives_a_flight(clock, monkeypatch):
-    def out_of_time(_):
+    def out_of_time(*_):
         clock.now = 96
         deadline.seconds_left()
 
-    monkeypatch.setattr(TourPolisher, "shoot", out_of_time)
+    monkeypatch.setattr(TourTrial, "_polished", out_of_time)
     solution = lt.solve(hopping(), time_limit_s=100)
     assert (solution.status, "time_limit" in solution.flags) == ("feasible", True)
 

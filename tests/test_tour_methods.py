@@ -11,7 +11,8 @@ from lowthrust_cmp.ephemeris.constants import AU_KM, MU_KM3_S2
 from lowthrust_cmp.ephemeris.lookup import find_body
 from lowthrust_cmp.guesses.tour.lambert import lambert_arcs
 from lowthrust_cmp.guesses.tour.leg_estimates import end_elements, estimate_legs
-from lowthrust_cmp.mission.tour.track_fit import fitted_track
+from lowthrust_cmp.mission.track_fit import EXACT_FITS, TrackFit, fitted
+from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.problem.tracks import body_track
 from lowthrust_cmp.problem.units import Units
 from lowthrust_cmp.shooting.linear_systems import inverse_of
@@ -56,12 +57,16 @@ def test_the_estimate_of_a_coast_is_nothing():
 def test_a_fit_follows_its_body_and_stays_sane_beyond(name):
     track, time = body_track(find_body(name), find_body("sun"), 10_000.0), ca.SX.sym("t")
     units = Units.canonical(AU_KM, MU_KM3_S2["sun"], 1)
-    fit = fitted_track(track, np.array([-30.0, 0, 30]), time, units, np.eye(3), 1e-12)
-    state = ca.Function("state", [time], [fit.state])
-    for day in np.linspace(*fit.days, 7):
-        expected = track.at(day) / units.state[:6]
-        assert state(day / units.time_days).full().ravel() == pytest.approx(expected, abs=1e-10)
-    assert abs(state(1e3).full()).max() < 2.1
+    fit = TrackFit(track, 0.0, (-2000, 2000), 365.0, (units, np.eye(3), 1.0), EXACT_FITS)
+    numbers = ca.SX.sym("p", len(fit.numbers))
+    at = ca.Function("at", [numbers, time], fitted(numbers, fit.in_elements, ca.SX(1), time))
+    for day in np.r_[np.linspace(*fit.days, 7), 900, -1500]:
+        fit.follow(day)
+        state, angle = at(fit.numbers, day / units.time_days)
+        assert state.full().ravel() == pytest.approx(track.at(day) / units.state[:6], abs=1e-10)
+        swept = swept_angles(track.states(np.linspace(0, day, 2000))[:, :3])[-1]
+        assert float(angle) == pytest.approx(np.sign(day) * swept, abs=1e-3)
+    assert abs(at(fit.numbers, 1e3)[0].full()).max() < 2.1
 
 
 def test_a_banded_solve_is_exact_and_a_singular_one_is_silent(capfd):

@@ -127,7 +127,9 @@ class _Equations:
         """The rates and the running cost, by τ."""
         (force, exhaust_speed), given, formulation = self.scaled(burn), self.given, self.formulation
         force = force * self._sunlight
-        flow = force / exhaust_speed if self.engine.burns_propellant else ca.SX(0)
+        flow = (
+            force / exhaust_speed if formulation.physics.propulsion.burns_propellant else ca.SX(0)
+        )
         throttle = self.thrust.throttle
         acceleration = force / self.state[MASS] * self.thrust.vector + self.disturbance
         rates = [self.drift + self.gain @ acceleration, -flow * throttle]

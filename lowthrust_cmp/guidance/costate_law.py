@@ -13,8 +13,10 @@ from lowthrust_cmp.guidance.reference import ReferenceTrajectory, from_day
 from lowthrust_cmp.guidance.smallest_miss import smallest_miss
 from lowthrust_cmp.methods.collocation import HermiteSimpson
 from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
-from lowthrust_cmp.methods.direct import run_smooth
-from lowthrust_cmp.methods.polish import Polisher
+from lowthrust_cmp.methods.first_shot import first_extremal
+from lowthrust_cmp.methods.leg.direct import run_smooth
+from lowthrust_cmp.methods.leg.first_shot import tries_from
+from lowthrust_cmp.methods.polish import finished, sharpened
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
@@ -121,11 +123,17 @@ class CostateLaw:
         is_early = False
         if reserve is not None and reserve.share > 0:
             is_early = guess.leg.days > _LATE_PERIODS * reserve.period_days
-        polished = Polisher(guess, stages).polish(exact=not is_early)
-        if (found := polished.reached) is None:
+        found = sharpened(
+            first_extremal(tries_from(guess, stages, is_loose=is_early), stages), stages
+        )
+        if found.is_sharp and not is_early:
+            found = finished(found, stages)
+        if not found.shot.converged:
             return None
-        leg = whole_leg(mission, polished.start.choice)
-        self._in_force = _Extremal(self._day, leg, polished.start.costate, found)
+        start, reached = found.shooter.in_user_terms(found.shot, found.smoothing)
+        self._in_force = _Extremal(
+            self._day, whole_leg(mission, start.choice), start.costate, reached
+        )
         return self._follow(self._in_force, self._day, days)
 
     def _follow(self, plan: _Extremal, day: float, days: float) -> Command:

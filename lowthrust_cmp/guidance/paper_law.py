@@ -11,7 +11,7 @@ from lowthrust_cmp.guesses.shapes import cubic_guess
 from lowthrust_cmp.guidance.command import Command, Replan, tabled
 from lowthrust_cmp.guidance.reference import LAST_PERIOD, ReferenceTrajectory, from_day
 from lowthrust_cmp.methods.convex import closed_loop_solver
-from lowthrust_cmp.methods.direct import DirectRun, run_direct
+from lowthrust_cmp.methods.leg.direct import LegRun, run_direct
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.trajectory import swept_angles
 from lowthrust_cmp.problem.schema import Problem
@@ -96,7 +96,7 @@ class PaperLaw:
         edges[-1] = 1
         return Mesh(edges, (_LEAST_POINTS, *points.tolist()))
 
-    def _remember(self, run: DirectRun, day: float) -> None:
+    def _remember(self, run: LegRun, day: float) -> None:
         mesh, units = run.result.grid.mesh, run.transfer.units
         with np.errstate(all="ignore"):
             errors = refinement.propagation_errors(run.result, run.transfer.separation)
@@ -108,7 +108,7 @@ class PaperLaw:
         self._accurate = (errors / allowed).max(axis=1) < 1
 
 
-def _command(run: DirectRun, days: float) -> Command:
+def _command(run: LegRun, days: float) -> Command:
     """The plan's thrust, linear between its nodes as in Eq. 31. The period ends with a segment."""
     plan, edges = run.trajectory, run.result.grid.edge_points
     last = edges[np.argmin(abs(plan.time_days[edges] - days))]

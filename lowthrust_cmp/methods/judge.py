@@ -1,13 +1,18 @@
 """From an extremal of any mission to an answer: the verifier's flight and the second-order test."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-from lowthrust_cmp.arrays import plain
+from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.saddle import Saddle
+from lowthrust_cmp.methods.shooter import MissionShooter
+from lowthrust_cmp.methods.steps.digits import steered
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
+from lowthrust_cmp.shooting.shooter import Shot
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.verdict import SecondOrderOutcome, as_steered, verdict_on
 
@@ -25,7 +30,7 @@ def judge(found: Extremal, stages: Stages) -> Judged | None:
 
     Return None if not even shooting can fly it.
     """
-    shooter, answer = found.shooter, None
+    shooter, origin, answer, last_stage = found.shooter, found.origin, None, len(stages.done)
     shooter.smooth(found.smoothing)
     with suppress(FlightBrokeOff):
         for choice, control in shooter.controls(found):
@@ -35,19 +40,42 @@ def judge(found: Extremal, stages: Stages) -> Judged | None:
                 break
     if answer is None:
         return None
-    if found.steering_smoothing is not None:
-        reason = Unpolished.ONLY_STEERED if found.is_steered else Unpolished.SHOOTING_FAILED
-        return Judged(replace(answer, unpolished=reason))
-    return _to_second_order(answer, found, stages) if answer.solved else Judged(answer)
+    if origin and (mapped := origin.mapped or shooter.mapped_along(answer.flight)):
+        later_steps = sum(each.iterations for each in stages.done[origin.next_stage : last_stage])
+        mapped = replace(
+            mapped, error=origin.error, first_steps=origin.first_steps, later_steps=later_steps
+        )
+        answer = replace(answer, mapped=mapped, direct_run=origin.run)
+    if answer.solved and found.steering_smoothing is None:
+        return _to_second_order(answer, found, stages)
+    return Judged(replace(answer, unpolished=_why_unpolished(found)))
 
 
 def at_least_feasible(answer: Answer) -> Answer:
     """Judge an extremal that has failed a check again, with its costates as a steering law only."""
     if answer.solved or not answer.verdict.is_extremal:
         return answer
-    return replace(
-        answer, verdict=as_steered(answer.verdict), unpolished=Unpolished.SHOOTING_FAILED
+    return replace(answer, verdict=as_steered(answer.verdict))
+
+
+def steered_answer(
+    shooter: MissionShooter, unknowns: Array, smoothing: float, run: Any, stages: Stages
+) -> Answer | None:
+    """Correct a direct solution, from which shooting finds no extremal, so that it arrives."""
+    flight = steered(
+        Extremal(shooter, Shot(unknowns, math.inf, [], False), smoothing), unknowns, stages
     )
+    judged = None if flight is None else judge(flight, stages)
+    return None if judged is None else replace(judged.answer, direct_run=run)
+
+
+def _why_unpolished(found: Extremal) -> Unpolished:
+    shooter = found.shooter
+    if found.is_steered and found.origin is None:
+        return Unpolished.ONLY_STEERED
+    if (shooter.grazing or shooter.grazes) and found.is_sharp and not found.is_steered:
+        return Unpolished.GRAZES_A_SHADOW
+    return Unpolished.RIDES_THE_FLOOR if shooter.rests_on_its_floor else Unpolished.SHOOTING_FAILED
 
 
 def _to_second_order(answer: Answer, found: Extremal, stages: Stages) -> Judged:
@@ -62,5 +90,6 @@ def _to_second_order(answer: Answer, found: Extremal, stages: Stages) -> Judged:
         stage.note = "unknown" if tested is None else tested.test.outcome
     if tested is None:
         return Judged(answer)
-    saddle = None if tested.test.descent is None else Saddle(tested, tested.test.descent)
+    descent = tested.test.descent
+    saddle = None if descent is None else Saddle(found, tested.arrivals, descent)
     return Judged(with_outcome(tested.test.outcome), saddle)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.methods.extremal import Extremal, Tested
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.shooting.burn_descent import BurnDescent
+from lowthrust_cmp.shooting.flights import Arrival
 from lowthrust_cmp.shooting.recording import recording_of
 from lowthrust_cmp.shooting.second_order import Descent
-from lowthrust_cmp.shooting.shooter import EXACT, Shot
+from lowthrust_cmp.shooting.shooter import EXACT
 from lowthrust_cmp.stages import Stages
 
 # The step off a saddle, in the burns' times and in the scaled states: too far for a solver to fall
@@ -19,27 +21,29 @@ _STEP_IN_BURNS, _STEP_IN_STATES = 0.2, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Saddle:
-    """A tested shot, and a variation that lowers its cost. A `side` of that is 1 or −1."""
+    """An extremal, its sampled flights, and a variation that lowers its cost to either `side`."""
 
-    tested: Tested
+    found: Extremal
+    arrivals: list[Arrival]
     descent: Descent
 
     def with_burns_moved(self, side: int, stages: Stages) -> Extremal | None:
         """Return the minimum that its switch times and dates lead down to, if they lead down."""
-        shooter, shot = self.tested.shooter, self.tested.shot
-        if not shooter.model.objective.has_burns:
+        shooter, shot = self.found.shooter, self.found.shot
+        if not (shooter.is_bang_bang and shooter.has_few_burns):
             return None
         with stages.run("leave-saddle") as stage:
             shooter.start_near(shot)
-            descent = BurnDescent(shooter, EXACT, shooter.flat_slope(shot, EXACT.residual))
+            flat = shooter.flat_slope(shot, EXACT) if shooter.held.any() else None
+            descent = BurnDescent(shooter, EXACT, flat)
             lowest = descent.leave(shot, side * _STEP_IN_BURNS)
             stage.iterations = descent.models
             stage.note = "no way down" if lowest is None else "down in the switch times"
-        return None if lowest is None else Extremal(shooter, lowest, 0.0)
+        return None if lowest is None else replace(self.found, shot=lowest, is_exact=False)
 
-    def with_states_moved(self, side: int) -> tuple[Path, Shot]:
-        """Return its path and its shot with the descent's Jacobi field added, as a direct guess."""
-        shooter, shot, arrivals = self.tested.shooter, self.tested.shot, self.tested.arrivals
+    def with_states_moved(self, side: int) -> Trajectory:
+        """Return its flight with the descent's Jacobi field added, as a direct solver's guess."""
+        shooter, shot, arrivals = self.found.shooter, self.found.shot, self.arrivals
         path = recording_of(shooter.ocp, shooter.parameters, arrivals).path
         change = self.descent.unknowns
         times, fields = [], []
@@ -51,4 +55,5 @@ class Saddle:
         field[path.times > self.descent.until] = 0
         step = side * _STEP_IN_STATES / (abs(field).max() or 1)
         moved = Path(path.times, path.states + step * field, path.controls)
-        return moved, replace(shot, unknowns=shot.unknowns + step * change)
+        choice = shooter.choice(replace(shot, unknowns=shot.unknowns + step * change))
+        return shooter.model.to_trajectory(moved, choice)

@@ -4,51 +4,27 @@ The powered phase has τ in [0, 1]. A coast after the departure has [−1, 0], a
 arrival [1, 2].
 """
 
-from dataclasses import replace
-
-import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.dynamics.equations import DURATION, SPAN, TIME
+from lowthrust_cmp.dynamics.equations import DURATION
 from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.ocp.path import SAME_TIME, Path
-from lowthrust_cmp.ocp.phases import Link, Phase
-from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.ocp.phases import Phase
 
 # The two sides of the powered phase, each by the τ at which its coast starts.
 LEAD, TAIL = -1, 1
 
 
-def with_coast_phases(
-    ocp: OptimalControlProblem, model: LegModel, first_span: int
-) -> OptimalControlProblem:
-    """A problem of one phase, with the forced coasts of the model's leg around it.
-
-    If time is a state, `first_span` is the index among the freedoms of the first phase's span.
-    """
-    leg, shape = model.leg, ocp.ends.shape
-    phases, links = [Phase()], list[Link]()
-    for side, days in (LEAD, leg.lead_days), (TAIL, leg.tail_days):
-        if not days:
-            continue
-        parameters = ocp.parameters.copy()
-        parameters[DURATION] = duration = days / model.units.time_days
-        phases.append(Phase(side, side + 1, coast=True, parameters=parameters))
-        state = ca.SX.sym("x", ocp.system.state_count)
-        if not model.formulation.timed:
-            links.append(Link(state))
-            continue
-        # The next phase has a span of its own, and the clock says when the coast is over. Only
-        # the costates of those two jump: time's by the condition's multiplier.
-        after = ca.SX(state)
-        after[SPAN] = shape.freedoms[first_span + 1 + len(links)]
-        if side == LEAD:
-            due = ocp.ends.offsets[0, TIME] + shape.start[TIME] + duration
-        else:
-            due = ocp.ends.offsets[1, TIME] + shape.end[TIME] - duration
-        links.append(Link(state, after, conditions=state[TIME] - due))
-    phases.sort(key=lambda phase: phase.first)
-    return replace(ocp, phases=tuple(phases), links=tuple(links))
+def phases_of(model: LegModel) -> tuple[Phase, ...]:
+    """Return the powered phase of a model's leg, with any forced coasts around it."""
+    phases = [Phase()]
+    for side, days in (LEAD, model.leg.lead_days), (TAIL, model.leg.tail_days):
+        parameters = None
+        if days and not model.formulation.timed:  # its duration is then a parameter, and no state
+            parameters = model.numbers()
+            parameters[DURATION] = days / model.units.time_days
+        phases += [Phase(side, side + 1, coast=True, parameters=parameters)] if days else []
+    return tuple(sorted(phases, key=lambda phase: phase.first))
 
 
 def split_at_coasts(path: Path) -> tuple[Path, Path, Path]:

@@ -22,7 +22,25 @@ from lowthrust_cmp.ocp.system import System
 
 
 class Conversion(LegModel):
-    """A model that converts states, controls and costates to and from the user's terms."""
+    """A chart: a model that converts states, controls and costates to and from the user's terms."""
+
+    # The least span, and the least factor on the thrust of a leg, that a direct solver may try.
+    least_span = least_factor = -math.inf
+    # The semi-latus rectum stays above this share of the least that the legs' ends have.
+    least_rectum_share = 0.02
+    # One solve may change a free velocity by this many circular speeds on each axis.
+    velocity_range = math.inf
+
+    @property
+    def start_mass(self) -> float:
+        """The mass at departure, as the state has it."""
+        return self.problem.start_mass_kg / self.units.mass_kg
+
+    def least_first_coordinate(self, orbits: Array) -> float:
+        """Return the least semi-latus rectum between these orbits, if the coordinates have one."""
+        if self.formulation.coordinates == self.leg.mission.environment.cartesian:
+            return -math.inf
+        return self.least_rectum_share * float(orbits[..., 0].min())
 
     def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
         """A path, with any coasts that it has. `choice` is where its solver moved the leg's own."""

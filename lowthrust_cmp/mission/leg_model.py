@@ -40,8 +40,9 @@ class LegModel:
         self.units = units = units or leg.units()
         self.axes = np.eye(3) if axes is None else axes
         context = Context(leg.problem, mission.third_bodies, mission.reserve, units, self.axes)
-        days = leg.first_day - margin_days[0], leg.first_day + leg.days + margin_days[1]
-        physics, self._physics_numbers = physics_of(context, *days)
+        # The days on which its physics holds.
+        self.span_days = leg.first_day - margin_days[0], leg.first_day + leg.days + margin_days[1]
+        physics, self._physics_numbers = physics_of(context, *self.span_days)
         timed = formulation.timed or formulation.by_angle > 0 or physics.varies_with_time
         self.formulation = replace(
             formulation, timed=timed, physics=physics, price=self.objective.price

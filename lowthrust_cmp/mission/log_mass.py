@@ -15,6 +15,7 @@ from lowthrust_cmp.dynamics.equations import MASS, Formulation, Parameters
 from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.leg import Leg
+from lowthrust_cmp.mission.posing import Posing
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
@@ -58,14 +59,16 @@ class LogMassTransfer(Transfer):
         self._by_mass = Transfer(leg, self.formulation, units)
         self.system = log_mass_system(coordinates)
 
-    def ocp(self, revolutions: int, smoothing: float | None = None) -> OptimalControlProblem:
+    @property
+    def start_mass(self) -> float:
+        """The logarithm of the mass at departure."""
+        return 0.0
+
+    def ocp_of(self, posing: Posing, smoothing: float | None = None) -> OptimalControlProblem:
         """The problem with z in the place of the mass."""
-        ocp = self._by_mass.ocp(revolutions, smoothing)
-        lower, upper = ocp.state_bounds
-        lower[MASS] = np.log(lower[MASS])
-        ocp.ends.offsets[0, MASS] = 0
-        offset = -float(np.log(self.units.mass_kg))
-        return replace(ocp, system=self.system, state_bounds=(lower, upper), cost_offset=offset)
+        ocp = posing.ocp(smoothing)
+        ocp.state_bounds[0][MASS] = np.log(ocp.state_bounds[0][MASS])
+        return replace(ocp, cost_offset=-float(np.log(self.units.mass_kg)))
 
     def cost(self, scaled: float) -> float:
         """The propellant in kg."""

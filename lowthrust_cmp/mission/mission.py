@@ -16,8 +16,11 @@ from lowthrust_cmp.ephemeris.constants import DAY_S, RADIUS_KM
 from lowthrust_cmp.mission.boundaries import arrival_of, departure_of
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.carried import CarriedEphemerides
-from lowthrust_cmp.mission.choice import DATES, TIMES, VELOCITIES, Choice, Freedom
-from lowthrust_cmp.mission.declination import nearest_within
+from lowthrust_cmp.mission.choice import DATES, PHASES, TIMES, VELOCITIES, Choice, Freedom
+from lowthrust_cmp.mission.excess import nearest_within
+from lowthrust_cmp.mission.inner_joints import EngineOff, EngineOn
+from lowthrust_cmp.mission.joint import Joint, Segment
+from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.tracks import Track
@@ -78,6 +81,23 @@ class Mission:
         return other
 
     @cached_property
+    def parts(self) -> tuple[list[Segment], list[Joint]]:
+        """What the problem's keys expand to: its segments, and the joints before and after each."""
+        waypoints, (lead, tail) = (
+            [*map(waypoint_of, self.problem.encounters)],
+            self.problem.coast_days,
+        )
+        segments = [Segment(leg) for leg in range(len(waypoints) + 1)]
+        joints: list[Joint] = [self.departure, *waypoints, self.arrival]
+        if lead:
+            segments.insert(0, Segment(0, has_engine=False))
+            joints.insert(1, EngineOn(lead))
+        if tail:
+            segments.append(Segment(len(waypoints), has_engine=False))
+            joints.insert(-1, EngineOff(tail))
+        return segments, joints
+
+    @cached_property
     def freedoms(self) -> dict[str, Freedom]:
         """The fields of `Choice` that are open, in their order there."""
         shortest, longest = self.problem.flight_days
@@ -93,6 +113,11 @@ class Mission:
     def has_free_times(self) -> bool:
         """Whether a date or a phase is open."""
         return bool(self.freedoms.keys() & TIMES)
+
+    @property
+    def has_moving_target(self) -> bool:
+        """Whether the state in which it must arrive depends on the date."""
+        return self.arrival.track.moves and not self.arrival.has_free_phase
 
     @cached_property
     def flight_days(self) -> tuple[float, float]:
@@ -128,6 +153,9 @@ class Mission:
     def allowed(self, choice: Choice) -> Choice:
         """The nearest choice within the problem's limits."""
         times = {name: _within(getattr(choice, name), self.bounds(name)) for name in TIMES}
+        for name, end in zip(PHASES, (self.departure, self.arrival), strict=True):
+            if name in self.freedoms and end.track.period_days:
+                times[name] %= end.track.period_days
         excess = nearest_within(np.array(choice.excess_km_s), self.departure.most_sine).tolist()
         share = min(self.departure.max_excess_km_s / (math.hypot(*excess) or 1), 1)
         excess = tuple(share * part for part in excess)

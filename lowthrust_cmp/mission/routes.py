@@ -6,7 +6,6 @@ from lowthrust_cmp.ephemeris.kepler import orbit_vectors
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.problem.schema import Problem
 
 
@@ -47,7 +46,7 @@ def beyond_spirals(leg: Leg) -> str | None:
     obstacles = {
         'arrival.match = "flyby". Give the arrival a velocity': not mission.arrival.fixes_velocity,
         "the least time to a target that moves. Fix the time, and sweep over it": (
-            has_moving_target(mission) and problem.finds_flight_time
+            mission.has_moving_target and problem.finds_flight_time
         ),
         "an end on an open orbit, or orbits that turn opposite ways. Split the transfer": (
             not has_elements(leg) or max(eccentricities) >= 1

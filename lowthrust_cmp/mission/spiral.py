@@ -1,4 +1,4 @@
-"""A leg of many turns as two optimal control problems: by true longitude, and averaged."""
+"""The chart of a leg of many turns, in which τ advances with the true longitude."""
 
 import math
 from dataclasses import replace
@@ -8,42 +8,32 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, cross
-from lowthrust_cmp.dynamics.averaging import averaged_system
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, SPAN, TIME, Formulation
-from lowthrust_cmp.dynamics.softening import softened_system
 from lowthrust_cmp.ephemeris.constants import DAY_S, POLE
 from lowthrust_cmp.ephemeris.kepler import orbit_vectors, seconds_since_periapsis
 from lowthrust_cmp.mission.boundaries.any_orbit import AnyOrbit
+from lowthrust_cmp.mission.boundaries.known import AsLaidOut, InOrbits
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.coast_phases import with_coast_phases
+from lowthrust_cmp.mission.coast_phases import LEAD, TAIL, phases_of
 from lowthrust_cmp.mission.conversion import Conversion
 from lowthrust_cmp.mission.frames import orbit_normal, transfer_frame
+from lowthrust_cmp.mission.joint import Joint
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.orbit_sets import OrbitSet, one_orbit
-from lowthrust_cmp.mission.spiral_ends import (
-    FINAL_LONGITUDE,
-    FINAL_MASS,
-    FINAL_TIME,
-    FIRST_OF_TARGET,
-    OuterEnds,
-    has_moving_target,
-)
+from lowthrust_cmp.mission.posing import Layout, Posing
+from lowthrust_cmp.mission.track_fit import EXACT_FITS
 from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.ocp.ends import Ends, EndShape
 from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.ocp.phases import Phase
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.problem.units import Units
 
-# A switching function turns a few times in a revolution, so each of these steps sees at most one.
-_STEPS_PER_TURN = 12
 # Moving bodies are looked up for this many times the unit of time.
 _LONGEST = 4
-# The fit of a departure reaches no more orbits than this from its own date.
+# One solve moves the departure by at most so many orbits.
 _MOST_ORBITS_MOVED = 5
 # A flight that ends on the shadow's edge keeps this angle from it, so that none crosses.
 _JUST_LIT = 1e-7
-# A direct solver's box, which no optimum touches.
-_LEAST_MASS, _LEAST_RECTUM, _LEAST_SPAN = 1e-3, 0.05, 1e-3
 
 
 class Spiral(Conversion):
@@ -52,6 +42,8 @@ class Spiral(Conversion):
     Its states are equinoctial elements, the mass, the time and the span, with the longitude in
     units of `radians`. The arrival is on any of its `orbits`.
     """
+
+    least_span, least_rectum_share = 1e-3, 0.05
 
     def __init__(self, leg: Leg, days: float) -> None:
         length_km = leg.problem.floors[0].radius_km if leg.problem.floors else leg.radius_km
@@ -63,13 +55,9 @@ class Spiral(Conversion):
         )
         later = max(_LONGEST * days - leg.days, 0) + leg.tail_days
         super().__init__(leg, formulation, units, _frame(leg), (leg.lead_days + play, later + play))
+        self._trusted = {"delay_days": (leg.choice.delay_days - play, leg.choice.delay_days + play)}
         first, self._last = self.orbits_of(np.array([leg.start, leg.end]))
         self.start = np.r_[first, 1, leg.first_day / days, 0]
-
-    @cached_property
-    def outer(self) -> OuterEnds:
-        """The departure and the arrival, as shooting has them."""
-        return OuterEnds(self, np.array([self.start[:MASS], self._last]))
 
     @cached_property
     def orbits(self) -> OrbitSet:
@@ -101,21 +89,90 @@ class Spiral(Conversion):
         states[:, LONGITUDE], states[:, SPAN] = first + times * span, span
         return replace(path, times=times, states=states)
 
-    def ocp(self, longitude: float, smoothing: float) -> OptimalControlProblem:
-        """The exact problem, to about this final longitude. That freedom is in radians."""
-        powered = self._ends(longitude, self.radians)
-        ocp = self._problem(self.outer.around(powered), smoothing)
-        ocp = replace(ocp, max_step=1 / (_STEPS_PER_TURN * (self.turns_to(longitude) + 1)))
-        return with_coast_phases(ocp, self, powered.count - 1)
+    @cached_property
+    def coast_angles(self) -> Array:
+        """The longitudes that its two forced coasts cover, in the chart's unit."""
+        return (self._outer[:, LONGITUDE] - [self.start[LONGITUDE], self._last[LONGITUDE]]) * [
+            -1,
+            1,
+        ]
+
+    @cached_property
+    def _outer(self) -> Array:
+        """The coordinates of the departure and of the arrival, on the leg's own dates."""
+        return self.beyond_coasts(np.array([self.start[:MASS], self._last]))
+
+    @cached_property
+    def _joints(self) -> list[Joint]:
+        """The mission's. A free phase on an orbit is written as a free final longitude."""
+        *before, arrival = self.leg.mission.parts[1]
+        if self.leg.mission.arrival.has_free_phase:
+            return [*before, InOrbits(one_orbit(self._outer[1, :LONGITUDE]))]
+        return [*before, InOrbits(self.orbits) if self.fixed_longitude is None else arrival]
+
+    def posing(self, powered: Path) -> tuple[Posing, Path]:
+        """Pose the whole mission about a path between its coasts, and give that path the coasts.
+
+        A coast is only its two end rows. The costates of slow elements hardly change along it.
+        """
+        leg, layout, parts = self.leg, self._layout(powered), [powered]
+        for side, days, angle in zip(
+            (LEAD, TAIL), self.problem.coast_days, self.coast_angles, strict=True
+        ):
+            coast = replace(
+                powered.rows([0 if side == LEAD else -1] * 2), times=np.array([side, side + 1.0])
+            )
+            coast.states[:, SPAN] = angle
+            parts += [coast] if days else []
+        orbits = self._outer.copy()
+        if leg.mission.arrival.is_a_set:
+            orbits[1] = layout.orbits[0, 1]
+        orbits[1, LONGITUDE] = layout.orbits[0, 1, LONGITUDE] + self.coast_angles[1]
+        days = layout.days + np.array([-leg.lead_days, leg.tail_days])
+        whole = Layout(
+            phases_of(self), self._joints, days, orbits[None], layout.turn, trusted=self._trusted
+        )
+        return Posing(self, whole, EXACT_FITS), Path.joined(
+            sorted(parts, key=lambda each: each.times[0])
+        )
+
+    def _layout(self, powered: Path) -> Layout:
+        """Return the layout of the powered leg alone, whose departure stands still."""
+        last, leg, mission = powered.states[-1], self.leg, self.leg.mission
+        least, most = np.subtract(mission.flight_days, sum(self.problem.coast_days))
+        if mission.has_moving_target or mission.fixed_arrival_day is not None:
+            least = most = leg.days
+        elif self.problem.finds_flight_time:  # the search compares its result with the bounds
+            least, most = 0, math.inf
+        return Layout(
+            (Phase(),),
+            (),
+            days=np.array([[leg.first_day, last[TIME] * self.units.time_days]]),
+            orbits=np.array([[self.start[:MASS], last[:MASS]]]),
+            turn=1 / (self.turns_to(last[LONGITUDE] * self.radians) + 1),
+            bounds={"delay_days": (leg.first_day,) * 2, "days": (least, most)},
+        )
+
+    def powered_ocp(
+        self, guess: Path, longitude: float | None, smoothing: float
+    ) -> OptimalControlProblem:
+        """Return the problem between the coasts, which averaging or a soft shadow then changes.
+
+        The final longitude is free unless it is given.
+        """
+        layout = self._layout(guess)
+        if longitude is not None:
+            layout.orbits[0, 1, LONGITUDE] = longitude / self.radians
+        joints = AsLaidOut(0), InOrbits(self.orbits, longitude is None, in_radians=False)
+        return Posing(self, replace(layout, joints=joints), EXACT_FITS).ocp(smoothing)
 
     def ending_on_the_edge(self, ocp: OptimalControlProblem, last: Array) -> OptimalControlProblem:
         """Make a problem end near this state, just as it is about to enter the shadow.
 
         The last of its freedoms is the multiplier of that condition.
         """
-        shape, multiplier = ocp.ends.shape, ca.SX.sym("nu")
-        light = self._edge_near(last, shape.end) - _JUST_LIT
-        return _with_one_more(ocp, multiplier, shape.end, -multiplier * light)
+        multiplier, light = ca.SX.sym("nu"), self._edge_near(last, ocp.ends.shape.end) - _JUST_LIT
+        return replace(ocp, ends=ocp.ends.extended(multiplier, cost=-multiplier * light))
 
     def with_terminal_slack(
         self, ocp: OptimalControlProblem, costate: Array
@@ -126,7 +183,7 @@ class Spiral(Conversion):
         """
         slack, slow = ca.SX.sym("sigma"), costate * (np.arange(len(costate)) < LONGITUDE)
         end = ocp.ends.shape.end - slack * ca.DM(slow / (slow @ slow))
-        return _with_one_more(ocp, slack, end, -slack)
+        return replace(ocp, ends=ocp.ends.extended(slack, end=end, cost=-slack))
 
     def light_at(self, state: Array) -> float:
         """About the angle to the shadow's edge. It is negative in the shadow."""
@@ -142,83 +199,6 @@ class Spiral(Conversion):
         given = [system.state, system.parameters], [state, ca.SX(numbers)]
         return ca.substitute([system.events[-1].surface], *given)[0]
 
-    def softened_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
-        """Return the powered leg's problem with a soft shadow, as a direct solver needs it.
-
-        The final longitude is free unless it is given.
-        """
-        ends = self._ends(0.0, 1.0)
-        lower, upper = (np.array(each) for each in ends.bounds)
-        lower[FINAL_LONGITUDE], upper[FINAL_LONGITUDE] = (
-            (-np.inf, np.inf) if longitude is None else (longitude / self.radians,) * 2
-        )
-        ocp = self._problem(replace(ends, bounds=(lower, upper)), smoothing)
-        return replace(ocp, system=softened_system(self.formulation))
-
-    def averaged_ocp(self, longitude: float | None, smoothing: float) -> OptimalControlProblem:
-        """Return the powered leg's problem with its equations averaged over a revolution."""
-        system = averaged_system(self.formulation)
-        return replace(self.softened_ocp(longitude, smoothing), system=system)
-
-    def _problem(self, ends: Ends, smoothing: float) -> OptimalControlProblem:
-        lower = np.full(self.system.state_count, -np.inf)
-        lower[[0, MASS, SPAN]] = (
-            _LEAST_RECTUM * min(self.start[0], self._last[0]),
-            _LEAST_MASS,
-            _LEAST_SPAN,
-        )
-        box = lower, np.full_like(lower, np.inf)
-        return OptimalControlProblem(
-            self.system, self.numbers(smoothing), ends, box, self.nominal_flow
-        )
-
-    def _ends(self, longitude: float, radians: float) -> Ends:
-        own = ca.SX.sym("q", FIRST_OF_TARGET)
-        mass, time, angle, first_span, last_span = ca.vertsplit(own)
-        start = ca.vertcat(ca.DM(self.start[:SPAN]), first_span)
-        end = ca.vertcat(self.orbits.elements, angle / radians, mass, time, last_span)
-        lower, upper = np.c_[
-            np.outer([-1, 1], np.full(FIRST_OF_TARGET, np.inf)), self.orbits.bounds
-        ]
-        days = self.leg.first_day + np.array(self._flight_days)
-        lower[FINAL_TIME], upper[FINAL_TIME] = days / self.units.time_days
-        if self.fixed_longitude is not None:
-            lower[FINAL_LONGITUDE] = upper[FINAL_LONGITUDE] = longitude
-        if (dry_kg := self.problem.least_final_mass_kg) and not self.objective.keeps_most_mass:
-            lower[FINAL_MASS] = dry_kg / self.units.mass_kg
-        shape = EndShape(ca.vertcat(own, self.orbits.symbols), start, end, ca.SX(0))
-        return Ends(shape, bounds=(lower, upper))
-
-    @property
-    def _flight_days(self) -> tuple[float, float]:
-        """The bounds on the powered leg, whose ends stand still. A least time has none."""
-        leg, coasting = self.leg, sum(self.problem.coast_days)
-        if has_moving_target(leg.mission):
-            return leg.days, leg.days
-        least, most = leg.mission.flight_days
-        return (
-            (0, math.inf) if self.problem.finds_flight_time else (least - coasting, most - coasting)
-        )
-
-    def freedoms_at(self, last: Array, radians: float) -> Array:
-        """Return the freedoms of a flight that ends in this state. `radians` scales its angle."""
-        own = last[MASS], last[TIME], last[LONGITUDE] * radians, last[SPAN], last[SPAN]
-        return np.r_[own, self.orbits.nearest(last[:LONGITUDE])[0]]
-
-    @property
-    def target_angles(self) -> list[int]:
-        """The freedoms that are angles of the target."""
-        numbered = enumerate(self.orbits.parameters, FIRST_OF_TARGET)
-        return [index for index, each in numbered if each.is_angle]
-
-    @property
-    def are_held(self) -> list[bool]:
-        """For each of shooting's freedoms, whether descent moves it, as the cost may be flat."""
-        of_target = [
-            each.is_angle or math.isfinite(each.bounds[0]) for each in self.orbits.parameters
-        ]
-        return [False, False, True, False, False, *of_target, *self.outer.are_held]
-
     def element_costates(self, states: Array, costates: Array) -> Array:
         """Return the costates of p, f, g, h and k, from rows in the user's terms."""
         jacobian = self._geometry(self._model_states(states))[1]
@@ -230,13 +210,14 @@ class Spiral(Conversion):
         return self._costates(self._geometry(self._model_states(states))[1], costates)
 
     def days_along(self, path: Path) -> Array:
-        """Return the days since departure at each row of a path of the powered leg."""
-        return self.leg.lead_days + (path.states[:, TIME] - self.start[TIME]) * self.units.time_days
+        """Return the days since departure at each row of a path, which may lack the first coast."""
+        clock = (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
+        return clock + self.leg.lead_days * (path.times[0] >= 0)
 
-    def flown(self, path: Path) -> Trajectory:
-        """Return a path of the powered leg in the user's terms."""
+    def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
+        """Return a path in the user's terms. With no `choice`, it is one of the powered leg."""
         flight = self._trajectory(path, self.days_along(path))
-        choice = self.leg.choice.replace(days=flight.time_days[-1] + self.leg.tail_days)
+        choice = choice or self.leg.choice.replace(days=flight.time_days[-1] + self.leg.tail_days)
         return replace(flight, choice=self.completed(choice, flight.states[-1]))
 
     def completed(self, choice: Choice, state: Array) -> Choice:
@@ -246,15 +227,6 @@ class Spiral(Conversion):
             origin = mission.arrival.track.at(0.0)
             choice = choice.replace(phase_days=_seconds_between(origin, state, mission.mu) / DAY_S)
         return mission.allowed(choice)
-
-
-def _with_one_more(
-    ocp: OptimalControlProblem, freedom: ca.SX, end: ca.SX, cost: ca.SX
-) -> OptimalControlProblem:
-    shape = ocp.ends.shape
-    shape = replace(shape, freedoms=ca.vertcat(shape.freedoms, freedom), end=end, cost=cost)
-    lower, upper = np.c_[ocp.ends.bounds, [-np.inf, np.inf]]
-    return replace(ocp, ends=Ends(shape, bounds=(lower, upper)))
 
 
 def _frame(leg: Leg) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,39 +9,39 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import (
     LONGITUDE,
     MASS,
-    THRUST_FACTOR,
-    TIME,
     Formulation,
 )
-from lowthrust_cmp.mission.coast_phases import LEAD, TAIL, with_coast_phases
+from lowthrust_cmp.mission.boundaries.known import AsLaidOut
+from lowthrust_cmp.mission.choice import DATES, TIMES
+from lowthrust_cmp.mission.coast_phases import LEAD, TAIL, phases_of
 from lowthrust_cmp.mission.coasts import coast_flight, leg_of
 from lowthrust_cmp.mission.conversion import Conversion
-from lowthrust_cmp.mission.end_shapes import end_shape, still_shape
 from lowthrust_cmp.mission.frames import TURN_TOLERANCE, transfer_frame
-from lowthrust_cmp.mission.freedoms import Freedoms, time_ranges
 from lowthrust_cmp.mission.leg import Leg
-from lowthrust_cmp.mission.moving_ends import USUAL_FIT, MovingEnds
+from lowthrust_cmp.mission.posing import Layout, Posing, Range
+from lowthrust_cmp.mission.track_fit import Reach
 from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.ocp.ends import Ends
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.problem.units import Units
 
-# A direct solver's box, which no optimum touches. The mass stays above the first share of what
-# burning all the way leaves, and above the second share of the start's.
-_BELOW_ALL_BURNT, _LEAST_MASS = 0.8, 1e-3
-# The semi-latus rectum stays above this share of the lesser of the ends'.
-_LEAST_RECTUM = 0.02
-# A switching function turns a few times in a revolution, so each of these steps sees at most one.
-_STEPS_PER_TURN = 12
+# A direct solver's fits are close enough for a small transfer, and follow the Earth's monthly
+# wobble for a season. The arrival's date may move with both the delay and the flight time.
+_DIRECT_FITS = Reach(periods=1.0, tolerance=1e-6, terms=96)
+# One solve may shorten and lengthen the flight by at most these shares of it.
+_MOST_SHORTER, _MOST_LONGER = 0.7, 2
 
 
 class Transfer(Conversion):
-    """A leg in one formulation, as an optimal control problem.
+    """The chart of one leg in one formulation, in which τ advances by 1 over each segment.
 
     `start` and `target` are the ends of the powered phase. Forced coasts are phases around it.
     """
+
+    # The cost has so little curvature in a free velocity that IPOPT's first steps would otherwise
+    # leave for orbits that have nothing to do with the guess.
+    velocity_range = 0.15
 
     def __init__(
         self,
@@ -50,26 +49,19 @@ class Transfer(Conversion):
         formulation: Formulation,
         units: Units | None = None,
         axes: Array | None = None,
-        fit_error: float = USUAL_FIT,
     ) -> None:
-        leg, self._fit_error = leg_of(source), fit_error
-        self.in_elements = formulation.coordinates == "equinoctial"
+        leg = leg_of(source)
+        self.in_elements, self._trusted = (
+            formulation.coordinates == "equinoctial",
+            _time_ranges(leg),
+        )
         if axes is None and self.in_elements:
             axes = transfer_frame(leg)
-        moves_in_time = bool(time_ranges(leg).keys() - {"phase_days"})
+        moves_in_time = bool(self._trusted.keys() & DATES)
         formulation = replace(formulation, timed=formulation.timed or moves_in_time)
-        super().__init__(leg, formulation, units, axes, _margin_days(leg))
+        super().__init__(leg, formulation, units, axes, _margin_days(leg, self._trusted))
         first, self._last = self.orbits_of(np.array([leg.start, leg.end]))
         self.start = np.r_[first, self.problem.start_mass_kg / self.units.mass_kg]
-
-    @cached_property
-    def _moving(self) -> MovingEnds:
-        return MovingEnds(self, self._fit_error)
-
-    @property
-    def freedoms(self) -> Freedoms:
-        """What the problem leaves open, as the first of the ocp's freedoms."""
-        return self._moving.freedoms
 
     def swept_longitude(self, revolutions: int) -> float:
         """The true longitude to be covered, in elements."""
@@ -88,18 +80,34 @@ class Transfer(Conversion):
             target[LONGITUDE] += math.tau * (revolutions - math.floor(lead / math.tau))
         return target
 
+    def posing(
+        self, revolutions: int, reach: Reach = _DIRECT_FITS, holds_dates: bool = False
+    ) -> Posing:
+        """Pose the leg for one revolution count, about its own dates."""
+        mission, choice = self.leg.mission, self.leg.choice
+        layout = Layout(
+            phases_of(self),
+            mission.parts[1],
+            days=np.array([[choice.delay_days, choice.delay_days + choice.days]]),
+            orbits=self.beyond_coasts(np.array([self.start[:MASS], self.target(revolutions)]))[
+                None
+            ],
+            turn=1 / (revolutions + 1),
+            phases_days=(choice.departure_phase_days, choice.phase_days),
+            trusted=self._trusted,
+            bounds={name: (getattr(choice, name),) * 2 for name in DATES if holds_dates},
+        )
+        if not mission.freedoms:
+            layout = replace(layout, joints=[AsLaidOut(0), *layout.joints[1:-1], AsLaidOut(1)])
+        return Posing(self, layout, reach)
+
     def ocp(self, revolutions: int, smoothing: float | None = None) -> OptimalControlProblem:
         """The problem for one revolution count, and by default the objective's own smoothing."""
-        propellant = min(self.nominal_flow * self.parameters.duration, self.start[MASS])
-        powered = OptimalControlProblem(
-            system=self.system,
-            parameters=self.numbers(smoothing),
-            ends=self._ends(revolutions),
-            state_bounds=self._box(propellant),
-            cost_unit=1.0 if self.formulation.least_thrust else propellant,
-            max_step=1 / (_STEPS_PER_TURN * (revolutions + 1)),
-        )
-        return with_coast_phases(powered, self, len(self.freedoms.guess))
+        return self.ocp_of(self.posing(revolutions), smoothing)
+
+    def ocp_of(self, posing: Posing, smoothing: float | None = None) -> OptimalControlProblem:
+        """The problem of one of its posings."""
+        return posing.ocp(smoothing)
 
     def whole_path(self, trajectory: Trajectory, revolutions: int) -> Path:
         """A flight as a guess for every phase of the ocp."""
@@ -124,40 +132,25 @@ class Transfer(Conversion):
         costates = None if edge.costates is None else coast.costates
         return Path(coast.times + side, coast.states, coast.controls, costates)
 
-    def _box(self, propellant: float) -> tuple[Array, Array]:
-        lower, mass = np.full(self.system.state_count, -np.inf), self.start[MASS]
-        lower[MASS] = _LEAST_MASS * mass
-        if not (self.formulation.least_thrust or "days" in self.leg.mission.freedoms):
-            lower[MASS] = max(_BELOW_ALL_BURNT * (mass - propellant), lower[MASS])
-        if self.in_elements:
-            lower[0] = _LEAST_RECTUM * min(self.start[0], self._last[0])
-        if self.formulation.least_thrust:
-            lower[THRUST_FACTOR] = 0
-        return lower, np.full_like(lower, np.inf)
 
-    def _ends(self, revolutions: int) -> Ends:
-        """The departure and the arrival, which lie beyond any forced coasts."""
-        freedoms, leg, timed = self.freedoms, self.leg, self.formulation.timed
-        offsets = np.zeros((2, self.system.state_count))
-        offsets[0, :7], offsets[1, :MASS] = self.start, self.target(revolutions)
-        offsets[:, :MASS] = self.beyond_coasts(offsets[:, :MASS])
-        if timed:
-            departure = leg.choice.delay_days / self.units.time_days
-            offsets[:, TIME] = departure, departure + leg.choice.days / self.units.time_days
-        spans = 2 + leg.coast_count if timed else 0  # one at each end, and one after each link
-        if leg.mission.freedoms:
-            shifts = self._moving.shifts()
-            shape = end_shape(freedoms.symbols, shifts, spans, self.formulation.least_thrust)
-        else:
-            shape = still_shape(spans, self.formulation.least_thrust)
-        more = np.full(shape.freedoms.numel() - len(freedoms.guess), np.inf)
-        bounds = np.r_[freedoms.lower, -more], np.r_[freedoms.upper, more]
-        return Ends(shape, offsets, bounds, np.r_[np.nan, freedoms.guess[1:], more * np.nan])
+def _time_ranges(leg: Leg) -> dict[str, Range]:
+    """Return how far one solve may move each free time: in its bounds, and by half an orbit."""
+    mission, ranges = leg.mission, {}
+    for name in filter(TIMES.__contains__, mission.freedoms):
+        value, (least, most) = getattr(leg.choice, name), mission.bounds(name)
+        moves_departure = name == "delay_days" or (
+            name == "days" and mission.fixed_arrival_day is not None
+        )
+        below = above = mission.periods_days[0 if moves_departure else 1] / 2
+        if name == "days":
+            below, above = min(below, _MOST_SHORTER * leg.days), min(above, _MOST_LONGER * leg.days)
+        ranges[name] = max(value - below, least), min(value + above, most)
+    return ranges
 
 
-def _margin_days(leg: Leg) -> tuple[float, float]:
+def _margin_days(leg: Leg, ranges: dict[str, Range]) -> tuple[float, float]:
     """How far before and after the leg a flight may run, with its coasts and its dates moved."""
-    ranges, choice = time_ranges(leg), leg.choice
+    choice = leg.choice
     earliest, latest = ranges.get("delay_days", (choice.delay_days,) * 2)
     longest = ranges.get("days", (choice.days,) * 2)[1]
     earliest = min(earliest, leg.mission.on_time(choice.replace(days=longest)).delay_days)

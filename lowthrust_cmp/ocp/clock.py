@@ -10,9 +10,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.kernels.once import built_once
-from lowthrust_cmp.ocp.ends import Ends, EndShape
+from lowthrust_cmp.ocp.ends import Ends
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.phases import Link
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -108,20 +107,6 @@ def _timed_link(link: Link, next_pace: ca.SX, time: float | None) -> Link:
 
 
 def _timed_ends(ocp: OptimalControlProblem, paces: ca.SX) -> Ends:
-    ends, shape = ocp.ends, ocp.ends.shape
-
-    def extended(old: Array | float, new: float) -> Array:
-        return np.r_[np.broadcast_to(old, ends.count), np.full(paces.numel(), new)]
-
-    offsets = np.broadcast_to(ends.offsets, (2, ocp.system.state_count))
-    return Ends(
-        EndShape(
-            freedoms=ca.vertcat(shape.freedoms, paces),
-            start=ca.vertcat(shape.start, ocp.phases[0].first, paces[0]),
-            end=ca.vertcat(shape.end, ocp.phases[-1].last, paces[-1]),
-            cost=shape.cost,
-        ),
-        offsets=np.pad(offsets, ((0, 0), (0, 2))),
-        bounds=(extended(ends.bounds[0], -np.inf), extended(ends.bounds[1], np.inf)),
-        guess=extended(ends.guess, np.nan),
-    )
+    start = ca.vertcat(ocp.ends.shape.start, ocp.phases[0].first, paces[0])
+    end = ca.vertcat(ocp.ends.shape.end, ocp.phases[-1].last, paces[-1])
+    return ocp.ends.extended(paces, start=start, end=end)

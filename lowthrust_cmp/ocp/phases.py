@@ -10,8 +10,8 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.ocp.ends import EndShape
 from lowthrust_cmp.ocp.system import System
 
-# The functions of this many links are kept. A problem has a few, and a search a few problems.
-_LINKS_KEPT = 64
+# The functions of this many links are kept: those of the longest tour, twice over.
+_LINKS_KEPT = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Contact:
 class Link:
     """What joins two phases: x⁺ = after(x⁻, q), and the conditions ψ(x⁻, q) = 0.
 
-    Both are expressions of `before`, the symbol for x⁻, and of the freedoms of the problem's ends.
+    Both are expressions of `before`, the symbol for x⁻, and of the symbols of the problem's ends.
     For an inequality, write a condition with a bounded freedom as its slack.
     """
 
@@ -76,7 +76,7 @@ class LinkValues(NamedTuple):
 
 @lru_cache(maxsize=_LINKS_KEPT)
 def link_function(link: Link, shape: EndShape) -> ca.Function:
-    """From x⁻ and q to the fields of `LinkValues`."""
+    """From x⁻, q and the shape's numbers to the fields of `LinkValues`."""
     column, inputs = ca.vertcat(link.next_state, link.conditions), [link.before, shape.freedoms]
     outputs = [column, *(ca.jacobian(column, each) for each in inputs)]
-    return ca.Function("link", inputs, [ca.densify(output) for output in outputs])
+    return ca.Function("link", [*inputs, shape.numbers], [ca.densify(output) for output in outputs])

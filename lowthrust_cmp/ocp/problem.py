@@ -16,6 +16,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.kernels.calls import Call
 from lowthrust_cmp.ocp.ends import Ends
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.phases import Link, LinkValues, Phase, link_function
@@ -91,11 +92,12 @@ class OptimalControlProblem:
 
     def links_at(self, befores: Array, freedoms: Array) -> list[LinkValues]:
         """Each link's values and slopes, for its row of `befores` as x⁻."""
-        found = []
+        found, given = [], (np.array(freedoms, float), self.ends.numbers_at(freedoms))
         for link, before in zip(self.links, befores, strict=True):
-            outputs = link_function(link, self.ends.shape).call([before, freedoms])
-            values, by_state, by_freedoms = (output.full() for output in outputs)
-            found.append(LinkValues(values.ravel(), by_state, by_freedoms))
+            call = Call(link_function(link, self.ends.shape), before.copy(), *given)
+            call.run()
+            values, *slopes = call.outputs
+            found.append(LinkValues(values, *(each.reshape(-1, len(values)).T for each in slopes)))
         return found
 
     def nearest_freedoms(self, path: Path) -> Array:

@@ -34,10 +34,10 @@ def data_frame(solution: Solution, table: str) -> "DataFrame":
     if table == "trajectory":
         unit = objective_of(solution.problem).costate_unit
         frame = pandas.DataFrame(columns_of(flight.trajectory, unit))
-        if solution.problem.spacecraft.sail is None:
+        if flight.has_a_throttle:
             frame["throttle"] = flight.throttle
     elif table == "burns":
-        burns = flight.burns if solution.problem.spacecraft.sail is None else np.empty((0, 4))
+        burns = flight.burns if flight.has_a_throttle else np.empty((0, 4))
         frame = pandas.DataFrame(
             burns, pandas.RangeIndex(1, len(burns) + 1, name="burn"), _BURN_COLUMNS
         )

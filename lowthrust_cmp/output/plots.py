@@ -70,7 +70,7 @@ def plot(solution: Solution, name: str | None, ax: Any) -> Figure:
 
 
 def _overview(solution: Solution) -> Picture:
-    """One figure with the orbit, and beside it what tells most of this kind of flight."""
+    """One figure with the orbit, and beside it what tells most of this flight."""
     picture = new_picture(_title(solution), 12, 5.6)
     if solution.problem.three_body is not None:
         mosaic: Any = [["xy", "xz", "throttle"], ["xy", "yz", "jacobi"]]
@@ -80,7 +80,7 @@ def _overview(solution: Solution) -> Picture:
         _draw_throttle(panels["throttle"], solution)
         draw_jacobi(panels["jacobi"], solution)
         return picture
-    if is_spiral(flight := flight_of(solution)):
+    if is_spiral(flight := flight_of(solution)) and flight.has_a_throttle:
         rows = [["orbit", name] for name in ("size", "shape", "arcs")]
         panels = picture.subplot_mosaic(rows)  # type: ignore[arg-type]
         picture.set_figheight(7.5)
@@ -90,7 +90,7 @@ def _overview(solution: Solution) -> Picture:
         return picture
     panels = picture.subplot_mosaic([["orbit", "upper"], ["orbit", "lower"]])
     draw_orbit(panels["orbit"], solution)
-    if solution.problem.spacecraft.sail is not None:
+    if not flight.has_a_throttle:
         draw_attitude(panels["upper"], panels["lower"], solution.trajectory)
     else:
         _draw_throttle(panels["upper"], solution)
@@ -104,14 +104,14 @@ def pictures(solution: Solution) -> dict[str, bytes]:
 
 
 def _drawings(solution: Solution) -> dict[str, Drawing]:
-    """Those that suit this kind of flight."""
+    """Return the plots for what the flight has: a throttle, many turns, a rotating frame."""
     flight, problem, drawings = flight_of(solution), solution.problem, {}
     name = problem.name[:NAME_LENGTH]
 
     def add(key: str, draw: Callable[[list[Axes]], None], height: float, panels: int = 1) -> None:
         def dated(*axes: Axes) -> None:
             draw(list(axes))
-            for each in axes if key in _MARKED else ():
+            for each in axes if key in _MARKED and DAYS_LABEL in axes[-1].get_xlabel() else ():
                 _mark_encounters(each, solution)
             _date(axes, solution)
 
@@ -123,7 +123,7 @@ def _drawings(solution: Solution) -> dict[str, Drawing]:
     else:
         add("orbit", lambda axes: draw_views(dict(zip(VIEWS, axes, strict=False)), solution), 7, 3)
         drawings["orbit"] = replace(drawings["orbit"], has_views=True)
-    if problem.spacecraft.sail is not None:
+    if not flight.has_a_throttle:
         add("steering", lambda axes: draw_attitude(axes[0], axes[1], flight.trajectory), 6, 2)
     else:
         add("throttle", lambda axes: _draw_throttle(axes[0], solution), 4)
@@ -138,7 +138,7 @@ def _drawings(solution: Solution) -> dict[str, Drawing]:
         add("jacobi", lambda axes: draw_jacobi(axes[0], solution), 4)
     bodies = len(seen_from(solution))
     add("distances", lambda axes: draw_distances(axes, solution), 1.5 + 2.2 * bodies, bodies)
-    if is_spiral(flight):
+    if is_spiral(flight) and flight.has_a_throttle:
         add("revolutions", lambda axes: draw_revolutions(axes[0], flight), 4.5)
     if (mapped := solution.mapped) is not None and mapped.exact is None and is_spiral(flight):
         add("costates", lambda axes: draw_slow_costates(axes, flight, mapped), 8, 3)
@@ -157,7 +157,7 @@ def _date(panels: Sequence[Axes], solution: Solution) -> None:
 def _title(solution: Solution) -> str:
     mass, days = solution.trajectory.mass_kg[-1], flight_of(solution).leg.choice.days
     name = solution.problem.name[:NAME_LENGTH]
-    if solution.problem.spacecraft.sail is not None:
+    if not flight_of(solution).has_a_throttle:
         return f"{name}: {solution.status}, {days:.6g} days"
     return f"{name}: {solution.status}, {mass:.6g} kg after {days:.6g} days"
 

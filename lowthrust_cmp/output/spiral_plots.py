@@ -42,9 +42,9 @@ _ARCS = {"coast": "#EEEEEE", "thrust": RED, "eclipse": "#222244"}
 
 
 def is_spiral(flight: Flight) -> bool:
-    """Whether it has so many turns that these plots tell more than its path."""
-    is_long = flight.revolutions >= _MANY_TURNS
-    return is_long and has_elements(flight.leg) and not flight.leg.problem.is_tour
+    """Tell whether it has so many turns on each leg that these plots say more than its path."""
+    has_orbits = flight.model.formulation.coordinates == "cartesian" and has_elements(flight.leg)
+    return has_orbits and flight.revolutions >= _MANY_TURNS * len(flight.legs)
 
 
 def _unit(vectors: Array) -> Array:

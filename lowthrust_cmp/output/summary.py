@@ -77,7 +77,7 @@ def figures(solution: Solution) -> dict[str, str]:
 
 def has_burns(solution: Solution) -> bool:
     """Whether it is a transfer by an engine."""
-    return solution.solved and solution.problem.spacecraft.sail is None
+    return solution.solved and flight_of(solution).has_a_throttle
 
 
 def alternatives(solution: Solution) -> list[dict[str, object]]:
@@ -115,7 +115,7 @@ def _flight_rows(solution: Solution) -> dict[str, str]:
         del rows["flight"]
     elif problem.three_body is not None:  # turns about the barycentre say little
         rows["flight"] = rows["flight"].removesuffix(f", {turns}")
-    if problem.spacecraft.sail is not None:
+    if not flight_of(solution).has_a_throttle:
         del rows["final mass"], rows["propellant"]
         nearest_au = flight_of(solution).nearest_km(0) / AU_KM
         rows["sail"] = f"a delta-v of {solution.delta_v_km_s:.5g} km/s"

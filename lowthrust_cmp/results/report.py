@@ -118,7 +118,7 @@ def _with_flight(solution: Solution, answer: Answer, arrival_epoch: str | None) 
         mapped=answer.mapped,
         mesh_passes=answer.mesh_passes,
     )
-    if leg.problem.constraints.shadow is not None:
+    if flight.model.has_shadow:
         solution = replace(solution, shadow_days=float(np.diff(flight.eclipses_days).sum()))
     if flight.hamiltonian is not None:
         solution = replace(

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
-from lowthrust_cmp.methods.direct import DirectRun
-from lowthrust_cmp.methods.least_thrust import LeastThrust
-from lowthrust_cmp.methods.polish import Polished
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.leg.direct import LegRun
+from lowthrust_cmp.methods.leg.least_thrust import LeastThrust
+from lowthrust_cmp.methods.leg.shooter import LegShooter
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
 from lowthrust_cmp.search.request import Request
 
@@ -60,8 +61,8 @@ class Findings:
     # Flights that are not the answer, and the last work that was not flown.
     misses: list[Answer] = field(default_factory=list)
     has_converged: bool = False
-    last_run: DirectRun | None = None
-    last_stall: Polished | None = None
+    last_run: LegRun | None = None
+    last_stall: Extremal[LegShooter] | None = None
 
     @property
     def optima(self) -> list[Answer]:

@@ -19,7 +19,7 @@ from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.results.conclusion import Conclusion, Unpolished
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.search import search
-from lowthrust_cmp.search.steps import steps_of
+from lowthrust_cmp.search.steps import shot_along
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.launch import launch_error
 from lowthrust_cmp.verify.transversality import MOST_ERROR
@@ -154,7 +154,7 @@ class LaunchSearch:
         states[:, MASS] *= leg.problem.start_mass_kg / flight.leg.problem.start_mass_kg
         start = replace(flight.trajectory, states=states, choice=choice)
         request = replace(self._request, is_borrowed=True)
-        answer = steps_of(leg.problem).shoot(leg, request, start, self._stages)
+        answer = shot_along(leg, request, start, self._stages)
         if answer is None or answer.requiring(request.revolutions).verdict.status != "optimal":
             return None
         return self._noted(

@@ -1,5 +1,6 @@
 """One direct solve of a single leg, and shooting from one flight of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +10,17 @@ from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.guess import guess_along
 from lowthrust_cmp.guesses.ranking import rank
-from lowthrust_cmp.methods.direct import first_guess, run_direct, run_smooth, run_warm
+from lowthrust_cmp.methods.first_shot import Try
+from lowthrust_cmp.methods.leg.direct import first_guess, run_direct, run_smooth, run_warm
+from lowthrust_cmp.methods.leg.first_shot import tries_from
+from lowthrust_cmp.methods.leg.refine import refine
+from lowthrust_cmp.methods.leg.tables import fly_direct
 from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS
-from lowthrust_cmp.methods.polish import Polisher
-from lowthrust_cmp.methods.refine import refine
-from lowthrust_cmp.methods.tables import fly_direct
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import Answer
-from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
-from lowthrust_cmp.search.routes import lift_off_the_floor
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
 
@@ -46,18 +46,16 @@ def direct(leg: Leg, request: Request, start: Trajectory | None, stages: Stages)
     return fly_direct(run, stages)
 
 
-def shoot(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Answer:
-    """Shoot from a flight's costates to the exact extremal, and judge that."""
+def tries(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Iterator[Try]:
+    """Yield the shots from a flight's costates."""
     guess = CostateGuess.of(guess_along(leg.mission, flight), leg.mission.objective.smoothing)
     if any(each.is_switch for each in request.nodes):  # no costate settles its burns
         guess = replace(guess, burns=_burns_of(request.nodes, guess.leg))
     if request.is_borrowed:
         guess = replace(guess, flight=None)
-    polisher = Polisher(guess, stages, request.coordinates, request.is_borrowed)
-    found = Findings(request)
-    answer = found.add_answer(polisher.polish().judged(stages).answer)
-    lift_off_the_floor(found, stages)
-    return found.best or answer
+    return tries_from(
+        guess, stages, coordinates=request.coordinates, is_borrowed=request.is_borrowed
+    )
 
 
 def _burns_of(nodes: tuple[Node, ...], leg: Leg) -> Array:

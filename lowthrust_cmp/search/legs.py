@@ -8,7 +8,7 @@ from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.ranking import left_unranked, rank
-from lowthrust_cmp.methods.tables import fly_as_table, fly_direct
+from lowthrust_cmp.methods.leg.tables import fly_as_table, fly_direct
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.reachability import Shortfall, ends_share_an_orbit, out_of_reach
 from lowthrust_cmp.mission.routes import spiral_feature
@@ -22,6 +22,7 @@ from lowthrust_cmp.results.conclusion import (
     TooWeak,
 )
 from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.leg_trial import LegTrial
 from lowthrust_cmp.search.pruning import is_dropped, is_far_out_of_reach, is_hopeless
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.restarts import restart
@@ -35,7 +36,6 @@ from lowthrust_cmp.search.routes import (
 from lowthrust_cmp.search.spirals import SpiralSearch
 from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.tours import TourSearch
-from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.controls import Costates
@@ -136,7 +136,7 @@ def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
         families += left_unranked(leg, revolutions, stages, policy)
     for family in families:
         if not is_dropped(family, families, found):
-            _try(Trial(family, found, stages))
+            _try(LegTrial(family, found, stages))
 
     if found.best is None:
         # Before anything is called infeasible, what was dropped or not listed gets its turn.
@@ -145,7 +145,7 @@ def _through_the_families(leg: Leg, found: Findings, stages: Stages) -> None:
         _try_further_counts(leg, families, found, stages)
 
 
-def _try(trial: Trial) -> None:
+def _try(trial: LegTrial) -> None:
     outcome = outcome_of(trial)
     if not isinstance(outcome, Answer):
         seconds_left()  # a solver that the clock stopped looks like one that failed
@@ -158,7 +158,7 @@ def _try_the_rest(families: list[Family], found: Findings, stages: Stages) -> No
     for family in families:
         if (family.leg.choice, family.revolutions) in done or is_far_out_of_reach(family, found):
             continue
-        trial = Trial(family, found, stages)
+        trial = LegTrial(family, found, stages)
         if least := trial.ruled_out_from_a_neighbour() or trial.ruled_out():
             found.add(family, least)
             continue

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family
-from lowthrust_cmp.methods.least_thrust import LeastThrust
+from lowthrust_cmp.methods.leg.least_thrust import LeastThrust
 from lowthrust_cmp.mission.coasts import powered_leg
 
 # Transfers whose swept angles differ by more than this, in radians, have little in common.

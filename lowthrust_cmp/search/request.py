@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from lowthrust_cmp.methods.collocation import HermiteSimpson
+from lowthrust_cmp.methods.leg.refine import Refinement
 from lowthrust_cmp.methods.method import DirectSolver, Method
-from lowthrust_cmp.methods.refine import Refinement
 from lowthrust_cmp.policy import DEFAULT, SearchPolicy
 from lowthrust_cmp.search.neighbours import Neighbours
 from lowthrust_cmp.verify.arcs import Node

@@ -24,13 +24,12 @@ from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.search.findings import Findings
-from lowthrust_cmp.search.leg_saddles import lowest_from
-from lowthrust_cmp.search.meshes import by_direct_method
+from lowthrust_cmp.search.leg_trial import LegTrial
 from lowthrust_cmp.search.optima import MOST_ALTERNATIVES, is_new
 from lowthrust_cmp.search.pruning import is_hopeless
 from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.saddles import lowest_from
 from lowthrust_cmp.search.strategies import from_a_weaker_engine
-from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
@@ -121,14 +120,14 @@ def _try_start(number: int, leg: Leg, reach: _Reach, found: Findings, stages: St
         return
     family = families[random.integers(min(len(families), policy.restart_counts))]
 
-    def trial_of(family: Family) -> Trial:
-        trial = Trial(family, Findings(request), stages)
+    def trial_of(family: Family) -> LegTrial:
+        trial = LegTrial(family, Findings(request), stages)
         trial.is_worth_rescuing, trial.cost_to_beat = False, reach.cost or math.inf
         return trial
 
     outcome = from_a_weaker_engine(trial := trial_of(family))
     if outcome is None:
         trial = trial_of(FlownFamily(shaken(family.guess(), random)))
-        outcome = by_direct_method(trial, random.choice(policy.restart_smoothings))
+        outcome = trial.by_direct_method(random.choice(policy.restart_smoothings))
     if isinstance(outcome, Answer):
         found.add(family, lowest_from(outcome, trial), trial.extremal)

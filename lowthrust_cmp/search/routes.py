@@ -12,7 +12,6 @@ from lowthrust_cmp.mission.frames import has_elements
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.routes import beyond_spirals, spiral_feature
 from lowthrust_cmp.mission.spiral import Spiral
-from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
 from lowthrust_cmp.search.spirals import SpiralSearch
@@ -38,7 +37,7 @@ def spiral_turns(leg: Leg, request: Request) -> float:
     """
     mission = leg.mission
     start_moves = np.ptp(mission.window_days) > 0 or mission.departure.max_excess_km_s > 0
-    may_move = start_moves or (has_moving_target(mission) and "days" in mission.freedoms)
+    may_move = start_moves or (mission.has_moving_target and "days" in mission.freedoms)
     if request.option_of_a_mesh or may_move or leg.coast_count or beyond_spirals(leg):
         return 0.0
     drift = Drift(Spiral(leg, leg.days))

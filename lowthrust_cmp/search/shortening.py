@@ -9,7 +9,10 @@ import numpy as np
 
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.sliding import Slides, can_slide
-from lowthrust_cmp.methods.polish import Polisher
+from lowthrust_cmp.methods.first_shot import first_extremal
+from lowthrust_cmp.methods.judge import judge
+from lowthrust_cmp.methods.leg.first_shot import tries_from
+from lowthrust_cmp.methods.polish import finished, sharpened
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.flight import Flight
@@ -28,8 +31,10 @@ def without_idle_coasts(
         return best
     if (guess := _shortened(best.flight, extremal)) is None:
         return best
-    polished = Polisher(guess, stages).polish()
-    shorter = polished.judged(stages).answer.requiring(revolutions)
+    found = sharpened(first_extremal(tries_from(guess, stages), stages), stages)
+    if (judged := judge(finished(found, stages), stages)) is None:
+        return best
+    shorter = judged.answer.requiring(revolutions)
     allowed_kg = best.flight.cost + _SAME_COST * guess.leg.problem.start_mass_kg
     if shorter.verdict.status == "optimal" and shorter.flight.cost < allowed_kg:
         return replace(best, verdict=shorter.verdict, costate=shorter.costate)

@@ -1,8 +1,10 @@
 """One direct solve of a spiral on a mesh over every turn, and shooting from one flight of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from lowthrust_cmp.methods.spiral.first_shot import first_extremal
+from lowthrust_cmp.methods.first_shot import Try
+from lowthrust_cmp.methods.spiral.first_shot import tries_from
 from lowthrust_cmp.methods.spiral.starts import guess_from
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.trajectory import Trajectory
@@ -25,15 +27,9 @@ def direct(leg: Leg, request: Request, start: Trajectory | None, stages: Stages)
     return found.best_attempt
 
 
-def shoot(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Answer | None:
-    """Shoot from a flight's costates to the exact extremal, and judge that.
-
-    They may be for the problem's own cost, or for the smoother one of a direct solve.
-    """
+def tries(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Iterator[Try]:
+    """Yield the shots from a flight's costates: for its own cost, and for a direct solve's."""
     require_a_route(leg, request)
-    guess, found = guess_from(leg.mission, flight), Findings(request)
+    guess = guess_from(leg.mission, flight)
     for smoothing in dict.fromkeys([leg.mission.objective.smoothing, guess.smoothing]):
-        if first := first_extremal(replace(guess, smoothing=smoothing), guess.longitude, stages):
-            SpiralSearch(guess.spiral.leg, found, stages).finish_from(first)
-            break
-    return found.best_attempt
+        yield from tries_from(replace(guess, smoothing=smoothing), guess.longitude, stages)

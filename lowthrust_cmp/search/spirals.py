@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 
-from lowthrust_cmp.deadline import OutOfTime, wrapping_up
+from lowthrust_cmp.deadline import OutOfTime, keep_back
+from lowthrust_cmp.methods.first_shot import first_extremal
 from lowthrust_cmp.methods.spiral.direct import (
     PATIENT,
     QUICK,
@@ -13,22 +14,24 @@ from lowthrust_cmp.methods.spiral.direct import (
     SpiralGuess,
     solve_averaged,
 )
-from lowthrust_cmp.methods.spiral.extremal import SpiralExtremal
+from lowthrust_cmp.methods.spiral.first_shot import steered_spiral
 from lowthrust_cmp.methods.spiral.phase import best_longitude, first_arrival
-from lowthrust_cmp.methods.spiral.polish import exact
 from lowthrust_cmp.methods.spiral.starts import NoSpiral, first_guess, first_legs
-from lowthrust_cmp.methods.spiral.steering import steered_spiral
-from lowthrust_cmp.methods.spiral.verdict import judge_spiral, keep_time_for_a_verdict
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.spiral_ends import has_moving_target
 from lowthrust_cmp.results.conclusion import TooShort
 from lowthrust_cmp.search.findings import TABLE_HANDICAP, Findings
 from lowthrust_cmp.search.optima import SAME_COST
-from lowthrust_cmp.search.spiral_trials import SpiralTrials, beats
+from lowthrust_cmp.search.spiral_trials import SpiralTrials, beats, longitude_of
 from lowthrust_cmp.shooting.steering import MOST_STEERED
 from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.integrator import SAVING_SECONDS_PER_ROW
+
+# The verifier logs about so many rows in a turn.
+_ROWS_PER_TURN = 100
+# Finding a turn's nodes, flying it again and testing it to second order take about this long.
+_VERDICT_SECONDS_PER_TURN = 1.5e-3
 
 
 class SpiralSearch:
@@ -42,7 +45,7 @@ class SpiralSearch:
         self._leg, self._found, self._stages = leg, found, stages
         self._policy, self._revolutions = found.request.policy, found.request.revolutions
         self._is_thorough = found.request.restart_method is not None
-        self._trials = SpiralTrials(found, stages)
+        self._trials = SpiralTrials(leg.mission, found, stages)
 
     def run(self) -> TooShort | None:
         """Search from no guess. If the time allowed is too short, say so."""
@@ -53,7 +56,9 @@ class SpiralSearch:
                 guess = self._averaged(guess)
             if guess is None:
                 continue
-            keep_time_for_a_verdict(guess.turns)
+            rows = _ROWS_PER_TURN * guess.turns
+            to_verify = _VERDICT_SECONDS_PER_TURN * guess.turns
+            keep_back(to_verify=to_verify, to_save=SAVING_SECONDS_PER_ROW * rows)
             with self._keeping_the_best():
                 self._walk(guess)
                 self._finish()
@@ -65,11 +70,6 @@ class SpiralSearch:
         with self._keeping_the_best():
             self._trials.tried(guess, guess.longitude)
             self._finish()
-
-    def finish_from(self, first: SpiralExtremal) -> None:
-        """Make an extremal exact, and judge it."""
-        self._trials.kept(first)
-        self._finish()
 
     def steer(self) -> None:
         """If there is no answer, correct the cheapest direct solutions until one of them arrives.
@@ -105,9 +105,9 @@ class SpiralSearch:
         try:
             yield
         except OutOfTime:
-            with wrapping_up(), suppress(OutOfTime):
-                if (best := self._trials.best) and (judged := judge_spiral(best, self._stages)):
-                    self._found.add_answer(judged.answer)
+            with suppress(OutOfTime):
+                if (best := self._trials.best) and (answer := self._trials.judged(best)):
+                    self._found.add_answer(answer)
             raise
 
     def _may_end_anywhere(self, guess: SpiralGuess) -> bool:
@@ -135,9 +135,9 @@ class SpiralSearch:
         request, is_fastest = self._found.request, self._leg.problem.finds_flight_time
         may_shoot = is_fastest and not guess.smoothing and request.option_of_a_mesh is None
         if may_shoot and self._has_short_period_terms(guess):
-            found = first_arrival(guess, self._stages)
-            if found is not None and self._trials.kept(found):
-                return
+            for each in first_arrival(guess, self._stages):
+                if each[1].may_go_on and self._trials.kept(first_extremal([each], self._stages)):
+                    return
         policy, middle = self._policy, self._middle(guess)
         is_free = guess.spiral.fixed_longitude is None
         self._trials.tried(guess, middle)
@@ -164,9 +164,11 @@ class SpiralSearch:
                 return
             found = trials.tried(guess, longitude)
             if found is not None and beats(found, before):
-                last_won = max(longitude, found.longitude, key=lambda each: each * step)
+                last_won = max(longitude, longitude_of(found), key=lambda each: each * step)
                 # Where optima lie a whole turn apart, a longitude between finds nothing new.
-                is_a_turn_on = before and abs(found.longitude - before.longitude) > 1.5 * math.pi
+                is_a_turn_on = (
+                    before and abs(longitude_of(found) - longitude_of(before)) > 1.5 * math.pi
+                )
                 if is_a_turn_on and guess.turns > policy.short_spiral_turns:
                     longitude, step = last_won, math.copysign(math.tau, step)
                 continue
@@ -185,11 +187,11 @@ class SpiralSearch:
         for each in ranked[: self._policy.most_exact_spirals]:
             is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
             # A floor that kept one from being exact would do the same to the next.
-            is_vain = is_dearer or (each is not ranked[0] and each.shooter.floor.touches)
-            if (is_vain and self._found.best) or self._judged(each) == "optimal":
+            is_vain = is_dearer or (each is not ranked[0] and each.shooter.rests_on_its_floor)
+            if (is_vain and self._found.best) or self._trials.is_optimal(each):
                 return
         if self._found.best is None and ranked and ranked[0].smoother:
-            self._judged(ranked[0].smoother)
+            self._trials.is_optimal(ranked[0].smoother)
 
     def _avoid_a_graze(self, guess: SpiralGuess) -> None:
         """If the best flight grazes the shadow, try one turn more and one less, which may not."""
@@ -200,21 +202,15 @@ class SpiralSearch:
         if not (had_no_rival and self._may_end_anywhere(guess)):
             return
         for side in 1, -1:
-            found = self._trials.tried(guess, best.longitude + side * math.tau)
-            if found is not None and self._judged(found) == "optimal":
+            found = self._trials.tried(guess, longitude_of(best) + side * math.tau)
+            if found is not None and self._trials.is_optimal(found):
                 return
-
-    def _judged(self, found: SpiralExtremal) -> str:
-        found = exact(found, self._stages)
-        with wrapping_up():
-            judged = judge_spiral(found, self._stages)
-        return "failed" if judged is None else self._found.add_answer(judged.answer).verdict.status
 
     @cached_property
     def _too_short(self) -> TooShort | None:
         """The fastest flight's time, if one is found and it takes longer than is allowed."""
         mission, problem = self._leg.mission, self._leg.problem
-        if math.isinf(problem.flight_days[1]) or has_moving_target(mission):
+        if math.isinf(problem.flight_days[1]) or mission.has_moving_target:
             return None
         craft = problem.spacecraft.replace(dry_mass_kg=None)
         fastest = problem.replace(

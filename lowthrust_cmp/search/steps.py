@@ -1,7 +1,7 @@
 """The steps of the chain, to be called one at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -9,8 +9,11 @@ import numpy as np
 
 from lowthrust_cmp.errors import InputError, require_count
 from lowthrust_cmp.mapping.to_costates import fitted_scale_factor, mapped_path
+from lowthrust_cmp.methods.first_shot import Try, first_extremal
+from lowthrust_cmp.methods.judge import at_least_feasible, judge
+from lowthrust_cmp.methods.leg.refine import Refinement
 from lowthrust_cmp.methods.method import DirectSolver, Method
-from lowthrust_cmp.methods.refine import Refinement
+from lowthrust_cmp.methods.polish import finished, sharpened
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.routes import special_feature, spiral_feature
@@ -21,24 +24,26 @@ from lowthrust_cmp.results.conclusion import Answer, Conclusion, NotFound, Shoot
 from lowthrust_cmp.results.report import report
 from lowthrust_cmp.results.solution import Solution, direct_run_of
 from lowthrust_cmp.search import leg_steps, spiral_steps, tour_steps
+from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.routes import lift_off_the_floor
 from lowthrust_cmp.search.search import first_leg
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.legs import fly_costate
 
 
 class Steps(Protocol):
-    """The two steps for one way of posing a mission. Each gives None if it finds no flight."""
+    """The two steps for one way of posing a mission."""
 
     def direct(
         self, leg: Leg, request: Request, start: Trajectory | None, stages: Stages
     ) -> Answer | None:
-        """Solve by the request's method, and fly that control."""
+        """Solve by the request's method, and fly that control. Return None if none is found."""
 
-    def shoot(
+    def tries(
         self, leg: Leg, request: Request, flight: Trajectory, stages: Stages
-    ) -> Answer | None:
-        """Shoot from a flight's costates, and judge the extremal."""
+    ) -> Iterator[Try]:
+        """Yield the shots from a flight's costates."""
 
 
 def steps_of(problem: Problem) -> Steps:
@@ -144,9 +149,23 @@ def shoot(
         raise InputError("costates: expected seven finite numbers or the result of costates_from.")
     nodes = costates.nodes if isinstance(costates, Solution) else ()
     request = Request(coordinates=coordinates, nodes=nodes)
-    answer = steps_of(problem).shoot(leg, request, flight, stages)
+    answer = shot_along(leg, request, flight, stages)
     obstacle = None if answer is not None and answer.solved else ShootingMissed()
     return report(Conclusion(leg, answer, obstacle), stages)
+
+
+def shot_along(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Answer | None:
+    """Shoot from a flight's costates, polish, and judge. A floor is kept, but no saddle is left."""
+    first = first_extremal(steps_of(leg.problem).tries(leg, request, flight, stages), stages)
+    if (judged := judge(finished(sharpened(first, stages), stages), stages)) is None:
+        return None
+    found = Findings(request)
+    answer = found.add_answer(
+        at_least_feasible(judged.answer) if first.shot.converged else judged.answer
+    )
+    if not special_feature(leg.problem):
+        lift_off_the_floor(found, stages)
+    return found.best or answer
 
 
 def _require_no_launcher(problem: Problem, step: str) -> None:

@@ -7,23 +7,22 @@ from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.results.parts import ESTIMATE_METHOD, MappedCostates
 from lowthrust_cmp.search.findings import Beaten, Hopeless, Outcome
-from lowthrust_cmp.search.leg_saddles import lowest_from
-from lowthrust_cmp.search.meshes import by_direct_method
+from lowthrust_cmp.search.leg_trial import LegTrial
 from lowthrust_cmp.search.pruning import is_hopeless
+from lowthrust_cmp.search.saddles import lowest_from
 from lowthrust_cmp.search.strong_engines import strengthened, with_a_weaker_engine
-from lowthrust_cmp.search.trial import Trial
 
-Strategy = Callable[[Trial], Outcome | None]
+Strategy = Callable[[LegTrial], Outcome | None]
 
 
-def from_a_neighbour(trial: Trial) -> Outcome | None:
+def from_a_neighbour(trial: LegTrial) -> Outcome | None:
     """In a sweep, shoot from what the case before found for this family."""
     if isinstance(trial.of_a_neighbour, CostateGuess):
-        return trial.polished(trial.of_a_neighbour)
+        return trial.shot(trial.of_a_neighbour)
     return trial.ruled_out_from_a_neighbour()
 
 
-def from_a_weaker_engine(trial: Trial) -> Outcome | None:
+def from_a_weaker_engine(trial: LegTrial) -> Outcome | None:
     """A strong engine's burns are followed from the longer ones of a weaker engine."""
     request, family = trial.request, trial.family
     is_strong = 0 < family.needs.rms_throttle < trial.policy.strong_throttle
@@ -43,7 +42,7 @@ def from_a_weaker_engine(trial: Trial) -> Outcome | None:
     return None
 
 
-def from_the_estimate(trial: Trial) -> Outcome | None:
+def from_the_estimate(trial: LegTrial) -> Outcome | None:
     """The linearised estimate is a direct method too, and its multipliers often save the NLP."""
     request = trial.request
     may_skip_nlp = request.auto and request.polish and request.solver.nodes is None
@@ -51,10 +50,10 @@ def from_the_estimate(trial: Trial) -> Outcome | None:
         return None
     assert guess.flight is not None
     days, costates = plain(guess.flight.time_days), plain(guess.flight.costates)
-    return trial.polished(guess, MappedCostates(ESTIMATE_METHOD, guess.smoothing, days, costates))
+    return trial.shot(guess, MappedCostates(ESTIMATE_METHOD, guess.smoothing, days, costates))
 
 
-def by_the_least_thrust(trial: Trial) -> Outcome | None:
+def by_the_least_thrust(trial: LegTrial) -> Outcome | None:
     """If even the estimate needs more thrust than there is, a direct solve is likely to fail."""
     is_overloaded = trial.family.needs.thrust_ratio > 1
     if not (is_overloaded and trial.request.auto and trial.is_worth_rescuing):
@@ -70,11 +69,11 @@ STRATEGIES: tuple[Strategy, ...] = (
     from_a_weaker_engine,
     from_the_estimate,
     by_the_least_thrust,
-    by_direct_method,
+    LegTrial.by_direct_method,
 )
 
 
-def outcome_of(trial: Trial) -> Outcome | None:
+def outcome_of(trial: LegTrial) -> Outcome | None:
     """Run each strategy in turn, until one decides the family."""
     for strategy in STRATEGIES:
         if (outcome := strategy(trial)) is not None:

@@ -6,6 +6,7 @@ from lowthrust_cmp.guesses.tour.ranking import tour_families
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
 from lowthrust_cmp.search.findings import Findings
+from lowthrust_cmp.search.meshes import FOR_SHOOTING
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
 
@@ -75,7 +76,7 @@ class Starts:
             return None
         fineness, factor = 1.0, least.thrust_factors.max()
         if ENOUGH_THRUST < factor < policy.doubtful_thrust:
-            fineness = policy.finer
+            fineness = FOR_SHOOTING[0].fineness
             least = self._solver.least_thrust(least.as_guess, fineness)
         if least.result.converged:
             self.least_thrusts.append(least)

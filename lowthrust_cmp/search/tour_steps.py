@@ -1,10 +1,11 @@
 """One direct solve of a tour, and shooting from one flight of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from lowthrust_cmp.methods.judge import at_least_feasible, judge
+from lowthrust_cmp.methods.first_shot import Try
 from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS
-from lowthrust_cmp.methods.tour.polish import extremal_near, steered_answer
+from lowthrust_cmp.methods.tour.first_shot import steered_tour, tries_along
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.tour.tour import Tour
 from lowthrust_cmp.mission.tour.transfer import TourModel
@@ -32,11 +33,9 @@ def direct(leg: Leg, request: Request, start: Trajectory | None, stages: Stages)
     if not run.result.converged and guess.costates is not None:
         stages.done[-1].note += "; starting again without the costates"
         run = solver.solve(replace(guess, costates=None), smoothing, fineness)
-    return steered_answer(run, stages) if run.result.converged else None
+    return steered_tour(run, stages) if run.result.converged else None
 
 
-def shoot(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Answer | None:
-    """Shoot from a flight's costates to the exact extremal, and judge that."""
-    found = extremal_near(Tour(leg.mission), flight, stages)
-    judged = None if found is None else judge(found, stages)
-    return None if judged is None else at_least_feasible(judged.answer)
+def tries(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -> Iterator[Try]:
+    """Yield the shots from a flight's costates."""
+    return tries_along(Tour(leg.mission), flight, stages)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from lowthrust_cmp.results.conclusion import NoTour, Obstacle, Unpolished, WeakL
 from lowthrust_cmp.search.fanned_starts import FannedStarts, RefinedStarts
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.tour_starts import ENOUGH_THRUST, Starts
-from lowthrust_cmp.search.tour_trials import TourTrials
+from lowthrust_cmp.search.tour_trial import TourTrial
 from lowthrust_cmp.shooting.steering import MOST_STEERED
 from lowthrust_cmp.stages import Stages
 
@@ -33,7 +34,7 @@ class TourSearch:
         self._is_thorough = request.restart_method is not None
         starts = RefinedStarts if leg.mission.environment.is_chaotic else FannedStarts
         self._starts = (Starts if self._tour.has_estimates else starts)(self.solver, found, stages)
-        self._trials = TourTrials(self.solver, found, stages)
+        self._trial = partial(TourTrial, self.solver, found, stages)
 
     def run(self) -> None:
         """Search, and keep what is found."""
@@ -41,7 +42,7 @@ class TourSearch:
         for seed in range(policy.thorough_rounds if self._is_thorough else policy.most_rounds):
             runs = sorted(self._untried_minima(seed), key=lambda each: each.result.cost)
             for run in runs[: self._policy.most_polished]:
-                self._trials.answer_from(run)
+                self._trial().answer_from(run)
             if self._is_final or (self._starts.has_enough(seed) and not self._is_thorough):
                 return
 
@@ -49,7 +50,7 @@ class TourSearch:
         """If there is no answer, correct the cheapest direct solutions until one arrives."""
         for run in sorted(self._starts.minima, key=lambda each: each.result.cost)[:MOST_STEERED]:
             if self._found.best is None:
-                self._trials.steer(run)
+                self._trial().steer(run)
         if self._found.best is None:
             seconds_left()  # a solver that the clock stopped looks like one that failed
 
@@ -83,7 +84,7 @@ class TourSearch:
             if self._found.has_what_it_wants:
                 runs.append(run)
             else:
-                self._trials.answer_from(run)
+                self._trial().answer_from(run)
             if self._is_final:
                 break
         return runs

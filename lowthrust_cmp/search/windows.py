@@ -28,11 +28,11 @@ from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.search.findings import Findings, Outcome
-from lowthrust_cmp.search.leg_saddles import lowest_from
+from lowthrust_cmp.search.leg_trial import LegTrial
 from lowthrust_cmp.search.optima import is_new
 from lowthrust_cmp.search.pruning import is_hopeless, is_no_rival
+from lowthrust_cmp.search.saddles import lowest_from
 from lowthrust_cmp.search.strategies import outcome_of
-from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.transversality import time_slopes
 
@@ -249,18 +249,18 @@ class WindowSearch:
             choice, trial = cell.most_promising, self._trial(cell.family)
             start = min(cell.solved, key=lambda each: abs(each.delay_days - choice.delay_days))
             guess = start.slides.moved(start.guess, self._mission.on_dates(choice), choice)
-            answer = self._if_an_extremal(start.led_to(trial.polished(guess, is_near=True)), trial)
+            answer = self._if_an_extremal(start.led_to(trial.shot(guess, is_near=True)), trial)
             if answer is not None:
                 cell.add(*answer)
             cell.is_open = bool(answer) and len(cell.solved) < self._policy.most_solves_in_a_cell
 
-    def _trial(self, family: Family) -> Trial:
-        trial = Trial(family, Findings(self._request), self._stages)
+    def _trial(self, family: Family) -> LegTrial:
+        trial = LegTrial(family, Findings(self._request), self._stages)
         trial.is_worth_rescuing = self._policy.rescues_every_family
         return trial
 
     def _if_an_extremal(
-        self, outcome: Outcome | None, trial: Trial
+        self, outcome: Outcome | None, trial: LegTrial
     ) -> tuple[Answer, CostateGuess] | None:
         if not isinstance(outcome, Answer) or trial.extremal is None:
             return None
@@ -279,13 +279,13 @@ class WindowSearch:
             )
         ]
 
-    def _with_dates_free(self, start: _Solved, trial: Trial) -> Outcome | None:
+    def _with_dates_free(self, start: _Solved, trial: LegTrial) -> Outcome | None:
         """Shoot from an extremal on fixed dates, and follow it downhill in the dates."""
         guess = replace(start.guess, leg=powered_leg(self._mission, start.guess.leg.choice))
-        return start.led_to(trial.polished(guess, is_near=True))
+        return start.led_to(trial.shot(guess, is_near=True))
 
     def _free(self, cell: _Cell) -> None:
-        trial = Trial(cell.family, self._found, self._stages)
+        trial = LegTrial(cell.family, self._found, self._stages)
         outcome = self._with_dates_free(cell.best, trial)
         if isinstance(outcome, Answer):
             outcome = lowest_from(outcome, trial)
@@ -293,7 +293,7 @@ class WindowSearch:
             # The best flight so far may not be lost, so a direct solve frees its dates.
             flight = cell.best.answer.flight
             guess = guess_along(self._mission, replace(flight.trajectory, choice=flight.leg.choice))
-            outcome = outcome_of(trial := Trial(FlownFamily(guess), self._found, self._stages))
+            outcome = outcome_of(trial := LegTrial(FlownFamily(guess), self._found, self._stages))
         self._found.add(cell.family, outcome, trial.extremal)
 
 

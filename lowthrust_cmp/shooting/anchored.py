@@ -38,10 +38,6 @@ class AnchoredShooter(Shooter):
         self.softness = USUAL_SOFTNESS
         # The slopes, by the freedoms, of a linear cost that is added.
         self.added_slopes = np.zeros(ocp.ends.count)
-
-    def use_ends_of(self, ocp: OptimalControlProblem) -> None:
-        """Take the ends and links of a problem that has the same phases and the same unknowns."""
-        super().use_ends_of(ocp)
         self._least, self._most = (bound[self.freedoms] for bound in self.bounds)
 
     def start_near(self, shot: Shot) -> None:
@@ -50,7 +46,11 @@ class AnchoredShooter(Shooter):
 
     def proximal_slopes(self, unknowns: Array) -> Array:
         """Return the proximal term's slope by each freedom, which the cost's own slope balances."""
-        return self.proximal_weight * self._is_anchored * (unknowns[self.freedoms] - self.anchor)
+        return self._weights * (unknowns[self.freedoms] - self.anchor)
+
+    @property
+    def _weights(self) -> Array:
+        return self.proximal_weight * (self._is_anchored & ~self.held[self.freedoms])
 
     def with_fitted_multipliers(self, unknowns: Array) -> Array:
         """Return these unknowns with the links' multipliers that make the residual least.
@@ -80,7 +80,7 @@ class AnchoredShooter(Shooter):
         values, pull = unknowns[rows], self.proximal_slopes(unknowns)
         cost = linear.cost + float(pull @ (values - self.anchor) / 2 + self.added_slopes @ values)
         pull += self.added_slopes
-        linear.jacobian[rows, rows] += self.proximal_weight * self._is_anchored
+        linear.jacobian[rows, rows] += self._weights
         stepped = values - linear.residual[rows] - pull
         nearest = np.clip(stepped, self._least, self._most)
         stopped = nearest != stepped

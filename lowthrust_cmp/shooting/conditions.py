@@ -15,16 +15,16 @@ from lowthrust_cmp.ocp.ends import EndShape
 from lowthrust_cmp.ocp.phases import Link
 
 # The conditions of this many problems are kept: more than a search has in hand at once.
-_PROBLEMS_KEPT = 16
+_PROBLEMS_KEPT = 32
 
 
 @dataclass(frozen=True)
 class Conditions:
     """The two functions between which the phases are flown."""
 
-    # From the unknowns and the start's offset: y at the start, and its slopes by the `moving`.
+    # From the unknowns and the ends' numbers: y at the start, and its slopes by the `moving`.
     start: ca.Function
-    # From the unknowns, y at the end of each phase, and the end's offset: the residual, its
+    # From the unknowns, y at the end of each phase, and the ends' numbers: the residual, its
     # sparse Jacobians by the first two, and the cost of the ends.
     end: ca.Function
     # For each phase, the unknowns that move its start. After a link they are that start.
@@ -35,8 +35,7 @@ class Conditions:
 def conditions_of(ends: EndShape, links: tuple[Link, ...]) -> Conditions:
     """The conditions of problems that have these ends and links."""
     n = ends.start.numel()
-    costate, offset = ca.SX.sym("lambda", n), ca.SX.sym("offset", n)
-    finals = ca.SX.sym("y", 2 * n, len(links) + 1)
+    costate, finals = ca.SX.sym("lambda", n), ca.SX.sym("y", 2 * n, len(links) + 1)
     unknowns = ca.vertcat(costate, ends.freedoms)
     # Transversality: costates are gradients of the cost, so this has the cost's slope by q.
     lagrangian = ends.cost + ca.dot(costate, ends.start) - ca.dot(finals[n:, -1], ends.end)
@@ -47,18 +46,18 @@ def conditions_of(ends: EndShape, links: tuple[Link, ...]) -> Conditions:
         link_rows.append(rows)
         link_starts.append([unknowns.numel() + entry for entry in range(2 * n)])
         unknowns, lagrangian = ca.vertcat(unknowns, own), lagrangian + terms
-    miss = finals[:n, -1] - ends.end - offset
+    miss = finals[:n, -1] - ends.end
     residual = ca.vertcat(miss, ca.gradient(lagrangian, ends.freedoms), *link_rows)
 
-    initial, finals = ca.vertcat(ends.start + offset, costate), ca.vec(finals)
+    initial, finals = ca.vertcat(ends.start, costate), ca.vec(finals)
     seeds = ca.jacobian(initial, unknowns)
     moving = sorted(set(seeds.sparsity().get_col()))
     slopes = [ca.jacobian(residual, unknowns), ca.jacobian(residual, finals)]
     return Conditions(
-        _dense("start", [unknowns, offset], [initial, seeds[:, moving]]),
+        _dense("start", [unknowns, ends.numbers], [initial, seeds[:, moving]]),
         ca.Function(
             "end",
-            [unknowns, finals, offset],
+            [unknowns, finals, ends.numbers],
             [ca.densify(residual), *slopes, ca.densify(ends.cost)],
         ),
         [moving, *link_starts],

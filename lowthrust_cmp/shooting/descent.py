@@ -14,8 +14,6 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.shooter import Effort, Shooter, Shot
 
-# Enough for the radius to shrink from its first value to its least, and as many steps again.
-_MAX_STEPS = 60
 # In the freedoms' scaled units: a step over which a quadratic model of the cost is fair, and one
 # that is lost in the shooting's error.
 _FIRST_RADIUS, _LEAST_RADIUS = 0.3, 1e-9
@@ -36,8 +34,8 @@ def descend(
     shot: Shot,
     effort: Effort,
     flat: float,
-    most_steps: int = _MAX_STEPS,
-    least_radius: float = _LEAST_RADIUS,
+    most_steps: int,
+    least_radius: float = 0.0,
 ) -> tuple[Shot, int]:
     """Trust-region steps from one extremal to the next, until no slope exceeds `flat`.
 
@@ -49,7 +47,7 @@ def descend(
     for _ in range(most_steps):
         values, slope = shot.unknowns[held], shot.slopes[held]
         moving = downhill_freedoms(shooter, shot, flat)
-        if not (shot.converged and moving.any()) or radius < least_radius:
+        if not (shot.converged and moving.any()) or radius < max(least_radius, _LEAST_RADIUS):
             break
         # One that is level may still have to follow the others.
         moving |= (lower < values) & (values < upper)

@@ -70,9 +70,26 @@ class BoundaryValueProblem:
     """
 
     def __init__(self, ocp: OptimalControlProblem) -> None:
-        self.state_count = ocp.system.state_count
+        self.ocp, self.state_count = ocp, (n := ocp.system.state_count)
         self.node_times: list[float] = []
-        self.use_ends_of(ocp)
+        conditions = conditions_of(ocp.ends.shape, ocp.links)
+        # The number of unknowns without the nodes, and where among them the freedoms are.
+        self.size: int = conditions.start.numel_in(0)
+        self.freedoms = slice(n, n + ocp.ends.count)
+
+        self._unknowns, self._finals = np.zeros(self.size), np.zeros((len(ocp.phases), 2 * n))
+        self._numbers = ocp.ends.numbers.copy()
+        self._start = Call(conditions.start, self._unknowns, self._numbers)
+        self._end = Call(conditions.end, self._unknowns, self._finals.reshape(-1), self._numbers)
+        self._moving, self._identity = conditions.moving, np.eye(2 * n)
+        # A flight has columns only for the unknowns that move its start, and then its last.
+        self._columns = [np.array([*moving, self.size]) for moving in self._moving]
+        self._no_rows = np.zeros((0, self.size + 1))
+        # Where the nonzeros of the end's Jacobians go: by row and unknown; by phase, row and entry.
+        rows, columns = map(np.array, conditions.end.sparsity_out(1).get_triplet())
+        self._by_unknowns = (rows * (self.size + 1) + columns).astype(int)
+        rows, columns = map(np.array, conditions.end.sparsity_out(2).get_triplet())
+        self._by_finals = (columns // (2 * n) * self.size + rows) * 2 * n + columns % (2 * n)
         # Write here to change the parameters of every phase that has none of its own.
         self.parameters = ocp.parameters.copy()
         self.propagators = self._propagators_of(ocp)
@@ -80,12 +97,6 @@ class BoundaryValueProblem:
     def _propagators_of(self, ocp: OptimalControlProblem) -> list[Propagator]:
         pairs = zip(ocp.phases, self._moving, strict=True)
         return [Propagator(ocp, len(moving), phase, self.parameters) for phase, moving in pairs]
-
-    @property
-    def propagator(self) -> Propagator:
-        """The propagator of the first phase whose parameters are the problem's own."""
-        sharing = (each for each in self.propagators if each.parameters is self.parameters)
-        return next(sharing, self.propagators[0])
 
     @contextmanager
     def flying(self, system: System) -> Iterator[None]:
@@ -98,27 +109,11 @@ class BoundaryValueProblem:
         finally:
             self.propagators = kept
 
-    def use_ends_of(self, ocp: OptimalControlProblem) -> None:
-        """Take the ends and links of a problem that has the same phases and the same unknowns."""
-        self.ocp, n = ocp, self.state_count
-        conditions = conditions_of(ocp.ends.shape, ocp.links)
-        # The number of unknowns without the nodes, and where among them the freedoms are.
-        self.size: int = conditions.start.numel_in(0)
-        self.freedoms = slice(n, n + ocp.ends.count)
-
-        self._unknowns, self._finals = np.zeros(self.size), np.zeros((len(ocp.phases), 2 * n))
-        offsets = np.array(np.broadcast_to(ocp.ends.offsets, (2, n)), order="C")
-        self._start = Call(conditions.start, self._unknowns, offsets[0])
-        self._end = Call(conditions.end, self._unknowns, self._finals.reshape(-1), offsets[1])
-        self._moving, self._identity = conditions.moving, np.eye(2 * n)
-        # A flight has columns only for the unknowns that move its start, and then its last.
-        self._columns = [np.array([*moving, self.size]) for moving in self._moving]
-        self._no_rows = np.zeros((0, self.size + 1))
-        # Where the nonzeros of the end's Jacobians go: by row and unknown; by phase, row and entry.
-        rows, columns = map(np.array, conditions.end.sparsity_out(1).get_triplet())
-        self._by_unknowns = (rows * (self.size + 1) + columns).astype(int)
-        rows, columns = map(np.array, conditions.end.sparsity_out(2).get_triplet())
-        self._by_finals = (columns // (2 * n) * self.size + rows) * 2 * n + columns % (2 * n)
+    def _load(self, unknowns: Array) -> None:
+        """Give the functions of the ends and links these unknowns, and the numbers for them."""
+        self._unknowns[:] = unknowns[: self.size]
+        if self.ocp.ends.refitted is not None:
+            self._numbers[:] = self.ocp.ends.refitted(unknowns[self.freedoms])
 
     @property
     def bounds(self) -> list[Array]:
@@ -169,7 +164,7 @@ class BoundaryValueProblem:
 
     def phase_starts(self, unknowns: Array) -> Array:
         """For each phase a row: the state and the costate at its start."""
-        self._unknowns[:] = unknowns[: self.size]
+        self._load(unknowns)
         self._start.run()
         return np.array([self._start.outputs[0], *(unknowns[own] for own in self._moving[1:])])
 
@@ -228,7 +223,7 @@ class BoundaryValueProblem:
 
     def assembled(self, unknowns: Array, arrivals: list[Arrival]) -> Linear:
         """Return the residual and its slopes, from flights that have been made already."""
-        self._unknowns[:] = unknowns[: self.size]
+        self._load(unknowns)
         for final, arrival in zip(self._finals, arrivals, strict=True):
             final[:] = arrival.y
         self._end.run()

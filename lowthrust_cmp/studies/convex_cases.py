@@ -10,9 +10,9 @@ from lowthrust_cmp.guesses.ranking import rank
 from lowthrust_cmp.guesses.shapes import cubic_guess, tangential_guess, turns_between_ends
 from lowthrust_cmp.methods.collocation import Radau, RadauSolver
 from lowthrust_cmp.methods.convex import Convex
-from lowthrust_cmp.methods.direct import DirectRun, run_direct, run_smooth
+from lowthrust_cmp.methods.leg.direct import LegRun, run_direct, run_smooth
+from lowthrust_cmp.methods.leg.tables import fly_direct
 from lowthrust_cmp.methods.method import DirectSolver
-from lowthrust_cmp.methods.tables import fly_direct
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.trajectory import Trajectory
@@ -50,7 +50,7 @@ class _MendedRadau(RadauSolver):
 class _Outcome(NamedTuple):
     """The last solve, its flight if it converged, and the number of revolution counts tried."""
 
-    run: DirectRun
+    run: LegRun
     answer: Answer | None
     tries: int
 
@@ -145,13 +145,13 @@ def _measures(problem: Problem, setup: str, **case: Any) -> Row:
     return row
 
 
-def _propagation_error_km(run: DirectRun) -> float | None:
+def _propagation_error_km(run: LegRun) -> float | None:
     with np.errstate(all="ignore"):
         end = propagated_end(run.result)
         return finite(run.transfer.separation(end[None], run.result.path.states[-1:])[0, 0])
 
 
-def _nonzero_percent(run: DirectRun) -> float:
+def _nonzero_percent(run: LegRun) -> float:
     """Of the equality constraints' matrix, by the states and controls."""
     result = run.result
     iterate = np.r_[np.hstack([result.path.states, result.path.controls]).ravel(), result.freedoms]

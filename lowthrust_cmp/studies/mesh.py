@@ -4,7 +4,7 @@ from dataclasses import asdict
 from itertools import product
 
 from lowthrust_cmp.methods.convex import Convex, closed_loop_solver
-from lowthrust_cmp.methods.refine import Refinement
+from lowthrust_cmp.methods.leg.refine import Refinement
 from lowthrust_cmp.problem.loading import load_problem
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner

@@ -5,7 +5,7 @@ defects, the path constraints, the start, the end, and the links' conditions.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -16,6 +16,7 @@ from scipy import sparse
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.kernels.as_function import MappedKernel
 from lowthrust_cmp.kernels.kernel import Kernel
+from lowthrust_cmp.ocp.ends import EndShape
 from lowthrust_cmp.ocp.pointwise import PointKernels
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
 from lowthrust_cmp.transcriptions.links import LinkTerms, condition_count
@@ -64,7 +65,8 @@ class Collocation:
         self._rate_matrix = _to_casadi(grid.rate_matrix)
         self._row_scale = np.broadcast_to(scaling.defects, (self._count - 1, self._n))
         self._weights = scaling.cost * grid.weights
-        self._end_values, self._end_slopes, self._end_hessian = _end_functions(ocp, scaling.cost)
+        self._end_values, self._end_slopes, self._end_hessian = _end_functions(ocp.ends.shape)
+        self._end_numbers, self._cost_scale = ocp.ends.numbers, scaling.cost
         self._first_path = self._row_scale.size
         self._first_end = self._first_path + self._count * self._paths
         # The defects take each link as an identity, and these terms mend that.
@@ -120,8 +122,8 @@ class Collocation:
             padding = ca.DM.zeros(n + 1 + self._paths - own.size1(), phase.count)
             parts.append(ca.vertcat(own, padding))
         values = ca.horzcat(*parts)
-        end_states, end_cost = self._end_values(self._freedoms)
-        cost = values[n, :] @ ca.DM(self._weights) + end_cost
+        end_states, end_cost = self._end_values(self._freedoms, self._end_numbers)
+        cost = values[n, :] @ ca.DM(self._weights) + self._cost_scale * end_cost
         rises = states @ _to_casadi(self._grid.state_matrix).T
         defects = (rises - values[:n, :] @ self._rate_matrix.T) * self._row_scale.T
         misses = ca.vertcat(states[:, 0], states[:, -1]) - end_states
@@ -145,12 +147,12 @@ class Collocation:
             first_slope += own.numel()
         shape = self._first_end + 2 * self._n, self._count * self._width
         by_points = _gathered(entries, ca.vertcat(*slopes), shape)
-        end_jacobian, end_gradient = self._end_slopes(self._freedoms)
+        end_jacobian, end_gradient = self._end_slopes(self._freedoms, self._end_numbers)
         by_freedoms = ca.vertcat(ca.MX(self._first_end, self._freedoms.numel()), -end_jacobian)
         jacobian = ca.horzcat(by_points, by_freedoms)
         if self._links is not None:
             jacobian = self._linked(jacobian, self._links.jacobian)
-        return ca.vertcat(*gradients, end_gradient), jacobian
+        return ca.vertcat(*gradients, self._cost_scale * end_gradient), jacobian
 
     def _hessian(self, cost_weight: ca.MX, multipliers: ca.MX) -> ca.MX:
         """The upper triangle of the Lagrangian's Hessian."""
@@ -169,7 +171,8 @@ class Collocation:
             nonzeros = ca.vec(self._mapped(kernels.hessian, phase, own_weights))
             pattern = ca.kron(ca.Sparsity.diag(phase.count), kernels.hessian_pattern)
             blocks.append(ca.sparsity_cast(nonzeros, pattern))
-        hessian = ca.diagcat(*blocks, self._end_hessian(self._freedoms, cost_weight, of_ends))
+        given = self._freedoms, self._end_numbers, self._cost_scale * cost_weight, of_ends
+        hessian = ca.diagcat(*blocks, self._end_hessian(*given))
         if self._links is not None:
             hessian += self._links.hessian(self._variables, self._link_rows.T @ multipliers)
         return hessian
@@ -241,18 +244,18 @@ def _gathered(entries: list[_Entries], slopes: ca.MX, shape: tuple[int, int]) ->
     return ca.sparsity_cast(nonzeros, pattern)
 
 
-def _end_functions(ocp: OptimalControlProblem, cost_scale: float) -> list[ca.Function]:
-    shape = ocp.ends.shape
-    freedoms, cost = shape.freedoms, cost_scale * shape.cost
-    offsets = np.broadcast_to(ocp.ends.offsets, (2, ocp.system.state_count))
-    states = ca.vertcat(shape.start, shape.end) + offsets.ravel()
+@lru_cache
+def _end_functions(shape: EndShape) -> list[ca.Function]:
+    freedoms, cost, states = shape.freedoms, shape.cost, ca.vertcat(shape.start, shape.end)
     weight, multipliers = ca.SX.sym("sigma"), ca.SX.sym("lambda", states.numel())
     curvature = ca.triu(ca.hessian(weight * cost - ca.dot(multipliers, states), freedoms)[0])
-    slopes = [ca.jacobian(states, freedoms), ca.gradient(cost, freedoms)]
+    inputs = [freedoms, shape.numbers]
     return [
-        ca.Function("end_values", [freedoms], [states, cost]),
-        ca.Function("end_slopes", [freedoms], slopes),
-        ca.Function("end_curvature", [freedoms, weight, multipliers], [curvature]),
+        ca.Function("end_values", inputs, [states, cost]),
+        ca.Function(
+            "end_slopes", inputs, [ca.jacobian(states, freedoms), ca.gradient(cost, freedoms)]
+        ),
+        ca.Function("end_curvature", [*inputs, weight, multipliers], [curvature]),
     ]
 
 

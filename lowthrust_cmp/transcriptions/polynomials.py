@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.kernels.kernel import KernelCall
-from lowthrust_cmp.ocp.phases import link_function
 from lowthrust_cmp.transcriptions.mesh import LINK, Grid
 from lowthrust_cmp.transcriptions.points import GridPhase, PointFunctions
 from lowthrust_cmp.transcriptions.result import DirectResult
@@ -60,8 +59,8 @@ def propagated_end(result: DirectResult) -> Array:
     phases, current = PointFunctions(ocp, result.grid).phases, 0
     for piece in pieces(result.grid, result.path.controls):
         if ocp.phase_at((piece.first + piece.last) / 2) > current:
-            link = link_function(ocp.links[current], ocp.ends.shape)
-            state, current = link(state, result.freedoms)[0].full()[: len(state), 0], current + 1
+            link = ocp.links_at(np.array([state] * len(ocp.links)), result.freedoms)[current]
+            state, current = link.values[: len(state)], current + 1
         state = _flown(phases[current], piece, state)
         if not np.isfinite(state).all():
             break

@@ -61,6 +61,11 @@ class Flight:
         return self.control.smoothing if isinstance(self.control, Costates) else None
 
     @property
+    def has_a_throttle(self) -> bool:
+        """Whether its engine burns propellant and can be throttled. A sail is only steered."""
+        return self.model.formulation.physics.propulsion.burns_propellant
+
+    @property
     def is_complete(self) -> bool:
         """Whether it was flown to its end."""
         return self.legs[-1].is_complete

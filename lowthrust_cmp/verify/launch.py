@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lowthrust_cmp.mission.declination import sine_of
+from lowthrust_cmp.mission.excess import sine_of
 from lowthrust_cmp.mission.launches import Launches
 from lowthrust_cmp.mission.trajectory import known_costates
 from lowthrust_cmp.verify.flight import Flight

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import casadi as ca
 
@@ -33,7 +33,6 @@ class Rounding(Enum):
 class Engine:
     """An engine as expressions. Shooting stops at each corner and step, and sees a smooth mode."""
 
-    burns_propellant = True
     # A function for each corner, which is positive where that corner's mode is 1.
     switching: tuple[ca.SX, ...] = ()
     # The surfaces at which its output jumps.
@@ -55,6 +54,8 @@ class Engine:
 @dataclass(frozen=True)
 class Propulsion:
     """A kind of engine, without its numbers. Like kinds share their kernels."""
+
+    burns_propellant: ClassVar[bool] = True
 
     @property
     def varies_with_time(self) -> bool:

@@ -14,6 +14,8 @@ from lowthrust_cmp.ephemeris.constants import AU_KM
 class Sailing(Propulsion):
     """The kind of all sails."""
 
+    burns_propellant = False
+
     def engine(self, at: Surroundings, numbers: ca.SX) -> Engine:
         """The sail as expressions."""
         return Sail(numbers[0] * ca.norm_2(at.position - at.sun))
@@ -26,8 +28,6 @@ def propulsion(context: Context) -> tuple[Propulsion, list[float]]:
 
 class Sail(Engine):
     """Its nominal thrust is that of facing the Sun at 1 au."""
-
-    burns_propellant = False
 
     def __init__(self, distance_au: ca.SX) -> None:
         self._distance_au = distance_au

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.dynamics.averaging import LONGITUDES
+from lowthrust_cmp.dynamics.averaging import LONGITUDES, averaged_system
 from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, TIME
+from lowthrust_cmp.dynamics.softening import softened_system
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import solve_warm
 from lowthrust_cmp.methods.method import DirectSolver
@@ -65,7 +66,7 @@ class SpiralGuess:
 
     def in_user_terms(self, path: Path) -> Trajectory:
         """Return a path on its mesh as a flight."""
-        return self.spiral.flown(path)
+        return self.spiral.to_trajectory(path)
 
     def improved_by(self, solved: "SpiralGuess") -> "SpiralGuess":
         """Return a solve that started from it if that converged, and else itself."""
@@ -106,9 +107,10 @@ def solve_averaged(
     guess: SpiralGuess, longitude: float | None, stages: Stages, tries: Sequence[Options] = (QUICK,)
 ) -> SpiralGuess:
     """Solve the averaged problem. The final longitude is free unless it is given."""
-    ocp = guess.spiral.averaged_ocp(longitude, guess.smoothing)
+    ocp = guess.spiral.powered_ocp(guess.path, longitude, guess.smoothing)
+    system = averaged_system(guess.spiral.formulation)
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
-    ocp = replace(ocp, cost_unit=ocp.cost_unit / len(LONGITUDES))
+    ocp = replace(ocp, system=system, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
     return _solved(AVERAGED_METHOD, ocp, grid, guess, tries, stages)
 
@@ -133,7 +135,8 @@ def solve_osculating(
         nearest = np.rint(angles / LONGITUDES[1]).astype(int) % len(LONGITUDES)
         by_longitude = path.controls.reshape(len(angles), len(LONGITUDES), -1)
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
-    ocp = spiral.softened_ocp(None if is_free else longitude, guess.smoothing)
+    ocp = spiral.powered_ocp(path, None if is_free else longitude, guess.smoothing)
+    ocp = replace(ocp, system=softened_system(spiral.formulation))
     return _solved(solver.name, ocp, grid, replace(guess, path=path), tries, stages)
 
 
@@ -146,8 +149,6 @@ def _solved(
     stages: Stages,
 ) -> SpiralGuess:
     spiral, smoothing = guess.spiral, guess.smoothing
-    ends = replace(ocp.ends, guess=spiral.freedoms_at(guess.path.states[-1], 1.0))
-    ocp = replace(ocp, ends=ends)
     for options in tries:
         with stages.run(method) as stage:
             if options is WARM:

@@ -1,57 +1,65 @@
-"""Shooting from a spiral's approximate costates, with mild grazing passes."""
+"""Shooting a spiral from approximate costates, and steering it where that finds no extremal."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
-from lowthrust_cmp.methods.polishing import from_the_smooth_engine
+import numpy as np
+
+from lowthrust_cmp.methods.first_shot import Try, from_the_smooth_engine, shot_from
+from lowthrust_cmp.methods.judge import steered_answer
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
-from lowthrust_cmp.methods.spiral.extremal import (
-    CHEAP_TURNS,
-    GRAZINGS,
-    SpiralExtremal,
-    aimed,
-    may_free,
-)
-from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral import Spiral
-from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE
+from lowthrust_cmp.methods.spiral.shooter import CHEAP_TURNS, SpiralShooter
+from lowthrust_cmp.results.conclusion import Answer
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH
 from lowthrust_cmp.stages import Stages
 
+# To be steered, a solution on a mesh over every turn gets so many nodes in each. An averaged one
+# has no more to say within a turn, and gets the nodes of a first shot.
+_NODES_PER_TURN = 6
+# A node keeps this share of the nodes' spacing from the shadow's edge.
+_CLEARANCE = 0.2
 
-def first_extremal(guess: SpiralGuess, longitude: float, stages: Stages) -> SpiralExtremal | None:
-    """Shoot from a guess that is stretched to this final longitude.
 
-    A guess from a mesh over every turn is a flight already, so if need be it is only aimed.
+def tries_from(
+    guess: SpiralGuess, longitude: float, stages: Stages
+) -> Iterator[Try[SpiralShooter]]:
+    """Yield shots from a guess that is stretched to this final longitude: with nodes, and without.
+
+    Newton's method gets more of the held freedoms in turn. A node that J2 turns cannot be guessed.
     """
-    spiral, tries = guess.spiral, []
-    effort = ROUGH if spiral.turns_to(longitude) < CHEAP_TURNS else BRIEF
-    for has_nodes, freed in product((True, False), _ways_to_hold(spiral)):
-        shooter = SpiralShooter(spiral, longitude, guess.smoothing, GRAZINGS[0])
-        unknowns = shooter.start_from(guess.path, has_nodes)
-        shooter.held[shooter.freedoms][freed] = False
-        with stages.run("shoot") as stage:
-            shot = shooter.solve(unknowns, effort)
-            stage.iterations, stage.note = shot.iterations, shot.progress
-        shot, shooter.node_times = replace(shot, unknowns=shot.unknowns[: shooter.size]), []
-        tries.append(SpiralExtremal(shooter, shot, guess.smoothing, guess, shot))
-        if shot.converged:
-            return tries[-1]
-    shooter = SpiralShooter(spiral, longitude, guess.smoothing, GRAZINGS[0])
-    unknowns = shooter.start_from(guess.path, has_nodes=False)
-    if real := from_the_smooth_engine(shooter, unknowns, effort, stages):
-        return SpiralExtremal(shooter, real, guess.smoothing, guess, real)
-    if guess.is_averaged or guess.result is None:
-        return None
-    found = aimed(min(tries, key=lambda each: each.shot.residuals[-1]), ROUGH, stages)
-    return found if found.shot.converged else None
+    shooter, ways = SpiralShooter(guess, longitude), [list[str]()]
+    effort = ROUGH if shooter.turns < CHEAP_TURNS else BRIEF
+    ways += [["longitude"]] if shooter.may_free_its_longitude else []
+    ways += [[*ways[-1], "angle"]] if shooter.where("angle").any() else []
+    for has_nodes, freed in product((True, False), ways):
+        unknowns = shooter.first_unknowns(has_nodes)
+        shooter.held &= ~shooter.where(*freed)
+        found, shooter.node_times = (
+            shot_from(shooter, unknowns, guess.smoothing, effort, stages)[1],
+            [],
+        )
+        yield (
+            unknowns,
+            replace(found, shot=replace(found.shot, unknowns=found.shot.unknowns[: shooter.size])),
+        )
+    unknowns = shooter.first_unknowns(has_nodes=False)
+    yield from from_the_smooth_engine(shooter, unknowns, guess.smoothing, effort, stages)
 
 
-def _ways_to_hold(spiral: Spiral) -> list[list[int]]:
-    """The freedoms that Newton's method gets, in turn. A node that J2 turns cannot be guessed."""
-    ways: list[list[int]] = [[]]
-    if may_free(spiral):
-        ways.append([FINAL_LONGITUDE])
-    if spiral.target_angles:
-        ways.append(ways[-1] + spiral.target_angles)
-    return ways
+def steered_spiral(guess: SpiralGuess, longitude: float, stages: Stages) -> Answer | None:
+    """Correct a direct solution so that it arrives near this longitude, and verify that flight."""
+    shooter = SpiralShooter(guess, longitude)
+    count = math.ceil(_NODES_PER_TURN * max(shooter.turns, 1))
+    shooter.node_times = (nodes := np.arange(1, count) / count).tolist()
+    if guess.spiral.has_shadow and not guess.is_averaged:
+        # The conditions at a node would jump if an edge passed it.
+        shot = shooter.solve(shooter.first_unknowns(False), replace(ROUGH, iterations=0))
+        edges = np.setdiff1d(shooter.event_times(shot), nodes) if shot.traces else nodes[:0]
+        before, after = (
+            np.searchsorted(edges, nodes + side * _CLEARANCE / count) for side in (-1, 1)
+        )
+        shooter.node_times = nodes[before == after].tolist()
+    unknowns, run = shooter.first_unknowns(guess.is_averaged), None if guess.is_averaged else guess
+    return steered_answer(shooter, unknowns, guess.smoothing, run, stages)

@@ -6,6 +6,7 @@ for the averaged costates. Its integral is the cost's *short-period term*. See `
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import casadi as ca
@@ -16,10 +17,10 @@ from lowthrust_cmp.dynamics.averaging import LONGITUDES
 from lowthrust_cmp.dynamics.equations import LONGITUDE, SPAN
 from lowthrust_cmp.dynamics.softening import softened_system
 from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.first_shot import Try
 from lowthrust_cmp.methods.spiral.direct import SpiralGuess
-from lowthrust_cmp.methods.spiral.extremal import GRAZINGS, SpiralExtremal
 from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
-from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE, SPANS
 from lowthrust_cmp.shooting.shooter import BRIEF, ROUGH, Shot
 from lowthrust_cmp.stages import Stages
 
@@ -42,7 +43,7 @@ def best_longitude(averaged: SpiralGuess) -> float:
     return float(longitude + math.remainder(_ANGLES[last.argmin()] - longitude, math.tau))
 
 
-def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | None:
+def first_arrival(averaged: SpiralGuess, stages: Stages) -> Iterator[Try[SpiralShooter]]:
     """Find the fastest flight where the short-period term outweighs a whole turn, as in low orbit.
 
     There the flight time all but fixes the final longitude, so shooting cannot hold another one,
@@ -57,7 +58,7 @@ def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | Non
     rectum, f, g = last.states[0, :3]
     per_radian = spiral.nominal_flow * rectum**1.5 / spiral.radians
     if math.hypot(f, g) > _NEARLY_ROUND or np.ptp(periodic) < per_radian * math.pi:
-        return None
+        return
     with stages.run("shoot") as stage:
         slack = _WithSlack(averaged, per_radian)
         is_level = slack.moved_by(0) and (
@@ -74,30 +75,32 @@ def first_arrival(averaged: SpiralGuess, stages: Stages) -> SpiralExtremal | Non
             if is_level
             else "the terminal slack is never used up"
         )
-    return SpiralExtremal(plain, shot, 0.0, averaged, shot) if is_level and shot.converged else None
+    if is_level:
+        yield slack.guessed, Extremal(plain, shot, 0.0)
 
 
 class _WithSlack:
     """Shots to a longitude that is held, which may end past the target or short of it."""
 
     def __init__(self, averaged: SpiralGuess, per_radian: float) -> None:
-        given = averaged.spiral, averaged.longitude, 0.0, GRAZINGS[0]
+        given = averaged, averaged.longitude
         priced = partial(
             averaged.spiral.with_terminal_slack, costate=averaged.path.known_costates[-1]
         )
         self.plain, self._shooter = SpiralShooter(*given), SpiralShooter(*given, priced)
-        self._shooter.held[self.plain.freedoms][FINAL_LONGITUDE] = True
-        unknowns = self.plain.start_from(averaged.path, has_nodes=False)
-        unknowns = np.insert(unknowns, self.plain.freedoms.stop, 0)
+        self._shooter.held[:] = self._shooter.where("longitude")
+        self.guessed = self.plain.first_unknowns(has_nodes=False)
+        unknowns = np.insert(self.guessed, self.plain.freedoms.stop, 0)
         self.shot, self._per_radian = Shot(unknowns, math.inf, [math.inf], False), per_radian
         self.iterations = 0
 
     def moved_by(self, angle: float) -> bool:
         """Shoot to a longitude so much later, and say whether that converged."""
-        unknowns = self.shot.unknowns.copy()
-        unknowns[self.plain.freedoms][FINAL_LONGITUDE] += angle
-        unknowns[self.plain.freedoms][SPANS] += angle / self.plain.model.radians
-        trial = self._shooter.solve(unknowns, BRIEF)
+        moved = (
+            self._shooter.where("longitude")
+            + self._shooter.where("span") / self.plain.model.radians
+        )
+        trial = self._shooter.solve(self.shot.unknowns + angle * moved, BRIEF)
         self.iterations += trial.iterations
         self.shot = trial if trial.converged else self.shot
         return trial.converged

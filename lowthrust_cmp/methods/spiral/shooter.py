@@ -1,30 +1,34 @@
 """A shooter for a spiral, and its shots in the user's terms."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SPAN, TIME
+from lowthrust_cmp.dynamics.equations import GRAZING, LONGITUDE, MASS, SMOOTHING, SPAN, TIME
 from lowthrust_cmp.dynamics.height import height
-from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
-from lowthrust_cmp.methods.leg_shooter import NEAR_DRY_MASS
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.shooter import MissionShooter, Tested
+from lowthrust_cmp.methods.spiral.direct import SpiralGuess
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.spiral import Spiral
-from lowthrust_cmp.mission.spiral_ends import FINAL_LONGITUDE, FINAL_MASS, FINAL_TIME, SPANS
-from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.shooting.aiming import aimed
+from lowthrust_cmp.results.parts import MappedCostates
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.continuation import Pace
 from lowthrust_cmp.shooting.flights import Arrival, Plan
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
-from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.shooter import BRIEF, EXACT, ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.shooting.touches import Constraint
+from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.controls import Costates
+from lowthrust_cmp.verify.flight import Flight
 
 # The first shot has a node at each turn, but no more than this.
 _MOST_NODES = 100
@@ -42,13 +46,31 @@ _WOUND = 50
 _ROUGH_STEPS, _EXTRA_STEPS = 10, 150
 # In turns: far more than two flights differ in the time of an edge, and too little to steer in.
 _PAST_AN_EDGE = 1e-7
-# What cannot be told from zero in the final longitude and the target's angles, as shares of the
-# costate: a slope, and a curvature.
-_FLAT_SLOPE, _FLAT_CURVATURE = 1e-8, 1e-7
+# As shares of the costate, these slopes count as level: to compare costs, and for the verifier.
+# The last is the curvature in the final longitude or a target's angle that counts as flat.
+_NEARLY_LEVEL, _LEVEL, _FLAT_CURVATURE = 1e-5, 1e-8, 1e-7
+# The shallowest crossing of a shadow's edge that gets its whole jump in a first shot.
+_FIRST_GRAZING = 0.5
+# A flight of fewer turns is cheap, and gets every chance.
+CHEAP_TURNS = 20
+# A descent mostly ends in the first number of steps. It then gets more, and more still if cheap.
+FEW_STEPS, _MORE_STEPS, _MOST_STEPS = 6, 15, 60
+# If so many of a descent's last, tiny steps gain or lose an eclipse, the minimum is at a grazing
+# pass. The cost has a kink there, and more steps would only bisect it.
+_MOST_GRAZES = 2
+# In radians: the shadow's edge is looked for from so near.
+_NEAR_THE_EDGE = 0.15
+# Over so many turns a flight keeps near its guess. If that is this many times the floor from the
+# centre, only the verifier looks at the floor.
+_STEADY_TURNS, _WELL_ABOVE = 50, 1.02
+# In fewer turns, thrust can hardly move the final longitude, so holding that is nearly singular.
+_BRIEF_TURNS = 2
+# The cost may be flat in these, so descent moves them, and the flight time too unless it is least.
+_HELD = "longitude", "angle", "shape", "delay_days", "excess_km_s"
 
 
 class SpiralShooter(MissionShooter):
-    """The shooter of a spiral that ends near this longitude.
+    """The shooter of a spiral that follows a guess, and ends near this longitude.
 
     `changed` may give the problem's ends one more freedom.
     """
@@ -56,33 +78,40 @@ class SpiralShooter(MissionShooter):
     model: Spiral
     # With a burn in every turn, a failed try at bang-bang costs more than the steps that it saves.
     pace = Pace(cautious_above=0.004)
+    # Where an eclipse comes or goes, Newton's method stalls at a small residual that is no solution.
+    rough, exact = replace(ROUGH, acceptable=2 * ROUGH.residual), replace(EXACT, iterations=10)
+    rounding, least_descent_step = 1e-8, 2.0
+    # The longitude's costate is all short-period terms, which an averaged guess lacks.
+    compared = (*range(LONGITUDE), MASS)
 
     def __init__(
         self,
-        spiral: Spiral,
+        guess: SpiralGuess,
         longitude: float,
-        smoothing: float,
-        grazing: float,
         changed: Callable[[OptimalControlProblem], OptimalControlProblem] | None = None,
     ) -> None:
-        ocp, self.has_plain_ends = spiral.ocp(longitude, smoothing), changed is None
-        super().__init__(ocp if changed is None else changed(ocp))
-        self.model, self._longitude, self.turns = spiral, longitude, spiral.turns_to(longitude)
-        self._has_shadow = spiral.has_shadow
-        self.grazing = grazing
-        # How many steps of a descent from an exact shot have gained or lost an eclipse.
-        self.grazes = 0
-        self._powered = ocp.phase_at(0)
-        self.floor = Constraint(self, self._powered, height(spiral.system))
+        spiral, self.guess, self.has_plain_ends = guess.spiral, guess, changed is None
+        posing, self._path = spiral.posing(spiral.stretched(guess.path, longitude))
+        ocp, self.turns = posing.ocp(guess.smoothing), spiral.turns_to(longitude)
+        super().__init__(posing, ocp if changed is None else changed(ocp))
+        self.grazing, self._powered = _FIRST_GRAZING, ocp.phase_at(0)
+        self.has_few_burns = self.turns < CHEAP_TURNS
+        self.descent_steps = FEW_STEPS, _MOST_STEPS if self.has_few_burns else _MORE_STEPS
+        rectum, f, g = guess.path.states.T[:3]
+        is_clear = (
+            guess.turns > _STEADY_TURNS and (rectum / (1 + np.hypot(f, g))).min() > _WELL_ABOVE
+        )
+        if spiral.problem.floors and not is_clear:
+            self.floor = Constraint(self, self._powered, height(spiral.system))
 
     @property
     def grazing(self) -> float:
         """The shallowest crossing of the shadow's edge that gets its whole jump."""
-        return float(self.parameters[GRAZING]) if self._has_shadow else 0.0
+        return float(self.parameters[GRAZING]) if self.model.has_shadow else 0.0
 
     @grazing.setter
     def grazing(self, value: float) -> None:
-        if self._has_shadow:
+        if self.model.has_shadow:
             self.parameters[GRAZING] = value
 
     def flight(
@@ -101,7 +130,7 @@ class SpiralShooter(MissionShooter):
         steps = (_ROUGH_STEPS + _EXTRA_STEPS / (self.turns + 1)) * (
             ROUGH.integration / tolerance
         ) ** (1 / 8)
-        self.propagator.step_budget = steps
+        self.propagators[self._powered].step_budget = steps
         tolerance = max(_FINER * tolerance, _ROUNDING * self.turns)
         # A large longitude rounds coarsely, so whole turns are taken out of it on the way.
         marks = np.arange(_WOUND, 0 if self.node_times else self.turns, _WOUND) / self.turns
@@ -110,7 +139,7 @@ class SpiralShooter(MissionShooter):
         def unwind(y: Array, sensitivity: Array, mode: Array) -> None:
             y[LONGITUDE] -= angle
 
-        with self.propagator.visiting((float(time), unwind) for time in marks):
+        with self.propagators[self._powered].visiting((float(time), unwind) for time in marks):
             arrival = super().flight(phase, start, seeds, tolerance, planned, nodes, samples)
         arrival.y[LONGITUDE] += len(marks) * angle
         return arrival
@@ -118,102 +147,141 @@ class SpiralShooter(MissionShooter):
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
         """Solve as any shooter does, but aim for no residual below a long flight's rounding."""
         residual = max(effort.residual, _RESIDUAL_NOISE * self.turns)
-        return self._if_forward(super().solve(unknowns, replace(effort, residual=residual)))
+        shot = super().solve(unknowns, replace(effort, residual=residual))
+        # The equations hold for a negative span too, and such a flight would be the fastest of all.
+        if self.days(shot) > sum(self.model.problem.coast_days):
+            return shot
+        return replace(shot, converged=False, residuals=[*shot.residuals[:-1], math.inf])
 
-    def _if_forward(self, shot: Shot) -> Shot:
-        """Return the shot, marked as not converged if it runs backwards in time.
-
-        The equations hold for a negative span too, and such a flight would be the fastest of all.
-        """
-        return shot if self.days(shot) > 0 else replace(shot, converged=False)
-
-    def start_from(self, guess: Path, has_nodes: bool) -> Array:
-        """Choose what is held and where any nodes are, and give the first unknowns."""
-        spiral = self.model
-        guess = spiral.stretched(guess, self._longitude)
-        guess = replace(
-            guess, costates=guess.known_costates * (np.arange(self.state_count) != SPAN)
-        )
-        freedoms = spiral.freedoms_at(guess.states[-1], spiral.radians)
-        guess, freedoms = spiral.outer.with_coasts(guess, freedoms)
-        freedoms = np.clip(freedoms, *self.ocp.ends.bounds)
-
-        held, least_mass = self.held[self.freedoms], self.bounds[0][self.freedoms][FINAL_MASS]
-        held[:], held[FINAL_TIME] = spiral.are_held, not spiral.problem.finds_flight_time
-        if freedoms[FINAL_MASS] < least_mass + NEAR_DRY_MASS * (1 - freedoms[FINAL_MASS]):
-            held[FINAL_MASS], freedoms[FINAL_MASS] = True, least_mass
+    def first_unknowns(self, has_nodes: bool) -> Array:
+        """Choose what is held and where any nodes are, and give the unknowns of its guess."""
         if has_nodes:
             stride = math.ceil(self.turns / _MOST_NODES)
             self.node_times = (np.arange(stride, self.turns - 0.5, stride) / self.turns).tolist()
-        return self.unknowns_along(guess, freedoms)
-
-    def aimed(self, shot: Shot, effort: Effort) -> Shot:
-        """Return a flight near this one that arrives.
-
-        It keeps H = 0, so that the verifier, which integrates in time, flies the same path.
-        """
-        rows = np.ones(self.size, bool)
-        rows[self.freedoms] = False
-        rows[self.freedoms][SPANS] = rows[self._outer][: len(self.ocp.links)] = True
-        return self._if_forward(aimed(self, shot.unknowns, rows, effort))
-
-    def longitude(self, shot: Shot) -> float:
-        """Return the true longitude at which a shot's powered leg ends, in radians."""
-        return float(shot.unknowns[self.freedoms][FINAL_LONGITUDE])
-
-    def days(self, shot: Shot) -> float:
-        """Return the time that a shot takes between its forced coasts."""
-        time = shot.unknowns[self.freedoms][FINAL_TIME] - self.model.start[TIME]
-        return float(time * self.model.units.time_days)
+        costates = self._path.known_costates * (np.arange(self.state_count) != SPAN)
+        unknowns = self.unknowns_along(replace(self._path, costates=costates))
+        return self.hold(
+            unknowns, _HELD if self.model.problem.finds_flight_time else (*_HELD, "days")
+        )
 
     @property
-    def _outer(self) -> slice:
-        """Where among the unknowns the freedoms of the model's outer ends are."""
-        last = self.freedoms.start + len(self.model.are_held)
-        return slice(last - len(self.model.outer.are_held), last)
+    def may_free_its_longitude(self) -> bool:
+        """Whether Newton's method may get the final longitude, where holding it fails.
+
+        A climb along the velocity is also the one of fewest turns, and J2 ties the time to them.
+        """
+        problem = self.model.problem
+        is_steady = problem.finds_flight_time or problem.arrival.c3_km2_s2 is not None
+        return self.model.fixed_longitude is None and (is_steady or problem.forces.j2)
+
+    @property
+    def loose_roles(self) -> Sequence[str]:
+        """The final longitude, if that may be freed, or if so brief a flight all but fixes it."""
+        is_brief = self.model.fixed_longitude is None and self.turns < _BRIEF_TURNS
+        return ["longitude"] if self.may_free_its_longitude or is_brief else []
+
+    def following(self, before: Shot, unknowns: Array, burns: Burns, effort: Effort) -> Shot:
+        """Correct a prediction. Switch times are freed only to find a costate that flies them."""
+        is_exact = effort.residual == self.exact.residual
+        if is_exact and self.grazes >= _MOST_GRAZES:
+            return replace(before, converged=False, steps=0)
+        shot = self.solve(unknowns, effort)
+        if not shot.converged and self.is_bang_bang:
+            timed, _ = solve_with_switch_times(self, unknowns, burns, True, effort)
+            shot = shot if timed is None else self.solve(timed.unknowns, effort)
+        if is_exact and shot.traces:
+            self.grazes += abs(len(self.event_times(shot)) - len(self.event_times(before))) > 1
+        return shot
+
+    def at_a_kink(self, shot: Shot, effort: Effort, stages: Stages) -> tuple[Self, Shot] | None:
+        """Shoot for an arrival on the shadow's edge, if the flight ends near it and that is lower."""
+        spiral, last, extra = self.model, self._ends(shot)[1], self.freedoms.stop
+        is_free = (
+            spiral.fixed_longitude is None and self.has_plain_ends and not spiral.leg.tail_days
+        )
+        if (
+            not (spiral.has_shadow and is_free)
+            or abs(light := spiral.light_at(last)) > _NEAR_THE_EDGE
+        ):
+            return None
+        pinned = type(self)(
+            self.guess, self.longitude(shot), partial(spiral.ending_on_the_edge, last=last)
+        )
+        pinned.grazing, pinned.parameters[SMOOTHING] = self.grazing, self.parameters[SMOOTHING]
+        pinned.held[:] = np.insert(self.held & ~self.where("longitude"), extra, False)
+        # Newton's method needs a flight that ends in the light.
+        unknowns = np.insert(shot.unknowns - 2 * max(-light, 0) * self.where("longitude"), extra, 0)
+        with stages.run("shoot") as stage:
+            lower = pinned.solve(unknowns, replace(effort, iterations=BRIEF.iterations))
+            stage.iterations, stage.note = (
+                lower.iterations,
+                f"{lower.progress}, to the shadow's edge",
+            )
+        is_lower = lower.converged and lower.cost < shot.cost * (1 + ROUGH.residual)
+        return (pinned, lower) if is_lower and lower.unknowns[extra] > 0 else None  # its multiplier
+
+    def _ends(self, shot: Shot) -> Array:
+        return self.ocp.ends.states(shot.unknowns[self.freedoms])
+
+    def longitude(self, shot: Shot) -> float:
+        """Return about the true longitude at which a shot's powered leg ends, in radians."""
+        if (own := shot.unknowns[: self.size][self.where("longitude")]).size:
+            return float(own[0] - self.model.coast_angles[1] * self.model.radians)
+        return self.model.longitude_after(self.turns)
+
+    def days(self, shot: Shot) -> float:
+        """Return the time that a shot takes, with its forced coasts and beyond any bound."""
+        return float(np.diff(self._ends(shot)[:, TIME])[0] * self.model.units.time_days)
 
     def event_times(self, shot: Shot) -> Array:
         """Return the τ at which a shot crosses the shadow's edge, or a step of its engine."""
         steps = shot.traces[0][:, 0]
         return steps[1:][np.diff(steps) == 0]
 
-    def is_at_a_bound(self, shot: Shot) -> NDArray[np.bool_]:
-        """Tell for each unknown of a shot whether it is at one of its bounds."""
-        return (np.array(self.bounds) == shot.unknowns).any(axis=0)
-
     def costate_size(self, shot: Shot) -> float:
-        """What a slope of the cost is measured against."""
-        return float(abs(shot.unknowns[[*range(LONGITUDE), MASS]]).max())
+        """Return what a slope of the cost is measured against."""
+        return float(abs(shot.unknowns[list(self.compared)]).max())
 
-    def last_state(self, shot: Shot) -> Array:
-        """Return the state in which a shot arrives."""
-        return self.ocp.ends.states(shot.unknowns[self.freedoms])[1]
+    def flat_slope(self, shot: Shot, effort: Effort) -> float:
+        """Return the slope by the final longitude or a target's angle that counts as zero."""
+        return (_LEVEL if effort.residual < _LEVEL else _NEARLY_LEVEL) * self.costate_size(shot)
 
     def choice(self, shot: Shot) -> Choice:
         """Return the dates and the launch that a shot has, and its phase on an orbit."""
-        time, last = shot.unknowns[self.freedoms][FINAL_TIME], self.last_state(shot)
-        choice = self.model.outer.choice_at(time, shot.unknowns[self._outer])
-        return self.model.completed(choice, self.model.in_user_terms(last, 0 * last)[0])
+        last = self._ends(shot)[1]
+        return self.model.completed(
+            super().choice(shot), self.model.in_user_terms(last, 0 * last)[0]
+        )
 
     def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
         """Yield the extremal as its nodes, since no costate flies so many turns by itself."""
-        if self.days(found.shot) > 0:
-            first = np.split(self.phase_starts(found.shot.unknowns)[0], 2)
-            initial, nodes = plain(self.model.in_user_terms(*first)[1]), self._nodes(found.shot)
-            yield self.choice(found.shot), Costates(initial, nodes, found.steering_smoothing)
+        if self.days(found.shot) > sum(self.model.problem.coast_days):
+            initial = plain(self.user_terms(self.phase_starts(found.shot.unknowns)[0])[1])
+            yield (
+                self.choice(found.shot),
+                Costates(initial, self._nodes(found.shot), found.steering_smoothing),
+            )
 
-    def flat_slope(self, shot: Shot, residual: float) -> float:
-        """Return the slope by the final longitude or a target's angle that counts as zero."""
-        return _FLAT_SLOPE * self.costate_size(shot)
+    def mapped_along(self, flight: Flight) -> MappedCostates | None:
+        """Return the direct solver's multipliers as costates, put where the real flight is.
+
+        An averaged flight has no position on its orbit.
+        """
+        guess = self.guess
+        if guess.result is None or not flight.is_complete:
+            return None
+        days = self.model.days_along(guess.path).clip(0, flight.leg.days)
+        costates = self.model.costates_at(flight.state_at(days), guess.path.known_costates)
+        return MappedCostates(guess.method, guess.smoothing, plain(days), plain(costates))
 
     def tested(self, shot: Shot) -> Tested | None:
         """Test a shot, unless it rests on its floor or ends on the shadow's edge."""
-        if self.floor.touches or not self.has_plain_ends:
+        if self.rests_on_its_floor or not self.has_plain_ends:
             return None
         # Signs need few digits, and a rough flight has a fifth of the samples to keep.
         arrivals = self.flights(shot.unknowns, ROUGH.integration, samples=1)
-        flat = Flatness(self.flat_slope(shot, 0), _FLAT_CURVATURE * self.costate_size(shot))
-        return Tested(self, shot, arrivals, second_order(self, shot, arrivals, flat))
+        flat = Flatness(self.flat_slope(shot, EXACT), _FLAT_CURVATURE * self.costate_size(shot))
+        return Tested(arrivals, second_order(self, shot, arrivals, flat))
 
     def _nodes(self, shot: Shot) -> tuple[Node, ...]:
         """Return the points from which the verifier flies on, in the user's terms.
@@ -226,17 +294,16 @@ class SpiralShooter(MissionShooter):
         )
         if self.grazing and shot.traces:
             times = np.r_[times, self.event_times(shot) + _PAST_AN_EDGE / self.turns]
-        rows: list[Array] = []
+        if self.floor is not None:
+            times = np.r_[times, self.floor.touches.times]
+        nodes, departure = [], self.phase_starts(shot.unknowns)[0, TIME]
 
         def note(y: Array, sensitivity: Array, mode: Array) -> None:
-            rows.append(np.r_[y, mode[0]])
+            nodes.append(
+                self.node((y[TIME] - departure) * self.model.units.time_days, y, mode, False)
+            )
 
-        times = np.unique(np.r_[times, self.floor.touches.times, self.node_times])
-        with self.propagator.visiting((time, note) for time in times.tolist()):
+        visits = ((time, note) for time in np.unique(np.r_[times, self.node_times]).tolist())
+        with self.propagators[self._powered].visiting(visits):
             self.flights(shot.unknowns, EXACT.integration)
-        departure, nodes = self.phase_starts(shot.unknowns)[0, TIME], []
-        for row in rows:
-            state, costate = map(plain, self.model.in_user_terms(*np.split(row[:-1], 2)))
-            days = float((row[TIME] - departure) * self.model.units.time_days)
-            nodes.append(Node(days, state, costate, bool(row[-1]), is_switch=False))
         return tuple(nodes)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,23 +11,20 @@ from lowthrust_cmp.dynamics.equations import FLOOR_RADIUS, MASS, SPAN, THRUST_FA
 from lowthrust_cmp.dynamics.softening import above_a_floor
 from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import HermiteSimpson
+from lowthrust_cmp.methods.direct import DirectRun, until_it_holds
 from lowthrust_cmp.methods.method import DirectSolver
-from lowthrust_cmp.mission.tour.posing import Posing, Reach
 from lowthrust_cmp.mission.tour.tour import Tour
-from lowthrust_cmp.mission.tour.transfer import PosedTour, TourGuess, TourTransfer
-from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.ocp.path import Path
+from lowthrust_cmp.mission.tour.transfer import TourGuess, TourTransfer
+from lowthrust_cmp.mission.track_fit import Reach
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 from lowthrust_cmp.transcriptions.penalty_refinement import Refined, refine_by_penalty
-from lowthrust_cmp.transcriptions.result import DirectResult
 
 # The tolerance smooths the Earth's monthly wobble away, and with it a minimum for each month.
-_REACH = Reach(periods=0.4, tolerance=1e-4)
-# A solve whose dates leave the bodies' fits, or stretch a leg, is posed again up to so many times.
-_MOST_POSINGS = 4
-_MOST_STRETCH = 1.5
+_FITS = Reach(periods=0.4, tolerance=1e-4, terms=64)
+# A solve is posed again up to so many times, as when it stretches a phase by more than this factor.
+_MOST_POSINGS, _MOST_STRETCH = 4, 1.5
 # A pass within this many radii is below its floor, by more than the solver's tolerance.
 _BELOW = 1 - 1e-4
 # Joints at its close passes cannot hold up a flight that rides its floor. So one that is still
@@ -46,40 +44,24 @@ _WASTE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class TourRun:
-    """Where a direct solve ended, and how it was posed."""
+class TourRun(DirectRun):
+    """A direct solve of a tour, on a mesh that has `fineness` times the usual nodes."""
 
     transfer: TourTransfer
-    result: DirectResult
-    method: str
-    smoothing: float
-    posing: Posing
-    # Its mesh has this many times the usual nodes.
     fineness: float
     # The solve of a smoother cost that it started from, from which shooting can start as well.
     smoother: "TourRun | None" = None
 
-    @property
-    def phases_days(self) -> tuple[float, float]:
-        """How far along its orbit each end is, in days."""
-        return self.posing.phases_at(self.result.freedoms)
-
-    def in_user_terms(self, path: Path) -> Trajectory:
-        """Return a path on its mesh as a flight, with the dates and velocities that it chose."""
-        flight = self.transfer.flown(path)
-        return replace(
-            flight, choice=self.posing.choice_at(self.result.freedoms, flight.states[-1])
-        )
-
-    @property
+    @cached_property
     def as_guess(self) -> TourGuess:
         """Its solution, as the guess of another direct solve."""
-        return self.transfer.guess_of(self.result.path, self.phases_days)
+        return self.transfer.guess_of(self.result.path, self.choice)
 
     @property
-    def is_laid_well(self) -> bool:
-        """Whether no phase has stretched far beyond its mesh, and no pass is below a floor."""
-        return self.result.path.states[:, SPAN].max() <= _MOST_STRETCH and not self.is_too_low
+    def is_posed_well(self) -> bool:
+        """Whether it also has no phase that has stretched far, and no pass below a floor."""
+        is_stretched = self.result.path.states[:, SPAN].max() > _MOST_STRETCH
+        return super().is_posed_well and not (is_stretched or self.is_too_low)
 
     @property
     def is_too_low(self) -> bool:
@@ -99,8 +81,8 @@ class TourRun:
 
         There λm is so high that the throttle is up even where the primer is zero.
         """
-        if self.transfer.idle_legs or not self.transfer.objective.keeps_most_mass:
-            return self.transfer.idle_legs
+        if self.transfer.start.idle_legs or not self.transfer.objective.keeps_most_mass:
+            return self.transfer.start.idle_legs
         costates = self.result.ocp.at_edges(mapped_path(self.result)).known_costates
         mass_costates = self.transfer.leg_ends(costates)[..., MASS]
         is_idle = mass_costates[:, 1] > 1 - self.smoothing
@@ -126,71 +108,58 @@ class TourSolver:
         # The points of each solve so far, times its iterations.
         self.work = 0
 
-    def solve(
-        self, start: TourGuess, smoothing: float, fineness: float, idle_legs: int = 0
-    ) -> TourRun:
+    def solve(self, start: TourGuess, smoothing: float, fineness: float) -> TourRun:
         """Solve for a smoothed cost, on a mesh that has this many times the usual nodes."""
-        return self._solved(self.formulation, start, smoothing, fineness, idle_legs)
+        return self._solved(self.formulation, start, smoothing, fineness)
 
     def refined(self, start: TourGuess) -> tuple[TourGuess, Refined]:
         """Bring a guess nearer to the dynamics by penalty refinement. A least time cannot grow."""
         solver = HermiteSimpson().solver()
         transfer = TourTransfer(self.tour, solver.formulation(self.tour.coordinates), start)
-        posed, grid = _posed(transfer, start, 1.0), _grid(solver, transfer, 1)
-        ocp = posed.ocp
+        posing, grid = (
+            transfer.posing(transfer.guess, start.phases_days, _FITS),
+            _grid(solver, transfer, 1),
+        )
+        ocp, (least, most) = posing.ocp(1.0), posing.ends.bounds
         if self.tour.problem.finds_flight_time:
-            ocp = replace(ocp, ends=posed.posing.no_longer_than_guessed())
+            most = np.where(posing.has_role("days"), ocp.ends.guess, most)
+            ocp = replace(ocp, ends=replace(ocp.ends, bounds=(least, most)))
         found = refine_by_penalty(ocp, grid, transfer.guess, transfer.state_sizes)
         self.work += _REFINING_WORK * found.steps * len(grid.times)
-        phases_days = posed.posing.phases_at(found.freedoms)
-        return transfer.guess_of(found.path, phases_days), found
+        return transfer.guess_of(found.path, posing.choice_at(found.freedoms)), found
 
     def least_thrust(self, start: TourGuess, fineness: float) -> TourRun:
         """Solve for the least sum of the legs' thrusts, none of them below the thrust aboard."""
-        return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness, 0)
+        return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness)
 
     def _solved(
-        self,
-        formulation: Formulation,
-        start: TourGuess,
-        smoothing: float,
-        fineness: float,
-        idle_legs: int,
+        self, formulation: Formulation, start: TourGuess, smoothing: float, fineness: float
     ) -> TourRun:
-        is_least = formulation.least_thrust
-        with self._stages.run("least thrust" if is_least else self._solver.name) as stage:
-            rides = False
-            for posings in range(1, _MOST_POSINGS + 1):
-                transfer = TourTransfer(self.tour, formulation, start, idle_legs, rides)
-                posed = _posed(transfer, start, smoothing)
-                grid, sizes = _grid(self._solver, transfer, fineness), None
-                if not self.tour.has_estimates or self.tour.problem.spacecraft.sail is not None:
-                    sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
-                result = self._solver.solve_linked(posed.ocp, grid, transfer.guess, sizes)
-                run = TourRun(
-                    transfer, result, self._solver.name, smoothing, posed.posing, fineness
+        solver, problem, runs = self._solver, self.tour.problem, list[TourRun]()
+
+        def once(start: TourGuess) -> tuple[TourRun, str]:
+            may_ride = problem.three_body is None and len(runs) >= _POSINGS_WITH_PASSES
+            if may_ride and runs[-1].is_too_low:
+                start = replace(start, rides_its_floor=True)
+            transfer = TourTransfer(self.tour, formulation, start)
+            posing = transfer.posing(transfer.guess, start.phases_days, _FITS)
+            ocp, grid, sizes = posing.ocp(smoothing), _grid(solver, transfer, fineness), None
+            if start.rides_its_floor:
+                ocp.parameters[FLOOR_RADIUS] = (
+                    _ABOVE * problem.floors[0].radius_km / transfer.units.length_km
                 )
-                stage.iterations += result.iterations
-                self.work += result.iterations * len(grid.times)
-                if not result.converged or (
-                    posed.posing.covers(result.freedoms) and run.is_laid_well
-                ):
-                    break
-                start = replace(run.as_guess, has_slow_nodes=start.has_slow_nodes)
-                may_ride = self.tour.problem.three_body is None
-                rides |= may_ride and posings >= _POSINGS_WITH_PASSES and run.is_too_low
-            stage.note = _note(run) if result.converged else result.message
-        return run
+                ocp = replace(ocp, system=above_a_floor(transfer.formulation))
+            if not self.tour.has_estimates or problem.spacecraft.sail is not None:
+                sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
+            result = solver.solve_linked(ocp, grid, transfer.guess, sizes)
+            self.work += result.iterations * len(grid.times)
+            runs.append(TourRun(solver, posing, smoothing, result, transfer, fineness))
+            return runs[-1], _note(runs[-1]) if result.converged else result.message
 
-
-def _posed(transfer: TourTransfer, start: TourGuess, smoothing: float) -> PosedTour:
-    posed = transfer.posed(transfer.guessed_edges, start.phases_days, _REACH, smoothing)
-    if not transfer.rides_its_floor:
-        return posed
-    parameters, floor_km = posed.ocp.parameters.copy(), transfer.problem.floors[0].radius_km
-    parameters[FLOOR_RADIUS] = _ABOVE * floor_km / transfer.units.length_km
-    ocp = replace(posed.ocp, system=above_a_floor(transfer.formulation), parameters=parameters)
-    return replace(posed, ocp=ocp)
+        name = "least thrust" if formulation.least_thrust else solver.name
+        return until_it_holds(
+            once, replace(start, rides_its_floor=False), name, self._stages, _MOST_POSINGS
+        )
 
 
 def _grid(solver: DirectSolver, transfer: TourTransfer, fineness: float) -> Grid:
@@ -208,7 +177,7 @@ def _note(run: TourRun) -> str:
     transfer = run.transfer
     if transfer.formulation.least_thrust:
         return f"{run.thrust_factors.max():.4g} times the thrust aboard"
-    days = [f"{each:.6g}" for each in transfer.days_of(run.edges)[:, 1]]
+    days = [f"{each:.6g}" for each in run.posing.days_at(run.result.freedoms)[:, 1]]
     ends = "day" if len(days) == 1 else "legs ending on days"
     later = " and later" * (len(days) > 3)
     mass_kg = run.edges[-1, MASS] * transfer.units.mass_kg

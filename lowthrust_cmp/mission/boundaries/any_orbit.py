@@ -2,21 +2,22 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.dynamics.coordinates import equinoctial
-from lowthrust_cmp.dynamics.equations import LONGITUDE
+from lowthrust_cmp.mission.boundaries.known import InOrbits
 from lowthrust_cmp.mission.boundaries.rendezvous import Rendezvous
+from lowthrust_cmp.mission.joint import Variables
 from lowthrust_cmp.mission.orbit_sets import OrbitSet
 from lowthrust_cmp.problem.tracks import Track, still_track
 from lowthrust_cmp.problem.units import Units
 
 if TYPE_CHECKING:
-    from lowthrust_cmp.mission.tour.posing import Posing
+    from lowthrust_cmp.mission.posing import Posing
 
 # A parameter this near to a bound is at it.
 _AT_BOUND = 1e-8
@@ -38,15 +39,11 @@ class AnyOrbit(Rendezvous):
         start = ephemerides.departure.at(ephemerides.problem.departure_days[0])
         return still_track(self.aim(start, start))
 
-    def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Return a state of the set, with its parameters and its longitude as freedoms."""
-        orbits = self.orbits(posing.tour.axes, posing.units.length_km)
-        guess = posing.reference.orbits[-1, 1]
-        values = orbits.nearest(guess[:LONGITUDE])[0]
-        free = ca.vertcat(ca.SX(0, 1), *map(posing.freedoms.add, values, *orbits.bounds))
-        elements = ca.substitute(orbits.elements, orbits.symbols, free)
-        orbit = ca.vertcat(elements, posing.freedoms.add(guess[LONGITUDE]))
-        return posing.last_state(orbit), ca.SX(0, 1)
+    def variables(self, posing: "Posing") -> Variables:
+        """Return those of an arrival in its set, in the posing's axes and units."""
+        return InOrbits(self.orbits(posing.model.axes, posing.units.length_km)).variables(posing)
+
+    equations: Any = staticmethod(InOrbits.equations)
 
     def aim(self, planned: Array, flown: Array) -> Array:
         """The state of the set that is nearest to the one flown."""

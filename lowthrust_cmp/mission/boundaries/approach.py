@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.boundaries.boundary import ball_error
 from lowthrust_cmp.mission.boundaries.flyby import Flyby
 from lowthrust_cmp.mission.choice import Choice, Freedom
+from lowthrust_cmp.mission.excess import ball_error
 
 
 class Approach(Flyby):

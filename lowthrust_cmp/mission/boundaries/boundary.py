@@ -2,27 +2,38 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.choice import PHASES, Choice, Freedom
-from lowthrust_cmp.mission.declination import NORTH, nearest_within
-from lowthrust_cmp.mission.joint import Joint
+from lowthrust_cmp.dynamics.equations import LONGITUDE
+from lowthrust_cmp.mission.chain import Body, Chain
+from lowthrust_cmp.mission.choice import PHASES, VELOCITIES, Choice, Freedom
+from lowthrust_cmp.mission.excess import (
+    into_ball,
+    into_band,
+    out_of_ball,
+    out_of_band,
+)
+from lowthrust_cmp.mission.joint import Equations, Free, Joint, Variables
+from lowthrust_cmp.mission.track_fit import TrackFit
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.tracks import Track
 
 if TYPE_CHECKING:
-    from lowthrust_cmp.mission.tour.posing import Posing
+    from lowthrust_cmp.mission.posing import Posing
+
+# One solve keeps the symbols of a limited velocity within this. They reach the limit at a length of 1.
+_BALL_RANGE = 1.5
 
 
 class Boundary(Joint):
     """The states that a flight may start or end in: a place on a track, and a velocity.
 
-    `day` and `velocity` are given numbers or CasADi symbols. The solvers derive their conditions
-    from those two, and the verifier takes its own from `transversality_error`.
+    The solvers derive their conditions from its `equations`, and the verifier takes its own from
+    `transversality_error`.
     """
 
     # Whether it is a set of orbits, and so not on its track.
@@ -39,7 +50,7 @@ class Boundary(Joint):
         """The point, body or orbit that the end is on."""
 
     @abstractmethod
-    def day(self, choice: Choice) -> Any:
+    def day(self, choice: Choice) -> float:
         """The day of the track on which the end is."""
 
     @property
@@ -47,37 +58,55 @@ class Boundary(Joint):
         """The fields of `Choice` that it leaves open."""
         return {}
 
-    def velocity(self, of_track: Any, choice: Choice) -> Any:
+    def velocity(self, of_track: Array, choice: Choice) -> Array:
         """The spacecraft's velocity, in km/s."""
         return of_track
 
-    def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Return the state on the track, and the conditions that limit its excess velocity."""
-        excess, conditions = self._excess(posing)
-        if self.has_free_phase:
-            body = posing.body_at_any_phase(self.side)
-        else:
-            body = posing.body(self.side, (posing.leg_start, posing.arrival)[self.side])
-        orbit = posing.orbit_at(self.side, body, excess)
-        if self.side:
-            return posing.last_state(orbit), conditions
-        posing.launch_excess = excess
-        return posing.first_state(orbit, 1), conditions
+    def variables(self, posing: "Posing") -> Variables:
+        """Return its body, any free phase on that, and any free excess velocity."""
+        leg, side, layout = posing.leg, self.side, posing.layout
+        day = layout.phases_days[side] if self.has_free_phase else None
+        body, longitude = (
+            posing.body(self.track, leg, side, day),
+            layout.orbits[leg, side, LONGITUDE],
+        )
+        found = {"side": side, "body": body, "longitude": longitude}
+        if day is not None:
+            assert isinstance(body, TrackFit)
+            found["phase"] = phase = posing.free_time(day, (-math.inf, math.inf), PHASES[side])
+            if not posing.reach.follows:  # a direct solver gains nothing beyond the fit
+                first, last = np.clip(np.divide(body.days, posing.units.time_days), *phase.trusted)
+                found["phase"] = phase._replace(trusted=(first, last))
+        if not (limit := self.speed_limit_km_s):
+            return found
+        guess = posing.excess_km_s(self.track, leg, side, day)
+        if math.isinf(limit):
+            scaled, reach = guess / posing.units.speed_km_s, posing.model.velocity_range
+            trusted = scaled - reach, scaled + reach
+            return found | {"symbols": Free(scaled, role=VELOCITIES[side], trusted=trusted)}
+        within = out_of_ball(out_of_band(guess, self.most_sine), limit)
+        symbols = Free(within, role=VELOCITIES[side], trusted=(-_BALL_RANGE, _BALL_RANGE))
+        most_sine = self.most_sine if self.most_sine < 1 else None
+        return found | {"symbols": symbols, "limit": limit, "most_sine": most_sine}
 
-    def _excess(self, posing: "Posing") -> tuple[ca.SX, ca.SX]:
-        guess, freedoms = posing.excess[posing.leg, self.side], posing.freedoms
-        limit = self.speed_limit_km_s / posing.units.speed_km_s
-        if limit in (0, math.inf):
-            return freedoms.add(guess) if limit else ca.SX(3, 1), ca.SX(0, 1)
-        guess = guess / max(limit, float(np.linalg.norm(guess)))
-        share = freedoms.add(guess)
-        conditions = freedoms.within_unit_ball(share, guess)
-        if self.most_sine < 1:
-            north = posing.tour.axes @ NORTH
-            spare = self.most_sine**2 * (guess @ guess) - (guess @ north) ** 2
-            beyond = ca.dot(share, north) ** 2 - self.most_sine**2 * ca.sumsqr(share)
-            conditions = ca.vertcat(conditions, beyond + freedoms.add(spare, least=0))
-        return limit * share, conditions
+    @staticmethod
+    def equations(
+        chain: Chain, before: ca.SX, side: int, body: Body, longitude: ca.SX, **free: ca.SX
+    ) -> Equations:
+        """Return the state on the track, with the excess velocity that its symbols stand for."""
+        at, excess = (
+            chain.body_at(body, free.get("phase", chain.arrival if side else chain.leg_start)),
+            ca.SX(3, 1),
+        )
+        if "phase" in free:
+            chain.chosen[PHASES[side]] = free["phase"] * chain.scales.time_days
+        if "limit" in free:
+            excess = into_band(into_ball(free["symbols"], free["limit"]), free["most_sine"])
+        elif "symbols" in free:
+            excess = free["symbols"] * chain.scales.speed_km_s
+        if "symbols" in free:
+            chain.chosen[VELOCITIES[side]] = excess + side * chain.in_km_s(at.state[3:])
+        return chain.at_end(side, chain.orbit_at(at, excess, longitude))
 
     def with_first_values(self, choice: Choice, start: Array) -> Choice:
         """The choice with a guess for each freedom that has no value. `start` is the flight's."""
@@ -127,12 +156,3 @@ class Boundary(Joint):
     def most_sine(self) -> float:
         """The sine of the greatest declination that this speed may have."""
         return min((freedom.most_sine for freedom in self.freedoms.values()), default=1.0)
-
-
-def ball_error(share: Array, slope: Array, most_sine: float = 1.0) -> float:
-    """How far a point of the unit ball is from the least of a cost that has this slope there.
-
-    At the least, a step downhill that is brought back into the ball ends where it began.
-    """
-    stepped = nearest_within(share - slope, most_sine)
-    return math.dist(stepped / max(math.hypot(*stepped), 1), share)

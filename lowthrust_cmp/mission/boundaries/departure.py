@@ -1,13 +1,13 @@
 """Leaving a point or a body, with its own velocity or with a launcher's added."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
-from lowthrust_cmp.mission.boundaries.boundary import Boundary, ball_error
+from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice, Freedom
+from lowthrust_cmp.mission.excess import ball_error
 from lowthrust_cmp.problem.tracks import Track
 
 
@@ -21,7 +21,7 @@ class Departure(Boundary):
         """The departure's point, body or orbit."""
         return self.ephemerides.departure
 
-    def day(self, choice: Choice) -> Any:
+    def day(self, choice: Choice) -> float:
         """The day of departure."""
         return choice.delay_days
 
@@ -37,7 +37,7 @@ class Launch(Departure):
         limits = end.max_excess_speed_km_s, math.sin(math.radians(degrees))
         return {"excess_km_s": Freedom("a launch speed", *limits)}
 
-    def velocity(self, of_track: Any, choice: Choice) -> Any:
+    def velocity(self, of_track: Array, choice: Choice) -> Array:
         """Return the track's velocity with the launch's excess added."""
         return of_track + choice.excess_km_s
 

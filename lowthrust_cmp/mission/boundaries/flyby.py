@@ -1,7 +1,6 @@
 """Passing through a point or a body, at any velocity."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ class Flyby(Rendezvous):
         """The spacecraft's velocity."""
         return super().freedoms | {"flyby_km_s": Freedom("a flyby")}
 
-    def velocity(self, of_track: Any, choice: Choice) -> Any:
+    def velocity(self, of_track: Array, choice: Choice) -> Array:
         """The one that was chosen."""
-        return choice.flyby_km_s
+        return np.array(choice.flyby_km_s)
 
     def with_first_values(self, choice: Choice, start: Array) -> Choice:
         """A circular orbit's velocity, in the sense of the departure's motion."""

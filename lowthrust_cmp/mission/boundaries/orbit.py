@@ -1,7 +1,6 @@
 """Arriving anywhere on an orbit."""
 
 from functools import cached_property
-from typing import Any
 
 from lowthrust_cmp.mission.boundaries.rendezvous import Rendezvous
 from lowthrust_cmp.mission.choice import Choice, Freedom
@@ -23,7 +22,7 @@ class Orbit(Rendezvous):
         """The phase at which it meets the orbit."""
         return super().freedoms | {"phase_days": Freedom("arrival in an orbit")}
 
-    def day(self, choice: Choice) -> Any:
+    def day(self, choice: Choice) -> float:
         """Return the phase on the orbit, which does not depend on the date."""
         return choice.phase_days
 

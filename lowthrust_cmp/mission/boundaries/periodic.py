@@ -1,7 +1,6 @@
 """Leaving from anywhere on a periodic orbit of three bodies, or arriving anywhere on one."""
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class OnPeriodicOrbit(Boundary):
         """The phase at which the end is on its orbit."""
         return super().freedoms | {self.phase_name: Freedom("an end on a periodic orbit")}
 
-    def day(self, choice: Choice) -> Any:
+    def day(self, choice: Choice) -> float:
         """Return the phase on the orbit, which does not depend on the date."""
         return getattr(choice, self.phase_name)
 

@@ -1,7 +1,5 @@
 """Arriving at a point or a body, with its velocity."""
 
-from typing import Any
-
 from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.problem.tracks import Track
@@ -15,7 +13,7 @@ class Rendezvous(Boundary):
         """The arrival's point, body or orbit."""
         return self.ephemerides.arrival
 
-    def day(self, choice: Choice) -> Any:
+    def day(self, choice: Choice) -> float:
         """The day of arrival."""
         return choice.delay_days + choice.days
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mission.inner_joints import ClosePass, ShootingNode
 from lowthrust_cmp.mission.joint import Joint
-from lowthrust_cmp.mission.tour.inner_joints import ClosePass, ShootingNode
 from lowthrust_cmp.problem.schema import Floor
 
 # No phase of a guess is a smaller share of its leg.

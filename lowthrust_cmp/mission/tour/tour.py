@@ -1,4 +1,4 @@
-"""A mission as segments and joints, grouped into legs between bodies with bounds on their dates."""
+"""A mission as legs between bodies, with the bounds on their dates that its guesses keep."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,10 +8,8 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.frames import transfer_frame
-from lowthrust_cmp.mission.joint import Joint, Segment
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.tour.inner_joints import EngineOff, EngineOn
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.sizes import (
     MAX_THREE_BODY_PERIODS,
@@ -46,8 +44,7 @@ class Itinerary:
 class Tour:
     """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is.
 
-    The legs are made of the `segments`, and `joints` has one more entry than those. A mission past
-    the limits of `problem/sizes.py` is an `InputError`.
+    A mission past the limits of `problem/sizes.py` is an `InputError`.
 
     The other two arguments narrow a tour down for a guess. `longest_days` is a tighter bound on the
     flight. With `lead_days`, an arrival anywhere on an orbit becomes one at a body that moves along
@@ -73,16 +70,6 @@ class Tour:
         if lead_days is not None:
             states = self.tracks[-1].states
             self.tracks[-1] = replace(self.tracks[-1], states=lambda days: states(days + lead_days))
-
-        self.segments = [Segment(leg) for leg in range(self.leg_count)]
-        self.joints: list[Joint] = [mission.departure, *self.waypoints, mission.arrival]
-        lead, tail = self.problem.coast_days
-        if lead:
-            self.segments.insert(0, Segment(0, has_engine=False))
-            self.joints.insert(1, EngineOn(lead))
-        if tail:
-            self.segments.append(Segment(self.leg_count - 1, has_engine=False))
-            self.joints.insert(-1, EngineOff(tail))
 
         # A row of [least, most] days for each leg, and for the stay after it.
         self.leg_days = np.array([*(each.leg_bounds for each in encounters), (0, math.inf)])

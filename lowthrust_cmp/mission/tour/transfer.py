@@ -9,23 +9,21 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import COORDINATES
 from lowthrust_cmp.dynamics.equations import MASS, SPAN, TIME, Formulation
+from lowthrust_cmp.mission.choice import Choice
 from lowthrust_cmp.mission.conversion import Conversion
+from lowthrust_cmp.mission.inner_joints import TieBreak
+from lowthrust_cmp.mission.posing import Layout, Posing
 from lowthrust_cmp.mission.tour.cuts import Cut, passes, spaced
-from lowthrust_cmp.mission.tour.inner_joints import TieBreak
-from lowthrust_cmp.mission.tour.posing import Posing, Reach, Reference
 from lowthrust_cmp.mission.tour.tour import Tour
+from lowthrust_cmp.mission.track_fit import Reach
 from lowthrust_cmp.mission.trajectory import Trajectory, legs_of, swept_angles
 from lowthrust_cmp.ocp.path import SAME_TIME, Path
 from lowthrust_cmp.ocp.phases import Phase
-from lowthrust_cmp.ocp.problem import OptimalControlProblem
 
-# A direct solver's box, which no optimum touches: the least semi-latus rectum, mass and span.
-_LEAST_RECTUM, _LEAST_MASS, _LEAST_SPAN = 0.01, 1e-3, 1e-3
-# A primary with no radius rewards ever deeper dives, and a retrograde pass of the other makes the
-# elements singular. This share of the ends' semi-latus rectum keeps a search away from both.
-_LEAST_ABOUT_A_PRIMARY = 0.6
-# A switching function turns a few times in a revolution, so each of these steps sees at most one.
-_STEPS_PER_TURN = 12
+# A direct solver's box, which no optimum touches: the least span, and the least semi-latus rectum
+# as a share of the ends'. A primary with no radius rewards ever deeper dives, and a retrograde pass
+# of the other makes the elements singular. The last share keeps a search away from both.
+_LEAST_SPAN, _LEAST_RECTUM, _LEAST_ABOUT_A_PRIMARY = 1e-3, 0.01, 0.6
 # The longest phase, in radians: in elements, and in the rotating frame, where errors grow fast.
 _LONGEST_IN_ELEMENTS, _LONGEST_ROTATING = 8 * math.pi, 4.0
 # A closest approach gets a link within this many radii of a floor that is small beside the
@@ -46,29 +44,25 @@ class TourGuess:
     costates: list[Array] | None = None
     # Whether shooting's nodes keep out of close passes. That needs a guess that is near to flying.
     has_slow_nodes: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class PosedTour:
-    """A tour's problem, written about some dates, and the expressions that it was made from."""
-
-    ocp: OptimalControlProblem
-    posing: Posing
+    # So many of the first legs have propellant to spare, and get a tie-breaking cost.
+    idle_legs: int = 0
+    # Whether its floor is a state constraint, so that it needs no joints at its close passes.
+    rides_its_floor: bool = False
 
 
 class TourModel(Conversion):
     """A tour's equations. τ advances with an angle, by about a radian for each unit."""
+
+    least_span, least_factor = _LEAST_SPAN, 1.0
 
     def __init__(self, tour: Tour, formulation: Formulation) -> None:
         whole, days = tour.whole, tour.day_ranges
         margins = whole.first_day - days.min(), days.max() - whole.first_day - whole.days
         super().__init__(whole, formulation, axes=tour.axes, margin_days=margins)
         self.tour = tour
-
-    def least_first_coordinate(self, ends: Array) -> float:
-        """Return the least semi-latus rectum between these states, if the coordinates have one."""
-        share = _LEAST_RECTUM if self.problem.three_body is None else _LEAST_ABOUT_A_PRIMARY
-        return share * float(ends[:, 0].min()) if self.tour.is_in_elements else -math.inf
+        self.least_rectum_share = (
+            _LEAST_ABOUT_A_PRIMARY if self.problem.three_body else _LEAST_RECTUM
+        )
 
     def orbits_of(self, states: Array) -> Array:
         """Return the six coordinates of each row of scaled position and velocity."""
@@ -124,24 +118,12 @@ class TourModel(Conversion):
 
 
 class TourTransfer(TourModel):
-    """A tour's equations with a guess, which is cut into the phases that suit it.
+    """A tour's equations with a guess, its `start`, which is cut into the phases that suit it."""
 
-    The first `idle_legs` have propellant to spare, and get a tie-breaking cost. A flight that
-    `rides_its_floor` has that as a state constraint, and so gets no joints at its close passes.
-    """
-
-    def __init__(
-        self,
-        tour: Tour,
-        formulation: Formulation,
-        guess: TourGuess,
-        idle_legs: int = 0,
-        rides_its_floor: bool = False,
-    ) -> None:
+    def __init__(self, tour: Tour, formulation: Formulation, guess: TourGuess) -> None:
         super().__init__(tour, formulation)
-        self.idle_legs, self.rides_its_floor = idle_legs, rides_its_floor
-        self.phases: list[Phase] = []
-        self.joints = tour.joints[:1]
+        self.start, (segments, joints) = guess, tour.mission.parts
+        self.phases, self.joints = list[Phase](), joints[:1]
         # Elements hardly change in a close pass, so there a node does no harm. And a primary with
         # no surface rewards ever deeper passes, which shooting should not be helped to follow.
         may_move_nodes = guess.has_slow_nodes and self.problem.floors and not tour.is_in_elements
@@ -154,10 +136,10 @@ class TourTransfer(TourModel):
             costates = None if guess.costates is None else guess.costates[leg]
             parts.append(Path(times, rows, self.encode(shares), costates))
             for cut in self._cuts_of(leg, parts[-1], rates if may_move_nodes else None):
-                self.phases.append(Phase(first, cut.time, not tour.segments[segment].has_engine))
+                self.phases.append(Phase(first, cut.time, not segments[segment].has_engine))
                 self.joints.append(cut.joint)
                 legs.append(leg)
-                first, segment = cut.time, segment + (cut.joint is tour.joints[segment + 1])
+                first, segment = cut.time, segment + (cut.joint is joints[segment + 1])
         self.guess = Path.joined(parts)
         # The leg of each phase.
         self.legs = np.array(legs)
@@ -165,18 +147,18 @@ class TourTransfer(TourModel):
     def _cuts_of(self, leg: int, path: Path, rates: Array | None) -> list[Cut]:
         """Put the joints of one leg where its guess meets them. The last is the leg's own end."""
         tour, clock, unit = self.tour, path.states[:, TIME], self.units.time_days
-        ended = zip(tour.segments, tour.joints[1:], strict=True)
+        ended = zip(tour.mission.parts[0], tour.mission.parts[1][1:], strict=True)
         *inner, end = (joint for segment, joint in ended if segment.leg == leg)
         timed = [(joint.guessed_time(clock[0], clock[-1], unit), joint) for joint in inner]
-        if leg < self.idle_legs:
+        if leg < self.start.idle_legs:
             lead, tail = tour.coast_days[leg]
             days = (np.ptp(clock) * unit + lead - tail) / 2
             timed.append((clock[0] + days / unit, TieBreak(days)))
         cuts = [Cut(float(np.interp(time, clock, path.times)), joint) for time, joint in timed]
-        cuts += [] if self.rides_its_floor else self.passes(path)
+        cuts += [] if self.start.rides_its_floor else self.passes(path)
         cuts = [*sorted(cuts, key=lambda cut: cut.time), Cut(float(path.times[-1]), end)]
         longest = _LONGEST_IN_ELEMENTS if tour.is_in_elements else _LONGEST_ROTATING
-        if tour.leg_count == 1:  # the ends' conditions need a link
+        if tour.leg_count == 1:  # a node halfway halves the growth of its errors
             longest = min(longest, 0.6 * np.ptp(path.times))
         return spaced(path.times, rates, cuts, longest)
 
@@ -196,23 +178,23 @@ class TourTransfer(TourModel):
         legs = (path.rows(slice(*rows)) for rows in pairwise(cuts))
         return [each.rows(np.r_[True, np.diff(each.times) > 0]) for each in legs]
 
-    def guess_of(self, path: Path, phases_days: tuple[float, float]) -> TourGuess:
-        """Return such a path as the guess of another solve, with these phases on the end orbits."""
-        legs = self.by_leg(path)
+    def guess_of(self, path: Path, choice: Choice) -> TourGuess:
+        """Return such a path as the guess of another solve, with the phases of this choice."""
+        legs, phases_days = self.by_leg(path), (choice.departure_phase_days, choice.phase_days)
         states = [each.states[:, : TIME + 1] for each in legs]
-        return TourGuess(states, [self.shares(each) for each in legs], phases_days)
+        shares = [self.shares(each) for each in legs]
+        return replace(
+            self.start, states=states, shares=shares, phases_days=phases_days, costates=None
+        )
 
-    def flown(self, path: Path) -> Trajectory:
+    def to_trajectory(self, path: Path, choice: Choice | None = None) -> Trajectory:
         """Return such a path in the user's terms, with its days from its own departure."""
         days = (path.states[:, TIME] - path.states[0, TIME]) * self.units.time_days
         ends = np.array([each.states[[0, -1], TIME] for each in self.by_leg(path)])
         between = (ends.ravel()[1:-1] - path.states[0, TIME]) * self.units.time_days
-        return replace(self._trajectory(path, days), encounter_days=between.reshape(-1, 2))
-
-    @property
-    def guessed_edges(self) -> Array:
-        """The guess's states at the start and at the end of each phase."""
-        return self.guess.at(np.ravel([(each.first, each.last) for each in self.phases])).states
+        return replace(
+            self._trajectory(path, days), choice=choice, encounter_days=between.reshape(-1, 2)
+        )
 
     def leg_ends(self, edges: Array) -> Array:
         """Return each leg's first and last state, from those of each phase."""
@@ -220,32 +202,11 @@ class TourTransfer(TourModel):
         lasts = np.r_[firsts[1:], len(self.legs)] - 1
         return edges[np.c_[2 * firsts, 2 * lasts + 1]]
 
-    def days_of(self, edges: Array) -> Array:
-        """Return the days from the epoch on which each leg starts and ends, from such states."""
-        return self.leg_ends(edges)[..., TIME] * self.units.time_days
-
-    def posed(
-        self, edges: Array, phases_days: tuple[float, float], reach: Reach, smoothing: float
-    ) -> PosedTour:
-        """The problem about these states: two for each phase, at its edges."""
-        ends = np.concatenate(self.leg_ends(edges))
-        velocities = self._geometry(ends)[0][:, 3:MASS].reshape(-1, 2, 3)
-        orbits = ends[:, :MASS].reshape(-1, 2, MASS)
-        reference = Reference(self.days_of(edges), orbits, velocities, phases_days)
-        posing = Posing(self, self.tour, reference, reach)
-        lower = np.full(self.system.state_count, -np.inf)
-        lower[[MASS, SPAN]] = _LEAST_MASS, _LEAST_SPAN
-        lower[0] = self.least_first_coordinate(ends)
-        propellant = min(self.nominal_flow * np.ptp(ends[:, TIME]), 1)
-        links, ocp_ends = posing.links_and_ends(self.joints)
-        ocp = OptimalControlProblem(
-            system=self.system,
-            parameters=self.numbers(smoothing),
-            ends=ocp_ends,
-            state_bounds=(lower, np.full_like(lower, np.inf)),
-            cost_unit=1.0 if self.formulation.least_thrust else propellant,
-            max_step=math.tau / _STEPS_PER_TURN,
-            phases=tuple(self.phases),
-            links=links,
+    def posing(self, path: Path, phases_days: tuple[float, float], reach: Reach) -> Posing:
+        """Pose the tour about a path of its phases, and these phases on the end orbits."""
+        edges = path.at(np.ravel([(each.first, each.last) for each in self.phases]))
+        ends, phases = self.leg_ends(edges.states), tuple(self.phases)
+        days = ends[..., TIME] * self.units.time_days
+        return Posing(
+            self, Layout(phases, self.joints, days, ends[..., :MASS], math.tau, phases_days), reach
         )
-        return PosedTour(ocp, posing)

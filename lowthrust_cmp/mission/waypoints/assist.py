@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from lowthrust_cmp.arrays import Array, cross
 from lowthrust_cmp.ephemeris.constants import MU_KM3_S2, RADIUS_KM
+from lowthrust_cmp.mission.joint import Free, Variables
 from lowthrust_cmp.mission.waypoints.waypoint import Bend, Waypoint
-from lowthrust_cmp.ocp.ends import FreedomList
 from lowthrust_cmp.problem.encounters import Encounter
 
 # Keeps a quotient finite.
@@ -34,15 +34,26 @@ class Assist(Waypoint):
         """The greatest change of velocity: the chord of the greatest turn."""
         return 2 * speed / self._eccentricity(speed)
 
-    def leaving(self, arriving: ca.SX, freedoms: FreedomList, guess: Array) -> tuple[ca.SX, ca.SX]:
+    def own_variables(self, excess: Array) -> Variables:
         """The change of velocity is a share b of the greatest, so it is well scaled at any e."""
-        change = guess[1] - guess[0]
-        first = change / max(self._most_change(math.hypot(*guess[0])), math.hypot(*change), _TINY)
-        share, speed = freedoms.add(first), ca.norm_2(arriving)
+        change = excess[1] - excess[0]
+        share = change / max(self._most_change(math.hypot(*excess[0])), math.hypot(*change), _TINY)
+        slack = Free(1 - share @ share, least=0)
+        return {"share": Free(share), "slack": slack, "depth": self._periapsis_km / self._mu}
+
+    @staticmethod
+    def leaving(
+        arriving: ca.SX, share: ca.SX, slack: ca.SX, depth: ca.SX
+    ) -> tuple[ca.SX, list[ca.SX]]:
+        """Keep the speed, and keep b within the unit ball. `depth` is the least periapsis over μ."""
+        speed = ca.norm_2(arriving)
+        eccentricity = 1 + depth * speed**2
         # |w + (2 |w| / e) b|² = |w|², over 4 |w|² / e.
-        same_speed = ca.dot(arriving, share) / speed + ca.sumsqr(share) / self._eccentricity(speed)
-        conditions = ca.vertcat(same_speed, freedoms.within_unit_ball(share, first))
-        return arriving + self._most_change(speed) * share, conditions
+        same_speed = ca.dot(arriving, share) / speed + ca.sumsqr(share) / eccentricity
+        return arriving + 2 * speed / eccentricity * share, [
+            same_speed,
+            ca.sumsqr(share) + slack - 1,
+        ]
 
     def lacking(self, arriving: Array, leaving: Array) -> Array:
         """The change of speed, and the change of velocity beyond the greatest."""

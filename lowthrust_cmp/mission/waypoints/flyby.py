@@ -6,15 +6,15 @@ import casadi as ca
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
-from lowthrust_cmp.ocp.ends import FreedomList
 
 
 class Flyby(Waypoint):
     """The velocity is continuous, and so is its costate."""
 
-    def leaving(self, arriving: ca.SX, freedoms: FreedomList, guess: Array) -> tuple[ca.SX, ca.SX]:
+    @staticmethod
+    def leaving(arriving: ca.SX) -> tuple[ca.SX, list[ca.SX]]:
         """The velocity with which it came."""
-        return arriving, ca.SX(0, 1)
+        return arriving, []
 
     def lacking(self, arriving: Array, leaving: Array) -> Array:
         """The jump in velocity."""

@@ -5,7 +5,6 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.mission.waypoints.waypoint import Waypoint
-from lowthrust_cmp.ocp.ends import FreedomList
 
 
 class Rendezvous(Waypoint):
@@ -13,9 +12,10 @@ class Rendezvous(Waypoint):
 
     matches_velocity = True
 
-    def leaving(self, arriving: ca.SX, freedoms: FreedomList, guess: Array) -> tuple[ca.SX, ca.SX]:
+    @staticmethod
+    def leaving(arriving: ca.SX) -> tuple[ca.SX, list[ca.SX]]:
         """No excess velocity."""
-        return ca.SX(3, 1), ca.SX(0, 1)
+        return ca.SX(3, 1), []
 
     def lacking(self, arriving: Array, leaving: Array) -> Array:
         """Return both excess velocities, which a rendezvous needs to be zero."""

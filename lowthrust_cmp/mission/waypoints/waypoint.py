@@ -1,21 +1,22 @@
 """What every kind of encounter says of itself."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.coordinates import equinoctial
-from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS, TIME
-from lowthrust_cmp.mission.joint import Joint
-from lowthrust_cmp.ocp.ends import FreedomList
+from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
+from lowthrust_cmp.mission.chain import Chain
+from lowthrust_cmp.mission.joint import Equations, Free, Joint, Variables
 from lowthrust_cmp.problem.encounters import Encounter
 
 if TYPE_CHECKING:
-    from lowthrust_cmp.mission.tour.posing import Posing
+    from lowthrust_cmp.mission.posing import Posing
 
 
 @dataclass(frozen=True)
@@ -33,51 +34,61 @@ class Bend:
 class Waypoint(Joint):
     """What a spacecraft's excess velocity, its own less the body's, may do at a body.
 
-    Velocities are in km/s. The solvers derive their conditions from `leaving`, and the verifier
-    takes its own from `lacking` and `costate_error`. `leaving` has its vectors along the axes of
-    `Tour.axes`, and the other methods along the user's.
+    Velocities are in km/s, along the user's axes. The solvers derive their conditions from
+    `leaving`, and the verifier takes its own from `lacking` and `costate_error`.
+
+    `leaving` is a static method. From the excess velocity on arriving, and a symbol for each of the
+    `own_variables`, it gives the excess velocity on leaving and a list of conditions.
     """
 
+    leaving: ClassVar[Callable[..., tuple[ca.SX, list[ca.SX]]]]
+    starts_a_leg = True
     # Whether the excess velocity must be zero.
     matches_velocity = False
 
     def __init__(self, encounter: Encounter) -> None:
         self.encounter = encounter
 
-    def equations(self, posing: "Posing", before: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Meet the body on a free date, stay there if that is allowed, and start the next leg."""
-        encounter, leg, units = self.encounter, posing.leg, posing.units
-        (started, came), went = posing.reference.days[leg], posing.reference.days[leg + 1, 0]
-        length = posing.free_time(came - started, posing.tour.leg_days[leg])
-        stay = posing.free_time(went - came, encounter.stay_bounds)
-        date, conditions = posing.leg_start + length, []
-        if not date.is_constant():
-            date = posing.freedoms.add(came / units.time_days)
-            conditions.append(date - posing.leg_start - length)
-        conditions.append(before[TIME] - date)
+    def own_variables(self, excess: Array) -> Variables:
+        """Return the variables of `leaving`, from a guess of the two excess velocities as rows."""
+        return {}
 
-        orbit, body = before[:MASS], posing.body(1, date)
-        if self.matches_velocity:
+    def variables(self, posing: "Posing") -> Variables:
+        """Return the leg's length, the date and the stay, and the body when it is met and left."""
+        encounter, leg, units, layout = self.encounter, posing.leg, posing.units, posing.layout
+        (started, came), went = layout.days[leg], layout.days[leg + 1, 0]
+        track, (least, most) = posing.mission.ephemerides.encounters[leg], encounter.leg_bounds
+        least = max(least, 0 if leg else posing.model.problem.coast_days[0])
+        excess = [posing.excess_km_s(track, leg, 1), posing.excess_km_s(track, leg + 1, 0)]
+        return self.own_variables(np.array(excess)) | {
+            "length": posing.free_time(came - started, (least, most), "leg_days"),
+            "stay": posing.free_time(went - came, encounter.stay_bounds, "stay_days"),
+            "date": Free(came / units.time_days),
+            "met": posing.body(track, leg, 1),
+            "left": posing.body(track, leg + 1, 0) if encounter.stay_bounds[1] else None,
+            "longitude": layout.orbits[leg + 1, 0, LONGITUDE],
+            "mass_change": (encounter.mass_change_kg or 0.0) / units.mass_kg,
+        }
+
+    @classmethod
+    def equations(cls, chain: Chain, before: ca.SX, **given: Any) -> Equations:
+        """Meet the body on a free date, stay there if that is allowed, and start the next leg."""
+        length, stay, date, left = map(given.pop, ("length", "stay", "date", "left"))
+        orbit, body = before[:MASS], chain.body_at(given.pop("met"), date)
+        conditions = [date - chain.leg_start - length, chain.lateness(before, date)]
+        if cls.matches_velocity:
             conditions.append(orbit - equinoctial.from_state(body.state, 1, orbit[LONGITUDE]))
         else:
             conditions.append(_offset(orbit, body.state[:3]))
-        arriving = (equinoctial.to_cartesian(orbit, ca.SX(1)) - body.state)[3:] * units.speed_km_s
-        guess = units.speed_km_s * np.array([posing.excess[leg, 1], posing.excess[leg + 1, 0]])
-        leaving, of_velocity = self.leaving(arriving, posing.freedoms, guess)
+        longitude, mass = given.pop("longitude"), before[MASS] + given.pop("mass_change")
+        arriving = chain.in_km_s((chain.cartesian(orbit) - body.state)[3:])
+        leaving, of_velocity = cls.leaving(arriving, **given)
 
-        posing.next_leg(length, stay, date + stay)
-        if not stay.is_zero():
-            body = posing.body(0, date + stay)
-        mass = before[MASS] + (encounter.mass_change_kg or 0.0) / units.mass_kg
-        after = posing.first_state(posing.orbit_at(0, body, leaving / units.speed_km_s), mass)
-        return after, ca.vertcat(*conditions, of_velocity)
-
-    @abstractmethod
-    def leaving(self, arriving: ca.SX, freedoms: FreedomList, guess: Array) -> tuple[ca.SX, ca.SX]:
-        """The excess velocity on leaving, and conditions on any freedoms that it adds for that.
-
-        `guess` has a row for each of the two velocities.
-        """
+        chain.next_leg(length, stay, date + stay)
+        if left is not None:
+            body = chain.body_at(left, date + stay)
+        after = ca.vertcat(chain.orbit_at(body, leaving, longitude), mass, chain.leg_start)
+        return after, conditions + of_velocity
 
     @abstractmethod
     def lacking(self, arriving: Array, leaving: Array) -> Array:

@@ -1,11 +1,13 @@
-"""A limit on a launch's declination: the nearest velocity within it, and a smooth map onto it.
+"""The limits on an excess velocity: a ball for its speed, and a band for its declination.
 
-Velocities are in the ecliptic frame, and `most` is the sine of the limit.
+Each has a smooth map onto it, so that a solver needs no constraint. Velocities are in the ecliptic
+frame, and `most` is the sine of the greatest declination.
 """
 
 import math
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
@@ -36,9 +38,29 @@ def nearest_within(velocity: Array, most: float) -> Array:
     return on_the_cone * (on_the_cone @ velocity) / (velocity @ velocity)
 
 
-def into_band(velocity: Any, most: float, sin: Any = np.sin) -> Any:
-    """A smooth map of all directions onto those within the limit, which is a fold of it."""
-    return velocity if most == 1 else _with_sine(velocity, most * sin(2 * sine_of(velocity)))
+def ball_error(share: Array, slope: Array, most: float = 1.0) -> float:
+    """How far a point of the unit ball is from the least of a cost that has this slope there.
+
+    At the least, a step downhill that is brought back into the ball ends where it began.
+    """
+    stepped = nearest_within(share - slope, most)
+    return math.dist(stepped / max(math.hypot(*stepped), 1), share)
+
+
+def into_ball(vector: ca.SX, radius: ca.SX) -> ca.SX:
+    """Map all space onto a ball, whose surface is a fold of the map."""
+    return 2 * radius * vector / (1 + ca.sumsqr(vector))
+
+
+def out_of_ball(vector: Array, radius: float) -> Array:
+    """Return the shorter of the vectors that `into_ball` maps onto this one, or onto its nearest."""
+    share = vector / max(radius, math.hypot(*vector))
+    return share / (1 + math.sqrt(max(1 - float(share @ share), 0)))
+
+
+def into_band(velocity: ca.SX, most: ca.SX | None) -> ca.SX:
+    """Map all directions onto those within any limit, which is a fold of the map."""
+    return velocity if most is None else _with_sine(velocity, most * ca.sin(2 * sine_of(velocity)))
 
 
 def out_of_band(velocity: Array, most: float) -> Array:

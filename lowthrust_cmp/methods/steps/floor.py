@@ -1,18 +1,18 @@
-"""Lifting a spiral's extremal that dips below its floor, until it rests on it."""
+"""Lifting an extremal that dips below its floor, until it rests on it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cmp.methods.spiral.shooter import SpiralShooter
+from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
-from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, Effort, Shot
-from lowthrust_cmp.shooting.touches import Touches
+from lowthrust_cmp.shooting.shooter import CORRECTOR, EXACT, ROUGH, Effort, Shooter, Shot
+from lowthrust_cmp.shooting.touches import Constraint, Touches
 from lowthrust_cmp.stages import Stage, Stages
 from lowthrust_cmp.text import counted
 
 # The depth that is left, as a share of the floor: to compare costs, and for the verifier.
-ROUGH_DEPTH, FINAL_DEPTH = 1e-4, 3e-7
+_ROUGH_DEPTH, _FINAL_DEPTH = 1e-4, 3e-7
 # A dip this far above the floor is not watched.
 _CLEAR = 0.1
 # One that has a jump may be this many times the depth above it.
@@ -25,24 +25,40 @@ _LEAST_SHARE, _MOST_LIFTS = 1e-4, 60
 _ONE_TOUCH, _MOST_STEPS, _CENTRED = 0.02, 10, 1e-10
 
 
-def lifted(
-    shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stages: Stages
-) -> Shot:
-    """Lift a shot until it is no deeper than this. One that cannot be is not `converged`."""
+def lifted_roughly(found: Extremal, stages: Stages) -> Extremal:
+    """Lift an extremal until it is so little below its floor that its cost can be compared."""
+    return _lifted_to(_ROUGH_DEPTH, found, ROUGH, stages)
+
+
+def lifted_exactly(found: Extremal, stages: Stages) -> Extremal:
+    """Lift an extremal until the verifier will find it above its floor."""
+    return _lifted_to(_FINAL_DEPTH, found, found.shooter.exact, stages)
+
+
+def _lifted_to(depth: float, found: Extremal, effort: Effort, stages: Stages) -> Extremal:
+    """One that cannot be lifted so far has a shot that is not `converged`."""
+    shooter, shot = found.shooter, found.shot
+    if (floor := shooter.floor) is None:
+        return found
     with stages.run("floor") as stage:
         try:
-            shot = _lifted(shooter, shot, depth, effort, stage)
+            shot = _lifted(shooter, floor, shot, depth, effort, stage)
         except (FlightBrokeOff, np.linalg.LinAlgError):
             shot = replace(shot, converged=False)
-        touches = counted(len(shooter.floor.touches), "touch")
-        stage.note = f"{touches}, cost {shooter.model.cost(shot.cost):.8g}"
+        stage.note = (
+            f"{counted(len(floor.touches), 'touch')}, cost {shooter.model.cost(shot.cost):.8g}"
+        )
         stage.note += "" if shot.converged else ", stalled below it"
-    return shot
+    return replace(found, shot=shot)
 
 
-def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, stage: Stage) -> Shot:
-    floor, corrector = shooter.floor, replace(effort, iterations=CORRECTOR.iterations)
-    heights = floor.heights(shot, effort)
+def _lifted(
+    shooter: Shooter, floor: Constraint, shot: Shot, depth: float, effort: Effort, stage: Stage
+) -> Shot:
+    heights, corrector = (
+        floor.heights(shot, effort),
+        replace(effort, iterations=CORRECTOR.iterations),
+    )
     share = _FIRST_LIFT / max(heights.depth, _FIRST_LIFT)
     for _ in range(_MOST_LIFTS):
         if (heights.depth < depth and heights.slack < _SLACK * depth) or share < _LEAST_SHARE:
@@ -61,24 +77,30 @@ def _lifted(shooter: SpiralShooter, shot: Shot, depth: float, effort: Effort, st
     return replace(shot, converged=heights.depth < depth)
 
 
-def centred(shooter: SpiralShooter, shot: Shot, stages: Stages) -> Shot:
-    """Move the costate's jumps to the bottom of each dip, or else return the shot as it was."""
-    floor, before, held = shooter.floor, shooter.floor.touches, shooter.held.copy()
+def centred(found: Extremal, stages: Stages) -> Extremal:
+    """Move the costate's jumps to the bottom of each dip, or else leave them all as they are."""
+    shooter, shot, floor = found.shooter, found.shot, found.shooter.floor
+    if not shooter.rests_on_its_floor or shooter.grazing:
+        return found
+    before, held = floor.touches, shooter.held.copy()
     corrector, trial = replace(EXACT, iterations=CORRECTOR.iterations), shot
     with stages.run("touches") as stage:
-        floor.touches, unknowns = before.merged(_ONE_TOUCH / shooter.turns), shot.unknowns
+        floor.touches, unknowns = (
+            before.merged(_ONE_TOUCH * shooter.posing.layout.turn),
+            shot.unknowns,
+        )
         stage.note = "centred"
         for step in range(_MOST_STEPS):
             if not (trial := shooter.solve(unknowns, corrector)).converged:
                 break
             stage.iterations += trial.iterations
             # Descent cannot move the touches with it, so Newton's method gets its freedoms.
-            shooter.held &= np.equal(*shooter.bounds) | shooter.is_at_a_bound(trial)
+            shooter.held &= (np.array(shooter.bounds) == trial.unknowns).any(axis=0)
             touches, unknowns, error = floor.centred(trial, EXACT)
-            if step and error < _CENTRED and floor.heights(trial, EXACT).depth < FINAL_DEPTH:
-                return trial
+            if step and error < _CENTRED and floor.heights(trial, EXACT).depth < _FINAL_DEPTH:
+                return replace(found, shot=trial)
             if not (touches := touches.pushing()):
                 break
             floor.touches = touches
         floor.touches, shooter.held[:], stage.note = before, held, "not centred"
-    return shot
+    return found

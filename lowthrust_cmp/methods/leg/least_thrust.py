@@ -9,9 +9,9 @@ from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, THRUST_FAC
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import CubicFamily, Family
 from lowthrust_cmp.guesses.guess import Guess, guess_along
-from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.methods.collocation import HermiteSimpson
-from lowthrust_cmp.methods.direct import MAX_MOVES
+from lowthrust_cmp.methods.direct import MOST_POSINGS
+from lowthrust_cmp.methods.leg.direct import LegRun, solved_once
 from lowthrust_cmp.methods.method import coordinates_for
 from lowthrust_cmp.mission.choice import DATES
 from lowthrust_cmp.mission.coast_phases import split_at_coasts
@@ -20,7 +20,6 @@ from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.shooting.shooter import BRIEF, Shooter
 from lowthrust_cmp.stages import Stages
 from lowthrust_cmp.text import counted
-from lowthrust_cmp.transcriptions.result import DirectResult
 
 # A mesh leaves the least thrust uncertain by less than the first share, and shooting by the second.
 _MESH_DOUBT, _SHOOTING_DOUBT = 0.002, 1e-5
@@ -85,7 +84,7 @@ def _by_collocation(family: Family, stages: Stages) -> LeastThrust | None:
     if not may_fall or (least and not least.rules_out):
         return least
 
-    for _ in range(MAX_MOVES):
+    for _ in range(MOST_POSINGS):
         if least is not None and least.guess is not None:
             factor, guess = least.factor, least.guess
         if (moved := _lowered(guess, factor, stages, hold_dates=False)) is None:
@@ -103,13 +102,10 @@ def _from_cubic(family: Family, factor: float, stages: Stages) -> Guess | None:
     guess = CubicFamily(family.leg, family.revolutions).guess()
     with stages.run("least-thrust") as stage:
         transfer = Transfer(guess.leg.stronger(factor), Formulation(coordinates_for(guess.leg)))
-        result = _solved(transfer, guess, smoothing=1.0, hold_dates=True)
-        stage.iterations = result.iterations
-        stage.note = f"{counted(guess.revolutions, 'turn')}, from a cubic: {result.message}"
-    if not result.converged:
-        return None
-    choice = transfer.freedoms.choice(result.freedoms)
-    return guess_along(guess.leg.mission, transfer.to_trajectory(result.path, choice))
+        run = _solved(transfer, guess, smoothing=1.0, hold_dates=True)
+        stage.iterations = run.result.iterations
+        stage.note = f"{counted(guess.revolutions, 'turn')}, from a cubic: {run.result.message}"
+    return guess_along(guess.leg.mission, run.trajectory) if run.result.converged else None
 
 
 def _lowered(
@@ -124,36 +120,25 @@ def _lowered(
         if in_time is not None:
             formulation = replace(formulation, coordinates=in_time, by_angle=0)
         transfer = Transfer(guess.leg.stronger(factor), formulation)
-        result = _solved(transfer, guess, None, hold_dates)
+        result = (run := _solved(transfer, guess, transfer.objective.smoothing, hold_dates)).result
         factor *= float(result.path.states[0, THRUST_FACTOR])
         outcome = _newtons(transfer, factor) if result.converged else result.message
         stage.iterations = result.iterations
         stage.note = f"{counted(guess.revolutions, 'turn')}: {outcome}"
     if not result.converged:
         return None
-    choice, mission = transfer.freedoms.choice(result.freedoms), guess.leg.mission
-    flown = transfer.to_trajectory(result.path, choice)
+    mission, flown = guess.leg.mission, run.trajectory
     guess = guess_along(mission, flown) if mission.freedoms else replace(guess, trajectory=flown)
-    mapped = replace(guess, trajectory=transfer.to_trajectory(mapped_path(result), choice))
-    stopped_short = transfer.freedoms.stopped_short(result.freedoms)
-    costates = CostateGuess.of(mapped, 0.0)
-    return LeastThrust(factor, guess.revolutions, guess, costates, stopped_short=stopped_short)
+    costates = CostateGuess.of(replace(guess, trajectory=run.mapped), 0.0)
+    return LeastThrust(
+        factor, guess.revolutions, guess, costates, stopped_short=not run.is_posed_well
+    )
 
 
-def _solved(
-    transfer: Transfer, guess: Guess, smoothing: float | None, hold_dates: bool
-) -> DirectResult:
-    ocp, freedoms = transfer.ocp(guess.revolutions, smoothing), transfer.freedoms
-    if transfer.formulation.least_thrust:
-        ocp.state_bounds[0][THRUST_FACTOR] = _AMPLE / transfer.leg.thrust_factor
-    if hold_dates:
-        lower, upper = (np.array(bound) for bound in ocp.ends.bounds)
-        for name in freedoms.slices.keys() & DATES:
-            rows = freedoms.slices[name]
-            lower[rows] = upper[rows] = freedoms.centre[rows]
-        ocp = replace(ocp, ends=replace(ocp.ends, bounds=(lower, upper)))
+def _solved(transfer: Transfer, guess: Guess, smoothing: float, hold_dates: bool) -> LegRun:
+    transfer.least_factor = _AMPLE / transfer.leg.thrust_factor
     grid = _SOLVER.grid(min(_FINENESS * _SOLVER.default_nodes(guess.turns), MAX_NODES))
-    return _SOLVER.solve_from(guess, transfer, ocp, grid, rough=True)
+    return solved_once(_SOLVER, transfer, guess, grid, smoothing, holds_dates=hold_dates)
 
 
 def least_thrust_near(known: LeastThrust, stages: Stages) -> LeastThrust | None:

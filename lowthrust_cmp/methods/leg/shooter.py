@@ -4,34 +4,32 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.dynamics.equations import LONGITUDE, MASS
+from lowthrust_cmp.dynamics.equations import LONGITUDE, SMOOTHING
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
-from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.shooter import MissionShooter, Tested
 from lowthrust_cmp.mission.choice import TIMES, Choice
 from lowthrust_cmp.mission.coasts import powered_leg
-from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.moving_ends import FINE_FIT
+from lowthrust_cmp.mission.track_fit import EXACT_FITS
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.results.parts import InitialCostate
+from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.continuation import Pace
 from lowthrust_cmp.shooting.flights import FlightBrokeOff, engine_switches
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
 from lowthrust_cmp.shooting.shooter import EXACT, Shot
-from lowthrust_cmp.shooting.switch_times import shot_with_burns
 from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.controls import Costates
 
-# A guess that keeps less than this share of its propellant above the dry mass is held at it.
-NEAR_DRY_MASS = 1e-3
-# A slope by a date that is below this, relative to the costate, is flat at any effort.
-_FLAT = 1e-8
-# A fine fit of a moving end gives the cost a false curvature in a date, below this share of the
-# costate's size.
+# A curvature in a date that is below this share of the costate's size is taken to be flat.
 _FLAT_CURVATURE = 1e-4
+# Dates that have not settled after so many steps are in a valley that the burns must follow.
+_FEW_STEPS = 12
 # Another integrator's error of 1e-14 in the costate must not make the flight miss. So one that
 # magnifies a relative error by more than this is stored as nodes.
 _MOST_MAGNIFICATION = 1e5
@@ -42,51 +40,45 @@ class LegShooter(MissionShooter):
 
     model: Transfer
     pace = Pace(checks_landings=True)
+    # The bang-bang extremal that its guess led to in a problem nearby.
+    known: CostateGuess | None = None
 
     def __init__(self, transfer: Transfer, angle: float) -> None:
-        super().__init__(transfer.ocp(transfer.count_nearest(angle)))
-        self.model, self._angle = transfer, angle
+        posing, self._angle = transfer.posing(transfer.count_nearest(angle), EXACT_FITS), angle
+        super().__init__(posing, posing.ocp())
+        if transfer.objective.has_burns:
+            self.descent_steps = (_FEW_STEPS,)
 
     def start_from(self, guess: CostateGuess) -> Array:
         """Choose what is held and where the nodes are, and give the first unknowns.
 
-        Newton's method gets every freedom but the times, and the mass if that is the dry mass. It
-        gets a least flight time too, since there is no transfer at one that is a little too short.
+        Newton's method gets every freedom but the times. It gets a least flight time too, since
+        there is no transfer at one that is a little too short.
         """
-        transfer, held = self.model, self.held[self.freedoms]
-        held_times = ["delay_days"] if transfer.problem.finds_flight_time else TIMES
-        for name in transfer.freedoms.slices.keys() & held_times:
-            held[transfer.freedoms.slices[name]] = True
-        mass, dry_mass = guess.final_mass_kg / transfer.units.mass_kg, transfer.freedoms.lower[0]
-        if mass < dry_mass + NEAR_DRY_MASS * (transfer.start[MASS] - mass):
-            held[0], mass = True, dry_mass
-        unknowns = self.unknowns_along(guess.as_path(transfer, mass))
-        self.node_times, nodes = guess.nodes(transfer)
+        roles = ["delay_days"] if self.model.problem.finds_flight_time else TIMES
+        unknowns, self.known = self.hold(self._unknowns_of(guess), roles), guess.sharpened
+        self.node_times, nodes = guess.nodes(self.model)
         return np.r_[unknowns, nodes]
 
-    def rebuilt_at(self, shot: Shot, fit_error: float, mission: Mission) -> "LegShooter":
-        """Return a shooter whose ends are exact at a shot's freedoms, with the same unknowns."""
-        before, leg = self.model, powered_leg(mission, self.choice(shot))
-        transfer = Transfer(leg, before.formulation, before.units, before.axes, fit_error)
-        rebuilt = LegShooter(transfer, self.angle(shot))
-        rebuilt.held[:] = self.held
-        return rebuilt
+    def _unknowns_of(self, guess: CostateGuess) -> Array:
+        path = guess.as_path(self.model, guess.final_mass_kg / self.model.units.mass_kg)
+        return self.unknowns_along(path)[: self.size]
 
-    def choice(self, shot: Shot) -> Choice:
-        """The dates and velocities that a shot has."""
-        return self.model.freedoms.choice(shot.unknowns[self.freedoms])
+    def hint(self) -> tuple[Array, Burns] | None:
+        """Return the unknowns and the burns of the extremal that is `known`, if nothing is held."""
+        if self.known is None or self.known.burns is None or self.held.any():
+            return None
+        return self._unknowns_of(self.known), Burns.of_one_phase(self.known.burns)
 
-    def distance_moved(self, shot: Shot) -> float:
-        """How far a shot's freedoms are from where the ends are exact."""
-        return self.model.freedoms.distance(shot.unknowns[self.freedoms])
-
-    def costate_size(self, shot: Shot) -> float:
-        """What a slope of the cost is measured against."""
-        return self.model.nominal_flow + abs(shot.unknowns[:7]).max()
-
-    def flat_slope(self, shot: Shot, residual: float) -> float:
-        """The slope by a date that cannot be told from zero, at this residual."""
-        return self.costate_size(shot) * max(residual, _FLAT)
+    def posed_about(self, shot: Shot) -> Self:
+        """Return a shooter on a shot's own dates, and with the `stronger` engine if it has one."""
+        before = self.model
+        leg = powered_leg(self.stronger or before.leg.mission, self.choice(shot))
+        moved = type(self)(
+            Transfer(leg, before.formulation, before.units, before.axes), self.angle(shot)
+        )
+        moved.held[:], moved.parameters[SMOOTHING] = self.held, self.parameters[SMOOTHING]
+        return moved
 
     def angle(self, shot: Shot) -> float:
         """The angle that a shot sweeps between its forced coasts."""
@@ -96,14 +88,10 @@ class LegShooter(MissionShooter):
         edges.append(self.ocp.ends.states(shot.unknowns[self.freedoms])[1, LONGITUDE])
         return edges[phase + 1] - edges[phase]
 
-    def powered_start(self, shot: Shot) -> Array:
-        """The state and the costate at which the engine may first be used."""
-        return self.phase_starts(shot.unknowns)[self.ocp.phase_at(0)]
-
     def in_user_terms(self, shot: Shot, smoothing: float) -> tuple[InitialCostate, CostateGuess]:
         """A shot as what the verifier flies, and as a guess for another leg."""
-        transfer, leg, choice = self.model, self.model.leg, self.choice(shot)
-        state, costate = transfer.in_user_terms(*self.powered_start(shot).reshape(2, -1))
+        leg, choice, starts = self.model.leg, self.choice(shot), self.phase_starts(shot.unknowns)
+        state, costate = self.user_terms(starts[self.ocp.phase_at(0)])
         if leg.mission.freedoms or leg.tail_days:  # the mass may move a last coast
             leg = powered_leg(leg.mission, choice)
         burns = shot.burns.edges[0] if shot.traces and not smoothing else None
@@ -111,8 +99,7 @@ class LegShooter(MissionShooter):
         guess = CostateGuess(leg, angle, state, costate, mass_kg, smoothing, burns)
         if not leg.lead_days:
             return InitialCostate(choice, plain(leg.start), plain(costate)), guess
-        first = self.phase_starts(shot.unknowns)[0]
-        costate = transfer.in_user_terms(*first.reshape(2, -1))[1]
+        costate = self.user_terms(starts[0])[1]
         return InitialCostate(choice, plain(leg.mission.ends(choice)[0]), plain(costate)), guess
 
     def is_on_branch(self, before: Shot, after: Shot) -> bool:
@@ -144,33 +131,20 @@ class LegShooter(MissionShooter):
         samples = self.sampled(shot)[self.ocp.phase_at(0)].log.samples
         leg = replace(self.model.leg, choice=self.choice(shot))
         switches = engine_switches(samples, self.model.system.known_law.mode.numel())
-        nodes = []
-        for sample in (samples[row] for row in (0, *switches)):
-            state, costate = self.model.in_user_terms(*np.split(sample.y, 2))
-            days = leg.lead_days + sample.time * leg.days
-            nodes.append(Node(days, plain(state), plain(costate), bool(sample.mode[0])))
-        return tuple(nodes)
+        picked = (samples[row] for row in (0, *switches))
+        return tuple(
+            self.node(leg.lead_days + at.time * leg.days, at.y, at.mode, True) for at in picked
+        )
 
     def tested(self, shot: Shot) -> Tested:
-        """Test a shot. If free dates leave a doubt, test it again with a finer fit of the ends."""
-        tested, mission = self._tested_as_posed(shot), self.model.leg.mission
-        if tested.test.outcome == "holds" or not mission.has_free_times:
-            return tested
-        finer = self.rebuilt_at(shot, FINE_FIT, mission)
-        if shot.planned is None:
-            shot = finer.solve(shot.unknowns, replace(EXACT, iterations=0))
-        else:
-            shot = shot_with_burns(finer, shot.unknowns, shot.planned, EXACT)
-        return LegShooter._tested_as_posed(finer, shot)
-
-    def _tested_as_posed(self, shot: Shot) -> Tested:
+        """Test a shot, in its free dates too."""
         flat = Flatness(
-            slope=self.flat_slope(shot, EXACT.residual),
+            slope=self.flat_slope(shot, EXACT),
             curvature=_FLAT_CURVATURE * self.costate_size(shot),
             directions=self._idle_ends(shot),
         )
         arrivals = self.sampled(shot)
-        return Tested(self, shot, arrivals, second_order(self, shot, arrivals, flat))
+        return Tested(arrivals, second_order(self, shot, arrivals, flat))
 
     def _idle_ends(self, shot: Shot) -> int:
         """Count the ends beside which the spacecraft coasts, whose dates are then arbitrary."""

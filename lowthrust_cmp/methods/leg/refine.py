@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import require_count, require_number
-from lowthrust_cmp.methods.direct import DirectRun, run_direct
+from lowthrust_cmp.methods.leg.direct import LegRun, run_direct
 from lowthrust_cmp.problem.sizes import MAX_NODES
 from lowthrust_cmp.results.conclusion import BudgetSpent
 from lowthrust_cmp.results.messages import budget_words
@@ -51,7 +51,7 @@ class Refinement:
             require_number("step_one_tolerance", self.step_one_tolerance, 1e-12, 1)
 
 
-def refine(run: DirectRun, settings: Refinement, stages: Stages) -> DirectRun:
+def refine(run: LegRun, settings: Refinement, stages: Stages) -> LegRun:
     """The last run, with its passes, and with the budget that it spent if that stopped it."""
     step, passes, spent = 1, [], None
     units, solver = run.transfer.leg.units(), run.solver
@@ -82,7 +82,7 @@ def refine(run: DirectRun, settings: Refinement, stages: Stages) -> DirectRun:
     return replace(run, passes=tuple(passes), budget_spent=spent)
 
 
-def _first_step_excess(run: DirectRun, settings: Refinement, allowed: Array) -> Array:
+def _first_step_excess(run: LegRun, settings: Refinement, allowed: Array) -> Array:
     """Each segment's error over its tolerance, by the method that was chosen."""
     tolerance, units = settings.step_one_tolerance, run.transfer.leg.units()
     if settings.method == 1:

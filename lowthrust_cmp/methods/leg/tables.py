@@ -7,9 +7,10 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import LONGITUDE, Formulation
-from lowthrust_cmp.methods.direct import DirectRun
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.leg.direct import LegRun
+from lowthrust_cmp.methods.leg.shooter import LegShooter
 from lowthrust_cmp.methods.method import coordinates_for
-from lowthrust_cmp.methods.polish import Polished
 from lowthrust_cmp.mission.coast_phases import powered_part
 from lowthrust_cmp.mission.coasts import powered_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
@@ -47,7 +48,7 @@ class _Control:
     shares: Array
 
 
-def fly_direct(run: DirectRun, stages: Stages) -> Answer:
+def fly_direct(run: LegRun, stages: Stages) -> Answer:
     """A direct solver's control as a table. One that is far from feasible is flown as it is."""
     history, leg = run.result.history, run.as_guess.leg
     is_near = run.result.converged or bool(history and history[-1].violation < _NEARLY_FEASIBLE)
@@ -74,10 +75,9 @@ def fly_direct(run: DirectRun, stages: Stages) -> Answer:
     )
 
 
-def fly_as_table(polished: Polished, stages: Stages) -> Answer:
+def fly_as_table(extremal: Extremal[LegShooter], stages: Stages) -> Answer:
     """An extremal that arrives, perhaps of a smoother cost, as a table."""
-    reached, found = polished.reached, polished.start
-    assert reached is not None
+    found, reached = extremal.shooter.in_user_terms(extremal.shot, extremal.smoothing)
     leg = reached.leg
     flight = fly_costate(whole_leg(leg.mission, found.choice), found.costate, reached.smoothing)
     transfer = Transfer(leg, Formulation(coordinates_for(leg), "plain"))
@@ -117,7 +117,7 @@ def _judged(leg: Leg, control: _Control, stages: Stages) -> Verdict:
     return verdict_on(leg.mission, leg.choice, table, stages)
 
 
-def _table(run: DirectRun) -> tuple[Array, Array]:
+def _table(run: LegRun) -> tuple[Array, Array]:
     """The solver's throttle in straight lines, which unlike its polynomials keep the limit."""
     path = powered_part(run.result.path)
     angles = np.diff(swept_angles(run.transfer.to_trajectory(path).position_km))

@@ -1,28 +1,28 @@
-"""A shooter for a tour: multiple shooting over its phases, with a proximal term on its freedoms."""
+"""Multiple shooting over many phases, with every freedom free and a proximal term on those."""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
 from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, TIME
-from lowthrust_cmp.methods.extremal import Extremal, MissionShooter, Tested
+from lowthrust_cmp.methods.extremal import Extremal
+from lowthrust_cmp.methods.shooter import MissionShooter, Tested
+from lowthrust_cmp.mission.chain import FIRST_TIE_WEIGHT
 from lowthrust_cmp.mission.choice import Choice
-from lowthrust_cmp.mission.tour.posing import FIRST_TIE_WEIGHT, Reach
-from lowthrust_cmp.mission.tour.transfer import PosedTour, TourTransfer
+from lowthrust_cmp.mission.posing import Posing
 from lowthrust_cmp.shooting.anchored import AnchoredShooter
 from lowthrust_cmp.shooting.continuation import Pace
-from lowthrust_cmp.shooting.flights import Arrival, FlightBrokeOff, engine_switches
+from lowthrust_cmp.shooting.flights import Arrival, engine_switches
 from lowthrust_cmp.shooting.second_order import second_order
-from lowthrust_cmp.shooting.shooter import ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.shooter import BRIEF, EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.verify.arcs import Node
 from lowthrust_cmp.verify.controls import Costates
 
-# A fit of the bodies that is this fine leaves the verifier's limits to the shooting.
-_REACH = Reach(periods=0.08, tolerance=1e-12)
+# A tie-breaking cost is a jump in the costate. At this weight it is within the verifier's limit.
+LAST_TIE_WEIGHT = 5e-9
 # The proximal term's weight, in the solver's units. It is near the least curvature that a date has.
 USUAL_WEIGHT = 1e-3
 # It is multiplied by the first factor after a good step, and by the second after a poor one.
@@ -35,36 +35,28 @@ _TOGETHER = 0.01
 # A curvature below this is flat, as in the date of a rendezvous that a coast leads up to.
 _FLAT_CURVATURE = 1e-6
 # Many phases and freedoms take more of Newton's steps than one leg does.
-CORRECTOR_OF_A_TOUR = replace(ROUGH, iterations=12, least_damping=0.05)
+_MORE_STEPS = 12
 
 
-class TourShooter(AnchoredShooter, MissionShooter):
-    """Shoots a tour from states at the edges of its phases, for a cost of this first smoothing.
+class ProximalShooter(MissionShooter, AnchoredShooter):
+    """Shoots a posing whose time is a state, for a cost of this first smoothing."""
 
-    The fits of the bodies follow the dates as those move.
-    """
+    pace = Pace(corrector=replace(ROUGH, iterations=_MORE_STEPS, least_damping=BRIEF.least_damping))
+    exact = replace(EXACT, iterations=_MORE_STEPS, least_damping=BRIEF.least_damping)
+    rounding = EXACT.acceptable
 
-    model: TourTransfer
-
-    def __init__(
-        self, model: TourTransfer, edges: Array, phases_days: tuple[float, float], smoothing: float
-    ) -> None:
-        self.model, self._first_smoothing = model, smoothing
-        self._posed = model.posed(edges, phases_days, _REACH, smoothing)
-        super().__init__(self._posed.ocp)
+    def __init__(self, posing: Posing, smoothing: float) -> None:
+        super().__init__(posing, posing.ocp(smoothing))
+        self._first_smoothing, self._cost_slopes = smoothing, posing.cost_slopes
         self.proximal_weight = self.least_weight = USUAL_WEIGHT
-        # The weight of the cost that breaks a tie, while the smoothing is zero.
+        # Whether some legs have propellant to spare, and so get a tie-breaking cost.
+        self.has_a_tie = bool(self._cost_slopes[0].any())
+        # The weight of that cost, while the smoothing is zero.
         self.tie_weight = _TOGETHER * FIRST_TIE_WEIGHT
         # Whether the cost is the final mass itself, so that λm − 1 keeps all its digits.
         self.is_mayer = False
-        self.pace = Pace(corrector=CORRECTOR_OF_A_TOUR)
         if self.has_a_tie:
             self.pace = replace(self.pace, cautious_above=_TOGETHER * smoothing)
-
-    @property
-    def has_a_tie(self) -> bool:
-        """Whether its first legs have propellant to spare, and so get a tie-breaking cost."""
-        return self.model.idle_legs > 0
 
     def lay_nodes(self, per_turn: int) -> None:
         """Give each phase that may burn evenly spaced nodes, about so many for each turn."""
@@ -73,23 +65,13 @@ class TourShooter(AnchoredShooter, MissionShooter):
             arcs = math.ceil(per_turn * (phase.last - phase.first) / math.tau)
             self.node_times += np.linspace(phase.first, phase.last, arcs + 1)[1:-1].tolist()
 
-    def along_its_guess(self) -> Array:
-        """Return the unknowns of its model's guess, which must have costates, and anchor there."""
-        unknowns = self.unknowns_along(self.model.guess)
-        self.anchor = unknowns[self.freedoms]
-        with suppress(FlightBrokeOff):
-            return self.with_fitted_multipliers(unknowns)
-        return unknowns
-
     def smooth(self, smoothing: float) -> None:
         """Give it the cost of this smoothing, and the tie-breaking cost that goes with that."""
         self.parameters[:] = self.model.numbers(smoothing)
         self.parameters[PROPELLANT_WEIGHT] -= self.is_mayer
         weight = max(FIRST_TIE_WEIGHT * smoothing / (self._first_smoothing or 1), self.tie_weight)
         # The posed cost has the first weight in it already, so only the difference is added.
-        self.added_slopes = (
-            np.array([weight - FIRST_TIE_WEIGHT, self.is_mayer]) @ self._posed.posing.cost_slopes
-        )
+        self.added_slopes = np.array([weight - FIRST_TIE_WEIGHT, self.is_mayer]) @ self._cost_slopes
 
     def is_on_branch(self, before: Shot, after: Shot) -> bool:
         """Accept any extremal, since its dates move as well and may cost it mass for a while."""
@@ -97,7 +79,7 @@ class TourShooter(AnchoredShooter, MissionShooter):
 
     def corrected(self, unknowns: Array, effort: Effort) -> Shot:
         """Solve near the anchor, and adapt the proximal term's weight for the next step."""
-        shot = self.solved_within_the_fits(unknowns, effort)
+        shot = self.solve(unknowns, effort)
         self.adapt_the_weight(shot.converged)
         return shot
 
@@ -106,42 +88,11 @@ class TourShooter(AnchoredShooter, MissionShooter):
         weight = self.proximal_weight * (_EASING if has_converged else _STIFFENING)
         self.proximal_weight = min(max(weight, self.least_weight), MOST_WEIGHT)
 
-    def solved_within_the_fits(self, unknowns: Array, effort: Effort) -> Shot:
-        """Solve, and if a date leaves its body's fit, fit that again there and solve once more."""
-        before, steps = self._posed, 0
-        for _ in range(2):
-            shot, n = self.solve(unknowns, effort), self.state_count
-            steps += shot.iterations
-            starts = self.phase_starts(shot.unknowns)[:, :n]
-            # A shot that leaves the box has a leg that runs backwards.
-            if not shot.converged or (starts < self.ocp.state_bounds[0]).any():
-                break
-            if self.covers(shot):
-                return replace(shot, steps=steps)
-            self.fit_about(shot)
-            unknowns = shot.unknowns
-        self._use(before)
-        return replace(shot, converged=False, steps=steps)
-
-    def covers(self, shot: Shot) -> bool:
-        """Tell whether each body is fitted as far as a shot's dates go."""
-        return self._posed.posing.covers(shot.unknowns[self.freedoms])
-
-    def fit_about(self, shot: Shot) -> None:
-        """Fit the bodies again about a shot's dates. Raises `FlightBrokeOff`."""
-        n, plan = self.state_count, None if shot.planned is None else shot.planned.planned()
-        ends = [each.y[:n] for each in self.flights(shot.unknowns, ROUGH.integration, plan)]
-        edges = np.hstack([self.phase_starts(shot.unknowns)[:, :n], ends]).reshape(-1, n)
-        self._use(self.model.posed(edges, self.phases_days(shot), _REACH, self._first_smoothing))
-
-    def _use(self, posed: PosedTour) -> None:
-        if posed is not self._posed:
-            self._posed = posed
-            self.use_ends_of(posed.ocp)
-
-    def phases_days(self, shot: Shot) -> tuple[float, float]:
-        """Return how far along its orbit each end of a shot is, in days."""
-        return self._posed.posing.phases_at(shot.unknowns[self.freedoms])
+    def solve(self, unknowns: Array, effort: Effort) -> Shot:
+        """Solve, and turn down a shot that leaves the states' box: it has a leg that runs backwards."""
+        shot = super().solve(unknowns, effort)
+        starts = self.phase_starts(shot.unknowns)[:, : self.state_count]
+        return replace(shot, converged=False) if (starts < self.ocp.state_bounds[0]).any() else shot
 
     def tested(self, shot: Shot) -> Tested | None:
         """Test a shot with its freedoms free, but for those that are at their bounds.
@@ -157,25 +108,24 @@ class TourShooter(AnchoredShooter, MissionShooter):
             self.at_bounds(shot.unknowns),
         )
         try:
-            return Tested(self, shot, arrivals, second_order(self, shot, arrivals))
+            return Tested(arrivals, second_order(self, shot, arrivals))
         finally:
             self.proximal_weight, self.held[:] = max(weight, USUAL_WEIGHT), False
 
     def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
         """Yield the extremal as its nodes, since each leg is flown from a start of its own."""
-        arrivals, posing = self.sampled(found.shot), self._posed.posing
-        freedoms = found.shot.unknowns[self.freedoms]
-        costate = self._in_user_terms(arrivals[0].log.samples[0].y)[1]
-        choice = posing.choice_at(freedoms, self._in_user_terms(arrivals[-1].y)[0])
-        days = posing.days_at(freedoms) - choice.delay_days
+        arrivals, choice = self.sampled(found.shot), self.choice(found.shot)
+        costate = self.user_terms(arrivals[0].log.samples[0].y)[1]
+        days = self.posing.days_at(found.shot.unknowns[self.freedoms]) - choice.delay_days
         nodes = tuple(self._nodes(found, arrivals, days[:, 0], choice.delay_days))
         between = days.ravel()[1:-1].reshape(-1, 2)
         yield choice, Costates(plain(costate), nodes, found.steering_smoothing, between)
 
-    def _in_user_terms(self, y: Array) -> tuple[Array, Array]:
-        state, costate = np.split(y.copy(), 2)
-        costate[MASS] += self.is_mayer
-        return self.model.in_user_terms(state, costate)
+    def user_terms(self, y: Array) -> tuple[Array, Array]:
+        """Convert a point of a flight, with λm as it is for the running cost of propellant."""
+        return super().user_terms(
+            y + self.is_mayer * (np.arange(len(y)) == self.state_count + MASS)
+        )
 
     def _nodes(
         self, found: Extremal, arrivals: list[Arrival], first_days: Array, delay_days: float
@@ -185,7 +135,7 @@ class TourShooter(AnchoredShooter, MissionShooter):
         An extremal has one at each link that is not at a forced coast, and at each sharp switch. A
         steered flight has one wherever its costates start afresh with the engine allowed.
         """
-        phases, legs = self.ocp.phases, self.model.legs
+        phases, legs = self.ocp.phases, self.posing.legs
         for index, arrival in enumerate(arrivals):
             samples, rows = arrival.log.samples, []
             starts_a_leg = index > 0 and legs[index - 1] < legs[index]
@@ -203,6 +153,5 @@ class TourShooter(AnchoredShooter, MissionShooter):
                 day = samples[row].y[TIME] * self.model.units.time_days - delay_days
                 if starts_a_leg and row == 0:
                     day = first_days[legs[index]]
-                state, costate = map(plain, self._in_user_terms(samples[row].y))
                 is_switch = row > 0 and not found.is_steered
-                yield Node(float(day), state, costate, bool(samples[row].mode[0]), is_switch)
+                yield self.node(day, samples[row].y, samples[row].mode, is_switch)

@@ -1,0 +1,1 @@
+"""The steps of polishing. `methods/polish.py` lists them in their order."""

@@ -1,0 +1,120 @@
+"""The trial of one direct solution of a tour."""
+
+import math
+from dataclasses import replace
+
+from lowthrust_cmp.methods.first_shot import first_extremal
+from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS
+from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
+from lowthrust_cmp.methods.tour.first_shot import steered_tour, tries_from
+from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
+from lowthrust_cmp.mission.trajectory import Trajectory
+from lowthrust_cmp.results.conclusion import Answer, Unpolished
+from lowthrust_cmp.search.findings import Beaten, Findings, Outcome, cheapest
+from lowthrust_cmp.search.meshes import FOR_FLYING, FOR_SHOOTING, MeshTrial, Rung
+from lowthrust_cmp.search.saddles import lowest_from
+from lowthrust_cmp.stages import Stages
+
+
+class TourTrial(MeshTrial[TourRun]):
+    """Turns a tour's direct solution into an answer, and adds that to the findings."""
+
+    def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
+        super().__init__(found, stages)
+        self._solver, self._mission = solver, solver.tour.mission
+        # The latest run that was polished in vain, and how many there have been.
+        self._stalled: TourRun | None = None
+        self._stalls = 0
+
+    def answer_from(self, run: TourRun) -> None:
+        """Polish a direct solution, or fly it if polishing was not asked for."""
+        if run.transfer.start.rides_its_floor:  # shooting knows no arc along a floor
+            return self.steer(run)
+        first = Rung(run.fineness, run.smoothing)
+        rungs = (*FOR_SHOOTING, FOR_FLYING[0]) if self.request.polish else FOR_FLYING
+        if isinstance(outcome := self.climbed(None, (first, *rungs), run), Answer):
+            self.found.add_answer(lowest_from(outcome, self))
+        return None
+
+    def steer(self, run: TourRun) -> None:
+        """Correct a direct solution so that it arrives.
+
+        If it will not, it is solved again on a finer mesh, whose control is nearer to a flight's.
+        """
+        if not (answer := self._steered(run)):
+            finer = self._solver.solve(
+                run.as_guess, run.smoothing, UNPOLISHED_FINENESS * run.fineness
+            )
+            answer = self._steered(finer) if finer.result.converged else None
+        if answer:
+            self.found.add_answer(answer)
+
+    def _steered(self, run: TourRun) -> Answer | None:
+        if (answer := steered_tour(run, self.stages)) is not None and not answer.solved:
+            self.found.misses.append(answer)
+        if answer is not None and run.transfer.start.rides_its_floor:
+            answer = replace(answer, unpolished=Unpolished.RIDES_THE_FLOOR)
+        return cheapest(answer)
+
+    def solved(self, guess: TourGuess, rung: Rung) -> TourRun:
+        """Solve on a rung, with less smoothing than where polishing has stalled.
+
+        Legs whose control is not unique get a tie-breaking cost in place of that.
+        """
+        policy, run = self.policy.tours, self._stalled
+        smoothing = max(rung.smoothing, policy.unpolished_smoothing)
+        if run is not None:
+            guess = replace(guess, has_slow_nodes=True)
+            if run.wastes_propellant or self.stall < policy.tied or self._stalls > 1:
+                guess = replace(guess, idle_legs=run.idle_legs)
+            if guess.idle_legs != run.transfer.start.idle_legs:
+                smoothing = run.smoothing
+            elif self._stalls > 1 or self.stall < run.smoothing:
+                smoothing = min(
+                    max(policy.sharper * min(self.stall, run.smoothing), policy.sharpest),
+                    run.smoothing,
+                )
+        return self._solver.solve(guess, self._mission.allowed_smoothing(smoothing), rung.fineness)
+
+    def is_beaten(self, run: TourRun, is_first: bool) -> bool:
+        """Tell whether it costs too much. A tie-breaking cost hides what it does cost."""
+        return not run.transfer.start.idle_legs and super().is_beaten(run, is_first)
+
+    def shot_from(self, run: TourRun) -> Answer | Beaten | None:
+        """Polish a direct solution, and from the first one smoother ones too while that stalls.
+
+        Those are the solution that it came from, and then a new one for the smoothest cost.
+        """
+        is_first, self._stalled, self._stalls = self._stalled is None, run, self._stalls + 1
+        if not (is_first and run.wastes_propellant) and (outcome := self._polished(run)):
+            return outcome
+        stall, smoothest = self.stall, self._mission.allowed_smoothing(1.0)
+        outcome = self._polished(run.smoother) if run.smoother else None
+        if (
+            is_first
+            and not (outcome or run.wastes_propellant)
+            and stall >= run.smoothing < smoothest
+        ):
+            smoother = self._solver.solve(
+                replace(run.as_guess, has_slow_nodes=True), smoothest, run.fineness
+            )
+            outcome = self._polished(smoother) if smoother.result.converged else None
+        self.stall = stall
+        return outcome
+
+    def _polished(self, run: TourRun) -> Answer | Beaten | None:
+        first = first_extremal(tries_from(run, self.stages), self.stages, run.mapped_costates())
+        has_a_limit = self._mission.objective.counts_propellant and not first.shooter.has_a_tie
+        return self.polished(first, self.cost_to_beat if has_a_limit else math.inf)
+
+    def flown(self, run: TourRun, rung: Rung, index: int) -> tuple[Answer | None, bool]:
+        """Steer the solution on a fine mesh, unless it is to be polished: then the search salvages."""
+        is_flown = index > 0 and rung.is_flown and not self.request.polish
+        return self._steered(run) if is_flown else None, False
+
+    def restarted(self, flight: Trajectory) -> Outcome | None:
+        """Solve once from a flight, on a finer mesh and for a sharp cost."""
+        guess = TourModel(self._solver.tour, self._solver.formulation).guess_along(flight)
+        smoothing = self._mission.allowed_smoothing(self.policy.smoothing_at_a_saddle)
+        run = self._solver.solve(guess, smoothing, FOR_SHOOTING[0].fineness)
+        return self._polished(run) if run.result.converged else None
