@@ -206,6 +206,7 @@ def test_a_held_date_has_the_costs_slope_and_descends_to_the_best():
         shot,
         EXACT,
         flat=1e-9,
+        most_steps=60,
     )
     assert (best.unknowns[date], best.cost) == pytest.approx((3, 4), abs=1e-8)
 

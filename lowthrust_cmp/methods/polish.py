@@ -10,7 +10,7 @@ from dataclasses import replace
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.first_shot import ShooterT
 from lowthrust_cmp.methods.steps.costs import continued, strengthened, untied, with_whole_jumps
-from lowthrust_cmp.methods.steps.descent import levelled, settled
+from lowthrust_cmp.methods.steps.descent import levelled, off_the_folds, settled
 from lowthrust_cmp.methods.steps.digits import to_the_last_digits
 from lowthrust_cmp.methods.steps.floor import centred, lifted_exactly, lifted_roughly
 from lowthrust_cmp.methods.steps.release import released
@@ -30,6 +30,8 @@ SHARPENING: tuple[Step, ...] = (
 # These meet every condition within the verifier's limits.
 FINISHING: tuple[Step, ...] = (
     with_whole_jumps,
+    released,
+    off_the_folds,
     released,
     to_the_last_digits,
     settled,

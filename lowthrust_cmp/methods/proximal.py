@@ -103,14 +103,12 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
             return None
         arrivals, weight = self.sampled(shot), self.proximal_weight
         self.start_near(shot)
-        self.proximal_weight, self.held[self.freedoms] = (
-            _FLAT_CURVATURE,
-            self.at_bounds(shot.unknowns),
-        )
-        try:
-            return Tested(arrivals, second_order(self, shot, arrivals))
-        finally:
-            self.proximal_weight, self.held[:] = max(weight, USUAL_WEIGHT), False
+        self.proximal_weight, at_bounds = _FLAT_CURVATURE, np.zeros(self.size, bool)
+        at_bounds[self.freedoms] = self.at_bounds(shot.unknowns)
+        with self.holding(at_bounds):
+            tested = Tested(arrivals, second_order(self, shot, arrivals))
+        self.proximal_weight = max(weight, USUAL_WEIGHT)
+        return tested
 
     def controls(self, found: Extremal) -> Iterator[tuple[Choice, Costates]]:
         """Yield the extremal as its nodes, since each leg is flown from a start of its own."""

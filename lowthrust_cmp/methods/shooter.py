@@ -6,6 +6,7 @@ The steps are written once. A shooter for one chart sets its efforts, and overri
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -96,6 +97,16 @@ class MissionShooter(Shooter, ABC):
         if mass < dry_mass + _NEAR_DRY_MASS * (self.model.start_mass - mass):
             self.held[self._mass], unknowns[self._mass] = True, dry_mass
         return unknowns
+
+    @contextmanager
+    def holding(self, more: NDArray[np.bool_]) -> Iterator[None]:
+        """Make a block in which these freedoms are held too."""
+        before = self.held.copy()
+        self.held |= more
+        try:
+            yield
+        finally:
+            self.held[:] = before
 
     @property
     def rests_on_its_floor(self) -> bool:

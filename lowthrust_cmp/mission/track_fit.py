@@ -21,6 +21,8 @@ _TAIL, _MOST_HALVINGS = 4, 6
 _OVERHANG = 1e-6
 # A velocity within this angle of the radius, in radians, gives no orbit plane.
 _RADIAL = 1e-4
+# So many of a fit's numbers come before its series: four, and a rotation.
+_HEAD = 13
 # The turns between two dates are counted in so many steps for each period, but in no more in all.
 _STEPS_PER_PERIOD, _MOST_STEPS = 16, 1000
 
@@ -34,6 +36,8 @@ class Reach:
     terms: int
     # Whether a fit is made again whenever the date leaves it.
     follows: bool = False
+    # Whether it is then shifted so that it has no error at all on that date.
+    is_pinned: bool = False
 
 
 # Shooting's fits are exact to rounding. So many terms follow the Earth's monthly wobble for a week.
@@ -84,6 +88,12 @@ class TrackFit:
             longitudes = self._rows(np.linspace(self._day, day, 2 + int(steps)))[:, LONGITUDE]
             sign = math.copysign(1, day - self._day)
             self._fit_about(day, self._angle + sign * (sign * np.diff(longitudes) % math.tau).sum())
+        if self._reach.is_pinned and day != self._pinned_day and math.isfinite(day):
+            series, self._pinned_day = self.numbers[_HEAD:].reshape(6, -1), day
+            argument = (2 * day - sum(self.days)) / (self.days[1] - self.days[0])
+            error = self._rows(np.array([day]))[0] - chebyshev.chebval(argument, series.T)
+            error[LONGITUDE] = math.remainder(error[LONGITUDE], math.tau)
+            series[:, 0] += error
 
     def _rows(self, days: Array) -> Array:
         states = (self._track.states(days) / self._units.state[:6]).reshape(-1, 2, 3)
@@ -107,14 +117,14 @@ class TrackFit:
         offset = angle - chebyshev.chebval((day - middle) / half, series[:, LONGITUDE])
         pace, unit = np.ptp(rows[:, LONGITUDE]) / 2, self._units.time_days
         rotation = self._axes @ self._plane.T
-        self._day, self._angle, self.days = day, angle, (first, last)
+        self._day, self._angle, self.days, self._pinned_day = day, angle, (first, last), math.nan
         self.numbers = np.r_[middle / unit, half / unit, pace, offset, *rotation.T, *series.T]
 
 
 def fitted(numbers: ca.SX, in_elements: bool, mu: ca.SX, time: ca.SX) -> Fitted:
     """Return a body's state at a time, from symbols for the numbers of its `TrackFit`."""
     middle, half, pace, offset, rotation, series = ca.vertsplit(
-        numbers, [0, 1, 2, 3, 4, 13, numbers.numel()]
+        numbers, [0, 1, 2, 3, 4, _HEAD, numbers.numel()]
     )
     argument = (time - middle) / half
     inside = ca.fmin(ca.fmax(argument, -1 - _OVERHANG), 1 + _OVERHANG)

@@ -35,8 +35,10 @@ from lowthrust_cmp.verify.checks import FEASIBLE_MISS, OPTIMAL_MISS
 _ALMOST_SHARP = 0.005
 # Smoothing charges for the throttle's square, so below this mean throttle less of it is felt.
 _STRONG_ENGINE_THROTTLE = 0.25
-# A correction that costs this share of the mass calls for a finer mesh, within this budget.
-_DEAR_CORRECTION, _REFINEMENT = 2e-4, Refinement(max_passes=4)
+# A correction that costs this share of the mass calls for refining the mesh, within this budget.
+_DEAR_OF_THE_MASS, _REFINEMENT = 2e-4, Refinement(max_passes=4)
+# One that still adds this share to the cost calls for the next rung.
+_DEAR_OF_THE_COST = 0.05
 
 
 class LegTrial(MeshTrial[LegRun]):
@@ -268,12 +270,14 @@ class LegTrial(MeshTrial[LegRun]):
             return None, False
         tables, problem = [fly_direct(run, self.stages)], run.transfer.problem
         correction_kg = 0 if problem.finds_flight_time else abs(tables[0].flight.cost - run.cost)
-        if not tables[0].solved or correction_kg > _DEAR_CORRECTION * problem.start_mass_kg:
+        if not tables[0].solved or correction_kg > _DEAR_OF_THE_MASS * problem.start_mass_kg:
             finer = refine(run, _REFINEMENT, self.stages)
             if finer.result is not run.result:
                 tables.append(fly_direct(finer, self.stages))
         self.found.misses += tables
-        return cheapest(*tables), False
+        best = cheapest(*tables)
+        is_faithful = best is not None and best.flight.cost < (1 + _DEAR_OF_THE_COST) * run.cost
+        return best, is_faithful and not self.request.polish
 
     def _table_of_an_extremal(self, enough_stalls: int) -> Answer | None:
         """A table from an extremal that no finer mesh will make exact, if that arrives.

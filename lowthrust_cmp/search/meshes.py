@@ -64,7 +64,7 @@ class MeshTrial(Trial, Generic[RunT]):
                 return outcome
             flight, is_final = self.flown(run, rung, index)
             best = cheapest(best, flight)
-            if is_final or (best and not self.request.polish):
+            if is_final:
                 break
             guess = run.as_guess
         return best or self.ending

@@ -3,10 +3,12 @@
 import math
 from dataclasses import replace
 
+from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.first_shot import first_extremal
+from lowthrust_cmp.methods.judge import at_least_feasible
 from lowthrust_cmp.methods.method import UNPOLISHED_FINENESS
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
-from lowthrust_cmp.methods.tour.first_shot import steered_tour, tries_from
+from lowthrust_cmp.methods.tour.first_shot import steered_tour, tries_along, tries_from
 from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
 from lowthrust_cmp.mission.trajectory import Trajectory
 from lowthrust_cmp.results.conclusion import Answer, Unpolished
@@ -25,6 +27,11 @@ class TourTrial(MeshTrial[TourRun]):
         # The latest run that was polished in vain, and how many there have been.
         self._stalled: TourRun | None = None
         self._stalls = 0
+        # A primary with no surface rewards ever deeper passes, so a direct solution is not helped to
+        # follow those by moving its nodes out of them.
+        self._moves_nodes = bool(self._mission.problem.floors)
+        # The latest flight of the problem's own cost that has fallen short of being an extremal.
+        self._sharp_flight: Answer | None = None
 
     def answer_from(self, run: TourRun) -> None:
         """Polish a direct solution, or fly it if polishing was not asked for."""
@@ -64,7 +71,7 @@ class TourTrial(MeshTrial[TourRun]):
         policy, run = self.policy.tours, self._stalled
         smoothing = max(rung.smoothing, policy.unpolished_smoothing)
         if run is not None:
-            guess = replace(guess, has_slow_nodes=True)
+            guess = replace(guess, has_slow_nodes=self._moves_nodes)
             if run.wastes_propellant or self.stall < policy.tied or self._stalls > 1:
                 guess = replace(guess, idle_legs=run.idle_legs)
             if guess.idle_legs != run.transfer.start.idle_legs:
@@ -96,21 +103,42 @@ class TourTrial(MeshTrial[TourRun]):
             and stall >= run.smoothing < smoothest
         ):
             smoother = self._solver.solve(
-                replace(run.as_guess, has_slow_nodes=True), smoothest, run.fineness
+                replace(run.as_guess, has_slow_nodes=self._moves_nodes), smoothest, run.fineness
             )
             outcome = self._polished(smoother) if smoother.result.converged else None
         self.stall = stall
         return outcome
 
     def _polished(self, run: TourRun) -> Answer | Beaten | None:
+        """Polish a direct solution, and shoot again along any sharp flight at which that stalls.
+
+        Its dates or phases may have moved so far that its nodes are now in close passes.
+        """
         first = first_extremal(tries_from(run, self.stages), self.stages, run.mapped_costates())
         has_a_limit = self._mission.objective.counts_propellant and not first.shooter.has_a_tie
-        return self.polished(first, self.cost_to_beat if has_a_limit else math.inf)
+        outcome, stall = (
+            self.polished(first, self.cost_to_beat if has_a_limit else math.inf),
+            self.stall,
+        )
+        for _ in range(self.policy.tours.most_new_layouts * (not first.shooter.has_a_tie)):
+            flight, self._sharp_flight = self._sharp_flight, None
+            if outcome or flight is None or flight.flight.objective_value > self.cost_to_beat:
+                break
+            tries = tries_along(self._solver.tour, flight.flight.trajectory, self.stages)
+            again = first_extremal(tries, self.stages)
+            outcome, self.stall = self.polished(replace(again, origin=first.origin)), stall
+        return outcome
+
+    def fell_short(self, answer: Answer, found: Extremal) -> None:
+        """Keep the flight, and remember it if it arrives with the problem's own cost."""
+        super().fell_short(answer, found)
+        self._sharp_flight = answer if found.is_sharp and at_least_feasible(answer).solved else None
 
     def flown(self, run: TourRun, rung: Rung, index: int) -> tuple[Answer | None, bool]:
         """Steer the solution on a fine mesh, unless it is to be polished: then the search salvages."""
         is_flown = index > 0 and rung.is_flown and not self.request.polish
-        return self._steered(run) if is_flown else None, False
+        answer = self._steered(run) if is_flown else None
+        return answer, answer is not None
 
     def restarted(self, flight: Trajectory) -> Outcome | None:
         """Solve once from a flight, on a finer mesh and for a sharp cost."""

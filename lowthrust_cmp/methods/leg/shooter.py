@@ -30,6 +30,8 @@ from lowthrust_cmp.verify.controls import Costates
 _FLAT_CURVATURE = 1e-4
 # Dates that have not settled after so many steps are in a valley that the burns must follow.
 _FEW_STEPS = 12
+# One costate must fly the whole leg, which magnifies any error of its start.
+_FITS = replace(EXACT_FITS, is_pinned=True)
 # Another integrator's error of 1e-14 in the costate must not make the flight miss. So one that
 # magnifies a relative error by more than this is stored as nodes.
 _MOST_MAGNIFICATION = 1e5
@@ -44,7 +46,7 @@ class LegShooter(MissionShooter):
     known: CostateGuess | None = None
 
     def __init__(self, transfer: Transfer, angle: float) -> None:
-        posing, self._angle = transfer.posing(transfer.count_nearest(angle), EXACT_FITS), angle
+        posing, self._angle = transfer.posing(transfer.count_nearest(angle), _FITS), angle
         super().__init__(posing, posing.ocp())
         if transfer.objective.has_burns:
             self.descent_steps = (_FEW_STEPS,)

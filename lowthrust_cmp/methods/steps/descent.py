@@ -3,14 +3,20 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.steps.digits import by_the_burns, to_the_last_digits
+from lowthrust_cmp.mission.choice import VELOCITIES
 from lowthrust_cmp.shooting.descent import descend, downhill_freedoms
 from lowthrust_cmp.shooting.shooter import Effort
 from lowthrust_cmp.stages import Stages
 
 # One posing lets a date move by half an orbit, so this many reach five orbits from the guess.
 _MOST_POSINGS = 10
+# The symbols of a limited velocity are on their fold if their length is this near to 1. A step off
+# it shortens them by the second factor, which takes 0.1 % from the speed.
+_ON_A_FOLD, _INSIDE = 1e-3, 0.95
 
 
 def levelled(found: Extremal, stages: Stages) -> Extremal:
@@ -18,6 +24,26 @@ def levelled(found: Extremal, stages: Stages) -> Extremal:
     if found.is_level or not found.is_sharp:
         return found
     return replace(lowest(found, found.shooter.rough, stages), is_level=True)
+
+
+def off_the_folds(found: Extremal, stages: Stages) -> Extremal:
+    """Move a limited velocity downhill if it is at its limit, and less speed would cost less.
+
+    Its symbols fold at the limit, so the cost has no slope there whichever way it falls. Newton's
+    method stays on that fold, and only the sign of the curvature across it tells the two apart.
+    """
+    shooter, shot = found.shooter, found.shot
+    for rows in map(shooter.where, VELOCITIES) if found.is_sharp else ():
+        symbols = shot.unknowns[rows]
+        is_on_a_fold = rows.any() and abs(math.hypot(*symbols) - 1) < _ON_A_FOLD
+        if not (is_on_a_fold and symbols @ shot.jacobian[rows][:, rows] @ symbols < 0):
+            continue
+        inside = np.where(rows, _INSIDE * shot.unknowns, shot.unknowns)
+        with shooter.holding(rows):
+            moved = shooter.following(shot, inside, shot.burns, shooter.rough)
+            if moved.converged:
+                return lowest(replace(found, shot=moved, is_exact=False), shooter.rough, stages)
+    return found
 
 
 def settled(found: Extremal, stages: Stages) -> Extremal:

@@ -124,9 +124,8 @@ class TourTransfer(TourModel):
         super().__init__(tour, formulation)
         self.start, (segments, joints) = guess, tour.mission.parts
         self.phases, self.joints = list[Phase](), joints[:1]
-        # Elements hardly change in a close pass, so there a node does no harm. And a primary with
-        # no surface rewards ever deeper passes, which shooting should not be helped to follow.
-        may_move_nodes = guess.has_slow_nodes and self.problem.floors and not tour.is_in_elements
+        # Elements hardly change in a close pass, so there a node does no harm.
+        may_move_nodes = guess.has_slow_nodes and not tour.is_in_elements
         parts, legs, first, segment = [], [], 0.0, 0
         for leg, (rows, shares) in enumerate(zip(guess.states, guess.shares, strict=True)):
             rates = np.fmax(self.mesh_rates(rows[:, :MASS]), _LEAST_SPAN)  # a wild row has none
