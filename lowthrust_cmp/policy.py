@@ -83,7 +83,7 @@ class TourPolicy:
     most_polished: int = 4
     # A flight that stalls with no smoothing left is cut into phases afresh, up to so many times.
     most_new_layouts: int = 2
-    # If polishing stalls, a finer mesh is solved for this multiple of the smoothing that it reached.
+    # If polishing stalls, a finer mesh is solved for this multiple of the smoothing there.
     sharper: float = 0.25
     # But no mesh gives multipliers for a smoothing below this.
     sharpest: float = 3e-4

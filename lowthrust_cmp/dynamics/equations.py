@@ -66,6 +66,8 @@ class Parameters(NamedTuple):
     # The ε and the w of `objectives/objective.py`.
     smoothing: float
     propellant_weight: float
+    # The running cost of time: the nominal flow of the mission's own engine, in every segment.
+    flow: float
     # In a `blended` formulation, the share of the engine that is the real one.
     realism: float = 0.0
     # The least distance from the centre, in a system that has it as a state constraint.
@@ -74,7 +76,7 @@ class Parameters(NamedTuple):
 
 # Indices among a kernel's parameters.
 _OWN_PARAMETERS = len(Parameters._fields)
-_, THRUST, EXHAUST_SPEED, DURATION, SMOOTHING, PROPELLANT_WEIGHT, REALISM, FLOOR_RADIUS = range(
+_, THRUST, EXHAUST_SPEED, DURATION, SMOOTHING, PROPELLANT_WEIGHT, _, REALISM, FLOOR_RADIUS = range(
     _OWN_PARAMETERS
 )
 # If there is a shadow, its numbers come next.
@@ -135,7 +137,7 @@ class _Equations:
         rates = [self.drift + self.gain @ acceleration, -flow * throttle]
 
         priced_flow = formulation.price(burn) * flow
-        time_cost = (1 - given.propellant_weight) * given.thrust / given.exhaust_speed
+        time_cost = (1 - given.propellant_weight) * given.flow
         sharp_cost = given.propellant_weight * priced_flow * throttle + time_cost
         cost = (1 - given.smoothing) * sharp_cost + given.smoothing * priced_flow * throttle**2
 

@@ -28,7 +28,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Extremal(Generic[ShooterT_co]):
-    """A shot for a cost of some smoothing, with its shooter. It is one only if the shot converged."""
+    """A shot for a cost of some smoothing, with its shooter. The shot may not have converged."""
 
     shooter: ShooterT_co
     shot: Shot

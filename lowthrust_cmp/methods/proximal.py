@@ -67,8 +67,11 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
 
     def smooth(self, smoothing: float) -> None:
         """Give it the cost of this smoothing, and the tie-breaking cost that goes with that."""
-        self.parameters[:] = self.model.numbers(smoothing)
-        self.parameters[PROPELLANT_WEIGHT] -= self.is_mayer
+        super().smooth(smoothing)
+        for each in self.propagators:
+            each.parameters[PROPELLANT_WEIGHT] = (
+                self.model.objective.propellant_weight - self.is_mayer
+            )
         weight = max(FIRST_TIE_WEIGHT * smoothing / (self._first_smoothing or 1), self.tie_weight)
         # The posed cost has the first weight in it already, so only the difference is added.
         self.added_slopes = np.array([weight - FIRST_TIE_WEIGHT, self.is_mayer]) @ self._cost_slopes
@@ -89,7 +92,7 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
         self.proximal_weight = min(max(weight, self.least_weight), MOST_WEIGHT)
 
     def solve(self, unknowns: Array, effort: Effort) -> Shot:
-        """Solve, and turn down a shot that leaves the states' box: it has a leg that runs backwards."""
+        """Solve, and turn down a shot that leaves the states' box: a leg of it runs backwards."""
         shot = super().solve(unknowns, effort)
         starts = self.phase_starts(shot.unknowns)[:, : self.state_count]
         return replace(shot, converged=False) if (starts < self.ocp.state_bounds[0]).any() else shot

@@ -119,8 +119,9 @@ class MissionShooter(Shooter, ABC):
         return ()
 
     def smooth(self, smoothing: float) -> None:
-        """Give it the cost of this smoothing, and leave its other parameters as they are."""
-        self.parameters[SMOOTHING] = smoothing
+        """Give each phase the cost of this smoothing, and leave its other parameters alone."""
+        for each in self.propagators:
+            each.parameters[SMOOTHING] = smoothing
 
     def hint(self) -> tuple[Array, Burns] | None:
         """Return the unknowns and the burns of a bang-bang extremal nearby, if one is known."""
@@ -158,7 +159,7 @@ class MissionShooter(Shooter, ABC):
         return None
 
     def posed_about(self, shot: Shot) -> Self | None:
-        """Return a shooter with the same unknowns that is posed about a shot, if its chart has one."""
+        """Return a shooter with the same unknowns that is posed about a shot, if there is one."""
         return None
 
     def choice(self, shot: Shot) -> Choice:
@@ -183,7 +184,7 @@ class MissionShooter(Shooter, ABC):
         return Node(float(days), state, costate, bool(mode[0]), is_switch)
 
     def mapped_along(self, flight: Flight) -> MappedCostates | None:
-        """Return its guess's multipliers as costates, if only a real flight gives them positions."""
+        """Return its guess's multipliers as costates, if only a flight gives them positions."""
         return None
 
     @abstractmethod

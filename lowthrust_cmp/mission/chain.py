@@ -132,7 +132,7 @@ class Written:
 
 
 class _Symbols:
-    """Makes the symbols of a form's variables, in the order in which a `Posing` has their values."""
+    """Makes the symbols of a form's variables, in the order of a `Posing`'s values."""
 
     def __init__(self) -> None:
         self.freedoms, self.numbers, self.fit_times = [ca.SX(0, 1)], [ca.SX(0, 1)], list[ca.SX]()

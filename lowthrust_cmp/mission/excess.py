@@ -53,7 +53,7 @@ def into_ball(vector: ca.SX, radius: ca.SX) -> ca.SX:
 
 
 def out_of_ball(vector: Array, radius: float) -> Array:
-    """Return the shorter of the vectors that `into_ball` maps onto this one, or onto its nearest."""
+    """Return the shorter vector that `into_ball` maps onto this one, cut to the radius."""
     share = vector / max(radius, math.hypot(*vector))
     return share / (1 + math.sqrt(max(1 - float(share @ share), 0)))
 

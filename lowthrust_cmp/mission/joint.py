@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import casadi as ca
 from numpy.typing import ArrayLike
 
+from lowthrust_cmp.dynamics.environments import Environment
+from lowthrust_cmp.problem.forces import Forces
+from lowthrust_cmp.problem.spacecraft import Spacecraft
+
 if TYPE_CHECKING:
     from lowthrust_cmp.mission.posing import Posing
 
@@ -17,11 +21,24 @@ Equations = tuple[ca.SX, ca.SX | list[ca.SX]]
 Variables = dict[str, Any]
 
 
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """What moves a spacecraft: the centre or the primaries, the other forces, and its engine."""
+
+    centre: Environment
+    forces: Forces
+    spacecraft: Spacecraft
+
+
 @dataclass(frozen=True)
 class Segment:
-    """A stretch of the leg of this index. One without an engine is a forced coast."""
+    """A stretch of the leg of this index. One without an engine is a forced coast.
+
+    The verifier flies a whole leg at a time, so the segments of one leg share their dynamics.
+    """
 
     leg: int
+    dynamics: Dynamics
     has_engine: bool = True
 
 

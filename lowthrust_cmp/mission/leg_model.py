@@ -16,6 +16,7 @@ from lowthrust_cmp.dynamics.equations import (
 from lowthrust_cmp.dynamics.forces.surroundings import Context
 from lowthrust_cmp.dynamics.physics import physics_of
 from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.mission.joint import Dynamics
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.ocp.system import System
 from lowthrust_cmp.problem.units import Units
@@ -47,14 +48,25 @@ class LegModel:
         self.formulation = replace(
             formulation, timed=timed, physics=physics, price=self.objective.price
         )
+        thrust = leg.thrust_n / units.force_n
+        exhaust_speed = self.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s
         self.parameters = Parameters(
             mu=mission.environment.parameter(units),
-            thrust=leg.thrust_n / units.force_n,
-            exhaust_speed=self.problem.spacecraft.exhaust_speed_km_s / units.speed_km_s,
+            thrust=thrust,
+            exhaust_speed=exhaust_speed,
             duration=leg.days / units.time_days,
             smoothing=self.objective.smoothing,
             propellant_weight=self.objective.propellant_weight,
+            flow=thrust / exhaust_speed,
         )
+
+    def under(self, dynamics: Dynamics) -> "LegModel":
+        """Return the model of a segment with other dynamics, in the same units, axes and cost."""
+        leg = replace(self.leg, mission=self.leg.mission.under(dynamics))
+        margins = leg.first_day - self.span_days[0], self.span_days[1] - leg.first_day - leg.days
+        other = LegModel(leg, self.formulation, self.units, self.axes, margins)
+        other.parameters = other.parameters._replace(flow=self.nominal_flow)
+        return other
 
     @cached_property
     def system(self) -> System:
@@ -76,7 +88,7 @@ class LegModel:
     @property
     def nominal_flow(self) -> float:
         """The propellant's flow at the engine's nominal thrust and exhaust speed."""
-        return self.parameters.thrust / self.parameters.exhaust_speed
+        return self.parameters.flow
 
     @property
     def time_states(self) -> list[float]:

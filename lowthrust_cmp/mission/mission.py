@@ -19,7 +19,7 @@ from lowthrust_cmp.mission.carried import CarriedEphemerides
 from lowthrust_cmp.mission.choice import DATES, PHASES, TIMES, VELOCITIES, Choice, Freedom
 from lowthrust_cmp.mission.excess import nearest_within
 from lowthrust_cmp.mission.inner_joints import EngineOff, EngineOn
-from lowthrust_cmp.mission.joint import Joint, Segment
+from lowthrust_cmp.mission.joint import Dynamics, Joint, Segment
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.ephemerides import Ephemerides
 from lowthrust_cmp.problem.schema import Problem
@@ -46,6 +46,7 @@ class Mission:
     ) -> None:
         self.problem, self.objective = problem, objective_of(problem)
         self.environment = environment_of(problem)
+        self.dynamics = Dynamics(self.environment, problem.forces, problem.spacecraft)
         ephemerides = CarriedEphemerides(problem, bodies, lambda: self.third_bodies)
         self.ephemerides = ephemerides
         self.mu, self.centre, self.epoch = ephemerides.mu, ephemerides.centre, ephemerides.epoch
@@ -71,13 +72,22 @@ class Mission:
         other.flight_days, other.periods_days = (choice.days,) * 2, self.periods_days
         return other
 
-    def for_one_leg(self, mass_kg: float, coast_days: tuple[float, float]) -> "Mission":
-        """The physics of a tour's leg, which starts with this mass and has these forced coasts."""
-        other, problem = copy(self), self.problem
+    def under(self, dynamics: Dynamics) -> "Mission":
+        """Return this mission with a segment's dynamics in place of those of its problem."""
+        other, changes = copy(self), {"forces": dynamics.forces, "spacecraft": dynamics.spacecraft}
+        other.problem, other.left_out = self.problem.model_copy(update=changes), self.left_out
+        other.dynamics, other.environment = dynamics, dynamics.centre
+        return other
+
+    def for_one_leg(self, index: int, mass_kg: float) -> "Mission":
+        """Return the physics of one leg, which starts with this mass, and its forced coasts."""
+        other = self.under(next(each.dynamics for each in self.parts[0] if each.leg == index))
+        problem, (lead, tail) = other.problem, self.problem.coast_days
+        coast_days = lead * (index == 0), tail * (index == len(problem.encounters))
         changes = {"spacecraft": problem.spacecraft.model_copy(update={"mass_kg": mass_kg})}
         for name, days in zip(("departure", "arrival"), coast_days, strict=True):
             changes[name] = getattr(problem, name).model_copy(update={"coast_days": days})
-        other.problem, other.left_out = problem.model_copy(update=changes), self.left_out
+        other.problem = problem.model_copy(update=changes)
         return other
 
     @cached_property
@@ -87,13 +97,13 @@ class Mission:
             [*map(waypoint_of, self.problem.encounters)],
             self.problem.coast_days,
         )
-        segments = [Segment(leg) for leg in range(len(waypoints) + 1)]
+        segments = [Segment(leg, self.dynamics) for leg in range(len(waypoints) + 1)]
         joints: list[Joint] = [self.departure, *waypoints, self.arrival]
         if lead:
-            segments.insert(0, Segment(0, has_engine=False))
+            segments.insert(0, Segment(0, self.dynamics, has_engine=False))
             joints.insert(1, EngineOn(lead))
         if tail:
-            segments.append(Segment(len(waypoints), has_engine=False))
+            segments.append(Segment(len(waypoints), self.dynamics, has_engine=False))
             joints.insert(-1, EngineOff(tail))
         return segments, joints
 

@@ -5,8 +5,8 @@ ties to the date before it. That keeps every condition within one link.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
@@ -112,7 +112,7 @@ class Posing:
         }
         if self._arrival_day is not None:
             return found | {"arrival": self._arrival_day / units.time_days}
-        # A delay counts in radians of the departure's orbit, which moves the start by about as much.
+        # A delay counts in radians of the departure's orbit, so it is scaled like a longitude.
         window = self._bounds("delay_days")
         unit_days = self.mission.periods_days[0] / math.tau if window[0] < window[1] else 1.0
         delay = self.free_time(first, window, "delay_days", unit_days)
@@ -210,9 +210,18 @@ class Posing:
             state_bounds=(lower, np.full_like(lower, np.inf)),
             cost_unit=1.0 if least_thrust else propellant,
             max_step=layout.turn / _STEPS_PER_TURN,
-            phases=layout.phases,
+            phases=tuple(self._phases(smoothing)),
             links=self.written.links,
         )
+
+    def _phases(self, smoothing: float | None) -> Iterator[Phase]:
+        """Yield the phases. That of a segment with dynamics of its own gets a system of its own."""
+        dynamics = {each.leg: each.dynamics for each in self.mission.parts[0]}
+        for phase, leg in zip(self.layout.phases, self.legs, strict=True):
+            if dynamics[leg] is not self.mission.dynamics:
+                own = self.model.under(dynamics[leg])
+                phase = replace(phase, system=own.system, parameters=own.numbers(smoothing))
+            yield phase
 
     def has_role(self, *roles: str) -> NDArray[np.bool_]:
         """Tell for each freedom whether it has one of these roles."""

@@ -1,4 +1,4 @@
-"""The trial of one family of a single leg: what its strategies share, and what they leave behind."""
+"""The trial of one family of a single leg: what its strategies share, and what they leave."""
 
 from dataclasses import replace
 from functools import cached_property

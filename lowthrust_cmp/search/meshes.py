@@ -31,7 +31,7 @@ FOR_FLYING = Rung(UNPOLISHED_FINENESS, 0.0), Rung(3 * UNPOLISHED_FINENESS, 0.0)
 
 
 class MeshTrial(Trial, Generic[RunT]):
-    """A trial that can climb the ladder. A route says how its guesses are solved, shot and flown."""
+    """A trial that can climb the ladder. A route says how a guess is solved, shot and flown."""
 
     # While there is no answer at all, a direct solve that fails is worth another on a finer mesh.
     is_worth_rescuing = False
@@ -41,7 +41,7 @@ class MeshTrial(Trial, Generic[RunT]):
     def climbed(
         self, guess: Any, rungs: Iterable[Rung], solved: RunT | None = None
     ) -> Outcome | None:
-        """Solve on each rung in turn, until shooting converges from one or its control can be flown.
+        """Solve on each rung in turn, until shooting converges or a control can be flown.
 
         `solved` is the first rung's solution, if that is known already.
         """
@@ -70,7 +70,7 @@ class MeshTrial(Trial, Generic[RunT]):
         return best or self.ending
 
     def is_beaten(self, run: RunT, is_first: bool) -> bool:
-        """Tell whether a direct solution costs more than the best answer, beyond its mesh's error."""
+        """Tell whether a direct solution costs more than the best answer, beyond any doubt."""
         return run.cost > self.policy.mesh_cost_margin * self.cost_to_beat
 
     @abstractmethod

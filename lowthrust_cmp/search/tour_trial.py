@@ -27,8 +27,8 @@ class TourTrial(MeshTrial[TourRun]):
         # The latest run that was polished in vain, and how many there have been.
         self._stalled: TourRun | None = None
         self._stalls = 0
-        # A primary with no surface rewards ever deeper passes, so a direct solution is not helped to
-        # follow those by moving its nodes out of them.
+        # A primary with no surface rewards ever deeper passes, so a direct solution is not helped
+        # to follow those by moving its nodes out of them.
         self._moves_nodes = bool(self._mission.problem.floors)
         # The latest flight of the problem's own cost that has fallen short of being an extremal.
         self._sharp_flight: Answer | None = None
@@ -135,7 +135,7 @@ class TourTrial(MeshTrial[TourRun]):
         self._sharp_flight = answer if found.is_sharp and at_least_feasible(answer).solved else None
 
     def flown(self, run: TourRun, rung: Rung, index: int) -> tuple[Answer | None, bool]:
-        """Steer the solution on a fine mesh, unless it is to be polished: then the search salvages."""
+        """Steer the solution on a fine mesh, if polishing was not asked for."""
         is_flown = index > 0 and rung.is_flown and not self.request.polish
         answer = self._steered(run) if is_flown else None
         return answer, answer is not None

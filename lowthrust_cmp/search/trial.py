@@ -37,7 +37,7 @@ class Trial(ABC):
         return self.judged(finished(found, self.stages)) if found.shot.converged else None
 
     def judged(self, found: Extremal) -> Answer | None:
-        """Return an extremal's answer if it passes, or if a limit bars it that no mesh will mend."""
+        """Return an extremal's answer if it passes, or if it breaks a floor: no mesh mends that."""
         with wrapping_up():
             judged = judge(found, self.stages)
         if judged is None:

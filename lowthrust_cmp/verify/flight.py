@@ -309,12 +309,10 @@ def _legs_to_fly(
         yield whole, control.initial, control.nodes
         return
     state, costate = (*whole.start, whole.problem.start_mass_kg), control.initial
-    lead, tail = whole.problem.coast_days
     for index, (first, last) in enumerate(days.tolist()):
         own = [each for each in control.nodes if first <= each.time_days < last]
         if index > 0:
             state, costate, own = own[0].state, own[0].costate, own[1:]
-        coasts = lead if index == 0 else 0.0, tail if index == len(days) - 1 else 0.0
         choice, start = Choice(whole.choice.delay_days + first, last - first), np.array(state[:6])
-        leg = Leg(whole.mission.for_one_leg(state[6], coasts), choice, start, start)
+        leg = Leg(whole.mission.for_one_leg(index, state[6]), choice, start, start)
         yield leg, costate, [replace(each, time_days=each.time_days - first) for each in own]

@@ -40,10 +40,10 @@ def tries_from(
     is_loose: bool = False,
     stronger: Mission | None = None,
 ) -> Iterator[Try[LegShooter]]:
-    """Yield a shot from the guess, then one from the smooth engine, and then ones for smoother costs.
+    """Yield a shot from the guess, one from the smooth engine, and then ones for smoother costs.
 
     A guess that `is_borrowed` from an estimate or a neighbour gets one brief shot. One that
-    `is_loose` needs few digits. `stronger` is the mission to end with, if the guess has less thrust.
+    `is_loose` needs few digits. `stronger` is the mission to end with, if it has less thrust.
     """
     own, objective = guess.smoothing, guess.leg.mission.objective
     with stages.run("shoot") as stage:

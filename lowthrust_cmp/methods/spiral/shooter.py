@@ -78,7 +78,7 @@ class SpiralShooter(MissionShooter):
     model: Spiral
     # With a burn in every turn, a failed try at bang-bang costs more than the steps that it saves.
     pace = Pace(cautious_above=0.004)
-    # Where an eclipse comes or goes, Newton's method stalls at a small residual that is no solution.
+    # Where an eclipse comes or goes, Newton's method stalls at a small residual with no solution.
     rough, exact = replace(ROUGH, acceptable=2 * ROUGH.residual), replace(EXACT, iterations=10)
     rounding, least_descent_step = 1e-8, 2.0
     # The longitude's costate is all short-period terms, which an averaged guess lacks.
@@ -194,7 +194,7 @@ class SpiralShooter(MissionShooter):
         return shot
 
     def at_a_kink(self, shot: Shot, effort: Effort, stages: Stages) -> tuple[Self, Shot] | None:
-        """Shoot for an arrival on the shadow's edge, if the flight ends near it and that is lower."""
+        """Shoot for an arrival on the shadow's edge, if the flight ends near it, to cost less."""
         spiral, last, extra = self.model, self._ends(shot)[1], self.freedoms.stop
         is_free = (
             spiral.fixed_longitude is None and self.has_plain_ends and not spiral.leg.tail_days

@@ -25,7 +25,7 @@ from lowthrust_cmp.problem.tracks import Track
 if TYPE_CHECKING:
     from lowthrust_cmp.mission.posing import Posing
 
-# One solve keeps the symbols of a limited velocity within this. They reach the limit at a length of 1.
+# One solve keeps the symbols of a limited velocity within this. Their length is 1 at the limit.
 _BALL_RANGE = 1.5
 
 

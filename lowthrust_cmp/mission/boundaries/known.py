@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class AsLaidOut(Joint):
-    """The departure, 0, or the arrival, 1, exactly at the coordinates that the layout has for it."""
+    """The departure, 0, or the arrival, 1, exactly at the coordinates that the layout has."""
 
     side: int
 
@@ -43,7 +43,7 @@ class InOrbits(Joint):
     in_radians: bool = True
 
     def variables(self, posing: "Posing") -> Variables:
-        """Return the set, its parameters at the orbit nearest to the layout's, and the longitude."""
+        """Return the set, the parameters of its orbit nearest to the layout's, and a longitude."""
         orbit, unit = posing.layout.orbits[-1, 1], posing.model.radians**-self.in_radians
         longitude = orbit[LONGITUDE] / unit
         found = {"orbits": self.orbits, "unit": unit, "longitude": longitude}

@@ -45,7 +45,7 @@ class Assist(Waypoint):
     def leaving(
         arriving: ca.SX, share: ca.SX, slack: ca.SX, depth: ca.SX
     ) -> tuple[ca.SX, list[ca.SX]]:
-        """Keep the speed, and keep b within the unit ball. `depth` is the least periapsis over μ."""
+        """Keep the speed, and b within the unit ball. `depth` is the least periapsis over μ."""
         speed = ca.norm_2(arriving)
         eccentricity = 1 + depth * speed**2
         # |w + (2 |w| / e) b|² = |w|², over 4 |w|² / e.
