@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from lowthrust_cmp.dynamics.controls import TINY_SQUARE
+
 # A choice must be worth this much more than an earlier one, so that two equal choices do not swap
 # on rounding. It is far below what the Hamiltonian is checked to.
 _TIE = 1e-11
@@ -18,9 +20,18 @@ class Throttle(NamedTuple):
     smoothing: ca.SX
 
     def saving(self, priced_flow: ca.SX) -> ca.SX:
-        """How far it lowers H. Where it would be off, the choice nearest to lighting is best."""
-        gain = priced_flow * self.share * (self.excess - self.smoothing * self.share)
-        return ca.if_else(self.excess > 0, gain, self.excess)
+        """Return a measure of how far it lowers H, by which the choices are compared.
+
+        It is the excess at which a choice of unit flow would lower H as far. Unlike the gain
+        itself, that is about linear in the excess even where the throttle is zero. So the gap
+        between two choices has no kink that could hide a switch within a step.
+        """
+        excess, smoothing = self.excess, self.smoothing
+        gain = priced_flow * self.share * (excess - smoothing * self.share)
+        on_the_ramp = ca.sqrt(priced_flow + TINY_SQUARE) * excess
+        if_full = 2 * ca.sqrt(smoothing * ca.fmax(gain, 0) + TINY_SQUARE)
+        small = ca.if_else(excess > 2 * smoothing, if_full, on_the_ramp)
+        return ca.if_else(ca.logic_and(excess > 0, gain > smoothing), gain + smoothing, small)
 
 
 def throttle_for(worth: ca.SX, saturated: ca.SX, smoothing: float, weight: float) -> Throttle:

@@ -135,8 +135,11 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
 
         An extremal has one at each link that is not at a forced coast, and at each sharp switch. A
         steered flight has one wherever its costates start afresh with the engine allowed.
+
+        A close pass may have slid past the joint before it. The phase between them then runs
+        backwards along the same extremal, and what is flown twice gets no nodes.
         """
-        phases, legs = self.ocp.phases, self.posing.legs
+        phases, legs, latest = self.ocp.phases, self.posing.legs, 0.0
         for index, arrival in enumerate(arrivals):
             samples, rows = arrival.log.samples, []
             starts_a_leg = index > 0 and legs[index - 1] < legs[index]
@@ -154,5 +157,7 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
                 day = samples[row].y[TIME] * self.model.units.time_days - delay_days
                 if starts_a_leg and row == 0:
                     day = first_days[legs[index]]
-                is_switch = row > 0 and not found.is_steered
+                elif day < latest:
+                    continue
+                latest, is_switch = day, row > 0 and not found.is_steered
                 yield self.node(day, samples[row].y, samples[row].mode, is_switch)

@@ -32,8 +32,6 @@ from lowthrust_cmp.problem.units import Units
 _LONGEST = 4
 # One solve moves the departure by at most so many orbits.
 _MOST_ORBITS_MOVED = 5
-# A flight that ends on the shadow's edge keeps this angle from it, so that none crosses.
-_JUST_LIT = 1e-7
 
 
 class Spiral(Conversion):
@@ -166,12 +164,14 @@ class Spiral(Conversion):
         joints = AsLaidOut(0), InOrbits(self.orbits, longitude is None, in_radians=False)
         return Posing(self, replace(layout, joints=joints), EXACT_FITS).ocp(smoothing)
 
-    def ending_on_the_edge(self, ocp: OptimalControlProblem, last: Array) -> OptimalControlProblem:
-        """Make a problem end near this state, just as it is about to enter the shadow.
+    def ending_on_the_edge(
+        self, ocp: OptimalControlProblem, last: Array, margin: float
+    ) -> OptimalControlProblem:
+        """Make a problem end near this state, this angle before it would enter the shadow.
 
         The last of its freedoms is the multiplier of that condition.
         """
-        multiplier, light = ca.SX.sym("nu"), self._edge_near(last, ocp.ends.shape.end) - _JUST_LIT
+        multiplier, light = ca.SX.sym("nu"), self._edge_near(last, ocp.ends.shape.end) - margin
         return replace(ocp, ends=ocp.ends.extended(multiplier, cost=-multiplier * light))
 
     def with_terminal_slack(

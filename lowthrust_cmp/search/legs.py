@@ -12,7 +12,6 @@ from lowthrust_cmp.methods.leg.tables import fly_as_table, fly_direct
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.reachability import Shortfall, ends_share_an_orbit, out_of_reach
 from lowthrust_cmp.mission.routes import spiral_feature
-from lowthrust_cmp.mission.unpowered import Unpowered, unpowered
 from lowthrust_cmp.problem.scales import MAX_REVOLUTIONS
 from lowthrust_cmp.results.conclusion import (
     Answer,
@@ -49,7 +48,7 @@ class LegSearch:
         require_a_route(leg, found.request)
         self._leg, self._found, self._stages = leg, found, stages
         self._spirals = SpiralSearch(leg, found, stages)
-        self._evidence: Shortfall | Unpowered | TooShort | None = None
+        self._evidence: Shortfall | TooShort | None = None
 
     def run(self) -> None:
         """Search, unless a coast arrives or the engine is proved too weak."""
@@ -57,14 +56,15 @@ class LegSearch:
         if coast := _coast(leg, found.request, stages):
             found.add_answer(coast)
         else:
-            self._evidence = out_of_reach(leg) or unpowered(leg)
-            self._evidence = self._evidence or _by_either_route(leg, self._spirals, found, stages)
+            self._evidence = out_of_reach(leg) or _by_either_route(
+                leg, self._spirals, found, stages
+            )
 
     def salvage(self, is_late: bool) -> None:
         """If there is no answer, steer a spiral, or fly the last attempt as a table."""
         found = self._found
         self._spirals.steer()
-        if found.best is not None or isinstance(self._evidence, Shortfall | Unpowered):
+        if found.best is not None or isinstance(self._evidence, Shortfall):
             return
         if not is_late:
             seconds_left()  # a solver that the clock stopped looks like one that failed

@@ -8,6 +8,7 @@ from lowthrust_cmp.deadline import OutOfTime, wrapping_up
 from lowthrust_cmp.mission.coasts import usual_leg
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.mission import Mission
+from lowthrust_cmp.mission.unpowered import unpowered
 from lowthrust_cmp.results.conclusion import Conclusion, NotFound, NoTour, Obstacle
 from lowthrust_cmp.search.findings import Findings
 from lowthrust_cmp.search.legs import LegSearch
@@ -43,6 +44,8 @@ def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     found = Findings(request)
     route: Route = (TourSearch if leg.problem.is_tour else LegSearch)(leg, found, stages)
     try:
+        if evidence := unpowered(leg):
+            return Conclusion(leg, obstacle=evidence)
         route.run()
         route.salvage(is_late=False)
         if found.best is not None:

@@ -112,7 +112,8 @@ class TourTrial(MeshTrial[TourRun]):
     def _polished(self, run: TourRun) -> Answer | Beaten | None:
         """Polish a direct solution, and shoot again along any sharp flight at which that stalls.
 
-        Its dates or phases may have moved so far that its nodes are now in close passes.
+        Its dates or phases may have moved so far that its nodes are now in close passes, or that it
+        passes below a floor where it has no joint.
         """
         first = first_extremal(tries_from(run, self.stages), self.stages, run.mapped_costates())
         has_a_limit = self._mission.objective.counts_propellant and not first.shooter.has_a_tie
@@ -122,7 +123,14 @@ class TourTrial(MeshTrial[TourRun]):
         )
         for _ in range(self.policy.tours.most_new_layouts * (not first.shooter.has_a_tie)):
             flight, self._sharp_flight = self._sharp_flight, None
-            if outcome or flight is None or flight.flight.objective_value > self.cost_to_beat:
+            flight = (
+                outcome if isinstance(outcome, Answer) and outcome.verdict.is_barred else flight
+            )
+            if (
+                (outcome and outcome is not flight)
+                or flight is None
+                or flight.flight.objective_value > self.cost_to_beat
+            ):
                 break
             tries = tries_along(self._solver.tour, flight.flight.trajectory, self.stages)
             again = first_extremal(tries, self.stages)

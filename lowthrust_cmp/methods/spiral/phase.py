@@ -96,11 +96,9 @@ class _WithSlack:
 
     def moved_by(self, angle: float) -> bool:
         """Shoot to a longitude so much later, and say whether that converged."""
-        moved = (
-            self._shooter.where("longitude")
-            + self._shooter.where("span") / self.plain.model.radians
+        trial = self._shooter.solve(
+            self.shot.unknowns + angle * self._shooter.one_radian_later, BRIEF
         )
-        trial = self._shooter.solve(self.shot.unknowns + angle * moved, BRIEF)
         self.iterations += trial.iterations
         self.shot = trial if trial.converged else self.shot
         return trial.converged

@@ -22,7 +22,7 @@ from lowthrust_cmp.shooting.burns import Burns
 from lowthrust_cmp.shooting.continuation import Pace
 from lowthrust_cmp.shooting.flights import Arrival, Plan
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
-from lowthrust_cmp.shooting.shooter import BRIEF, EXACT, ROUGH, Effort, Shot
+from lowthrust_cmp.shooting.shooter import EXACT, ROUGH, Effort, Shot
 from lowthrust_cmp.shooting.switch_times import solve_with_switch_times
 from lowthrust_cmp.shooting.touches import Constraint
 from lowthrust_cmp.stages import Stages
@@ -60,6 +60,9 @@ FEW_STEPS, _MORE_STEPS, _MOST_STEPS = 6, 15, 60
 _MOST_GRAZES = 2
 # In radians: the shadow's edge is looked for from so near.
 _NEAR_THE_EDGE = 0.15
+# A flight that is to end on it keeps these angles from it in turn, so that none crosses. To start
+# in the light, it ends this many radians earlier for each radian that it lacks of the first.
+_LIT_BY, _BACK_OFF = (1e-3, 1e-5, 1e-7), 3
 # Over so many turns a flight keeps near its guess. If that is this many times the floor from the
 # centre, only the verifier looks at the floor.
 _STEADY_TURNS, _WELL_ABOVE = 50, 1.02
@@ -194,31 +197,41 @@ class SpiralShooter(MissionShooter):
         return shot
 
     def at_a_kink(self, shot: Shot, effort: Effort, stages: Stages) -> tuple[Self, Shot] | None:
-        """Shoot for an arrival on the shadow's edge, if the flight ends near it, to cost less."""
+        """Shoot for an exact arrival on the shadow's edge, if that is near and costs less.
+
+        A flight that strays into the shadow has other conditions, so the edge is neared by steps.
+        """
         spiral, last, extra = self.model, self._ends(shot)[1], self.freedoms.stop
         is_free = (
             spiral.fixed_longitude is None and self.has_plain_ends and not spiral.leg.tail_days
         )
-        if (
-            not (spiral.has_shadow and is_free)
-            or abs(light := spiral.light_at(last)) > _NEAR_THE_EDGE
-        ):
+        if not (spiral.has_shadow and is_free and effort is self.exact):
             return None
-        pinned = type(self)(
-            self.guess, self.longitude(shot), partial(spiral.ending_on_the_edge, last=last)
+        if abs(light := spiral.light_at(last)) > _NEAR_THE_EDGE:
+            return None
+        back = _BACK_OFF * max(_LIT_BY[0] - light, 0)
+        lower = replace(
+            shot, unknowns=np.insert(shot.unknowns - back * self.one_radian_later, extra, 0)
         )
-        pinned.grazing, pinned.parameters[SMOOTHING] = self.grazing, self.parameters[SMOOTHING]
-        pinned.held[:] = np.insert(self.held & ~self.where("longitude"), extra, False)
-        # Newton's method needs a flight that ends in the light.
-        unknowns = np.insert(shot.unknowns - 2 * max(-light, 0) * self.where("longitude"), extra, 0)
-        with stages.run("shoot") as stage:
-            lower = pinned.solve(unknowns, replace(effort, iterations=BRIEF.iterations))
-            stage.iterations, stage.note = (
-                lower.iterations,
-                f"{lower.progress}, to the shadow's edge",
-            )
-        is_lower = lower.converged and lower.cost < shot.cost * (1 + ROUGH.residual)
-        return (pinned, lower) if is_lower and lower.unknowns[extra] > 0 else None  # its multiplier
+        for margin in _LIT_BY:
+            pin = partial(spiral.ending_on_the_edge, last=last, margin=margin)
+            pinned = type(self)(self.guess, self.longitude(shot), pin)
+            pinned.grazing, pinned.parameters[SMOOTHING] = self.grazing, self.parameters[SMOOTHING]
+            pinned.held[:] = np.insert(self.held & ~self.where("longitude"), extra, False)
+            with stages.run("shoot") as stage:
+                lower = pinned.solve(lower.unknowns, self.rough if margin == _LIT_BY[0] else effort)
+                stage.iterations, stage.note = (
+                    lower.iterations,
+                    f"{lower.progress}, to the shadow's edge",
+                )
+            if not (lower.converged and lower.unknowns[extra] > 0):  # the edge's multiplier
+                return None
+        return (pinned, lower) if lower.cost < shot.cost * (1 + ROUGH.residual) else None
+
+    @property
+    def one_radian_later(self) -> Array:
+        """The change of the unknowns with which a flight without coasts ends a radian later."""
+        return self.where("longitude") + self.where("span") / self.model.radians
 
     def _ends(self, shot: Shot) -> Array:
         return self.ocp.ends.states(shot.unknowns[self.freedoms])
