@@ -4,9 +4,11 @@ A step returns its extremal as it is unless the mission has what that step is fo
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
+from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.first_shot import ShooterT
 from lowthrust_cmp.methods.steps.costs import continued, strengthened, untied, with_whole_jumps
@@ -49,18 +51,19 @@ def sharpened(
     says little of the cost with them free, so then there is no limit.
     """
     limit = math.inf if found.shooter.held.any() else found.shooter.model.scaled_cost(cost_limit)
-    return _through(SHARPENING, replace(found, cost_limit=limit), stages)
+    found = replace(found, cost_limit=limit)
+    for step in SHARPENING:
+        found = step(found, stages) if found.may_go_on else found
+    return found
 
 
 def finished(found: Extremal[ShooterT], stages: Stages) -> Extremal[ShooterT]:
-    """Make a sharpened extremal exact. One that stalled on the way is still made to arrive."""
+    """Make a sharpened extremal exact. One that stalled on the way is still made to arrive.
+
+    If the time runs out, the last extremal is returned, since it may be a flight that arrives.
+    """
     found.shooter.smooth(found.smoothing)
-    return _through(FINISHING, found, stages)
-
-
-def _through(
-    steps: Iterable[Step], found: Extremal[ShooterT], stages: Stages
-) -> Extremal[ShooterT]:
-    for step in steps:
-        found = step(found, stages) if found.may_go_on else found
+    with suppress(OutOfTime):
+        for step in FINISHING:
+            found = step(found, stages) if found.may_go_on else found
     return found

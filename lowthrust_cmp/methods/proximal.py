@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cmp.arrays import Array, plain
-from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, TIME
+from lowthrust_cmp.dynamics.equations import MASS, PROPELLANT_WEIGHT, SPAN, TIME
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.shooter import MissionShooter, Tested
 from lowthrust_cmp.mission.chain import FIRST_TIE_WEIGHT
@@ -100,9 +100,10 @@ class ProximalShooter(MissionShooter, AnchoredShooter):
     def tested(self, shot: Shot) -> Tested | None:
         """Test a shot with its freedoms free, but for those that are at their bounds.
 
-        With a tie, the second variation is zero in many directions, and the test cannot tell.
+        The test cannot tell with a tie, where the second variation is zero in many directions, or
+        with a phase that runs backwards, where it has the wrong sign.
         """
-        if self.has_a_tie:
+        if self.has_a_tie or self.phase_starts(shot.unknowns)[:, SPAN].min() < 0:
             return None
         arrivals, weight = self.sampled(shot), self.proximal_weight
         self.start_near(shot)

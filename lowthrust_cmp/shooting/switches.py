@@ -18,6 +18,8 @@ Margin = tuple[float, float]
 _MAX_ITERATIONS = 60
 # A trial keeps this share of its bracket from either end, so that the bracket always shrinks.
 _OFF_THE_ENDS = 0.1
+# The cubic through a step's ends errs by less than this share of what its steeper end would rise.
+_CUBICS_ERROR = 0.25
 # After a Newton step of this share of the integrator's, the next would be below rounding.
 _SETTLED = 1e-8
 
@@ -57,14 +59,17 @@ def first_crossing(flight: FlightRecord, index: int, step: float) -> float:
     start = left = sign * flight.switching[index], sign * flight.switching[rate]
     right = sign * flight.stepped_switching[index], sign * flight.stepped_switching[rate]
     low, high = 0.0, step
-    for _ in range(_MAX_ITERATIONS):
+    for count in range(_MAX_ITERATIONS):
         if right[0] < 0:
             return _root(flight, index, sign, start, right, high)
         # While it is convex, the margin stays above its tangents at both ends.
         bound = max(left[0] + (high - low) * left[1], right[0] - (high - low) * right[1])
-        if not (left[1] < 0 < right[1] and bound < 0):
+        if left[1] < 0 < right[1] and bound < 0:
+            share = min(max(left[1] / (left[1] - right[1]), _OFF_THE_ENDS), 1 - _OFF_THE_ENDS)
+        else:
+            share = _doubtful_minimum(left, right, step) if count == 0 else 0.0
+        if share == 0:
             break
-        share = min(max(left[1] / (left[1] - right[1]), _OFF_THE_ENDS), 1 - _OFF_THE_ENDS)
         time = low + share * (high - low)
         here = margin_at(flight, index, sign, time)
         if here[1] < 0 <= here[0]:
@@ -72,6 +77,23 @@ def first_crossing(flight: FlightRecord, index: int, step: float) -> float:
         else:
             high, right = time, here
     return math.inf
+
+
+@in_loops
+def _doubtful_minimum(left: Margin, right: Margin, step: float) -> float:
+    """Return the share of a step at which the cubic through its ends dips near to zero, or else 0.
+
+    A flat switching function may turn twice within a step, or not be convex about its minimum.
+    """
+    first, last, rise = step * left[1], step * right[1], right[0] - left[0]
+    square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
+    discriminant = square * square - 3 * cube * first
+    if discriminant <= 0 or square + math.sqrt(discriminant) == 0:
+        return 0.0
+    share = -first / (square + math.sqrt(discriminant))
+    least = left[0] + share * (first + share * (square + share * cube))
+    is_near = least < _CUBICS_ERROR * max(abs(first), abs(last))
+    return share if is_near and _SETTLED < share < 1 else 0.0
 
 
 @in_loops

@@ -24,6 +24,8 @@ from lowthrust_cmp.ocp.phases import Phase
 # as a share of the ends'. A primary with no radius rewards ever deeper dives, and a retrograde pass
 # of the other makes the elements singular. The last share keeps a search away from both.
 _LEAST_SPAN, _LEAST_RECTUM, _LEAST_ABOUT_A_PRIMARY = 1e-3, 0.01, 0.6
+# The rows of a wild guess are kept at least this far apart in τ, and so in order.
+_LEAST_STEP = 1e-6
 # The longest phase, in radians: in elements, and in the rotating frame, where errors grow fast.
 _LONGEST_IN_ELEMENTS, _LONGEST_ROTATING = 8 * math.pi, 4.0
 # A closest approach gets a link within this many radii of a floor that is small beside the
@@ -130,7 +132,9 @@ class TourTransfer(TourModel):
         for leg, (rows, shares) in enumerate(zip(guess.states, guess.shares, strict=True)):
             rates = np.fmax(self.mesh_rates(rows[:, :MASS]), _LEAST_SPAN)  # a wild row has none
             steps = np.diff(rows[:, TIME]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
-            times = first + np.r_[0, np.cumsum(np.maximum(steps, 1e-6))]
+            # A flight's two rows at a switch or a jump stay a corner, which no spline crosses.
+            is_corner = (steps == 0) & (guess.costates is not None)
+            times = first + np.r_[0, np.cumsum(np.maximum(steps, _LEAST_STEP * ~is_corner))]
             rows = np.pad(rows, ((0, 0), (0, self.system.state_count - SPAN)), constant_values=1)
             costates = None if guess.costates is None else guess.costates[leg]
             parts.append(Path(times, rows, self.encode(shares), costates))
