@@ -79,3 +79,17 @@ def test_a_flight_that_cannot_pay_to_cross_breaks_off():
     cheaper = replace(system, cost=system.cost - system.sides)
     with pytest.raises(FlightBrokeOff):
         Shooter(replace(gear_change(), system=cheaper)).linearised(np.array([-1.0]), 1e-10)
+
+
+@pytest.mark.parametrize("middle", [0.45, 0.6, 0.75])
+def test_a_short_burn_is_found_where_the_switching_function_turns_twice_in_a_step(middle):
+    """The state is the time and the time spent burning, so the integrator takes long steps."""
+    x, costate, u, p = ca.SX.sym("x", 2), ca.SX.sym("l", 2), ca.SX.sym("u"), ca.SX.sym("p")
+    mode, since = ca.SX.sym("mode"), x[0] - p
+    # It is positive until 0.06 before the middle, and again within 0.005 of the middle.
+    switching = (since + 0.06) * (0.005**2 - since**2)
+    law = ControlLaw(costate, mode, switching, mode)
+    system = System("hidden", x, u, p, ca.vertcat(1, u), -switching * u, NO_PATH, FREE, law)
+    ocp = replace(problem_of(system, [0, 0], [None, None]), parameters=np.array([middle]))
+    burning = Propagator(ocp, 4).fly(np.zeros(4), np.eye(4), 1e-13).y[1]
+    assert burning == pytest.approx(middle - 0.06 + 0.01, abs=1e-10)

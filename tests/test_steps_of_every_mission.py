@@ -140,3 +140,12 @@ def test_an_arrival_where_the_thruster_cannot_run_is_infeasible(power_kw, is_inf
     solution = lt.solve(problem, time_limit_s=3)
     assert ("thruster cannot run there" in solution.message) == is_infeasible
     assert solution.status == "infeasible" or not is_infeasible
+
+
+def test_a_tour_whose_last_target_is_out_of_the_arrays_reach_is_infeasible():
+    problem = hopping().replace(
+        spacecraft={"mass_kg": 1000, "thruster": "pps5000", "array": {"power_kw": 14}},
+        arrival=asteroid(2.8, 3),
+    )
+    solution = lt.solve(problem, time_limit_s=3)
+    assert solution.status == "infeasible" and "thruster cannot run there" in solution.message
