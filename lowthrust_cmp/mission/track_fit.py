@@ -59,6 +59,9 @@ class TrackFit:
     as rows, and `mu` is in its `units`.
     """
 
+    numbers: Array
+    _pinned_day: float
+
     def __init__(
         self,
         track: Track,

@@ -55,7 +55,8 @@ def unpowered(leg: Leg) -> Unpowered | None:
     lowest = (1 - _ROUNDING) * periapses.min() - _PERIAPSIS_MARGIN * np.ptp(periapses)
     nearest, farthest = max(distances.min() / _MARGIN, lowest), distances.max() * _MARGIN
     track = [mission.departure.track, *mission.ephemerides.encounters][-1]
-    days = np.linspace(*leg.problem.leg_end_days(mission.flight_days[1])[-1, 0], _DISTANCES)
+    earliest, latest = leg.problem.leg_end_days(mission.flight_days[1])[-1, 0]
+    days = np.linspace(earliest, latest, _DISTANCES)
     radii = np.linalg.norm(track.states(days)[:, :3], axis=1)
     may_only_coast = radii.max() > nearest and radii.min() < farthest
     if may_only_coast or _has_thrust(model, np.geomspace(nearest, farthest, _DISTANCES)):

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -43,7 +43,7 @@ class AnyOrbit(Rendezvous):
         """Return those of an arrival in its set, in the posing's axes and units."""
         return InOrbits(self.orbits(posing.model.axes, posing.units.length_km)).variables(posing)
 
-    equations: Any = staticmethod(InOrbits.equations)
+    equations: ClassVar[Any] = staticmethod(InOrbits.equations)
 
     def aim(self, planned: Array, flown: Array) -> Array:
         """The state of the set that is nearest to the one flown."""
