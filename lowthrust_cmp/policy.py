@@ -272,7 +272,7 @@ class SearchPolicy:
     too_short_margin: float = 1.002
     # If that flight is only `feasible`, it must take this many times as long.
     rough_time_margin: float = 1.05
-    # The final longitudes that are tried are so many turns apart, which is less than their optima.
+    # The final longitudes that are tried are so many turns apart. A turn has one optimum, or two.
     spiral_step_turns: float = 0.5
     # In a flight that is short enough for its rivals to get a mesh, the optima lie closer.
     short_spiral_step_turns: float = 0.25

@@ -5,12 +5,19 @@ import re
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
 from missions import hopping, optimum, to_mars
 
+from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.problem import kinds
+from lowthrust_cmp.search.request import Request
+from lowthrust_cmp.search.search import first_leg, search
+from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify import checks
+from lowthrust_cmp.verify.verdict import verdict_on
 
 PAGE = (Path(__file__).parents[1] / "docs/extending.md").read_text("utf-8")
 
@@ -66,3 +73,46 @@ def test_a_slow_flyby_costs_more_than_a_free_one_and_less_than_a_rendezvous(add)
     )
     assert free.final_mass_kg > slow.final_mass_kg > met.final_mass_kg
     assert slow.encounters[0].excess_speed_km_s == pytest.approx(0.2)
+
+
+@pytest.fixture(scope="module")
+def push():
+    """The page's `Push`."""
+    module = ModuleType("push")
+    exec(re.search(r"```py\n(# mission/push.py\n.*?)```", PAGE, re.S)[1], vars(module))
+    return module.Push
+
+
+def solved_with(problem, joints):
+    mission = Mission(problem, dated_joints=joints)
+    answer = search(first_leg(mission), Request(), Stages(quiet=True)).answer
+    assert answer.verdict.status == "optimal"
+    return answer.flight
+
+
+@pytest.mark.parametrize(
+    ("problem", "leg"),
+    [
+        (to_mars(), 0),
+        (to_mars(departure={"window_days": 200, "coast_days": 10}), 0),
+        (hopping(after_days=[150, 300]), 1),
+    ],
+)
+def test_a_small_push_costs_what_the_costate_says(push, problem, leg):
+    km_s = np.array([1, -2, 1]) * 1e-4
+    pulled, plain, pushed = (
+        solved_with(problem, {leg: [push(150, (*sign * km_s,))]}) for sign in (-1, 0, 1)
+    )
+    assert plain.trajectory.mass_kg[-1] == pytest.approx(optimum(problem).final_mass_kg, rel=1e-9)
+    rows = plain.legs[leg].trajectory
+    primer = rows.costates[np.argmin(abs(rows.time_days - 150)), 3:6]
+    assert (pushed.cost - pulled.cost) / 2 == pytest.approx(primer @ km_s, rel=1e-4)
+
+
+def test_a_flight_that_gets_another_push_or_none_is_rejected(push):
+    problem, km_s = to_mars(departure={"window_days": 200}), (0.05, -0.08, 0.03)
+    flight = solved_with(problem, {0: [push(150, km_s)]})
+    for joints in [push(150, (0.05, -0.08, 0.031))], [push(150, km_s), push(170, km_s)], []:
+        mission = Mission(problem, dated_joints={0: joints})
+        verdict = verdict_on(mission, flight.leg.choice, flight.control, Stages())
+        assert verdict.failed_check is checks.EXACT_MISS

@@ -121,7 +121,7 @@ class NlpSolver(DirectSolver):
         coordinates = (None,) if problem.three_body else (None, "equinoctial")
         if self._coordinates not in coordinates:
             return f"{special_feature(problem)} in {self._coordinates} coordinates"
-        if self._control != "vector" and (problem.spacecraft.sail or not problem.is_tour):
+        if self._control != "vector" and (problem.spacecraft.sail or not mission.is_tour):
             return f"{special_feature(problem)} in angles"
         return None
 

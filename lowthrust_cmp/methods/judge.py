@@ -53,7 +53,7 @@ def judge(found: Extremal, stages: Stages) -> Judged | None:
 
 def at_least_feasible(answer: Answer) -> Answer:
     """Judge an extremal that has failed a check again, with its costates as a steering law only."""
-    if answer.solved or not answer.verdict.is_extremal:
+    if answer.solved or not answer.verdict.is_judged_as_extremal:
         return answer
     return replace(answer, verdict=as_steered(answer.verdict))
 

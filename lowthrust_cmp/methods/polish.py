@@ -12,7 +12,7 @@ from lowthrust_cmp.deadline import OutOfTime
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.first_shot import ShooterT
 from lowthrust_cmp.methods.steps.costs import continued, strengthened, untied, with_whole_jumps
-from lowthrust_cmp.methods.steps.descent import levelled, off_the_folds, settled
+from lowthrust_cmp.methods.steps.descent import levelled, off_the_speed_limits, settled
 from lowthrust_cmp.methods.steps.digits import to_the_last_digits
 from lowthrust_cmp.methods.steps.floor import centred, lifted_exactly, lifted_roughly
 from lowthrust_cmp.methods.steps.release import released
@@ -33,7 +33,7 @@ SHARPENING: tuple[Step, ...] = (
 FINISHING: tuple[Step, ...] = (
     with_whole_jumps,
     released,
-    off_the_folds,
+    off_the_speed_limits,
     released,
     to_the_last_digits,
     settled,

@@ -1,10 +1,12 @@
-"""The joints inside a leg, at which position, velocity and mass go on as they are."""
+"""The joints inside a leg. But for a `DatedJoint`, the state goes on through them as it is."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import casadi as ca
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import MASS
 from lowthrust_cmp.mission.chain import Chain
 from lowthrust_cmp.mission.joint import Equations, Free, Joint, Variables
@@ -45,6 +47,28 @@ class EngineOff(EngineOn):
     def guessed_time(self, first: float, last: float, unit_days: float) -> float:
         """Return the time at which the coast must begin."""
         return last - self.days / unit_days
+
+
+@dataclass(frozen=True)
+class DatedJoint(Joint):
+    """A joint so many days into a leg, at which the velocity or the costate may jump.
+
+    It lies between the leg's forced coasts. Its `equations` ask for its day with `Chain.lateness`.
+    """
+
+    days: float
+
+    def guessed_time(self, first: float, last: float, unit_days: float) -> float:
+        """Return the time at which it is due."""
+        return first + self.days / unit_days
+
+    @abstractmethod
+    def gaps(self, states: Array, costates: Array) -> tuple[Array, Array]:
+        """Tell the verifier how far the state and the costate are from what the joint allows.
+
+        Each argument has a row for before the joint and one for after it: position, velocity and
+        mass in km, km/s and kg, or their costates. Each gap is seven numbers in the same units.
+        """
 
 
 @dataclass(frozen=True)

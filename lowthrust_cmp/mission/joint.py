@@ -63,8 +63,9 @@ class Joint(ABC):
     Its numbers and its expressions are apart, so that problems of one form share their expressions.
     `equations` is a static or a class method. Its arguments are the `Chain`, the state `before` the
     joint, and a symbol for each of the `variables`, by name. A state is the six coordinates, the
-    mass and the time, in the solver's units. It returns `Equations`. The departure has no state
-    before it, and the arrival returns the state that must be reached. Neither has conditions.
+    mass, and the time if the chart has it as a state, all in the solver's units. It returns
+    `Equations`. The departure has no state before it, and the arrival returns the state that must
+    be reached. Neither has conditions.
     """
 
     equations: ClassVar[Callable[..., Equations]]

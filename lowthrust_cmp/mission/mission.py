@@ -1,7 +1,7 @@
 """A problem as its objective, its two boundaries, and the choices that it leaves open."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from lowthrust_cmp.mission.boundaries.boundary import Boundary
 from lowthrust_cmp.mission.carried import CarriedEphemerides
 from lowthrust_cmp.mission.choice import DATES, PHASES, TIMES, VELOCITIES, Choice, Freedom
 from lowthrust_cmp.mission.excess import nearest_within
-from lowthrust_cmp.mission.inner_joints import EngineOff, EngineOn
+from lowthrust_cmp.mission.inner_joints import DatedJoint, EngineOff, EngineOn
 from lowthrust_cmp.mission.joint import Dynamics, Joint, Segment
 from lowthrust_cmp.mission.waypoints import waypoint_of
 from lowthrust_cmp.problem.ephemerides import Ephemerides
@@ -35,7 +35,8 @@ class Mission:
     """What the solvers and the verifier need to know of a problem. Days count from its epoch.
 
     `left_out` names the third bodies that do not pull, if that is known already. `bodies` take
-    the place of those that the problem names, as for `Ephemerides`.
+    the place of those that the problem names, as for `Ephemerides`. `dated_joints` has, by the
+    index of a leg, the joints inside it in the order in which they are flown.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class Mission:
         problem: Problem,
         left_out: tuple[str, ...] | None = None,
         bodies: Mapping[str, Body] | None = None,
+        dated_joints: Mapping[int, Sequence[DatedJoint]] | None = None,
     ) -> None:
+        self.dated_joints = dated_joints or {}
         self.problem, self.objective = problem, objective_of(problem)
         self.environment = environment_of(problem)
         self.dynamics = Dynamics(self.environment, problem.forces, problem.spacecraft)
@@ -88,22 +91,30 @@ class Mission:
         for name, days in zip(("departure", "arrival"), coast_days, strict=True):
             changes[name] = getattr(problem, name).model_copy(update={"coast_days": days})
         other.problem = problem.model_copy(update=changes)
+        other.dated_joints = {0: self.dated_joints.get(index, ())}
         return other
+
+    @property
+    def is_tour(self) -> bool:
+        """Whether it needs the tour route, which alone poses any list of joints."""
+        return self.problem.is_tour or any(self.dated_joints.values())
 
     @cached_property
     def parts(self) -> tuple[list[Segment], list[Joint]]:
         """What the problem's keys expand to: its segments, and the joints before and after each."""
-        waypoints, (lead, tail) = (
-            [*map(waypoint_of, self.problem.encounters)],
-            self.problem.coast_days,
-        )
-        segments = [Segment(leg, self.dynamics) for leg in range(len(waypoints) + 1)]
-        joints: list[Joint] = [self.departure, *waypoints, self.arrival]
+        ends = [*map(waypoint_of, self.problem.encounters), self.arrival]
+        segments: list[Segment] = []
+        joints: list[Joint] = [self.departure]
+        for leg, end in enumerate(ends):
+            for joint in (*self.dated_joints.get(leg, ()), end):
+                segments.append(Segment(leg, self.dynamics))
+                joints.append(joint)
+        lead, tail = self.problem.coast_days
         if lead:
             segments.insert(0, Segment(0, self.dynamics, has_engine=False))
             joints.insert(1, EngineOn(lead))
         if tail:
-            segments.append(Segment(len(waypoints), self.dynamics, has_engine=False))
+            segments.append(Segment(len(ends) - 1, self.dynamics, has_engine=False))
             joints.insert(-1, EngineOff(tail))
         return segments, joints
 

@@ -38,6 +38,8 @@ def unpowered(leg: Leg) -> Unpowered | None:
     mission, arrival = leg.mission, leg.mission.arrival
     if mission.centre != "sun" or arrival.speed_limit_km_s or arrival.is_a_set:
         return None
+    if mission.dated_joints:  # one of them may put it on the arrival's orbit with no engine
+        return None
     if leg.problem.spacecraft.thruster is None or math.isinf(leg.problem.flight_days[1]):
         return None
     model, (first, last) = LegModel(leg, Formulation("cartesian")), mission.window_days

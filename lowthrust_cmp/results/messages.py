@@ -142,6 +142,9 @@ def _fault(verdict: Verdict) -> tuple[str, str | None]:
             None,
         )
     if check in (checks.EXACT_MISS, checks.TABLE_MISS):
+        if flight.gaps > flight.relative_miss / 2:
+            gaps = f"{flight.gaps:.3g} of the departure's radius or circular speed"
+            return f"the flight has gaps at its nodes and encounters, which add up to {gaps}", None
         misses = f"{flight.miss_km:.3g} km and {flight.miss_km_s:.3g} km/s"
         return f"the control misses by {misses} when flown", None
     if check is checks.LAUNCHER:

@@ -186,6 +186,6 @@ class LaunchSearch:
         answer = best.conclusion.answer
         if answer is None or best.error <= MOST_ERROR or answer.verdict.status != "optimal":
             return best.conclusion
-        verdict = replace(answer.verdict, is_extremal=False)
+        verdict = replace(answer.verdict, is_judged_as_extremal=False)
         answer = replace(answer, verdict=verdict, unpolished=Unpolished.LAUNCH_UNSETTLED)
         return replace(best.conclusion, answer=answer)

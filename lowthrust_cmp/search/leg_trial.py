@@ -178,7 +178,7 @@ class LegTrial(MeshTrial[LegRun]):
         )
         rungs = [*(each for each in rungs if each.smoothing <= most_smoothing), *FOR_FLYING]
         outcome = self.climbed(first_guess(self.family, solver), rungs)
-        if isinstance(outcome, Answer) and outcome.verdict.is_extremal:
+        if isinstance(outcome, Answer) and outcome.verdict.is_judged_as_extremal:
             return outcome
         return (
             cheapest(

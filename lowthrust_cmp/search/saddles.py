@@ -45,4 +45,4 @@ def _is_lower(answer: Answer, other: Answer) -> bool:
     """Tell whether an extremal costs less than another, or as much and is known to be a minimum."""
     margin = _ROUNDING if answer.verdict.second_order == "holds" else -_ROUNDING
     is_lower = answer.flight.objective_value < (1 + margin) * other.flight.objective_value
-    return answer.solved and answer.verdict.is_extremal and is_lower
+    return answer.solved and answer.verdict.is_judged_as_extremal and is_lower

@@ -33,7 +33,7 @@ class Route(Protocol):
 
 def first_leg(mission: Mission) -> Leg:
     """Return the earliest and longest flight of a mission, from which its search sets out."""
-    if not mission.problem.is_tour:
+    if not mission.is_tour:
         return usual_leg(mission)
     mission.ephemerides.check()
     return whole_leg(mission, mission.usual_choice)
@@ -42,7 +42,7 @@ def first_leg(mission: Mission) -> Leg:
 def search(leg: Leg, request: Request, stages: Stages) -> Conclusion:
     """Find the best transfer, or the reason why there is none."""
     found = Findings(request)
-    route: Route = (TourSearch if leg.problem.is_tour else LegSearch)(leg, found, stages)
+    route: Route = (TourSearch if leg.mission.is_tour else LegSearch)(leg, found, stages)
     try:
         if evidence := unpowered(leg):
             return Conclusion(leg, obstacle=evidence)

@@ -27,7 +27,7 @@ from lowthrust_cmp.search.saddles import lowest_from
 from lowthrust_cmp.search.trial import Trial
 from lowthrust_cmp.stages import Stages
 
-# In radians. Optima lie half a turn apart, and less smoothing moves one by far less than this.
+# In radians. Optima lie much further apart, and less smoothing moves one by far less than this.
 _SAME_LONGITUDE = 0.2
 
 
@@ -84,23 +84,18 @@ class SpiralTrials(Trial):
         must_phase = not (is_free or math.isclose(longitude, guess.longitude))
         if guess.is_averaged and must_phase and turns > policy.short_spiral_turns:
             guess = guess.improved_by(solve_averaged(guess, longitude, stages))
-        is_averaging_enough = request.option_of_a_mesh is None
-        if is_averaging_enough:
+        may_skip_the_mesh = request.option_of_a_mesh is None
+        if may_skip_the_mesh:
             yield guess, longitude
 
         # A smoother cost forgives a poorer costate.
-        if (
-            best is None
-            and guess.is_averaged
-            and spiral.objective.has_burns
-            and is_averaging_enough
-        ):
+        if best is None and guess.is_averaged and spiral.objective.has_burns and may_skip_the_mesh:
             for smoothing in policy.smoother_spirals:
                 smoother = solve_averaged(replace(guess, smoothing=smoothing), longitude, stages)
                 yield smoother, longitude
                 guess = guess.improved_by(smoother)
 
-        most_turns = policy.most_meshed_turns if is_averaging_enough else math.inf
+        most_turns = policy.most_meshed_turns if may_skip_the_mesh else math.inf
         is_warm = guess.method == FLIGHT and guess.path.costates is not None
         tries = [WARM] * is_warm + [QUICK, PATIENT]
         if best is not None:
@@ -116,7 +111,8 @@ class SpiralTrials(Trial):
     def kept(self, found: Extremal[SpiralShooter]) -> Extremal[SpiralShooter] | None:
         """Move a first extremal downhill, lower its smoothing if it may be the best, and store it.
 
-        Return None, and store nothing, if it arrives too late, is known already, or is beaten.
+        Return None, and store nothing, if it is known already, is a least-time flight that arrives
+        too late, is beaten while it is still smoothed, or fails to converge.
         """
         leg, best = found.shooter.guess.spiral.leg, self.best
         # A long flight has no rival to be compared with, so it goes downhill once, when sharp.
@@ -141,8 +137,11 @@ class SpiralTrials(Trial):
         self._extremals.append(found)
         return found
 
-    def is_optimal(self, found: Extremal[SpiralShooter]) -> bool:
-        """Make a sharpened extremal exact, leave any saddle, and add its answer to the findings."""
+    def finish_and_record(self, found: Extremal[SpiralShooter]) -> bool:
+        """Make a sharpened extremal exact, leave any saddle, and add its answer to the findings.
+
+        Return whether that answer is `optimal`.
+        """
         answer = self.judged(finished(found, self.stages))
         return (
             answer is not None

@@ -88,7 +88,7 @@ class SpiralSearch:
 
     def _averaged(self, guess: SpiralGuess) -> SpiralGuess | None:
         """Return the averaged optimum, or else the guess, or None if the time is too short."""
-        fixed = None if self._revolutions is None else self._middle(guess)
+        fixed = None if self._revolutions is None else self._likeliest_longitude(guess)
         is_long = guess.turns > self._policy.long_spiral_turns
         averaged = solve_averaged(guess, fixed, self._stages, [THOROUGH if is_long else QUICK])
         longest = self._leg.mission.flight_days[1] - sum(self._leg.problem.coast_days)
@@ -118,7 +118,7 @@ class SpiralSearch:
         is_solved = guess.is_averaged and guess.has_costates
         return self._leg.problem.forces.j2 and is_solved and self._may_end_anywhere(guess)
 
-    def _middle(self, guess: SpiralGuess) -> float:
+    def _likeliest_longitude(self, guess: SpiralGuess) -> float:
         """The likeliest final longitude, of those that are allowed."""
         spiral, count = guess.spiral, self._revolutions
         if self._has_short_period_terms(guess) and guess.turns > self._policy.short_spiral_turns:
@@ -138,7 +138,7 @@ class SpiralSearch:
             for each in first_arrival(guess, self._stages):
                 if each[1].may_go_on and self._trials.kept(first_extremal([each], self._stages)):
                     return
-        policy, middle = self._policy, self._middle(guess)
+        policy, middle = self._policy, self._likeliest_longitude(guess)
         is_free = guess.spiral.fixed_longitude is None
         self._trials.tried(guess, middle)
         turns = policy.spiral_step_turns if is_free else 1
@@ -188,10 +188,10 @@ class SpiralSearch:
             is_dearer = each.shot.cost > TABLE_HANDICAP * ranked[0].shot.cost
             # A floor that kept one from being exact would do the same to the next.
             is_vain = is_dearer or (each is not ranked[0] and each.shooter.rests_on_its_floor)
-            if (is_vain and self._found.best) or self._trials.is_optimal(each):
+            if (is_vain and self._found.best) or self._trials.finish_and_record(each):
                 return
         if self._found.best is None and ranked and ranked[0].smoother:
-            self._trials.is_optimal(ranked[0].smoother)
+            self._trials.finish_and_record(ranked[0].smoother)
 
     def _avoid_a_graze(self, guess: SpiralGuess) -> None:
         """If the best flight grazes the shadow, try one turn more and one less, which may not."""
@@ -203,7 +203,7 @@ class SpiralSearch:
             return
         for side in 1, -1:
             found = self._trials.tried(guess, longitude_of(best) + side * math.tau)
-            if found is not None and self._trials.is_optimal(found):
+            if found is not None and self._trials.finish_and_record(found):
                 return
 
     @cached_property

@@ -24,9 +24,9 @@ class TourTrial(MeshTrial[TourRun]):
     def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
         super().__init__(found, stages)
         self._solver, self._mission = solver, solver.tour.mission
-        # The latest run that was polished in vain, and how many there have been.
-        self._stalled: TourRun | None = None
-        self._stalls = 0
+        # The latest run that it has set out to polish, and how many there have been.
+        self._last_run: TourRun | None = None
+        self._run_count = 0
         # A primary with no surface rewards ever deeper passes, so a direct solution is not helped
         # to follow those by moving its nodes out of them.
         self._moves_nodes = bool(self._mission.problem.floors)
@@ -68,17 +68,17 @@ class TourTrial(MeshTrial[TourRun]):
 
         Legs whose control is not unique get a tie-breaking cost in place of that.
         """
-        policy, run = self.policy.tours, self._stalled
+        policy, run = self.policy.tours, self._last_run
         smoothing = max(rung.smoothing, policy.unpolished_smoothing)
         if run is not None:
             guess = replace(guess, has_slow_nodes=self._moves_nodes)
-            if run.wastes_propellant or self.stall < policy.tied or self._stalls > 1:
+            if run.wastes_propellant or self.last_smoothing < policy.tied or self._run_count > 1:
                 guess = replace(guess, idle_legs=run.idle_legs)
             if guess.idle_legs != run.transfer.start.idle_legs:
                 smoothing = run.smoothing
-            elif self._stalls > 1 or self.stall < run.smoothing:
+            elif self._run_count > 1 or self.last_smoothing < run.smoothing:
                 smoothing = min(
-                    max(policy.sharper * min(self.stall, run.smoothing), policy.sharpest),
+                    max(policy.sharper * min(self.last_smoothing, run.smoothing), policy.sharpest),
                     run.smoothing,
                 )
         return self._solver.solve(guess, self._mission.allowed_smoothing(smoothing), rung.fineness)
@@ -92,21 +92,18 @@ class TourTrial(MeshTrial[TourRun]):
 
         Those are the solution that it came from, and then a new one for the smoothest cost.
         """
-        is_first, self._stalled, self._stalls = self._stalled is None, run, self._stalls + 1
+        is_first, self._last_run, self._run_count = self._last_run is None, run, self._run_count + 1
         if not (is_first and run.wastes_propellant) and (outcome := self._polished(run)):
             return outcome
-        stall, smoothest = self.stall, self._mission.allowed_smoothing(1.0)
+        reached, smoothest = self.last_smoothing, self._mission.allowed_smoothing(1.0)
         outcome = self._polished(run.smoother) if run.smoother else None
-        if (
-            is_first
-            and not (outcome or run.wastes_propellant)
-            and stall >= run.smoothing < smoothest
-        ):
+        made_no_headway = not outcome and reached >= run.smoothing
+        if is_first and made_no_headway and run.smoothing < smoothest and not run.wastes_propellant:
             smoother = self._solver.solve(
                 replace(run.as_guess, has_slow_nodes=self._moves_nodes), smoothest, run.fineness
             )
             outcome = self._polished(smoother) if smoother.result.converged else None
-        self.stall = stall
+        self.last_smoothing = reached
         return outcome
 
     def _polished(self, run: TourRun) -> Answer | Beaten | None:
@@ -117,24 +114,20 @@ class TourTrial(MeshTrial[TourRun]):
         """
         first = first_extremal(tries_from(run, self.stages), self.stages, run.mapped_costates())
         has_a_limit = self._mission.objective.counts_propellant and not first.shooter.has_a_tie
-        outcome, stall = (
-            self.polished(first, self.cost_to_beat if has_a_limit else math.inf),
-            self.stall,
-        )
+        outcome = self.polished(first, self.cost_to_beat if has_a_limit else math.inf)
+        reached = self.last_smoothing
         for _ in range(self.policy.tours.most_new_layouts * (not first.shooter.has_a_tie)):
             flight, self._sharp_flight = self._sharp_flight, None
-            flight = (
-                outcome if isinstance(outcome, Answer) and outcome.verdict.is_barred else flight
-            )
-            if (
-                (outcome and outcome is not flight)
-                or flight is None
-                or flight.flight.objective_value > self.cost_to_beat
-            ):
+            if isinstance(outcome, Answer) and outcome.verdict.is_barred:
+                flight = outcome
+            elif outcome:
+                break
+            if flight is None or flight.flight.objective_value > self.cost_to_beat:
                 break
             tries = tries_along(self._solver.tour, flight.flight.trajectory, self.stages)
             again = first_extremal(tries, self.stages)
-            outcome, self.stall = self.polished(replace(again, origin=first.origin)), stall
+            outcome = self.polished(replace(again, origin=first.origin))
+            self.last_smoothing = reached
         return outcome
 
     def fell_short(self, answer: Answer, found: Extremal) -> None:

@@ -22,8 +22,8 @@ class Trial(ABC):
         self.request, self.policy = found.request, found.request.policy
         # In kg or days. It is given up once it is known to cost more.
         self.cost_to_beat = found.cost_to_beat if self.policy.stops_when_beaten else math.inf
-        # The smoothing at which its latest polishing ended.
-        self.stall = math.inf
+        # The smoothing at which its latest polishing ended. It is infinite if no shot converged.
+        self.last_smoothing = math.inf
         # The extremal of its answer, and the same if that may be no minimum.
         self.reached: Extremal | None = None
         self.saddle: Saddle | None = None
@@ -31,7 +31,7 @@ class Trial(ABC):
     def polished(self, first: Extremal, cost_limit: float = math.inf) -> Answer | Beaten | None:
         """Polish a first extremal, and return its answer unless that is no extremal."""
         found = sharpened(first, self.stages, cost_limit)
-        self.stall = found.smoothing if first.shot.converged else math.inf
+        self.last_smoothing = found.smoothing if first.shot.converged else math.inf
         if found.is_beaten:
             return Beaten()
         return self.judged(finished(found, self.stages)) if found.shot.converged else None
@@ -43,7 +43,7 @@ class Trial(ABC):
         if judged is None:
             return None
         verdict = judged.answer.verdict
-        if verdict.is_extremal and (verdict.solved or verdict.is_barred):
+        if verdict.is_judged_as_extremal and (verdict.solved or verdict.is_barred):
             self.reached, self.saddle = found if verdict.solved else None, judged.saddle
             return judged.answer
         self.fell_short(judged.answer, found)

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cmp.kernels.calls import for_each_row
+from lowthrust_cmp.mission.inner_joints import DatedJoint
 from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.ocp.hamiltonian import hamiltonian_system
 from lowthrust_cmp.ocp.system import System
@@ -19,6 +20,8 @@ from lowthrust_cmp.verify.integrator import ArcIntegrator
 DEAD_BAND = 2e-7
 # A node this near to the floor, as a share of it, touches it.
 _ON_THE_FLOOR = 1e-8
+# A node this near to a joint's day, as a share of the leg, is that joint's. The rest is a gap.
+_AT_A_JOINT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Arcs:
 
     powered_rows: slice = field(default_factory=lambda: slice(0))
     pieces: Pieces = Pieces()
+    # The first row after each `DatedJoint`, counted among the powered rows. H may jump there.
+    joint_rows: Sequence[int] = ()
 
 
 def _settle(integrator: ArcIntegrator, count: int, dead_band: float) -> None:
@@ -90,22 +95,27 @@ def fly_arcs(integrator: ArcIntegrator, model: LegModel, end: float, nodes: Sequ
         return Arcs()
     _settle(integrator, len(mode), 0.0)
     first_row, last, gaps = len(integrator.times), min(1 - tail, end), np.zeros(2)
+    due, joint_rows = [*model.leg.mission.dated_joints.get(0, ())], []
     for node in nodes:
         if (time := node.time_days / days) > integrator.time:
             _fly_switching(integrator, model.system, min(time, last), dead_band)
         if integrator.time < time:
             break
         integrator.allow_more_rows()
-        gaps += _go_on_from(node, integrator, model)
+        joint = due.pop(0) if due and abs(due[0].days / days - time) < _AT_A_JOINT else None
+        joint_rows += [len(integrator.times) - first_row] if joint else []
+        gaps += _go_on_from(node, joint, integrator, model)
+    if due and end == 1:  # the flight has passed a joint with no node, and so has left it out
+        gaps[0] = math.inf
     _fly_switching(integrator, model.system, last, dead_band)
     rows = slice(first_row, len(integrator.times))
     if tail and integrator.time == 1 - tail:
         mode[:] = 0
         integrator.fly_to(end)
     if not nodes:
-        return Arcs(rows)
+        return Arcs(rows, Pieces(state_gaps=gaps[0]))
     wrong = (1 - 2 * integrator.rows.settings[rows, 0]) * integrator.rows.switching[rows]
-    return Arcs(rows, Pieces(tuple(nodes), gaps[0], gaps[1], np.max(wrong)))
+    return Arcs(rows, Pieces(tuple(nodes), gaps[0], gaps[1], np.max(wrong)), joint_rows)
 
 
 def _fly_switching(integrator: ArcIntegrator, system: System, end: float, dead_band: float) -> None:
@@ -125,12 +135,19 @@ def _fly_switching(integrator: ArcIntegrator, system: System, end: float, dead_b
         integrator.vector = jumped
 
 
-def _go_on_from(node: Node, integrator: ArcIntegrator, model: LegModel) -> tuple[float, float]:
-    """Gives the gaps in the state and in the costate."""
+def _go_on_from(
+    node: Node, joint: DatedJoint | None, integrator: ArcIntegrator, model: LegModel
+) -> tuple[float, float]:
+    """Move to a node, which may be that of a joint. Return the state's gap and the costate's."""
     n, vector = model.system.state_count, integrator.vector.copy()
     vector[:7] = np.divide(node.state, model.units.state)
     vector[n : n + 7] = np.divide(node.costate, model.costate_units)
-    gap = vector - integrator.vector
+    gap, lateness = vector - integrator.vector, 0.0
+    if joint is not None:
+        both = np.array([integrator.vector, vector])
+        gaps = joint.gaps(both[:, :7] * model.units.state, both[:, n : n + 7] * model.costate_units)
+        gap[:7], gap[n : n + 7] = gaps[0] / model.units.state, gaps[1] / model.costate_units
+        lateness = (node.time_days - joint.days) / model.units.time_days
     integrator.vector, integrator.setting[0] = vector, node.engine_on
     for floor in model.problem.floors:
         offset = np.subtract(node.state[:3], [floor.x_km, 0, 0])
@@ -139,4 +156,4 @@ def _go_on_from(node: Node, integrator: ArcIntegrator, model: LegModel) -> tuple
             outward = offset / math.hypot(*offset)
             gap[n : n + 3] -= max(float(gap[n : n + 3] @ outward), 0) * outward
     size = model.nominal_flow + abs(vector[n : n + 7]).max()
-    return float(np.linalg.norm(gap[:7])), float(np.linalg.norm(gap[n : n + 7]) / size)
+    return math.hypot(*gap[:7], lateness), float(np.linalg.norm(gap[n : n + 7]) / size)

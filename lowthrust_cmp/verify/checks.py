@@ -1,7 +1,7 @@
 """The checks of a flight. Each is one named error, against one limit.
 
-An extremal that passes `OF_AN_EXTREMAL` is `optimal`, unless it is known to be no minimum. A table
-of thrust that passes `OF_A_TABLE` is `feasible`. Nothing else raises an answer's status.
+An extremal that passes `OF_AN_EXTREMAL` is `optimal`, unless it is known to be no minimum. A flight
+that passes `OF_A_TABLE` or `OF_A_STEERED_FLIGHT` is `feasible`. Nothing else raises a status.
 """
 
 from collections.abc import Callable

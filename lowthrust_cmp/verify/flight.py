@@ -179,8 +179,12 @@ class Flight:
     def relative_miss(self) -> float:
         """The greater miss, over the departure radius or its circular speed, plus every gap."""
         units = self.model.units
-        at_arrival = max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s)
-        return at_arrival + self.pieces.state_gaps + sum(each.gap(units) for each in self.passages)
+        return max(self.miss_km / units.length_km, self.miss_km_s / units.speed_km_s) + self.gaps
+
+    @property
+    def gaps(self) -> float:
+        """The sum of the gaps at its nodes and its encounters, in the units of `relative_miss`."""
+        return self.pieces.state_gaps + sum(each.gap(self.model.units) for each in self.passages)
 
     @property
     def inner_time_slope(self) -> float:

@@ -16,7 +16,7 @@ from lowthrust_cmp.ephemeris.constants import DAY_S
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.leg_model import LegModel
 from lowthrust_cmp.mission.trajectory import Trajectory
-from lowthrust_cmp.verify.arcs import Node, Pieces, fly_arcs
+from lowthrust_cmp.verify.arcs import Arcs, Node, Pieces, fly_arcs
 from lowthrust_cmp.verify.equations import (
     COST,
     DELTA_V,
@@ -151,7 +151,7 @@ def fly_costate(
         forced = np.ones(len(modes), bool)
         forced[arcs.powered_rows] = False
         flight.engine[forced] = model.engine(vectors[:, :n])[forced]
-    hamiltonian = _hamiltonian(integrator, model, vectors, arcs.powered_rows)
+    hamiltonian = _hamiltonian(integrator, model, vectors, arcs)
     return replace(
         flight,
         switch_times_days=tuple(switch_times.tolist()),
@@ -161,13 +161,16 @@ def fly_costate(
 
 
 def _hamiltonian(
-    integrator: ArcIntegrator, model: LegModel, vectors: Array, powered_rows: slice
+    integrator: ArcIntegrator, model: LegModel, vectors: Array, arcs: Arcs
 ) -> Hamiltonian:
     n, duration = model.system.state_count, model.parameters.duration
     by_tau = integrator.rows.hamiltonian
     # Where the forces depend on time, what stays constant is H with time's costate added.
     by_time = by_tau / duration - (vectors[:, n + TIME] if model.formulation.timed else 0)
-    powered, ends, drift = by_tau[powered_rows], by_time[[0, -1]], 0.0
+    powered, ends, drift = by_tau[arcs.powered_rows].copy(), by_time[[0, -1]], 0.0
+    # A joint's day moves with the leg's start, so its jump in H counts as one at the start.
+    for row in (each for each in arcs.joint_rows if 0 < each < len(powered)):
+        powered[:row] += powered[row] - powered[row - 1]
     if len(powered):
         drift = float(np.ptp(powered) / (max(abs(by_time).max(), model.nominal_flow) * duration))
         ends = ends + (powered[[0, -1]] - by_tau[[0, -1]]) / duration

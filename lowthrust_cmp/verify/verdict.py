@@ -33,7 +33,7 @@ class Verdict:
     # What the shooting found of an extremal's second variation. It can only lower the status.
     second_order: SecondOrderOutcome = "unknown"
     # Whether it was held to Pontryagin's conditions.
-    is_extremal: bool = True
+    is_judged_as_extremal: bool = True
 
     @property
     def solved(self) -> bool:
@@ -45,7 +45,9 @@ class Verdict:
         """Only an extremal is checked for optimality."""
         if not self.solved:
             return "failed"
-        return "optimal" if self.is_extremal and self.second_order != "fails" else "feasible"
+        return (
+            "optimal" if self.is_judged_as_extremal and self.second_order != "fails" else "feasible"
+        )
 
     @property
     def is_barred(self) -> bool:
@@ -88,4 +90,4 @@ def as_steered(verdict: Verdict) -> Verdict:
 
 def _checked(flight: Flight, required: Sequence[checks.Check]) -> Verdict:
     failed = next((check for check in required if not check.passes(flight)), None)
-    return Verdict(flight, failed, is_extremal=checks.TRANSVERSALITY in required)
+    return Verdict(flight, failed, is_judged_as_extremal=checks.TRANSVERSALITY in required)

@@ -26,7 +26,7 @@ def levelled(found: Extremal, stages: Stages) -> Extremal:
     return replace(lowest(found, found.shooter.rough, stages), is_level=True)
 
 
-def off_the_folds(found: Extremal, stages: Stages) -> Extremal:
+def off_the_speed_limits(found: Extremal, stages: Stages) -> Extremal:
     """Move a limited velocity downhill if it is at its limit, and less speed would cost less.
 
     Its symbols fold at the limit, so the cost has no slope there whichever way it falls. Newton's
