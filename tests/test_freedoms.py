@@ -222,3 +222,11 @@ def test_numpy_arrays_stand_for_lists():
     assert to_mars(np.array([300, 400]), arrays[0], forces=arrays[1]) == to_mars(
         [300, 400], lists[0], forces=lists[1]
     )
+
+
+def test_a_flight_whose_dates_cannot_be_settled_is_not_lost(monkeypatch):
+    """With no descent the dates keep their slopes, and tables of thrust are made to miss."""
+    monkeypatch.setattr("lowthrust_cmp.methods.steps.descent._has_a_slope", lambda *_: False)
+    monkeypatch.setattr("lowthrust_cmp.search.leg_trial.LegTrial.flown", lambda *_: (None, True))
+    solution = lt.solve(to_mars(departure={"window_days": 200, "max_excess_speed_km_s": 1}))
+    assert solution.status == "feasible" and solution.miss_km < 1

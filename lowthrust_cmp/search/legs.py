@@ -8,6 +8,7 @@ from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.guesses.counts import family_of
 from lowthrust_cmp.guesses.families import Family
 from lowthrust_cmp.guesses.ranking import left_unranked, rank
+from lowthrust_cmp.methods.judge import at_least_feasible
 from lowthrust_cmp.methods.leg.tables import fly_as_table, fly_direct
 from lowthrust_cmp.mission.leg import Leg, whole_leg
 from lowthrust_cmp.mission.reachability import Shortfall, ends_share_an_orbit, out_of_reach
@@ -37,6 +38,7 @@ from lowthrust_cmp.search.strategies import outcome_of
 from lowthrust_cmp.search.tours import TourSearch
 from lowthrust_cmp.search.windows import WindowSearch, has_sliding_ends
 from lowthrust_cmp.stages import Stages
+from lowthrust_cmp.verify.checks import TRANSVERSALITY
 from lowthrust_cmp.verify.controls import Costates
 from lowthrust_cmp.verify.verdict import verdict_on
 
@@ -61,8 +63,13 @@ class LegSearch:
             )
 
     def salvage(self, is_late: bool) -> None:
-        """If there is no answer, steer a spiral, or fly the last attempt as a table."""
+        """If there is no answer, steer a spiral, or fly the last attempt as a table.
+
+        An extremal that arrives with a slope left in its freedoms is kept, as a `feasible` flight.
+        """
         found = self._found
+        for miss in [each for each in found.misses if each.verdict.failed_check is TRANSVERSALITY]:
+            found.add_answer(at_least_feasible(miss))
         self._spirals.steer()
         if found.best is not None or isinstance(self._evidence, Shortfall):
             return
