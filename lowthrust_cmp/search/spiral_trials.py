@@ -95,6 +95,11 @@ class SpiralTrials(Trial):
                 yield smoother, longitude
                 guess = guess.improved_by(smoother)
 
+        # A long flight costs the same wherever it ends, and a shot is far quicker than its mesh.
+        is_long = guess.is_averaged and policy.long_spiral_turns < turns < policy.most_meshed_turns
+        if best is None and is_long and is_free and may_skip_the_mesh and not request.revolutions:
+            yield from ((guess, longitude + side * math.pi) for side in (1, -1))
+
         most_turns = policy.most_meshed_turns if may_skip_the_mesh else math.inf
         is_warm = guess.method == FLIGHT and guess.path.costates is not None
         tries = [WARM] * is_warm + [QUICK, PATIENT]
