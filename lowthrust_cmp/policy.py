@@ -83,6 +83,10 @@ class TourPolicy:
     most_polished: int = 4
     # A flight that stalls with no smoothing left is cut into phases afresh, up to so many times.
     most_new_layouts: int = 2
+    # A solution that cannot be polished is corrected until it arrives, in up to so many tries.
+    most_corrections: int = 4
+    # If it then dips below the floor that it rides, that is raised by so many times the dip.
+    dips_of_margin: float = 2.0
     # If polishing stalls, a finer mesh is solved for this multiple of the smoothing there.
     sharper: float = 0.25
     # But no mesh gives multipliers for a smoothing below this.

@@ -46,22 +46,32 @@ class TourTrial(MeshTrial[TourRun]):
     def steer(self, run: TourRun) -> None:
         """Correct a direct solution so that it arrives.
 
-        If it will not, it is solved again on a finer mesh, whose control is nearer to a flight's.
+        One that rides its floor and then dips below it is solved again, a little higher. Any other
+        that fails is solved again on a finer mesh, whose control is nearer to a flight's.
         """
-        if not (answer := self._steered(run)):
-            finer = self._solver.solve(
-                run.as_guess, run.smoothing, UNPOLISHED_FINENESS * run.fineness
-            )
-            answer = self._steered(finer) if finer.result.converged else None
-        if answer:
-            self.found.add_answer(answer)
+        finest = UNPOLISHED_FINENESS * run.fineness
+        for tries_left in reversed(range(self.policy.tours.most_corrections)):
+            answer, margin, fineness = self._steered(run), run.transfer.start.floor_margin, finest
+            if answer and answer.solved:
+                self.found.add_answer(answer)
+                return
+            if answer and margin and answer.verdict.is_barred:
+                dip = -min(answer.flight.clearances_km) / self._mission.problem.floors[0].radius_km
+                margin, fineness = margin + self.policy.tours.dips_of_margin * dip, run.fineness
+            elif run.fineness == finest:
+                return
+            if not tries_left:
+                return
+            run = self._solver.solve(run.as_guess, run.smoothing, fineness, margin)
+            if not run.result.converged:
+                return
 
     def _steered(self, run: TourRun) -> Answer | None:
         if (answer := steered_tour(run, self.stages)) is not None and not answer.solved:
             self.found.misses.append(answer)
         if answer is not None and run.transfer.start.rides_its_floor:
             answer = replace(answer, unpolished=Unpolished.RIDES_THE_FLOOR)
-        return cheapest(answer)
+        return answer
 
     def solved(self, guess: TourGuess, rung: Rung) -> TourRun:
         """Solve on a rung, with less smoothing than where polishing has stalled.
@@ -138,7 +148,7 @@ class TourTrial(MeshTrial[TourRun]):
     def flown(self, run: TourRun, rung: Rung, index: int) -> tuple[Answer | None, bool]:
         """Steer the solution on a fine mesh, if polishing was not asked for."""
         is_flown = index > 0 and rung.is_flown and not self.request.polish
-        answer = self._steered(run) if is_flown else None
+        answer = cheapest(self._steered(run)) if is_flown else None
         return answer, answer is not None
 
     def restarted(self, flight: Trajectory) -> Outcome | None:

@@ -28,9 +28,9 @@ _MOST_POSINGS, _MOST_STRETCH = 4, 1.5
 # A pass within this many radii is below its floor, by more than the solver's tolerance.
 _BELOW = 1 - 1e-4
 # Joints at its close passes cannot hold up a flight that rides its floor. So one that is still
-# below after so many posings gets a state constraint, at this many times the floor's radius. The
+# below after so many posings gets a state constraint, this share above the floor's radius. The
 # margin is for the flight between the mesh's points.
-_POSINGS_WITH_PASSES, _ABOVE = 2, 1.003
+_POSINGS_WITH_PASSES, _FIRST_MARGIN = 2, 0.003
 # A lone leg gets the nodes of this many times its turns, since it may have close passes.
 _PER_TURN = 1.7
 # A step of penalty refinement takes about as long as so many of IPOPT's.
@@ -108,8 +108,14 @@ class TourSolver:
         # The points of each solve so far, times its iterations.
         self.work = 0
 
-    def solve(self, start: TourGuess, smoothing: float, fineness: float) -> TourRun:
-        """Solve for a smoothed cost, on a mesh that has this many times the usual nodes."""
+    def solve(
+        self, start: TourGuess, smoothing: float, fineness: float, floor_margin: float = 0.0
+    ) -> TourRun:
+        """Solve for a smoothed cost, on a mesh that has this many times the usual nodes.
+
+        With a `floor_margin`, it rides its floor at that margin from the first posing on.
+        """
+        start = replace(start, floor_margin=floor_margin)
         return self._solved(self.formulation, start, smoothing, fineness)
 
     def refined(self, start: TourGuess) -> tuple[TourGuess, Refined]:
@@ -130,6 +136,7 @@ class TourSolver:
 
     def least_thrust(self, start: TourGuess, fineness: float) -> TourRun:
         """Solve for the least sum of the legs' thrusts, none of them below the thrust aboard."""
+        start = replace(start, floor_margin=0.0)
         return self._solved(replace(self.formulation, least_thrust=True), start, 1.0, fineness)
 
     def _solved(
@@ -140,14 +147,13 @@ class TourSolver:
         def once(start: TourGuess) -> tuple[TourRun, str]:
             may_ride = problem.three_body is None and len(runs) >= _POSINGS_WITH_PASSES
             if may_ride and runs[-1].is_too_low:
-                start = replace(start, rides_its_floor=True)
+                start = replace(start, floor_margin=start.floor_margin or _FIRST_MARGIN)
             transfer = TourTransfer(self.tour, formulation, start)
             posing = transfer.posing(transfer.guess, start.phases_days, _FITS)
             ocp, grid, sizes = posing.ocp(smoothing), _grid(solver, transfer, fineness), None
             if start.rides_its_floor:
-                ocp.parameters[FLOOR_RADIUS] = (
-                    _ABOVE * problem.floors[0].radius_km / transfer.units.length_km
-                )
+                radius_km = (1 + start.floor_margin) * problem.floors[0].radius_km
+                ocp.parameters[FLOOR_RADIUS] = radius_km / transfer.units.length_km
                 ocp = replace(ocp, system=above_a_floor(transfer.formulation))
             if not self.tour.has_estimates or problem.spacecraft.sail is not None:
                 sizes = transfer.state_sizes(transfer.guess.at(grid.times).states)
@@ -157,9 +163,7 @@ class TourSolver:
             return runs[-1], _note(runs[-1]) if result.converged else result.message
 
         name = "least thrust" if formulation.least_thrust else solver.name
-        return until_it_holds(
-            once, replace(start, rides_its_floor=False), name, self._stages, _MOST_POSINGS
-        )
+        return until_it_holds(once, start, name, self._stages, _MOST_POSINGS)
 
 
 def _grid(solver: DirectSolver, transfer: TourTransfer, fineness: float) -> Grid:

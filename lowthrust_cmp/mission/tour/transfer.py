@@ -48,8 +48,13 @@ class TourGuess:
     has_slow_nodes: bool = False
     # So many of the first legs have propellant to spare, and get a tie-breaking cost.
     idle_legs: int = 0
-    # Whether its floor is a state constraint, so that it needs no joints at its close passes.
-    rides_its_floor: bool = False
+    # If above zero, its floor is a state constraint that is raised by this share of its radius.
+    floor_margin: float = 0.0
+
+    @property
+    def rides_its_floor(self) -> bool:
+        """Whether its floor is a state constraint, so that its close passes need no joints."""
+        return self.floor_margin > 0
 
 
 class TourModel(Conversion):
