@@ -6,7 +6,7 @@ solving another of them builds no CasADi function.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import casadi as ca
@@ -117,18 +117,44 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """A form's ends and links, and functions of their freedoms and numbers."""
+    """A form's ends and links, and functions of their freedoms and numbers.
+
+    Each function is built when it is first asked for, since most problems need only one.
+    """
 
     shape: EndShape
     links: tuple[Link, ...]
-    # Gives the days on which the legs start and end, and then each field of `Choice` in `chosen`.
-    meanings: ca.Function
-    chosen: tuple[str, ...]
-    # Gives the day at which each `TrackFit` is read.
-    fit_days: ca.Function
-    # Gives the slopes of two end costs that shooting may add: the tie-breaking cost, and the one
-    # that makes the final mass itself the cost if the running cost is that of time.
-    cost_slopes: ca.Function
+    chain: Chain
+    # The time at which each `TrackFit` is read.
+    fit_times: list[ca.SX]
+
+    @cached_property
+    def meanings(self) -> ca.Function:
+        """It gives the days on which the legs start and end, and then each of `chain.chosen`."""
+        days = self.chain.scales.time_days * ca.vertcat(*self.chain.times, self.chain.arrival)
+        return self._function("meanings", days, *self.chain.chosen.values())
+
+    @cached_property
+    def fit_days(self) -> ca.Function:
+        """It gives the day at which each `TrackFit` is read."""
+        times = ca.vertcat(ca.SX(0, 1), *self.fit_times)
+        return self._function("fit_days", self.chain.scales.time_days * times)
+
+    @cached_property
+    def cost_slopes(self) -> ca.Function:
+        """It gives the slopes of two end costs that shooting may add.
+
+        One is the tie-breaking cost. The other makes the final mass itself the cost, if the running
+        cost is that of time.
+        """
+        chain = self.chain
+        by_mass = -chain.final_mass - chain.scales.flow * (chain.duration - chain.stays)
+        added = ca.vertcat(-chain.tie_breaking_gain, by_mass)
+        return self._function("cost_slopes", ca.jacobian(added, self.shape.freedoms).T)
+
+    def _function(self, name: str, *outputs: ca.SX) -> ca.Function:
+        inputs = [self.shape.freedoms, self.shape.numbers]
+        return ca.Function(name, inputs, [ca.densify(each) for each in outputs])
 
 
 class _Symbols:
@@ -181,18 +207,6 @@ def written(form: Form) -> Written:
     cost = (
         sum(factors[:-1]) if factors else scales.time_cost * chain.stays - FIRST_TIE_WEIGHT * gain
     )
-    added = ca.vertcat(-gain, -chain.final_mass - scales.flow * (chain.duration - chain.stays))
-    inputs = freedoms, numbers = ca.vertcat(*symbols.freedoms), ca.vertcat(*symbols.numbers)
-
-    def function(name: str, *outputs: ca.SX) -> ca.Function:
-        return ca.Function(name, list(inputs), [ca.densify(each) for each in outputs])
-
-    days = scales.time_days * ca.vertcat(*chain.times, chain.arrival)
-    return Written(
-        EndShape(freedoms, states[0], states[-1], cost, numbers),
-        tuple(links[1:-1]),
-        function("meanings", days, *chain.chosen.values()),
-        tuple(chain.chosen),
-        function("fit_days", scales.time_days * ca.vertcat(ca.SX(0, 1), *symbols.fit_times)),
-        function("cost_slopes", ca.jacobian(added, freedoms).T),
-    )
+    freedoms, numbers = ca.vertcat(*symbols.freedoms), ca.vertcat(*symbols.numbers)
+    shape = EndShape(freedoms, states[0], states[-1], cost, numbers)
+    return Written(shape, tuple(links[1:-1]), chain, symbols.fit_times)

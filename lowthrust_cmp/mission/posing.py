@@ -259,7 +259,7 @@ class Posing:
         """Return the dates, the phases, the free velocities and the final mass that they mean."""
         values = (each.tolist() for each in self._meanings(freedoms)[1:])
         fields = (each[0] if len(each) == 1 else tuple(each) for each in values)
-        chosen = dict(zip(self.written.chosen, fields, strict=True))
+        chosen = dict(zip(self.written.chain.chosen, fields, strict=True))
         return self.mission.allowed(self.model.leg.choice.replace(**chosen))
 
     def holds_at(self, freedoms: Array) -> bool:
