@@ -20,7 +20,7 @@ from lowthrust_cmp.stages import Stages
 
 Step = Callable[[Extremal, Stages], Extremal]
 
-# These reach the problem's own cost, closely enough to compare it with other extremals'.
+# The steps that take an extremal to the problem's own cost, closely enough to rank it among others.
 SHARPENING: tuple[Step, ...] = (
     lifted_roughly,
     continued,
@@ -29,7 +29,7 @@ SHARPENING: tuple[Step, ...] = (
     levelled,
     lifted_roughly,
 )
-# These meet every condition within the verifier's limits.
+# The steps that make an extremal meet Pontryagin's conditions within the verifier's limits.
 FINISHING: tuple[Step, ...] = (
     with_whole_jumps,
     released,

@@ -17,10 +17,18 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class EngineOn(Joint):
-    """The end of a forced coast, so many days after its leg has started."""
+class _AfterDays(Joint):
+    """A joint that is due so many days after its leg has started."""
 
     days: float
+
+    def guessed_time(self, first: float, last: float, unit_days: float) -> float:
+        """Return the time at which it is due."""
+        return first + self.days / unit_days
+
+
+class EngineOn(_AfterDays):
+    """The end of a forced coast, so many days after its leg has started."""
 
     def variables(self, posing: "Posing") -> Variables:
         """Return the coast's length."""
@@ -30,10 +38,6 @@ class EngineOn(Joint):
     def equations(chain: Chain, before: ca.SX, length: ca.SX) -> Equations:
         """Ask that the coast have lasted its time."""
         return before, chain.lateness(before, chain.leg_start + length)
-
-    def guessed_time(self, first: float, last: float, unit_days: float) -> float:
-        """Return the time at which the coast is over."""
-        return first + self.days / unit_days
 
 
 class EngineOff(EngineOn):
@@ -49,18 +53,11 @@ class EngineOff(EngineOn):
         return last - self.days / unit_days
 
 
-@dataclass(frozen=True)
-class DatedJoint(Joint):
+class DatedJoint(_AfterDays):
     """A joint so many days into a leg, at which the velocity or the costate may jump.
 
     It lies between the leg's forced coasts. Its `equations` ask for its day with `Chain.lateness`.
     """
-
-    days: float
-
-    def guessed_time(self, first: float, last: float, unit_days: float) -> float:
-        """Return the time at which it is due."""
-        return first + self.days / unit_days
 
     @abstractmethod
     def gaps(self, states: Array, costates: Array) -> tuple[Array, Array]:

@@ -35,9 +35,9 @@ def from_a_weaker_engine(trial: LegTrial) -> Outcome | None:
         if isinstance(answer, Beaten):
             trial.settle()
             return answer
-        if not isinstance(answer, Answer) or weaker.extremal is None:
+        if not isinstance(answer, Answer) or (extremal := weaker.extremal) is None:
             continue
-        if outcome := strengthened(trial, weaker.extremal, answer.mapped):
+        if outcome := strengthened(trial, extremal, answer.mapped):
             return outcome
     return None
 

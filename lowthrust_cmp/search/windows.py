@@ -262,10 +262,10 @@ class WindowSearch:
     def _if_an_extremal(
         self, outcome: Outcome | None, trial: LegTrial
     ) -> tuple[Answer, CostateGuess] | None:
-        if not isinstance(outcome, Answer) or trial.extremal is None:
+        if not isinstance(outcome, Answer) or (extremal := trial.extremal) is None:
             return None
         is_wanted = outcome.requiring(self._request.revolutions).solved
-        return (outcome, trial.extremal) if is_wanted else None
+        return (outcome, extremal) if is_wanted else None
 
     def _basins(self) -> list[_Cell]:
         """The cells from the cheapest on, without those that lie on the slope of a cheaper one."""
