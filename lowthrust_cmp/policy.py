@@ -56,6 +56,12 @@ class TourPolicy:
     least_chains: int = 4
     # It chooses among so many arcs.
     lambert_arcs: int = 40_000
+    # Further generations of seeds end after the first number, or when the second number in a row
+    # have brought no rival of a new kind.
+    most_generations: int = 8
+    barren_generations: int = 3
+    # For least time, each of several lengths of the flight gets at most so many.
+    generations_for_each_length: int = 1
     # A fast search has at most so many rounds, and a thorough one always has so many.
     most_rounds: int = 4
     thorough_rounds: int = 6
@@ -64,8 +70,9 @@ class TourPolicy:
 
     # At most so many families of a round get a direct solve.
     most_solved: int = 10
-    # Once one has converged, another whose merit is this many times the best is taken to lose.
-    rival_ratio: float = 1.5
+    # A family is taken to lose if its merit is this many times the best one's, and the best direct
+    # solution's too. In 200 solves, no winner's estimate was more than 1.09 times the best.
+    rival_ratio: float = 1.12
     # No flight has been seen to exist above this thrust ratio.
     hopeless_thrust_ratio: float = 2.5
     # Yet before a tour is called infeasible, so many such families get their turn.

@@ -123,6 +123,16 @@ class LegModel:
         (values,) = for_each_row(_engine(self.formulation), states, self.numbers())
         return values * [self.units.force_n, self.units.speed_km_s, 1]
 
+    def engine_at(self, distances_km: Array) -> Array:
+        """Return `engine` at these distances from the centre, as the window opens.
+
+        The model must be in Cartesian coordinates.
+        """
+        times = [self.leg.mission.window_days[0] / self.units.time_days, 1] * self.formulation.timed
+        states = np.tile([0, 0, 0, 0, 1, 0, 1, *times], (len(distances_km), 1)).astype(float)
+        states[:, 0] = distances_km / self.units.length_km
+        return self.engine(states)
+
 
 @cache
 def _engine(formulation: Formulation) -> ca.Function:

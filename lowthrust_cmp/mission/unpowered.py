@@ -68,7 +68,4 @@ def unpowered(leg: Leg) -> Unpowered | None:
 
 def _has_thrust(model: LegModel, distances_km: Array) -> bool:
     """Tell whether the engine works at any of these distances, while its array is newest."""
-    times = [model.leg.mission.window_days[0] / model.units.time_days, 1] * model.formulation.timed
-    states = np.tile([0, 0, 0, 0, 1, 0, 1, *times], (len(distances_km), 1)).astype(float)
-    states[:, 0] = distances_km / model.units.length_km
-    return bool(model.engine(states)[:, 0].any())
+    return bool(model.engine_at(distances_km)[:, 0].any())

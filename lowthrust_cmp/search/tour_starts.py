@@ -1,7 +1,9 @@
 """The direct solves of a tour's search, from families of Lambert arcs."""
 
+import math
 from collections.abc import Iterator
 
+from lowthrust_cmp.dynamics.equations import MASS
 from lowthrust_cmp.guesses.tour.ranking import tour_families
 from lowthrust_cmp.methods.tour.direct import TourRun, TourSolver
 from lowthrust_cmp.mission.tour.transfer import TourGuess, TourModel
@@ -48,7 +50,8 @@ class Starts:
             families = families[: policy.most_solved]
             stage.iterations, stage.note = len(families), counted(len(families), "itinerary")
         for count, family in enumerate(families):
-            is_unlikely = family.merit > policy.rival_ratio * families[0].merit
+            reached = min(map(self._merit_of, self.minima), default=math.inf)
+            is_unlikely = family.merit > policy.rival_ratio * max(families[0].merit, reached)
             is_hopeless = family.thrust_ratios.max() > policy.hopeless_thrust_ratio
             if self.minima and (is_unlikely or is_hopeless):
                 continue
@@ -60,6 +63,12 @@ class Starts:
                 yield self._by_the_least_thrust(family.guess)
             else:
                 yield self._either_way(family.guess)
+
+    def _merit_of(self, run: TourRun) -> float:
+        """Return what a family's merit estimates: the days of a least time, or else the Δv."""
+        if self._tour.problem.finds_flight_time:
+            return run.cost
+        return -self._tour.problem.spacecraft.exhaust_speed_km_s * math.log(run.edges[-1, MASS])
 
     def has_enough(self, seed: int) -> bool:
         """Tell whether to stop after this round. Later ones only make sure of no answer."""

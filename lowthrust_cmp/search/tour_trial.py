@@ -1,6 +1,7 @@
 """The trial of one direct solution of a tour."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from lowthrust_cmp.methods.extremal import Extremal
@@ -19,10 +20,16 @@ from lowthrust_cmp.stages import Stages
 
 
 class TourTrial(MeshTrial[TourRun]):
-    """Turns a tour's direct solution into an answer, and adds that to the findings."""
+    """Turns a tour's direct solution into an answer, and adds that to the findings.
 
-    def __init__(self, solver: TourSolver, found: Findings, stages: Stages) -> None:
+    `rivals` are all the direct solutions that the search has found.
+    """
+
+    def __init__(
+        self, solver: TourSolver, found: Findings, stages: Stages, rivals: Sequence[TourRun] = ()
+    ) -> None:
         super().__init__(found, stages)
+        self._rivals = rivals
         self._solver, self._mission = solver, solver.tour.mission
         # The latest run that it has set out to polish, and how many there have been.
         self._last_run: TourRun | None = None
@@ -39,7 +46,9 @@ class TourTrial(MeshTrial[TourRun]):
             return self.steer(run)
         first = Rung(run.fineness, run.smoothing)
         rungs = (*FOR_SHOOTING, FOR_FLYING[0]) if self.request.polish else FOR_FLYING
-        if isinstance(outcome := self.climbed(None, (first, *rungs), run), Answer):
+        # A tie-breaking cost moves a solution far, which is surest on the coarsest mesh.
+        firsts = [first, first] if run.wastes_propellant else [first]
+        if isinstance(outcome := self.climbed(None, (*firsts, *rungs), run), Answer):
             self.found.add_answer(lowest_from(outcome, self))
         return None
 
@@ -94,8 +103,15 @@ class TourTrial(MeshTrial[TourRun]):
         return self._solver.solve(guess, self._mission.allowed_smoothing(smoothing), rung.fineness)
 
     def is_beaten(self, run: TourRun, is_first: bool) -> bool:
-        """Tell whether it costs too much. A tie-breaking cost hides what it does cost."""
-        return not run.transfer.start.idle_legs and super().is_beaten(run, is_first)
+        """Tell whether it costs too much. A tie-breaking cost hides what it does cost.
+
+        A direct solver runs thrusters at their strongest setting, where an extremal may choose a
+        thriftier one. If the cheapest rival's cost is overstated so, this one's may be twice so.
+        """
+        least = min((each.cost for each in self._rivals), default=0.0)
+        overstated = max(least / self.cost_to_beat, 1.0) if self.cost_to_beat else 1.0
+        limit = self.policy.mesh_cost_margin * overstated**2 * self.cost_to_beat
+        return not run.transfer.start.idle_legs and run.cost > limit
 
     def shot_from(self, run: TourRun) -> Answer | Beaten | None:
         """Polish a direct solution, and from the first one smoother ones too while that stalls.

@@ -34,7 +34,7 @@ class TourSearch:
         self._is_thorough = request.restart_method is not None
         starts = RefinedStarts if leg.mission.environment.is_chaotic else FannedStarts
         self._starts = (Starts if self._tour.has_estimates else starts)(self.solver, found, stages)
-        self._trial = partial(TourTrial, self.solver, found, stages)
+        self._trial = partial(TourTrial, self.solver, found, stages, self._starts.minima)
 
     def run(self) -> None:
         """Search, and keep what is found."""

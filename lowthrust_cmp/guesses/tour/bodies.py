@@ -34,6 +34,13 @@ class BodyTables:
         first, last = self._ranges[track]
         return self._splines[track](np.clip((days - first) / (last - first or 1), 0, 1))
 
+    def rates(self, track: int, days: Array) -> Array:
+        """Return the rates of those states, for each of the solvers' units of time."""
+        first, last = self._ranges[track]
+        span = last - first or 1
+        rates = self._splines[track](np.clip((days - first) / span, 0, 1), nu=1)
+        return rates * self.units.time_days / span
+
     def to_user(self, velocities: Array) -> Array:
         """Velocities in km/s along the user's axes."""
         return velocities @ self.tour.axes * self.units.speed_km_s

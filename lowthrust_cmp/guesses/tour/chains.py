@@ -13,7 +13,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.deadline import seconds_left
 from lowthrust_cmp.guesses.tour.bodies import BodyTables
 from lowthrust_cmp.guesses.tour.lambert import LambertArcs, lambert_arcs
-from lowthrust_cmp.guesses.tour.leg_estimates import end_elements, in_blocks
+from lowthrust_cmp.guesses.tour.leg_estimates import LegEstimates, Reference, end_elements
 from lowthrust_cmp.mission.tour.tour import Itinerary
 
 # Chains that reach a body on one branch, within this share of an orbit, are of one kind.
@@ -32,6 +32,8 @@ _MOST_TURN_RATE = 1.3
 _SHORTEST_LEG = 0.05
 # A leg has so many spirals, and more for its arcs: a turn of an estimate costs so many of those.
 _LEAST_SPIRALS, _ARCS_PER_TURN = 100, 3
+# So many spirals are estimated at a time, so that their arrays stay in the processor's cache.
+_BLOCK = 256
 
 
 def lambert_chains(
@@ -98,10 +100,16 @@ def _spirals(
     pairs, counts = pairs[picked], counts[picked]
     if not len(pairs):
         return LambertArcs(pairs, counts, ends[pairs, :, 3:], np.zeros(0)), np.zeros(0)
-    elements = end_elements(ends[pairs], math.tau * (counts + 0.5))
+    elements = end_elements(ends[pairs], math.tau * (counts + 0.5))[0]
     sweeps = np.diff(elements[..., 5])[:, 0]
-    blocks = in_blocks(elements, durations[pairs], sweeps.max(), 1)
-    delta_v = np.concatenate([each.delta_v for each in blocks])
+    delta_v = np.concatenate(
+        [
+            LegEstimates(
+                elements[rows], durations[pairs[rows]], Reference.straight(sweeps[rows])
+            ).delta_v
+            for rows in np.array_split(np.arange(len(pairs)), math.ceil(len(pairs) / _BLOCK))
+        ]
+    )
     return LambertArcs(pairs, 2 * counts, ends[pairs, :, 3:], sweeps), delta_v
 
 

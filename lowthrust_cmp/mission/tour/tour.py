@@ -40,6 +40,12 @@ class Itinerary:
     def __getitem__(self, picked: int | slice | np.ndarray) -> "Itinerary":
         return Itinerary(self.days[picked], self.excess[picked], self.sweeps[picked])
 
+    @staticmethod
+    def joined(*parts: "Itinerary") -> "Itinerary":
+        """Return the tours of all these parts."""
+        fields = ((each.days, each.excess, each.sweeps) for each in parts)
+        return Itinerary(*map(np.concatenate, zip(*fields, strict=True)))
+
 
 class Tour:
     """A mission's legs. Leg i goes from `tracks[i]` to `tracks[i + 1]`, where `waypoints[i]` is.
