@@ -11,6 +11,13 @@ x, v, u, w, t = (ca.SX.sym(name) for name in "xvuwt")
 costates = ca.SX.sym("lambda", 2)
 
 
+def optimum(model, **options):
+    """The answer to a model, which must be `optimal`."""
+    answer = lt.solve_model(model, **options)
+    assert answer.status == "optimal", answer.message
+    return answer
+
+
 def cart(start=(x == 0, v == 0), terminal_cost=0, guess=None, **phase):
     """By default from rest at 0 to rest at 1 for least ∫u²/2: u = 6 − 12 t, and the cost is 6."""
     usual = {"dynamics": [v, u], "running_cost": u**2 / 2, "end_time": 1, "end": [x == 1, v == 0]}

@@ -13,6 +13,7 @@ from models import (
     cart,
     costates,
     largest_radius,
+    optimum,
     point,
     quickest_cart,
     t,
@@ -32,12 +33,6 @@ from lowthrust_cmp.model.statement import statement_of
 
 # What the tests of YAPSS hold for the same data. Bryson and Ho's figure is 1.525.
 LARGEST_RADIUS = 1.5252777
-
-
-def optimum(model, **options):
-    answer = lt.solve_model(model, **options)
-    assert answer.status == "optimal", answer.message
-    return answer
 
 
 @pytest.mark.parametrize("direct", ["hs", "lgr", "scp-foh", "scp-lgl", "scp-frpm-i"])
@@ -205,20 +200,17 @@ def test_a_law_that_is_a_little_off_along_a_curved_bound_is_not_optimal():
 
 
 @pytest.mark.parametrize(
-    ("model", "cost", "reason"),
+    ("model", "cost"),
     [
-        (quickest_cart(), 2, "not strictly convex"),
-        (cart(bounds=u**2 <= 100), 6, "give it a law"),
-        (cart(bounds=u <= 100 + x, law=-costates[1]), 6, "together with a state"),
-        (cart(end=v == 0, terminal_cost=-24 * x, bounds=x <= 1), 6 - 24, "active at an end"),
+        (quickest_cart(), 2),
+        (cart(bounds=u**2 <= 100), 6),
+        (cart(bounds=u <= 100 + x, law=-costates[1]), 6),
+        (cart(end=v == 0, terminal_cost=-24 * x, bounds=x <= 1), 6 - 24),
     ],
 )
-def test_what_cannot_be_polished_is_feasible_and_says_why(model, cost, reason):
-    answer = lt.solve_model(model)
-    assert (answer.status, answer.costates) == ("feasible", None)
-    assert reason in answer.message
-    assert answer.cost == approx(cost, rel=2e-3)
-    assert answer.states[-1] == approx([1, 0], abs=1e-6)
+def test_a_model_needs_no_law_that_shooting_can_use(model, cost):
+    answer = optimum(model)
+    assert (answer.cost, *answer.states[-1]) == approx((cost, 1, 0), abs=1e-9)
 
 
 def test_an_unpolished_answer_keeps_its_state_bound():
@@ -253,15 +245,6 @@ def test_the_verifier_judges_one_flight_by_each_model(changes, failures):
     statement = statement_of(cart(**changes))
     arcs = fly_extremal(statement, [Extremal(0, np.zeros(3), np.array([-12.0, -6, 0]), 1.0)])
     assert judge(statement, arcs).failures == failures
-
-
-def test_the_verifier_refuses_a_bound_that_pulls():
-    """With the cost u²/2 + x, the state would rather leave x ≤ 0 than rest on it."""
-    for sign, pulls in (1, True), (-1, False):
-        phase = lt.Phase(dynamics=u, running_cost=u**2 / 2 + sign * x, end_time=1, bounds=x <= 0)
-        statement = statement_of(point(phase))
-        arcs = fly_extremal(statement, [Extremal(0, np.zeros(2), np.zeros(2), 1.0, boundary=0)])
-        assert judge(statement, arcs).failures == ["multiplier"] * pulls
 
 
 @pytest.mark.parametrize(
@@ -308,9 +291,8 @@ def test_a_faulty_model_is_refused_by_name(changes, words):
         (lambda: lt.solve_model(cart(), direct=lt.Radau(coordinates="cartesian")), "coordinates: "),
         (lambda: lt.solve_model(cart(bounds=u**4 <= 1e4), direct="scp-foh"), "Use hs or lgr"),
         (lambda: lt.study_scaling(cart(), workers=2), "workers: "),
-        (lambda: lt.study_scaling(cart(bounds=u**2 <= 100)), "needs the optimum"),
+        (lambda: lt.study_scaling(cart(law=-2 * costates[1])), "needs the optimum"),
         (lambda: lt.study_scaling(cart(end=[x == 0, v == 0])), "all zero"),
-        (lambda: lt.study_warm_start(bryson_denham(0.2)), "state bound that is active"),
     ],
 )
 def test_misuse_is_refused_by_name(call, words):
@@ -339,17 +321,31 @@ def test_the_warm_start_study_takes_a_model(tmp_path):
     assert [row["same_optimum"] and row["iterations"] <= 3 for row in mapped] == [True, True]
 
 
+@pytest.mark.parametrize("bounds", [[x <= 1 / 9], [u + x >= -2]])
+def test_the_law_of_the_scale_factor_holds_with_a_link_and_an_active_bound(bounds):
+    first = replace(bryson_denham(1).phases[0], end_time=0.1, end=[], jump=[x, v - 0.05])
+    model = replace(
+        bryson_denham(1), phases=[first, replace(bryson_denham(1).phases[0], bounds=bounds)]
+    )
+    assert "boundary" in [arc.kind for arc in optimum(model).arcs]
+    rows = lt.study_scaling(model).tables["rows"]
+    assert [row["measured_k"] for row in rows] == approx([row["predicted_k"] for row in rows], 2e-3)
+    assert all(
+        row["same_optimum"] for row in lt.study_warm_start(model).tables["to_indirect"][1::2]
+    )
+
+
 def test_an_answer_is_a_guess_for_its_own_model():
     model = quickest_cart()
     first = lt.solve_model(model)
     rounded = {"times": first.times + 1e-15, "states": first.states, "controls": first.controls}
     for guess in first, rounded:
         again = lt.solve_model(replace(model, guess=guess))
-        assert (again.status, again.cost) == ("feasible", pytest.approx(2, abs=1e-2))
+        assert (again.status, again.cost) == ("optimal", pytest.approx(2, abs=1e-9))
 
 
 def test_a_bound_on_a_control_and_a_state_is_kept_between_the_rows_of_a_table():
-    answer = lt.solve_model(cart(bounds=[u + v <= 4.5]))
+    answer = lt.solve_model(cart(bounds=[u + v <= 4.5]), polish=False)
     assert answer.status == "feasible" and answer.cost > 6
     assert (answer.controls[:, 0] + answer.states[:, 1]).max() < 4.5 + 1e-5
 

@@ -18,14 +18,13 @@ from toys import (
     through_point,
 )
 
-from lowthrust_cmp.mapping.junctions import junctions_of, path_through
+from lowthrust_cmp.mapping.to_arcs import arc_extremals
 from lowthrust_cmp.mapping.to_costates import constraint_jumps
 from lowthrust_cmp.mapping.to_extremal import exact_extremal
 from lowthrust_cmp.mapping.to_multipliers import multipliers_from
-from lowthrust_cmp.ocp.clock import path_with_clock
+from lowthrust_cmp.ocp.constraints import Arc
 from lowthrust_cmp.ocp.ends import Ends, EndShape
 from lowthrust_cmp.ocp.phases import Link
-from lowthrust_cmp.ocp.state_constraints import Junction, with_junctions
 from lowthrust_cmp.shooting.shooter import EXACT, Shooter
 from lowthrust_cmp.transcriptions.lobatto import lobatto
 from lowthrust_cmp.transcriptions.nlp import solve_nlp
@@ -39,6 +38,14 @@ def directly(ocp, method, segments=20):
     return solved_directly(ocp, method, straight_guess(ocp, start, end), segments)
 
 
+def extremal_of(result):
+    return next(each for each in arc_extremals(result) if not each.fault)
+
+
+def junction_times(found):
+    return [arc.first for arc in found.shot.arcs[1:]]
+
+
 def jumps_at(path, times):
     sides = path.at(np.repeat(times, 2)).costates
     return sides[::2] - sides[1::2]
@@ -50,11 +57,10 @@ def test_bryson_denham_with_a_touch_point(method, segments):
     """For l in [1/6, 1/4] the cost is 2 + 6 (1 − 4 l)², and λx falls by 48 (1 − 4 l)."""
     result = directly(bryson_denham(0.2), method, segments)
     np.testing.assert_allclose(constraint_jumps(result).sum(axis=0), [9.6, 0], atol=0.2)
-    found = exact_extremal(result)
-    assert found.shot.converged and found.shot.cost == pytest.approx(2.24, rel=1e-10)
-    (touch,) = found.junctions
-    assert touch.entry == touch.exit == pytest.approx(0.5, abs=1e-10)
-    np.testing.assert_allclose(jumps_at(found.path, [touch.entry]), [[9.6, 0]], atol=1e-8)
+    found = extremal_of(result)
+    assert found.shot.cost == pytest.approx(2.24, rel=1e-10)
+    assert junction_times(found) == pytest.approx([0.5], abs=1e-10)
+    np.testing.assert_allclose(jumps_at(found.path, junction_times(found)), [[9.6, 0]], atol=1e-8)
 
 
 @each_method
@@ -64,40 +70,31 @@ def test_bryson_denham_with_a_boundary_arc(method, limit):
     result, jump = directly(bryson_denham(limit), method), 2 / (9 * limit**2)
     assert result.cost == pytest.approx(4 / (9 * limit), rel=1e-3)
     assert constraint_jumps(result)[result.grid.times < 0.5, 0].sum() == pytest.approx(jump, 0.02)
-    found = exact_extremal(result)
-    assert found.shot.converged and found.shot.cost == pytest.approx(4 / (9 * limit), rel=1e-10)
-    assert found.shot.iterations <= 4
-    (arc,) = found.junctions
-    np.testing.assert_allclose(arc.times, [3 * limit, 1 - 3 * limit], atol=1e-10)
-    np.testing.assert_allclose(jumps_at(found.path, arc.times), [[jump, 0]] * 2, atol=1e-7)
+    found = extremal_of(result)
+    assert found.shot.cost == pytest.approx(4 / (9 * limit), rel=1e-10)
+    np.testing.assert_allclose(
+        times := junction_times(found), [3 * limit, 1 - 3 * limit], atol=1e-10
+    )
+    np.testing.assert_allclose(jumps_at(found.path, times), [[jump, 0]] * 2, atol=1e-7)
 
 
-@pytest.mark.parametrize(("force", "links"), [(-0.5, [2]), (0, [1, 1])])
-def test_a_force_decides_between_an_arc_and_two_touch_points(force, links):
+@pytest.mark.parametrize(("force", "on_the_bound"), [(-0.5, {0}), (0, set())])
+def test_a_force_decides_between_an_arc_and_two_touch_points(force, on_the_bound):
     """With a spring, S″ depends on the state, and an arc has the multiplier −2 (2 l + force)."""
     ocp = bryson_denham(0.1)
     x = ocp.system.state
     dynamics = ocp.system.dynamics - ca.vertcat(0, 2 * x[0] + x[1] + force)
     result = directly(replace(ocp, system=replace(ocp.system, dynamics=dynamics)), "radau", 60)
-    found = exact_extremal(result)
-    assert found.shot.converged and found.shot.cost == pytest.approx(result.cost, rel=1e-5)
-    assert [len(junction.times) for junction in found.junctions] == links
-
-
-def test_the_mapped_costate_of_an_arc_is_near_the_exact_one():
-    """On the arc it is [−18, 18 (t − ⅔)], which differs from the direct solver's 0."""
-    result = directly(bryson_denham(1 / 9), "radau")
-    (mapped,) = junctions_of(result)
-    arc = path_through(result, [mapped]).between(*mapped.junction.times)
-    np.testing.assert_allclose(arc.costates[:, 0], -18, atol=0.3)
-    np.testing.assert_allclose(arc.costates[:, 1], 18 * (arc.times - 2 / 3), atol=0.3)
+    found = extremal_of(result)
+    assert found.shot.cost == pytest.approx(result.cost, rel=1e-5)
+    assert [arc.active for arc in found.shot.arcs] == [set(), on_the_bound, set()]
 
 
 @each_method
 def test_a_constraint_that_is_never_reached_has_no_junction(method):
-    found = exact_extremal(directly(bryson_denham(0.26), method))
-    assert found.shot.converged and not found.junctions
-    assert found.shot.cost == pytest.approx(2, rel=1e-10)
+    result = directly(bryson_denham(0.26), method)
+    assert not junction_times(extremal_of(result))
+    assert exact_extremal(result).shot.cost == pytest.approx(2, rel=1e-10)
 
 
 @cache
@@ -118,15 +115,22 @@ def floored_regulator(curved):
 @pytest.mark.parametrize("method", ["hermite-simpson", "radau", "convex lobatto"])
 def test_a_boundary_arc_of_the_first_order(method):
     """Before the arc, x = cosh(4 (entry − t)) / 2."""
-    found, entry = exact_extremal(directly(floored_regulator(False), method)), np.arccosh(2) / 4
+    found, entry = extremal_of(directly(floored_regulator(False), method)), np.arccosh(2) / 4
     assert found.shot.cost == pytest.approx(np.sqrt(3) / 2 + (1 - 2 * entry) / 2, rel=1e-10)
-    np.testing.assert_allclose(found.junctions[0].times, [entry, 1 - entry], atol=1e-10)
+    np.testing.assert_allclose(junction_times(found), [entry, 1 - entry], atol=1e-10)
+
+
+def test_a_boundary_arc_that_lasts_to_the_end():
+    found = extremal_of(directly(problem_of(floored_regulator(False).system, [1], [None]), "radau"))
+    entry = np.arccosh(2) / 4
+    assert found.shot.cost == pytest.approx(np.sqrt(3) / 4 + (1 - entry) / 2, rel=1e-10)
+    assert junction_times(found) == pytest.approx([entry], abs=1e-10)
 
 
 def test_a_boundary_arc_whose_multiplier_is_not_linear():
     result = directly(floored_regulator(True), "radau", segments=60)
-    found = exact_extremal(result)
-    assert found.shot.converged and found.shot.cost == pytest.approx(result.cost, rel=1e-6)
+    found = extremal_of(result)
+    assert found.shot.cost == pytest.approx(result.cost, rel=1e-6)
     assert found.path.states.min() == pytest.approx(0.5, abs=1e-10)
 
 
@@ -136,7 +140,7 @@ def test_a_costates_jump_maps_back_to_the_constraints_multiplier(scheme):
     grid = grid_over(ocp, scheme, 3, 4)
     cold = solve_nlp(ocp, grid, straight_guess(ocp, [0, 1], [0, -1]))
     # The exact junction is a rounding error off the point that stands for it.
-    exact = exact_extremal(cold).path
+    exact = extremal_of(cold).path
     exact = replace(exact, times=exact.times.round(10))
     ours = multipliers_from(ocp, grid, cold.scaling, exact)
     expected = np.where(grid.times == 0.5, 9.6, 0)
@@ -151,35 +155,24 @@ def test_plain_shooting_is_not_converged_through_a_constraint(limit, allowed):
     assert shot.converged == allowed
 
 
-def shot_with(limit, junction):
-    free = exact_extremal(directly(bryson_denham(0.26), "radau")).path
-    shooter = Shooter(with_junctions(bryson_denham(limit), [junction]))
-    return shooter, shooter.solve(shooter.unknowns_along(path_with_clock(free)), EXACT)
+def faults_of(monkeypatch, result, arcs):
+    monkeypatch.setattr("lowthrust_cmp.mapping.to_arcs.readings_of", lambda _: [arcs])
+    return [(each.fault, len(each.shot.arcs)) for each in arc_extremals(result)]
 
 
-def test_a_touch_point_that_pulls_is_not_converged():
-    shooter, shot = shot_with(0.3, Junction(0, 0.5, 0.5))
-    flown = shooter.recording(shot.unknowns)
-    assert shot.residuals[-1] < 1e-11 and flown.excess < 1e-9
-    assert flown.wrong_sign > 0.1 and not shot.converged
+def test_a_touch_point_where_an_arc_belongs_is_a_fault(monkeypatch):
+    arcs = [Arc(0, 0, 0.5), Arc(0, 0.5, 1, touched=(frozenset({0}), frozenset()))]
+    ((fault, _),) = faults_of(monkeypatch, directly(bryson_denham(1 / 9), "radau"), arcs)
+    assert "breaks a bound" in fault
 
 
-def test_a_touch_point_where_an_arc_belongs_is_not_converged():
-    shooter, shot = shot_with(1 / 9, Junction(0, 0.5, 0.5))
-    assert shot.residuals[-1] < 1e-11 and shooter.recording(shot.unknowns).excess > 1e-3
-    assert not shot.converged
-
-
-def test_an_arc_that_pulls_is_not_converged():
-    """The extremal along a floor meets every equation for a ceiling there too."""
-    floor = floored_regulator(False)
-    found = exact_extremal(directly(floor, "radau"))
-    ceiling = replace(floor, system=replace(floor.system, path=-floor.system.path))
-    shooter = Shooter(with_junctions(ceiling, found.junctions))
-    arc = found.path.between(*found.junctions[0].times)
-    shot = shooter.solve(shooter.unknowns_along(path_with_clock(found.path)), EXACT)
-    assert shot.residuals[-1] < 1e-11 and arc.states.max() == pytest.approx(0.5)
-    assert shooter.recording(shot.unknowns).wrong_sign > 0.1 and not shot.converged
+def test_an_arc_that_pulls_is_a_fault(monkeypatch):
+    """The extremal along a floor meets every equation for a floor that pulls, too."""
+    result = directly(problem_of(floored_regulator(False).system, [0.5], [0.5]), "radau")
+    system = replace(result.ocp.system, path=-result.ocp.system.path)
+    result = replace(result, ocp=replace(result.ocp, system=system))
+    ((fault, _),) = faults_of(monkeypatch, result, [Arc(0, 0, 1, frozenset({0}))])
+    assert "multiplier is negative" in fault
 
 
 @pytest.mark.parametrize("method", ["hermite-simpson", "convex radau"])
@@ -207,18 +200,14 @@ def speed_limited():
 def test_a_constraint_in_a_problem_that_has_a_link_already(method):
     """Each half is from rest to rest over 0.1, at a speed of at most ¼."""
     ocp = through_point(problem_of(speed_limited(), [0, 0], [0, 0]), 0.5, 0.1)
-    found = exact_extremal(directly(ocp, method, segments=12))
+    found = extremal_of(directly(ocp, method, segments=12))
     # A ramp of length r covers r / 6 and costs 1 / 24 r. So r = 0.15.
-    assert found.shot.converged and found.shot.cost == pytest.approx(4 / (24 * 0.15), rel=1e-10)
-    times = [time for junction in found.junctions for time in junction.times]
-    np.testing.assert_allclose(times, [0.15, 0.35, 0.65, 0.85], atol=1e-9)
+    assert found.shot.cost == pytest.approx(4 / (24 * 0.15), rel=1e-10)
+    np.testing.assert_allclose(junction_times(found), [0.15, 0.35, 0.5, 0.65, 0.85], atol=1e-9)
 
 
-def test_what_shooting_cannot_keep_is_refused():
+def test_shooting_with_a_law_refuses_a_mixed_constraint():
     ocp = double_integrator()
     mixed = replace(ocp.system, path=ocp.system.control - ocp.system.state[0] - 5)
     with pytest.raises(ValueError, match="both the state and the control"):
         Shooter(replace(ocp, system=mixed))
-    to_the_end = problem_of(floored_regulator(False).system, [1], [None])
-    with pytest.raises(ValueError, match="active at an end"):
-        exact_extremal(directly(to_the_end, "radau"))

@@ -90,6 +90,19 @@ def constraint_jumps(result: DirectResult) -> Array:
     return np.einsum("pc,pci->pi", constraint_multipliers(result), normals)
 
 
+def inside_the_ends(result: DirectResult) -> DirectResult:
+    """Return it with a state constraint's multipliers at the two ends moved to the ends' own.
+
+    Only their sum is determined if an end is fixed on the constraint. It is the costate just
+    inside.
+    """
+    own, cost = result.multipliers, result.scaling.cost
+    jumps, path = cost * constraint_jumps(result), own.path.copy()
+    path[[0, -1]] -= cost * constraint_multipliers(result)[[0, -1]]
+    moved = replace(own, start=own.start + jumps[0], end=own.end + jumps[-1], path=path)
+    return replace(result, multipliers=moved)
+
+
 def read_at_left_nodes(result: DirectResult, mapped: Path) -> Path:
     """Eq. 21 to the letter: each Hermite–Simpson multiplier at the node before its midpoint."""
     if result.ocp.links:

@@ -1,14 +1,13 @@
-"""From a direct solution to the exact extremal: the mapping, and then shooting."""
+"""From a direct solution to the exact extremal of a control law: the mapping, and then shooting."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cmp.mapping.junctions import MappedJunction, junctions_of, path_through
-from lowthrust_cmp.ocp.clock import CLOCK, path_by_clock, path_with_clock
+from lowthrust_cmp.arrays import Array
+from lowthrust_cmp.mapping.to_costates import inside_the_ends, mapped_path
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
-from lowthrust_cmp.ocp.state_constraints import Junction, with_junctions
 from lowthrust_cmp.shooting.growth import split_where_unstable
 from lowthrust_cmp.shooting.shooter import EXACT, Effort, Shooter, Shot
 from lowthrust_cmp.transcriptions.result import DirectResult
@@ -21,59 +20,42 @@ _AT_BOUND = 1e-5
 class ShotExtremal:
     """Where shooting from a direct solution ended."""
 
-    # Its problem may have more links than the direct solver's, and a clock.
+    # Its problem may have more links than the direct solver's.
     shooter: Shooter
     shot: Shot
-    # In the terms of the direct solver's problem. It is None unless the shot converged.
+    # It is None unless the shot converged.
     path: Path | None
-    # At their exact times if it did, and else as the multipliers showed them.
-    junctions: list[Junction]
+
+    @property
+    def freedoms(self) -> Array:
+        """The values of the problem's freedoms."""
+        return self.shot.unknowns[self.shooter.freedoms]
 
 
 def exact_extremal(result: DirectResult, effort: Effort = EXACT) -> ShotExtremal:
-    """Shoot from the mapped multipliers, with the junctions and the active bounds that they show.
+    """Shoot with each system's law, from the mapped multipliers.
 
-    Where they may show either an arc or the touch points at its ends, both are tried. If all are
-    wrong, as on a mesh that is too coarse, the shot is not `converged`.
+    The shot is not `converged` if its flight breaks a state constraint, or if the wrong freedoms
+    were at their bounds. `to_arcs.py` is for a flight that rests on a constraint.
     """
-    bridged = junctions_of(result)
-    found = _shot_through(result, bridged, effort)
-    if found.shot.converged:
-        return found
-    parted = junctions_of(result, bridged=False)
-    return _shot_through(result, parted, effort) if len(parted) > len(bridged) else found
-
-
-def _shot_through(
-    result: DirectResult, mapped: list[MappedJunction], effort: Effort
-) -> ShotExtremal:
-    junctions = [each.junction for each in mapped]
-    ocp, guess, freedoms = result.ocp, path_through(result, mapped), result.freedoms
-    if junctions:
-        ocp, guess = with_junctions(ocp, junctions), path_with_clock(guess)
-        freedoms = np.r_[freedoms, np.ones(ocp.ends.count - len(freedoms))]
-
-    shooter = Shooter(ocp)
-    shooter.node_times = _node_times(ocp)
-    unknowns = shooter.unknowns_along(guess, freedoms)
-    for bound in shooter.bounds:
-        at_bound = abs(unknowns[: shooter.size] - bound) < _AT_BOUND
-        unknowns[: shooter.size][at_bound] = bound[at_bound]
-        shooter.held |= at_bound
+    shooter, held = Shooter(result.ocp), held_freedoms(result)
+    shooter.node_times = _node_times(result.ocp)
+    shooter.held[shooter.freedoms] = ~np.isnan(held)
+    freedoms = np.where(np.isnan(held), result.freedoms, held)
+    unknowns = shooter.unknowns_along(mapped_path(inside_the_ends(result)), freedoms)
     shooter, unknowns = split_where_unstable(shooter, unknowns) or (shooter, unknowns)
     shot = shooter.solve(unknowns, effort)
     if not (shot.converged and _keeps_bounds(shooter, shot, effort)):
-        return ShotExtremal(shooter, replace(shot, converged=False), None, junctions)
+        return ShotExtremal(shooter, replace(shot, converged=False), None)
+    return ShotExtremal(shooter, shot, shooter.recording(shot.unknowns, effort).path)
 
-    path = shooter.recording(shot.unknowns, effort).path
-    if not junctions:
-        return ShotExtremal(shooter, shot, path, [])
-    clocks = [path.at(np.array([each.entry, each.exit])).states[:, CLOCK] for each in junctions]
-    exact = [
-        Junction(each.row, float(clock[0]), float(clock[len(each.times) - 1]))
-        for each, clock in zip(junctions, clocks, strict=True)
-    ]
-    return ShotExtremal(shooter, shot, path_by_clock(path), exact)
+
+def held_freedoms(result: DirectResult) -> Array:
+    """Return for each freedom the bound at which a direct solution has it, or else NaN."""
+    held = np.full(result.ocp.ends.count, np.nan)
+    for bound in result.ocp.ends.bounds:
+        held = np.where(abs(result.freedoms - bound) < _AT_BOUND, bound, held)
+    return held
 
 
 def _node_times(ocp: OptimalControlProblem) -> list[float]:

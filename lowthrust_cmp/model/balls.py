@@ -35,19 +35,20 @@ def solved_with_cones(
 
 def _with_cone(system: System, parameters: Array) -> System:
     control, (least, most) = system.control, system.control_bounds
-    curved = [row for row in system.path.elements() if not ca.is_linear(row, control)]
+    rows = system.path.elements()[system.cone_rows :]
+    curved = [row for row in rows if not ca.is_linear(row, control)]
     balls = [_ball(system, system.with_numbers(row, parameters)) for row in curved]
-    if len(balls) > 1 or None in balls:
+    if len(balls) + system.cone_rows > 1 or None in balls:
         raise InputError(
             "direct: a convex method takes bounds that are linear in the controls, and in each "
-            "phase one of the form sumsqr(controls) <= number. Use hs or lgr."
+            "phase one length of the controls, in a bound or in the cost. Use hs or lgr."
         )
     radius, inside = next(filter(None, balls), (0.0, []))
     return replace(
         system,
         control=ca.vertcat(control, ca.SX.sym("radius")),
         control_bounds=(np.r_[least, radius], np.r_[most, radius]),
-        cone=(system.control_count, *inside) if inside else (),
+        cone=(system.control_count, *inside) if inside else system.cone,
         cone_may_be_loose=True,
         law=None,
     )

@@ -21,6 +21,7 @@ LIMITS = {
     "bounds": 1e-6,
     "transversality": 1e-6,
     "multiplier": 1e-6,
+    "kelley": 1e-6,
     "minimum": 1e-10,
 }
 _FEASIBILITY = "miss", "bounds"
@@ -68,13 +69,13 @@ class _Joint:
 
 def judge(statement: Statement, arcs: list[FlownArc]) -> Verdict:
     """Run every check that applies. A table has no costates, so it can only be feasible."""
-    last = values_at(statement.terminal_cost, statement.state, arcs[-1].path.states[-1])
-    cost = float(last[0] + sum(arc.cost for arc in arcs))
+    last = values_at(statement.terminal_costs, statement.state, arcs[-1].path.states[-1])
+    cost = float(last.max() + sum(arc.cost for arc in arcs))
     if not (all(arc.is_complete for arc in arcs) and np.isfinite(cost)):
         return Verdict(arcs, cost, {"miss": np.inf})
     joints = _joints(statement, arcs)
     errors = {
-        "miss": np.sum([_miss(statement, joint) for joint in joints]),
+        "miss": np.sum([*(_miss(statement, n) for n in joints), *(n.state_gaps for n in arcs)]),
         "bounds": np.max([_excess(statement, arc) for arc in arcs]),
     }
     if arcs[0].path.costates is not None:
@@ -82,35 +83,51 @@ def judge(statement: Statement, arcs: list[FlownArc]) -> Verdict:
             [_LEAST_COSTATE, *(abs(arc.path.known_costates[:, :-1]).max() for arc in arcs)]
         )
         unbalanced = [_unbalanced(statement, joint, size) for joint in joints]
-        errors["transversality"] = np.max(unbalanced)
-        pulls = [-arc.least_multiplier * np.ptp(arc.path.times) for arc in arcs]
+        errors["transversality"] = np.max(unbalanced) + sum(n.costate_gaps for n in arcs) / size
+        pulls = [
+            -n.min() * np.ptp(arc.path.times) for arc in arcs for n in arc.multipliers.values()
+        ]
         errors["multiplier"] = np.max([*pulls, 0]) / size
+        errors["kelley"] = np.max([0, *(-(arc.kelley or 0) for arc in arcs)])
         systems = [statement.phases[arc.phase].system for arc in arcs]
-        falls, sizes = zip(*map(fall_of_hamiltonian, systems, (a.path for a in arcs)), strict=True)
+        falls, sizes = zip(*map(fall_of_hamiltonian, systems, (n.path for n in arcs)), strict=True)
         errors["minimum"] = np.max(falls) / max(*sizes, _LEAST_COSTATE)
     return Verdict(arcs, cost, {name: float(error) + 0.0 for name, error in errors.items()})
 
 
 def _joints(statement: Statement, arcs: list[FlownArc]) -> list[_Joint]:
-    state = statement.state
+    """The costate may jump wherever a state constraint is at its limit, so each joint has those."""
+    state, zero = statement.state, ca.SX(0)
+
+    def joint(
+        before: FlownArc | None, after: FlownArc | None, conditions: Conditions, next_state: ca.SX
+    ) -> _Joint:
+        rows = []
+        for arc, value in (before, state), (after, next_state):
+            if arc is not None:
+                system = statement.phases[arc.phase].system
+                rows += [
+                    ca.substitute(system.path[n], state, value) for n in system.state_constraints
+                ]
+        inequalities = (*conditions.inequalities, *((row, zero) for row in rows))
+        return _Joint(before, after, replace(conditions, inequalities=inequalities), next_state)
 
     def timed(conditions: Conditions, earliest: float, latest: float) -> Conditions:
         limits = (ca.SX(earliest), state[-1]), (state[-1], ca.SX(latest))
         return replace(conditions, inequalities=conditions.inequalities + limits)
 
-    joints = [_Joint(None, arcs[0], timed(statement.start, 0, 0), state)]
+    joints = [joint(None, arcs[0], timed(statement.start, 0, 0), state)]
     for before, after in [*pairwise(arcs), (arcs[-1], None)]:
         phase = statement.phases[before.phase]
         if after is not None and after.phase == before.phase:
-            rows = [(phase.system.path[row], ca.SX(0)) for row in phase.system.state_constraints]
-            joints.append(_Joint(before, after, Conditions((), tuple(rows)), state))
+            joints.append(joint(before, after, Conditions(), state))
         else:
             conditions = timed(phase.end, phase.earliest, phase.latest)
-            joints.append(_Joint(before, after, conditions, phase.next_state))
+            joints.append(joint(before, after, conditions, phase.next_state))
     return joints
 
 
-def _distances(rows: ca.SX, symbols: ca.SX, points: Array) -> Array:
+def distances(rows: ca.SX, symbols: ca.SX, points: Array) -> Array:
     """For each point and row, its value over what a relative change of 1 would make of it.
 
     So a condition's own scale does not matter. A variable below 1 counts as 1.
@@ -118,12 +135,12 @@ def _distances(rows: ca.SX, symbols: ca.SX, points: Array) -> Array:
     if not rows.numel():
         return np.zeros((len(points), 0))
     reach = ca.fabs(ca.jacobian(rows, symbols)) @ ca.fmax(ca.fabs(symbols), 1)
-    distances = ca.densify(rows / (reach + _TINY))
-    return for_each_row(ca.Function("distances", [symbols], [distances]), points)[0]
+    shares = ca.densify(rows / (reach + _TINY))
+    return for_each_row(ca.Function("distances", [symbols], [shares]), points)[0]
 
 
 def _miss(statement: Statement, joint: _Joint) -> float:
-    misses = _distances(joint.conditions.rows, statement.state, joint.state[None])[0]
+    misses = distances(joint.conditions.rows, statement.state, joint.state[None])[0]
     equations = misses[: len(joint.conditions.equations)]
     gaps = np.zeros(0)
     if joint.after is not None:
@@ -137,9 +154,10 @@ def _excess(statement: Statement, arc: FlownArc) -> float:
     system, controls = statement.phases[arc.phase].system, arc.path.controls
     outside = abs(controls - np.clip(controls, *system.control_bounds))
     points = np.hstack([arc.path.states, controls])
-    rows = _distances(system.path, ca.vertcat(system.state, system.control), points)
-    stray = np.zeros(0) if arc.boundary is None else -rows[:, arc.boundary]
-    return float(np.r_[(outside / np.maximum(abs(controls), 1)).ravel(), rows.ravel(), stray].max())
+    rows = distances(system.path, ca.vertcat(system.state, system.control), points)
+    return float(
+        np.r_[(outside / np.maximum(abs(controls), 1)).ravel(), rows.ravel(), arc.stray].max()
+    )
 
 
 def _unbalanced(statement: Statement, joint: _Joint, size: float) -> float:
@@ -155,19 +173,26 @@ def _unbalanced(statement: Statement, joint: _Joint, size: float) -> float:
     before = np.zeros(state.numel())
     if joint.before is not None:
         before = _costate(statement, joint.before, -1)
+    choices = np.zeros((0, state.numel()))
     if joint.after is None:
-        after = slopes(statement.terminal_cost)[0]
+        # Where the terminal cost has a corner, its slope is any mean of those of its branches.
+        costs = values_at(statement.terminal_costs, state, joint.state)
+        is_greatest = costs >= costs.max() - LIMITS["miss"] * max(abs(costs.max()), 1)
+        choices, after = slopes(statement.terminal_costs)[is_greatest] / size, 0 * before
     else:
         after = _costate(statement, joint.after, 0) @ slopes(joint.next_state)
     is_equation = np.arange(rows.numel()) < len(joint.conditions.equations)
-    active = is_equation | (_distances(rows, state, joint.state[None])[0] > -LIMITS["miss"])
+    active = is_equation | (distances(rows, state, joint.state[None])[0] > -LIMITS["miss"])
     left, normals = (before - after) / size, slopes(rows)[active].T
-    if not np.isfinite(np.c_[left, normals]).all():
+    if not np.isfinite(np.c_[left, normals, choices.T]).all():
         return np.inf
-    if active.any():
-        normals = normals / (np.linalg.norm(normals, axis=0) + _TINY)
-        least = np.where(is_equation[active], -np.inf, 0)
-        left = lsq_linear(normals, left, (least, np.inf), method="bvls").fun
+    normals = np.pad(normals / (np.linalg.norm(normals, axis=0) + _TINY), ((0, 1), (0, 0)))
+    # The last row says that the shares of the choices add up to 1.
+    columns = np.c_[normals, np.c_[choices, np.ones(len(choices))].T]
+    least = np.r_[np.where(is_equation[active], -np.inf, 0), np.zeros(len(choices))]
+    left = np.r_[left, len(choices) > 0]
+    if len(least):
+        left = lsq_linear(columns, left, (least, np.inf), method="bvls").fun
     return float(abs(left).max())
 
 

@@ -151,3 +151,16 @@ class Scope:
             else:
                 inequalities.append((left, right))
         return Conditions(tuple(equations), tuple(inequalities))
+
+
+@dataclass(frozen=True, eq=False)
+class Symbols:
+    """A model's symbols, with the time after its states, and what each expression may hold."""
+
+    state: ca.SX
+    control: ca.SX
+    costate: ca.SX
+    parameters: Parameters
+    of_state: Scope
+    of_control: Scope
+    of_costate: Scope

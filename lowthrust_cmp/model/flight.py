@@ -1,6 +1,7 @@
 """Flies a model's control with SciPy's DOP853, in the model's own time. It imports no solver."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -12,7 +13,6 @@ from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.model.laws import hamiltonian_of
 from lowthrust_cmp.model.statement import Statement
 from lowthrust_cmp.ocp.path import Path
-from lowthrust_cmp.ocp.state_constraints import on_boundary
 from lowthrust_cmp.ocp.system import System
 
 # Far below the checks' limits, since a step across a switch errs by more than it estimates.
@@ -32,8 +32,6 @@ class Extremal:
     state: Array
     costate: Array
     end_time: float
-    # The row of the state constraint that it follows, if it is a boundary arc.
-    boundary: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +42,16 @@ class FlownArc:
     path: Path
     cost: float
     is_complete: bool
-    boundary: int | None = None
-    # The least multiplier of that constraint.
-    least_multiplier: float = 0.0
+    # The sums of the relative gaps in the state, and of the gaps in the costate, at its nodes.
+    state_gaps: float = 0.0
+    costate_gaps: float = 0.0
+    # How far it strays from the bounds that it should follow.
+    stray: float = 0.0
+    # At each row, the multiplier of each active path constraint that has a state in it, by its row.
+    multipliers: dict[int, Array] = field(default_factory=dict)
+    # On a singular arc, the least of Kelley's curvatures, between −1 and 1. It must not be
+    # negative.
+    kelley: float | None = None
 
 
 def fly_extremal(statement: Statement, arcs: list[Extremal]) -> list[FlownArc]:
@@ -54,15 +59,14 @@ def fly_extremal(statement: Statement, arcs: list[Extremal]) -> list[FlownArc]:
     flown, size = [], statement.state.numel()
     for arc in arcs:
         system = statement.phases[arc.phase].system
-        rates, readings = _under_law(system, arc.boundary)
+        rates, readings = _under_law(system)
         start = np.r_[arc.state, 0, arc.costate]
         call = Call(rates, start.copy())
-        rows, is_complete = _rows(call, start, size - 1, arc.end_time, arcs[-1].end_time)
-        controls, costates, multipliers = for_each_row(readings, rows)
-        path = Path(rows[:, size - 1], rows[:, :size], controls, costates)
-        flown.append(
-            FlownArc(arc.phase, path, rows[-1, size], is_complete, arc.boundary, multipliers.min())
+        rows, is_complete = flown_rows(call.rates, start, size - 1, arc.end_time, arcs[-1].end_time)
+        path = Path(
+            rows[:, size - 1], rows[:, :size], for_each_row(readings, rows)[0], rows[:, size + 1 :]
         )
+        flown.append(FlownArc(arc.phase, path, rows[-1, size], is_complete))
     return flown
 
 
@@ -71,20 +75,21 @@ def fly_table(statement: Statement, tables: list[Path]) -> list[FlownArc]:
     flown, size = [], statement.state.numel()
     state = np.r_[tables[0].states[0, :-1], 0]  # a solver leaves the first time off 0 by rounding
     for index, (phase, table) in enumerate(zip(statement.phases, tables, strict=True)):
+        controls = table.controls[:, : statement.control.numel()]  # without the slacks
         system, slope = phase.system, ca.SX.sym("slope", statement.control.numel())
         y = ca.vertcat(system.state, ca.SX.sym("cost"), system.control)
         rates = ca.densify(ca.vertcat(system.dynamics, system.cost, slope))
         call = Call(
             ca.Function("rates", [y, slope], [rates]), *map(np.zeros, (y.numel(), slope.numel()))
         )
-        parts, is_complete = [np.r_[state, 0, table.controls[0]][None]], True
-        for time, control in zip(table.times[1:], table.controls[1:], strict=True):
+        parts, is_complete = [np.r_[state, 0, controls[0]][None]], True
+        for time, control in zip(table.times[1:], controls[1:], strict=True):
             start = parts[-1][-1]
             is_complete = bool(is_complete and time > start[size - 1])
             if not is_complete:
                 break
             call.inputs[1][:] = (control - start[size + 1 :]) / (time - start[size - 1])
-            rows, is_complete = _rows(call, start, size - 1, time, tables[-1].times[-1])
+            rows, is_complete = flown_rows(call.rates, start, size - 1, time, tables[-1].times[-1])
             parts.append(rows[1:])
         rows = np.vstack(parts)
         path = Path(rows[:, size - 1], rows[:, :size], rows[:, size + 1 :])
@@ -97,7 +102,7 @@ def fly_steering(system: System, steering: ca.SX, state: Array, end_time: float)
     """The flight under a control that is an expression of the state, unless it breaks off."""
     rates = ca.substitute(system.dynamics, system.control, steering)
     call = Call(ca.Function("rates", [system.state], [ca.densify(rates)]), state.copy())
-    rows, is_complete = _rows(call, state, -1, end_time, end_time)
+    rows, is_complete = flown_rows(call.rates, state, -1, end_time, end_time)
     (controls,) = for_each_row(ca.Function("control", [system.state], [steering]), rows)
     return Path(rows[:, -1], rows, controls) if is_complete else None
 
@@ -109,10 +114,8 @@ def values_at(expression: ca.SX, symbols: ca.SX, values: Array) -> Array:
 
 
 @built_once
-def _under_law(system: System, boundary: int | None) -> tuple[ca.Function, ca.Function]:
-    """Of [state, cost, costate]: its rates; and the control, costate and boundary multiplier."""
-    count = system.control_count
-    system = system if boundary is None else on_boundary(system, boundary)
+def _under_law(system: System) -> tuple[ca.Function, ca.Function]:
+    """Return the rates of [state, cost, costate], and the control, as functions of that."""
     law = system.known_law
     # One switching function may depend on the others' modes, so each mode gets a pass.
     mode = ca.SX.zeros(law.mode.numel())
@@ -120,25 +123,30 @@ def _under_law(system: System, boundary: int | None) -> tuple[ca.Function, ca.Fu
         mode = ca.substitute(law.switching, law.mode, mode) > 0
     slopes = ca.gradient(hamiltonian_of(system, law.costate), system.state)
     held = ca.vertcat(system.dynamics, system.cost, -slopes)
-    arc = law.boundary
-    outputs = [ca.substitute(held, system.control, law.control), law.control[:count]]
-    outputs += [law.costate, ca.SX(0)] if arc is None else [arc.costate, arc.multiplier]
+    outputs = [ca.substitute(held, system.control, law.control), law.control]
     rates, *readings = map(ca.densify, ca.substitute(outputs, [law.mode], [mode]))
     y = ca.vertcat(system.state, ca.SX.sym("cost"), law.costate)
     return ca.Function("rates", [y], [rates]), ca.Function("readings", [y], readings)
 
 
-def _rows(
-    call: Call, start: Array, clock: int, end_time: float, duration: float
+def flown_rows(
+    rates: Callable[[float, Array], Array],
+    start: Array,
+    clock: int,
+    end_time: float,
+    duration: float,
 ) -> tuple[Array, bool]:
-    """Rows of a flight whose time is the entry `clock`, and whether it reached the end."""
+    """Return the rows of a flight whose time is the entry `clock`, and whether it reached the end.
+
+    `duration` is that of the whole flight, of which this may be a part.
+    """
     time, longest = start[clock], duration / _LEAST_STEPS
-    if not (time < end_time < np.inf and np.isfinite(call.rates(time, start)).all()):
+    if not (time < end_time < np.inf and np.isfinite(rates(time, start)).all()):
         return start[None], False
     rows, first = [start[None]], min(longest, end_time - time)
     tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE}
     with np.errstate(all="ignore"):
-        solver = DOP853(call.rates, time, start, end_time, longest, first_step=first, **tolerances)
+        solver = DOP853(rates, time, start, end_time, longest, first_step=first, **tolerances)
         while solver.status == "running" and len(rows) < _MOST_STEPS:
             if solver.step() is not None:  # the reason why it failed
                 break

@@ -8,10 +8,12 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.kernels.calls import for_each_row
 from lowthrust_cmp.model.expressions import Conditions
 from lowthrust_cmp.model.flight import fly_steering, values_at
 from lowthrust_cmp.model.laws import middle_of
-from lowthrust_cmp.model.statement import StatedPhase, Statement
+from lowthrust_cmp.model.stated_phase import StatedPhase
+from lowthrust_cmp.model.statement import Statement
 from lowthrust_cmp.ocp.path import Path
 
 # Newton steps towards an end's equations. A guess need not meet them.
@@ -19,10 +21,13 @@ _PROJECTIONS = 8
 
 
 def guessed_phases(statement: Statement) -> list[Path]:
-    """A path along time for each phase. One on which the model is undefined is an `InputError`."""
+    """Return a path along time for each phase, with the slacks after the user's controls.
+
+    One on which the model is undefined is an `InputError`.
+    """
     guess, parts = statement.guess, []
-    # Many models are singular at 0, so a state that the start leaves open begins at 1.
-    state = _nearest(statement, statement.start, np.r_[np.ones(statement.state.numel() - 1), 0])
+    # Many models are singular at 0, so a state that the start leaves open begins at the user's 1.
+    state = _nearest(statement, statement.start, np.r_[1 / statement.units.states[:-1], 0])
     end_times = _end_times(statement)
     for index, (phase, end_time) in enumerate(zip(statement.phases, end_times, strict=True)):
         if isinstance(guess, Path):
@@ -35,13 +40,23 @@ def guessed_phases(statement: Statement) -> list[Path]:
             part = Path(ends[:, -1], ends, np.tile(middle, (2, 1)))
         else:
             part = _flown(index, phase, guess, state, end_time)
-        parts.append(replace(part, controls=np.clip(part.controls, *phase.system.control_bounds)))
+        parts.append(_with_slacks(phase, part))
         _require_phase_defined(f"phases[{index}]", phase, parts[-1])
         state = np.r_[values_at(phase.next_state, statement.state, part.states[-1])[:-1], end_time]
-    at_the_end = {"terminal_cost": statement.terminal_cost}
+    at_the_end = {"terminal_cost": statement.terminal_costs}
     _require_defined(at_the_end, statement.state, parts[-1].states[-1:])
     _require_defined({"start": statement.start.rows}, statement.state, parts[0].states[:1])
     return parts
+
+
+def _with_slacks(phase: StatedPhase, part: Path) -> Path:
+    """Return a guess within its limits, and with each slack equal to its corner."""
+    system, count = phase.system, phase.smooth.control_count
+    controls = ca.vertcat(system.control, phase.slacks)
+    controls = ca.densify(ca.vertcat(controls, ca.SX(count - controls.numel(), 1)))
+    function = ca.Function("controls", [system.state, system.control], [controls])
+    (values,) = for_each_row(function, part.states, np.clip(part.controls, *system.control_bounds))
+    return replace(part, controls=np.clip(values, *phase.smooth.control_bounds))
 
 
 def _end_times(statement: Statement) -> list[float]:
@@ -84,6 +99,7 @@ def _require_phase_defined(name: str, phase: StatedPhase, part: Path) -> None:
     throughout = {"dynamics": system.dynamics, "running_cost": system.cost, "bounds": system.path}
     at_the_end = {"end": phase.end.rows, "jump": phase.next_state}
     point, values = ca.vertcat(system.state, system.control), np.c_[part.states, part.controls]
+    values = values[:, : point.numel()]
     for named, rows in (throughout, [0, -1]), (at_the_end, [-1]):
         _require_defined({f"{name}.{key}": named[key] for key in named}, point, values[rows])
 

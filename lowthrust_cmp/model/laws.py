@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.model.bounds import Limits
+from lowthrust_cmp.model.bounds import SortedBounds
 from lowthrust_cmp.model.expressions import nodes_of, operands
 from lowthrust_cmp.ocp.system import ControlLaw, System
 
@@ -48,7 +48,7 @@ def given_law(control: ca.SX, costate: ca.SX) -> ControlLaw:
     return _law(costate, modes, switching, smooth)
 
 
-def derived_law(system: System, limits: Limits, costate: ca.SX) -> ControlLaw | None:
+def derived_law(system: System, limits: SortedBounds, costate: ca.SX) -> ControlLaw | None:
     """The minimum of H within the controls' bounds, if H is curved in each control that can move.
 
     Each bound has a mode, as in a primal-dual active set method. Whether H is convex depends on the

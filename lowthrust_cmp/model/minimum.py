@@ -28,6 +28,15 @@ _TINY = 1e-300
 def fall_of_hamiltonian(system: System, path: Path) -> tuple[float, float]:
     """The most by which an admissible control lowers H along a path, and the size of H's terms."""
     path = path.rows(slice(None, None, len(path.times) // _MOST_ROWS + 1))
+    _, falls, size = lowest_controls(system, path)
+    return float(np.maximum(falls.max(), 0)), size
+
+
+def lowest_controls(system: System, path: Path) -> tuple[Array, Array, float]:
+    """Return for each row of a path the best of some admissible controls, and how far it lowers H.
+
+    The last number is the size of H's terms.
+    """
     inputs, terms = _terms(system)
     on_control = system.control_constraints
     excess = ca.mmax(ca.vertcat(*on_control)) if on_control else ca.SX(0)
@@ -45,7 +54,8 @@ def fall_of_hamiltonian(system: System, path: Path) -> tuple[float, float]:
     values, _, excesses, _ = for_each_row(function, states, costates, trials)
     values = np.where((excesses <= _ROUNDING) & ~np.isnan(values), values, np.inf)
     falls = flown - values.reshape(len(flown), -1)
-    return float(np.maximum(falls.max(), 0)), float(sizes.max())
+    best = trials.reshape(*falls.shape, -1)[range(len(falls)), falls.argmax(axis=1)]
+    return best, falls.max(axis=1), float(sizes.max())
 
 
 def is_strictly_convex(system: System, path: Path) -> bool:
@@ -64,7 +74,7 @@ def is_strictly_convex(system: System, path: Path) -> bool:
 
 def _terms(system: System) -> tuple[list[ca.SX], ca.SX]:
     """The state, costate and control, and the terms of H. Time's is constant, and left out."""
-    costate = system.known_law.costate
+    costate = ca.SX.sym("lambda", system.state_count)
     terms = ca.vertcat(system.cost, (costate * system.dynamics)[:-1])
     return [system.state, costate, system.control], terms
 

@@ -1,17 +1,24 @@
-"""From a model's direct solution to its exact extremal, or to the reason why there is none."""
+"""From a model's direct solution to its exact extremal, or to the reason why there is none.
+
+If its phases have control laws and it rests on no bound with a state in it, it is shot with those
+laws, and tested to second order. Otherwise it is shot through the arcs that the mesh shows.
+"""
 
 from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
-from lowthrust_cmp.mapping.to_costates import constraint_jumps, constraint_multipliers, mapped_path
+from lowthrust_cmp.mapping.structure import readings_of
+from lowthrust_cmp.mapping.to_arcs import ArcExtremal, arc_extremals
+from lowthrust_cmp.mapping.to_costates import mapped_path
 from lowthrust_cmp.mapping.to_extremal import ShotExtremal, exact_extremal
+from lowthrust_cmp.model.arc_flight import ArcStart, fly_arcs
 from lowthrust_cmp.model.checks import Verdict, judge
 from lowthrust_cmp.model.flight import Extremal, fly_extremal
 from lowthrust_cmp.model.minimum import is_strictly_convex
 from lowthrust_cmp.model.posing import Posed
-from lowthrust_cmp.ocp.clock import CLOCK
+from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.system import Unshootable
 from lowthrust_cmp.shooting.flights import FlightBrokeOff
 from lowthrust_cmp.shooting.second_order import Flatness, second_order
@@ -23,7 +30,7 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 class Polished:
     """A shot that converged, the verdict on its flight, and its test to second order."""
 
-    extremal: ShotExtremal
+    extremal: ShotExtremal | ArcExtremal
     verdict: Verdict
     second_order: str | None
 
@@ -38,91 +45,61 @@ class Obstacle:
     """Why there is no extremal."""
 
     reason: str
-    # Whether the multipliers of a finer mesh might overcome it.
-    is_of_the_mesh: bool = False
 
 
 def polished(posed: Posed, direct: DirectResult) -> Polished | Obstacle:
     """Shoot from the mapped multipliers, and have the verifier fly what that finds."""
     if not np.isfinite(np.c_[direct.path.states, direct.path.controls]).all():
-        return Obstacle("the direct solver broke down", is_of_the_mesh=True)
-    if (obstacle := _without_law(posed, direct)) is not None:
-        return obstacle
+        return Obstacle("the direct solver broke down")
     try:
-        found = _extremal(direct)
-    except FlightBrokeOff:
-        return Obstacle("the flight of shooting broke off", is_of_the_mesh=True)
-    except np.linalg.LinAlgError:
-        return Obstacle("the equations of shooting are singular", is_of_the_mesh=True)
+        found = _by_the_laws(posed, direct) if _suits_the_laws(posed, direct) else None
+        # A user's law that is wrong must show, where a derived one may be passed over.
+        is_given = not all(phase.is_law_derived for phase in posed.statement.phases)
+        if found is not None and (is_given or not found.verdict.failures):
+            return found
+        return _through_arcs(posed, direct)
     except Unshootable as refusal:
         return Obstacle(str(refusal))
-    if not found.shot.converged:
-        return Obstacle(f"shooting found no extremal ({found.shot.progress})", is_of_the_mesh=True)
-    verdict = judge(posed.statement, fly_extremal(posed.statement, _arcs(posed, found)))
-    return Polished(found, verdict, None if verdict.failures else _second_order(found))
 
 
-def _extremal(direct: DirectResult) -> ShotExtremal:
-    try:
-        return exact_extremal(direct)
-    except Unshootable:
-        # A bound may only touch an end that is fixed on it, as the ground does a launch.
-        if (found := exact_extremal(inside_the_ends(direct))).shot.converged:
-            return found
-        raise
-
-
-def inside_the_ends(direct: DirectResult) -> DirectResult:
-    """The result with a state bound's multipliers at the two ends moved to the ends' conditions.
-
-    Only their sum is determined if an end is fixed on the bound, and it is the costate just inside.
-    """
-    own, cost = direct.multipliers, direct.scaling.cost
-    jumps, path = cost * constraint_jumps(direct), own.path.copy()
-    path[[0, -1]] -= cost * constraint_multipliers(direct)[[0, -1]]
-    moved = replace(own, start=own.start + jumps[0], end=own.end + jumps[-1], path=path)
-    return replace(direct, multipliers=moved)
-
-
-def _without_law(posed: Posed, direct: DirectResult) -> Obstacle | None:
+def _suits_the_laws(posed: Posed, direct: DirectResult) -> bool:
     parts = posed.by_phase(mapped_path(direct))
-    for index, (phase, part) in enumerate(zip(posed.statement.phases, parts, strict=True)):
-        system = phase.system
-        on_control = system.control_constraints
-        if any(ca.depends_on(row, system.state) for row in on_control):
-            return Obstacle(
-                f"a bound of phases[{index}] has a control together with a state or the time, "
-                "which shooting cannot take; scale the control by its limit"
-            )
-        if phase.is_law_derived and on_control:
-            return Obstacle(
-                f"a law follows only from bounds of the form control <= number, and "
-                f"phases[{index}] has another; give it a law"
-            )
-        if system.law is None or (phase.is_law_derived and not is_strictly_convex(system, part)):
-            return Obstacle(
-                f"the Hamiltonian of phases[{index}] is not strictly convex in the control; "
-                "give it a law"
-            )
-    return None
+    for phase, part in zip(posed.statement.phases, parts, strict=True):
+        system = phase.smooth
+        if system.law is None or any(
+            ca.depends_on(n, system.state) for n in system.control_constraints
+        ):
+            return False
+        part = replace(part, controls=part.controls[:, : phase.system.control_count])
+        if phase.is_law_derived and not is_strictly_convex(phase.system, part):
+            return False
+    ocp = posed.ocp
+    for arc in next(readings_of(direct)):
+        own = ocp.phases[arc.phase]
+        is_touched = arc.touched[0] and arc.first > own.first
+        if is_touched or arc.active.intersection(ocp.system_of(own).state_constraints):
+            return False
+    return True
 
 
-def _arcs(posed: Posed, found: ShotExtremal) -> list[Extremal]:
-    """One for each of shooting's phases, which junctions and unstable stretches have added to."""
+def _by_the_laws(posed: Posed, direct: DirectResult) -> Polished | None:
+    try:
+        found = exact_extremal(direct)
+    except (FlightBrokeOff, np.linalg.LinAlgError):
+        return None
+    if found.path is None:
+        return None
     shooter, size, arcs = found.shooter, posed.statement.state.numel(), []
     starts = shooter.phase_starts(found.shot.unknowns)
-    assert found.path is not None
     end_times = [*starts[1:, size - 1], found.path.states[-1, size - 1]]
+    # Shooting has more phases than the model where it is unstable.
     for phase, start, end_time in zip(shooter.ocp.phases, starts, end_times, strict=True):
-        if phase.coast:
-            continue
-        state, costate = start.reshape(2, -1)
-        boundary = None
-        if shooter.ocp.system_of(phase).known_law.boundary is not None:
-            boundary = next(each.row for each in found.junctions if state[CLOCK] < each.exit)
-        index = posed.own_phases.index(posed.ocp.phase_at(phase.first))
-        arcs.append(Extremal(index, state[:size], costate[:size], float(end_time), boundary))
-    return arcs
+        if not phase.coast:
+            state, costate = start.reshape(2, -1)
+            index = posed.own_phases.index(posed.ocp.phase_at(phase.first))
+            arcs.append(Extremal(index, state[:size], costate[:size], float(end_time)))
+    verdict = judge(posed.statement, fly_extremal(posed.statement, arcs))
+    return Polished(found, verdict, None if verdict.failures else _second_order(found))
 
 
 def _second_order(found: ShotExtremal) -> str:
@@ -131,3 +108,46 @@ def _second_order(found: ShotExtremal) -> str:
     except FlightBrokeOff:
         return "unknown"
     return second_order(found.shooter, found.shot, arrivals, Flatness(EXACT.acceptable)).outcome
+
+
+def _through_arcs(posed: Posed, direct: DirectResult) -> Polished | Obstacle:
+    """Return the first reading's extremal that passes, or else how the likeliest one failed."""
+    outcomes: list[Polished | Obstacle] = []
+    for found in arc_extremals(_unwrapped(posed, direct)):
+        if found.fault:
+            outcomes.append(Obstacle(found.fault))
+            continue
+        verdict = judge(posed.statement, fly_arcs(posed.statement, _arc_starts(posed, found)))
+        outcomes.insert(0, Polished(found, verdict, None if verdict.failures else "unknown"))
+        if not verdict.failures:
+            break
+    return outcomes[0]
+
+
+def _unwrapped(posed: Posed, direct: DirectResult) -> DirectResult:
+    """Return the solution with no angle jumping by a turn, so that it can be interpolated."""
+    controls = direct.path.controls.copy()
+    for phase, index in zip(posed.statement.phases, posed.own_phases, strict=True):
+        own = direct.grid.phase_rows[index], list(phase.angles)
+        controls[own] = np.unwrap(controls[own], axis=0)
+    return replace(direct, path=replace(direct.path, controls=controls))
+
+
+def _arc_starts(posed: Posed, found: ArcExtremal) -> list[ArcStart]:
+    size, n = posed.statement.state.numel(), posed.ocp.system.state_count
+    starts: list[ArcStart] = []
+
+    def along_time(rows: np.ndarray) -> Path:
+        controls = rows[:, 2 * n :][:, : posed.ocp.system.control_count]
+        return Path(rows[:, size - 1], rows[:, :size], controls, rows[:, n : n + size])
+
+    for arc, steps in zip(found.shot.arcs, found.shot.steps, strict=True):
+        if arc.phase in posed.own_phases:
+            near = along_time(np.concatenate(steps.stages))
+            index = posed.own_phases.index(arc.phase)
+            nodes = along_time(steps.nodes.copy())
+            nodes.times[0] = (
+                starts[-1].nodes.times[-1] if starts else 0.0
+            )  # they differ by rounding
+            starts.append(ArcStart(index, arc.active, nodes, near))
+    return starts

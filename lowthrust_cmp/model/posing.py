@@ -79,7 +79,7 @@ def pose(statement: Statement) -> Posed:
         return rows + ca.vertcat(ca.SX(count, 1), *slacks)
 
     phases, links, guesses = list[Phase](), [], []
-    systems = [_paced(stated.general, pace) for stated in statement.phases]
+    systems = [_paced(stated.smooth, pace) for stated in statement.phases]
     for system, part in zip(systems, parts, strict=True):
         times = part.times / duration
         times[0] = phases[-1].last if phases else 0.0
@@ -98,17 +98,22 @@ def pose(statement: Statement) -> Posed:
     end_time = freedoms.add(last[-1], *((final.earliest, final.latest) if is_paced else ()))
     start, at_start = _explicit(statement.start, state, first, ca.SX(0), freedoms)
     end, at_end = _explicit(final.end, state, last, end_time, freedoms)
+    cost = ca.substitute(costs := statement.terminal_costs, state, end)
+    at_the_last = rows_of(at_end, last)
+    if costs.numel() > 1:  # the cost is then a freedom that is at least each of them
+        values = values_at(costs, state, last)
+        cost, slacks = freedoms.add(values.max()), freedoms.add(values.max() - values, least=0)
+        at_the_last = ca.vertcat(at_the_last, costs + slacks - cost)
     rest = _at_rest(system)
     if at_start.rows.numel():
         phases.insert(0, Phase(-_MAX_STEP, 0.0, coast=True, system=rest))
         links.insert(0, Link(whole, conditions=rows_of(at_start, first)))
         guesses.insert(0, replace(guesses[0].rows([0, 0]), times=np.array([-_MAX_STEP, 0])))
-    if at_end.rows.numel():
+    if at_the_last.numel():
         phases.append(Phase(1.0, 1 + _MAX_STEP, coast=True, system=rest))
-        links.append(Link(whole, conditions=rows_of(at_end, last)))
+        links.append(Link(whole, conditions=at_the_last))
         guesses.append(replace(guesses[-1].rows([-1, -1]), times=np.array([1, 1 + _MAX_STEP])))
 
-    cost = ca.substitute(statement.terminal_cost, state, end)
     ends = freedoms.ends(ca.vertcat(start, new_pace()), ca.vertcat(end, new_pace()), cost)
     least = np.r_[np.full(state.numel(), -np.inf), np.full(pace.numel(), _LEAST_PACE)]
     ocp = OptimalControlProblem(
@@ -147,6 +152,8 @@ def _at_rest(system: System) -> System:
         dynamics=ca.SX.zeros(system.state_count),
         cost=ca.sumsqr(system.control),
         path=ca.SX(0, 1),
+        cone=(),
+        cone_rows=0,
         control_bounds=(np.zeros(count), np.zeros(count)),
         law=ControlLaw(costate, mode, ca.SX(-1), ca.repmat(mode, count)),
     )

@@ -9,39 +9,43 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
 from lowthrust_cmp.kernels.once import built_once
-from lowthrust_cmp.model.bounds import sorted_bounds
-from lowthrust_cmp.model.expressions import Conditions, Scope, index_in, symbols
-from lowthrust_cmp.model.laws import derived_law, given_law
+from lowthrust_cmp.model.corners import branches_of, rounded, smooth_bounds
+from lowthrust_cmp.model.expressions import Conditions, Scope, Symbols, index_in, symbols
 from lowthrust_cmp.model.parameters import Parameters
 from lowthrust_cmp.model.solution import ModelSolution
+from lowthrust_cmp.model.stated_phase import StatedPhase, WrittenPhase
 from lowthrust_cmp.ocp.path import Path
-from lowthrust_cmp.ocp.system import System
 
 if TYPE_CHECKING:
-    from lowthrust_cmp.model.definition import Model, Phase
+    from lowthrust_cmp.model.definition import Model
 
 # The share of the flight by which a guess's times may be out of order. The verifier allows as much.
 _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class StatedPhase:
-    """A phase's system, and what holds at its end. Only `general` keeps the parameters' symbols."""
+class Units:
+    """What 1 stands for in a statement: of each state and the time, each control, and the cost.
 
-    system: System
-    general: System
-    is_law_derived: bool
-    earliest: float
-    latest: float
-    end: Conditions
-    next_state: ca.SX
+    The controls include the slacks.
+    """
+
+    states: Array
+    controls: Array
+    cost: float = 1.0
+
+    @property
+    def costates(self) -> Array:
+        """The unit of each state's costate."""
+        return self.cost / self.states
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """All that the solvers and the verifier know of a model."""
+    """All that the solvers and the verifier know of a model. `control` is the user's alone."""
 
     state: ca.SX
     control: ca.SX
@@ -49,44 +53,52 @@ class Statement:
     parameters: Parameters
     start: Conditions
     phases: tuple[StatedPhase, ...]
-    terminal_cost: ca.SX
+    # The terminal cost is the greatest of these, which have fewer corners than it has.
+    terminal_costs: ca.SX
     # A control to fly, or a table along time.
     guess: ca.SX | Path | None
+    units: Units
 
     @property
     def has_free_times(self) -> bool:
         """Whether a phase may end at any time in a range."""
         return any(phase.earliest < phase.latest for phase in self.phases)
 
-
-@dataclass(frozen=True, eq=False)
-class _Symbols:
-    state: ca.SX
-    control: ca.SX
-    costate: ca.SX
-    parameters: Parameters
-    of_state: Scope
-    of_control: Scope
-    of_costate: Scope
+    @property
+    def slack_count(self) -> int:
+        """How many controls the solvers have beyond the user's."""
+        return len(self.units.controls) - self.control.numel()
 
 
 @built_once
-def statement_of(model: "Model") -> Statement:
-    """The statement of a model. Any fault in it is an `InputError`."""
-    known = _symbols_of(model)
+def statement_of(model: "Model", has_slacks: bool = True) -> Statement:
+    """Return the statement of a model, in the user's units. Any fault in it is an `InputError`.
+
+    Unless it `has_slacks`, the solvers see the corners of its costs and its dynamics as they are.
+    """
+    known, names = _symbols_of(model), [f"phases[{index}]" for index in range(len(model.phases))]
+    pairs = list(zip(names, model.phases, strict=True))
+    written = [WrittenPhase(name, phase, known, has_slacks) for name, phase in pairs]
+    slacks = ca.SX.sym("slack", max(each.slack_count for each in written))
     phases = tuple(
-        _stated(f"phases[{index}]", phase, known) for index, phase in enumerate(model.phases)
+        each.stated(
+            slacks,
+            _time_range(f"{name}.end_time", phase.end_time, known.parameters),
+            _end_conditions(f"{name}.end", phase.end, known),
+        )
+        for each, (name, phase) in zip(written, pairs, strict=True)
     )
     if model.phases[-1].jump is not None:
         raise InputError("jump: no phase follows the last one. Remove its jump.")
     earliest = 0.0
-    for index, phase in enumerate(phases):
+    for name, phase in zip(names, phases, strict=True):
         if phase.latest <= earliest:
             raise InputError(
-                f"phases[{index}].end_time: the phase starts at {earliest:g} or later. "
+                f"{name}.end_time: the phase starts at {earliest:g} or later. "
                 "Let it end after that, since times count from the start of the first phase."
             )
         earliest = max(earliest, phase.earliest)
+    terminal_cost = known.of_state.continuous("terminal_cost", model.terminal_cost, 1)
     return Statement(
         state=known.state,
         control=known.control,
@@ -94,12 +106,13 @@ def statement_of(model: "Model") -> Statement:
         parameters=known.parameters,
         start=_end_conditions("start", model.start, known),
         phases=phases,
-        terminal_cost=known.of_state.continuous("terminal_cost", model.terminal_cost, 1),
+        terminal_costs=rounded(ca.vertcat(*branches_of(terminal_cost, known.parameters))),
         guess=_guess(model.guess, known),
+        units=Units(np.ones(known.state.numel()), np.ones(known.control.numel() + slacks.numel())),
     )
 
 
-def _symbols_of(model: "Model") -> _Symbols:
+def _symbols_of(model: "Model") -> Symbols:
     states, control = symbols("states", model.states), symbols("controls", model.controls)
     count = states.numel()
     time = ca.SX.sym("t") if model.time is None else symbols("time", model.time, 1)
@@ -115,7 +128,7 @@ def _symbols_of(model: "Model") -> _Symbols:
                 f"the symbol {symbol} is declared twice among the states, controls, time, "
                 "costates and parameters. Give each a symbol of its own."
             )
-    return _Symbols(
+    return Symbols(
         state,
         control,
         ca.vertcat(costates, ca.SX.sym("lambda_t")),
@@ -126,54 +139,14 @@ def _symbols_of(model: "Model") -> _Symbols:
     )
 
 
-def _stated(name: str, phase: "Phase", known: _Symbols) -> StatedPhase:
-    state, control, count = known.state, known.control, known.state.numel() - 1
-    scope = known.of_control
-    rates = scope.continuous(f"{name}.dynamics", phase.dynamics, count, for_kernels=True)
-    cost = scope.continuous(f"{name}.running_cost", phase.running_cost, 1, for_kernels=True)
-    motion, rates = ca.vertcat(rates, cost), ca.vertcat(rates, 1)
-    limits, path = sorted_bounds(f"{name}.bounds", phase.bounds, scope, control, motion)
-    general = System(
-        "model", state, control, known.parameters.symbols, rates, cost, path, limits.numbers
-    )
-    if phase.law is not None:
-        size = control.numel()
-        given = known.of_costate.read(f"{name}.law", phase.law, size, for_kernels=True)
-        # So one law serves the phases in which a control is fixed too.
-        for index in np.flatnonzero(np.equal(*limits.numbers)).tolist():
-            given[index] = limits.expressions[0][index]
-        general = replace(general, law=given_law(given, known.costate))
-    elif not ca.depends_on(path, control):
-        general = replace(general, law=derived_law(general, limits, known.costate))
-    after = state
-    if phase.jump is not None:
-        after = ca.vertcat(known.of_state.continuous(f"{name}.jump", phase.jump, count), state[-1])
-    return StatedPhase(
-        _valued(general, known.parameters),
-        general,
-        phase.law is None,
-        *_time_range(f"{name}.end_time", phase.end_time, known.parameters),
-        _end_conditions(f"{name}.end", phase.end, known),
-        after,
-    )
-
-
-def _valued(system: System, parameters: Parameters) -> System:
-    """Return a phase's system with the parameters' values in place of their symbols."""
-    valued, law = parameters.valued, system.law
-    if law is not None:
-        law = replace(law, switching=valued(law.switching), control=valued(law.control))
-    dynamics, cost, path = map(valued, (system.dynamics, system.cost, system.path))
-    return replace(system, dynamics=dynamics, cost=cost, path=path, law=law)
-
-
-def _end_conditions(name: str, value: Any, known: _Symbols) -> Conditions:
+def _end_conditions(name: str, value: Any, known: Symbols) -> Conditions:
     conditions, states = known.of_state.conditions(name, value), known.state[:-1]
     if not all(ca.depends_on(row, states) for row in conditions.rows.elements()):
         raise InputError(f"{name}: a condition has no state in it. Give a time as an end_time.")
     if len(conditions.equations) > states.numel() + 1:
         raise InputError(f"{name}: it has more equations than unknowns. Remove some.")
-    return conditions
+    rows = (smooth_bounds(low - high, known.parameters) for low, high in conditions.inequalities)
+    return replace(conditions, inequalities=tuple((row, ca.SX(0)) for each in rows for row in each))
 
 
 def _time_range(name: str, value: Any, parameters: Parameters) -> tuple[float, float]:
@@ -191,7 +164,7 @@ def _time_range(name: str, value: Any, parameters: Parameters) -> tuple[float, f
     return float(pair[0]), float(pair[1])
 
 
-def _guess(guess: Any, known: _Symbols) -> ca.SX | Path | None:
+def _guess(guess: Any, known: Symbols) -> ca.SX | Path | None:
     keys = "times", "states", "controls"
     if isinstance(guess, ModelSolution):
         guess = {key: getattr(guess, key) for key in keys}

@@ -9,7 +9,6 @@ from lowthrust_cmp.ocp.system import ControlLaw, Event, System
 def packed(system: System) -> ca.Function:
     """All but its schedule and its clock. It must have a law, and no boundary arc."""
     law, events = system.known_law, system.events
-    assert law.boundary is None
     numbers = system.cone_rounding, system.cone_rows, *system.cone
     of_events = [ca.vertcat(each.surface, each.jump_share) for each in events]
     outputs = [system.dynamics, system.cost, system.path, law.switching, law.control]

@@ -28,20 +28,6 @@ class Phase:
 
 
 @dataclass(frozen=True, eq=False)
-class Contact:
-    """What shooting must know of a link at which the path meets or leaves a state constraint.
-
-    The continuity of H, which sets a free junction's time, has a double root there. So `tangency`
-    = 0, in x⁻ and λ⁻, takes the place of the continuity of the clock's costate.
-    """
-
-    # S(x⁻). The costate may jump only along its gradient, and only one way.
-    constraint: ca.SX
-    costate: ca.SX
-    tangency: ca.SX
-
-
-@dataclass(frozen=True, eq=False)
 class Link:
     """What joins two phases: x⁺ = after(x⁻, q), and the conditions ψ(x⁻, q) = 0.
 
@@ -53,7 +39,6 @@ class Link:
     # None leaves the state as it is.
     after: ca.SX | None = None
     conditions: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
-    contact: Contact | None = None
 
     @property
     def next_state(self) -> ca.SX:

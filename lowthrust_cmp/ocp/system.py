@@ -28,19 +28,6 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
-class BoundaryArc:
-    """The multiplier of a state constraint that a control law keeps at its limit.
-
-    Both are expressions of the state, the law's costate, the parameters and the mode.
-    """
-
-    # The costate if S itself is adjoined to H, as a direct solver does, and not a derivative of S.
-    costate: ca.SX
-    # The multiplier of S in that form. It must not be negative.
-    multiplier: ca.SX
-
-
-@dataclass(frozen=True, eq=False)
 class ControlLaw:
     """The control that minimises the Hamiltonian. It is smooth while `mode` stays the same.
 
@@ -53,7 +40,6 @@ class ControlLaw:
     control: ca.SX
     # The dynamics and the running cost, if they have corners that the mode keeps apart.
     motion: tuple[ca.SX, ca.SX] | None = None
-    boundary: BoundaryArc | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,8 +93,8 @@ def csv_table(rows: Rows) -> str:
 
 def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
     """The header and then each row as a line of CSV, for tables too large to hold."""
-    for cells in chain([columns], ([csv_cell(row.get(name)) for name in columns] for row in rows)):
-        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(cells)
+    for cells in chain([columns], ([row.get(name) for name in columns] for row in rows)):
+        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(csv_cell, cells))
         yield line.getvalue()
 
 

@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import casadi as ca
 
-from lowthrust_cmp.ocp.clock import CLOCK
 from lowthrust_cmp.ocp.ends import EndShape
 from lowthrust_cmp.ocp.phases import Link
 
@@ -70,8 +69,6 @@ def _at_link(link: Link, arriving: ca.SX, own: ca.SX) -> tuple[ca.SX, ca.SX]:
     state, costate, multipliers = ca.vertsplit(own, [0, n, 2 * n, own.numel()])
     terms = ca.dot(costate, link.next_state) + ca.dot(multipliers, link.conditions)
     costate_gap = arriving[n:] - ca.gradient(terms, link.before)
-    if (contact := link.contact) is not None:
-        costate_gap[CLOCK] = ca.substitute(contact.tangency, contact.costate, arriving[n:])
     rows = ca.vertcat(link.next_state - state, costate_gap, link.conditions)
     rows, terms = ca.substitute([rows, terms], [link.before], [arriving[:n]])
     return rows, terms

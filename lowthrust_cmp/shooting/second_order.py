@@ -62,8 +62,6 @@ def second_order(
     shooter: Shooter, shot: Shot, arrivals: list[Arrival], flat: Flatness | None = None
 ) -> SecondOrder:
     """The test of a converged shot, whose sampled flights are `arrivals`."""
-    if any(link.contact for link in shooter.ocp.links):
-        return SecondOrder("unknown")  # an active state constraint has conditions of its own
     try:
         descent = _descent(shooter, shot, arrivals, SOFTNESS)
         if descent and shooter.ocp.links:

@@ -63,7 +63,7 @@ class Shot:
     cost: float
     # The norm of the residual at the start and after each step.
     residuals: list[float]
-    # The residual is acceptable, and state constraints hold, with multipliers of the right sign.
+    # The residual is acceptable, and the state constraints hold.
     converged: bool
     # The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle.
     # It is 0 if it was not found.
@@ -180,14 +180,14 @@ class Shooter(BoundaryValueProblem):
         return recording_of(self.ocp, self.parameters, arrivals)
 
     def is_admissible(self, unknowns: Array, effort: Effort) -> bool:
-        """Whether the flight keeps its state constraints, with multipliers of the right sign."""
+        """Whether the flight keeps its state constraints."""
         if not self._is_constrained:
             return True
         try:
             flown = self.recording(unknowns, effort)
         except FlightBrokeOff:
             return False
-        return max(flown.excess, flown.wrong_sign) < _CONSTRAINT_SLACK * effort.acceptable
+        return flown.excess < _CONSTRAINT_SLACK * effort.acceptable
 
     def _damped_step(
         self, here: Linear, inverse: Inverse, damping: float, least: float, effort: Effort

@@ -1,5 +1,6 @@
 """The scaling and warm-start studies of a user's own model. They run in this process."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path as FilePath
@@ -8,17 +9,20 @@ import numpy as np
 
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.errors import InputError
-from lowthrust_cmp.mapping.to_costates import mapped_path, point_costates
+from lowthrust_cmp.mapping.to_arcs import ArcExtremal, arc_extremals
+from lowthrust_cmp.mapping.to_costates import inside_the_ends, mapped_path, point_costates
 from lowthrust_cmp.mapping.to_extremal import exact_extremal
+from lowthrust_cmp.mapping.to_multipliers import multipliers_from
 from lowthrust_cmp.mapping.warm_start import warm_start_from
 from lowthrust_cmp.methods.names import method_named
 from lowthrust_cmp.model.definition import Model
 from lowthrust_cmp.model.polish import Polished
-from lowthrust_cmp.model.posing import Posed, pose
-from lowthrust_cmp.model.solve import solve_model, solved
+from lowthrust_cmp.model.posing import Posed
+from lowthrust_cmp.model.solve import attempts, solve_model
 from lowthrust_cmp.model.statement import statement_of
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
+from lowthrust_cmp.ocp.system import Unshootable
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Runner
 from lowthrust_cmp.studies.scaling_cases import CONVENTIONS, TIGHT_TOLERANCE, scaling_for
@@ -45,6 +49,8 @@ _CONVENTIONS = (
 )
 # An error below this is shooting's or IPOPT's own, and says nothing of the mesh.
 _NOISE = 1e-8
+# A change of the costate at one τ is a jump if it is above this share of the largest costate.
+_JUMP = 1e-6
 # A solve has found the same optimum if its costates are within this share of the exact ones.
 _SAME_OPTIMUM = 0.05
 # The exact costates are drawn at about so many times in each phase.
@@ -64,14 +70,17 @@ class _Bench:
     ocp: OptimalControlProblem
     exact: Path
     settings: Row
+    # Whether it was shot through arcs, and not with a law.
+    has_arcs: bool
 
     def grid(self, method: str, nodes: int = _NODES) -> Grid:
         return self.posed.grid(method_named(method, None).solver().grid(nodes))
 
     def own(self, path: Path) -> Path:
-        """The rows of the model's phases, with the costates of the user's states alone."""
-        joined = Path.joined(self.posed.by_phase(path))
-        return replace(joined, costates=joined.known_costates[:, :-1])
+        """The rows of the model's phases, with the time and the costates in the user's units."""
+        joined, units = Path.joined(self.posed.by_phase(path)), self.posed.statement.units
+        costates = (joined.known_costates * units.costates)[:, :-1]
+        return replace(joined, times=joined.times * units.states[-1], costates=costates)
 
     def paired(self, result: DirectResult, shape: Array | float = 1.0) -> tuple[Array, Array]:
         """At the collocation points, the multipliers over `shape`, and the exact costates."""
@@ -79,13 +88,28 @@ class _Bench:
         kept = grid.collocated.copy()
         for index, rows in enumerate(grid.phase_rows):
             kept[rows] &= index in self.posed.own_phases
+        # A mesh spreads a jump of the costate over the segments beside it.
+        segments = np.searchsorted(grid.mesh.edges[1:-1], grid.times)
+        for segment in np.searchsorted(grid.mesh.edges[1:-1], self._jump_times):
+            kept &= abs(segments - segment) > 1
         ours = point_costates(grid, result.multipliers.defects / shape)
         return ours[kept, :count], self.exact.at(grid.times).known_costates[kept, :count]
+
+    @property
+    def _jump_times(self) -> Array:
+        """The τ inside the phases at which a state constraint makes the costate jump."""
+        times, costates = self.exact.times, self.exact.known_costates
+        jumps = abs(np.diff(costates, axis=0)).max(axis=1) > _JUMP * abs(costates).max()
+        is_inside = ~np.isin(times[1:], [phase.first for phase in self.ocp.phases])
+        return times[1:][jumps & (np.diff(times) == 0) & is_inside]
 
     def costate_error(self, result: DirectResult) -> float:
         return _error(*self.paired(result, result.scaling.cost))
 
     def warm(self, grid: Grid, scaling: Scaling, options: Row | None = None) -> DirectResult:
+        if self.has_arcs:  # there is no law to give each point its best control
+            multipliers = multipliers_from(self.ocp, grid, scaling, self.exact)
+            return solve_nlp(self.ocp, grid, self.exact, multipliers, scaling, options)
         start = warm_start_from(self.ocp, grid, scaling, self.exact)
         return solve_nlp(self.ocp, grid, start.points, start.multipliers, scaling, options)
 
@@ -133,7 +157,7 @@ def model_warm_start(model: Model, runner: Runner) -> Study:
         for start, each in ("unscaled", replace(direct, scaling=Scaling())), ("mapped", direct):
             labels = {"setup": OURS, "method": method, "start": start}
             tables["to_indirect"].append(labels | _shot(bench, each))
-        tables["costates"] += _curve(method, bench.own(mapped_path(direct)))
+        tables["costates"] += _curve(method, bench.own(mapped_path(inside_the_ends(direct))))
 
     def counts(table: str, start: str) -> str:
         return " and ".join(
@@ -163,27 +187,25 @@ def _bench(model: Model, runner: Runner) -> _Bench:
             raise InputError(f"{name}: the study of a Model runs in this process. Remove it.")
     if runner.out is not None and (FilePath(runner.out) / "runs.sqlite").exists():
         raise InputError("out: that folder holds the runs of another study. Use a new folder.")
-    posed = pose(statement_of(model))
-    found = solved(posed, method_named("hs", None).solver())[1]
-    if not (isinstance(found, Polished) and found.is_optimal):
+    tried = attempts(statement_of(model), method_named("hs", None).solver())
+    posed, _, found = next((each for each in tried if each.passes), (None, None, None))
+    if not (posed and isinstance(found, Polished) and found.is_optimal):
         raise InputError(
             f"the study needs the optimum, and there is none. {solve_model(model).message}"
         )
-    extremal = found.extremal
-    if extremal.junctions:
-        raise InputError(
-            "bounds: the study cannot take a state bound that is active, since the costates "
-            "jump there. Remove it."
-        )
-    assert extremal.path is not None
-    ends = replace(posed.ocp.ends, guess=extremal.shot.unknowns[extremal.shooter.freedoms])
+    extremal, path = found.extremal, found.extremal.path
+    assert path is not None
+    ends = replace(posed.ocp.ends, guess=extremal.freedoms)
     names = {
         key: list(map(str, getattr(posed.statement, key).elements()))
         for key in ("state", "control")
     }
+    cost = found.verdict.cost * posed.statement.units.cost
     described = {"states": names["state"][:-1], "controls": names["control"]}
-    settings = {"model": described | {"cost": found.verdict.cost}, "nodes": _NODES}
-    bench = _Bench(posed, replace(posed.ocp, ends=ends), extremal.path, settings)
+    settings = {"model": described | {"cost": cost}, "nodes": _NODES}
+    bench = _Bench(
+        posed, replace(posed.ocp, ends=ends), path, settings, isinstance(extremal, ArcExtremal)
+    )
     if abs(bench.own(bench.exact).known_costates).max() < _NOISE:
         raise InputError(
             "the study compares costates, and this optimum's are all zero. "
@@ -225,7 +247,8 @@ def _factor(bench: _Bench, method: str, convention: str) -> Row:
 def _errors(bench: _Bench, method: str, nodes: int) -> list[Row]:
     """A row for each rule of the mapping, if the solve converges."""
     result = bench.warm(bench.grid(method, nodes), Scaling(), {"tol": TIGHT_TOLERANCE})
-    ours, exact = (bench.own(path).known_costates for path in (mapped_path(result), bench.exact))
+    paths = mapped_path(inside_the_ends(result)), bench.exact
+    ours, exact = (bench.own(path).known_costates for path in paths)
     errors = {
         "midpoints" if method == "hs" else "covector mapping theorem": bench.costate_error(result),
         "initial condition": float(abs(ours[0] - exact[0]).max() / abs(exact).max()),
@@ -236,17 +259,23 @@ def _errors(bench: _Bench, method: str, nodes: int) -> list[Row]:
 
 
 def _shot(bench: _Bench, direct: DirectResult) -> Row:
-    found, same = exact_extremal(direct), False
-    if found.path is not None:
-        times = bench.exact.times
-        same = (
-            _error(*(each.at(times).known_costates for each in (found.path, bench.exact)))
-            < _SAME_OPTIMUM
-        )
+    """Shoot from a direct solution's multipliers, in the way that the extremal was found."""
+    path, residuals = None, [np.inf]
+    if bench.has_arcs:
+        with suppress(Unshootable):
+            found = min(arc_extremals(direct), key=lambda each: bool(each.fault))
+            path, residuals = None if found.fault else found.path, found.shot.residuals or residuals
+    else:
+        shot = exact_extremal(direct)
+        path, residuals = shot.path, shot.shot.residuals
+    same = False
+    if path is not None:
+        times = np.linspace(bench.exact.times[0], bench.exact.times[-1], _CURVE_ROWS)
+        same = _error(*(n.at(times).known_costates for n in (path, bench.exact))) < _SAME_OPTIMUM
     return {
-        "iterations": found.shot.iterations,
-        "first_residual": finite(found.shot.residuals[0]),
-        "last_residual": finite(found.shot.residuals[-1]),
+        "iterations": len(residuals) - 1,
+        "first_residual": finite(residuals[0]),
+        "last_residual": finite(residuals[-1]),
         "same_optimum": same,
     }
 

@@ -5,7 +5,6 @@ or a bound forbids is allowed at a price, which rises. Levenberg–Marquardt ste
 `docs/tours.md` describes it.
 """
 
-
 import numpy as np
 
 from lowthrust_cmp.arrays import Array
