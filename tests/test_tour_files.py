@@ -63,7 +63,7 @@ def test_a_bad_encounter_gets_one_clear_error(encounters, said):
     "call, said",
     [
         (
-            lambda tour: lt.solve(tour, direct="scp-foh"),
+            lambda tour: lt.solve(tour, direct=lt.Convex(preset="paper")),
             "the method scp-foh cannot take encounters",
         ),
         (lambda tour: lt.guide(tour), "guidance cannot take encounters"),

@@ -47,6 +47,10 @@ def softened_system(formulation: Formulation) -> System:
         path=exact.path,
         control_bounds=boxed_controls(exact),
         law=replace(law, switching=switching, control=control, motion=None),
+        cone=exact.cone,
+        cone_rows=exact.cone_rows,
+        cone_rounding=exact.cone_rounding,
+        cone_may_be_loose=True,  # the throttle does nothing in the shadow
         schedule=exact.schedule,
     )
 

@@ -12,7 +12,7 @@ from lowthrust_cmp.guidance.command import COAST, Command, Replan, tabled
 from lowthrust_cmp.guidance.reference import ReferenceTrajectory, from_day
 from lowthrust_cmp.guidance.smallest_miss import smallest_miss
 from lowthrust_cmp.methods.collocation import HermiteSimpson
-from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
+from lowthrust_cmp.methods.convex import Convex
 from lowthrust_cmp.methods.first_shot import first_extremal
 from lowthrust_cmp.methods.leg.direct import run_smooth
 from lowthrust_cmp.methods.leg.first_shot import tries_from
@@ -106,7 +106,8 @@ class CostateLaw:
     def _by_direct_solve(self, mission: Mission, days: float, stages: Stages) -> Command | None:
         """The command from a direct solve and shooting from its multipliers, if both converge."""
         guess = guess_along(mission, self._planned)
-        method = HermiteSimpson() if beyond_the_convex_loop(guess.leg) else Convex()
+        # The convex loop sees no curvature in a freedom, so IPOPT moves those more quickly.
+        method = HermiteSimpson() if mission.freedoms else Convex()
         run = run_smooth(method.solver(), guess, stages, MAX_NODES)
         if not run.result.converged:
             return None

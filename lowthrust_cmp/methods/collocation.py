@@ -8,7 +8,7 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import Formulation
 from lowthrust_cmp.errors import InputError, require_choice, require_count
 from lowthrust_cmp.mapping.warm_start import warm_start_from
-from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for
+from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for, in_other_coordinates
 from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.routes import special_feature
@@ -118,12 +118,9 @@ class NlpSolver(DirectSolver):
     def beyond_it(self, mission: Mission) -> str | None:
         """Tours and spirals have their own coordinates. Sails and spirals have their controls."""
         problem = mission.problem
-        coordinates = (None,) if problem.three_body else (None, "equinoctial")
-        if self._coordinates not in coordinates:
-            return f"{special_feature(problem)} in {self._coordinates} coordinates"
         if self._control != "vector" and (problem.spacecraft.sail or not mission.is_tour):
             return f"{special_feature(problem)} in angles"
-        return None
+        return in_other_coordinates(mission, self._coordinates)
 
     def solve_linked(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None

@@ -7,8 +7,8 @@ from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.dynamics.equations import DURATION, Formulation
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.errors import InputError, require_choice, require_count
-from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for
-from lowthrust_cmp.mission.leg import Leg, whole_leg
+from lowthrust_cmp.methods.method import DirectSolver, Method, coordinates_for, in_other_coordinates
+from lowthrust_cmp.mission.leg import Leg
 from lowthrust_cmp.mission.log_mass import LogMassTransfer, can_write_in_log_mass
 from lowthrust_cmp.mission.mission import Mission
 from lowthrust_cmp.mission.transfer import Transfer
@@ -85,10 +85,8 @@ class Convex(Method):
         return PaperSolver(self) if self.preset == "paper" else _StationarySolver(self)
 
 
-def beyond_the_convex_loop(leg: Leg) -> str | None:
-    """What the leg has that the loop cannot handle: its trust region does not reach the ends."""
-    if leg.problem.least_final_mass_kg and not leg.mission.objective.keeps_most_mass:
-        return "a dry mass that binds"
+def beyond_the_papers_loop(leg: Leg) -> str | None:
+    """Return what the leg leaves open at its ends, which the paper's formulation cannot."""
     return next((freedom.words for freedom in leg.mission.freedoms.values()), None)
 
 
@@ -103,10 +101,6 @@ class _ConvexSolver(DirectSolver):
         super().__init__(method)
         self._method, self._order = method, _order(method)
         self._loop_options = method.cone_solver or default_solver(), method.trust_region
-
-    def _require_handled(self, leg: Leg) -> None:
-        if feature := beyond_the_convex_loop(leg):
-            raise InputError(f"direct: {self.name} cannot handle {feature}. Use auto, hs or lgr.")
 
     def default_nodes(self, turns: float) -> int:
         return max(_NODES + math.floor(_NODES_PER_TURN * turns), self._order)
@@ -126,7 +120,6 @@ class _StationarySolver(_ConvexSolver):
     smooths_first = True
 
     def transfer(self, leg: Leg) -> Transfer:
-        self._require_handled(leg)
         coordinates = coordinates_for(leg, self._method.coordinates)
         return Transfer(leg, self.formulation(coordinates))
 
@@ -134,11 +127,9 @@ class _StationarySolver(_ConvexSolver):
         return Formulation(coordinates, by_angle=0 if coordinates == "cartesian" else 2)
 
     def beyond_it(self, mission: Mission) -> str | None:
-        if mission.problem.three_body is None:
-            return super().beyond_it(mission)
-        if self._method.coordinates is not None:
-            return f"three_body in {self._method.coordinates} coordinates"
-        return beyond_the_convex_loop(whole_leg(mission, mission.usual_choice))
+        if mission.problem.spacecraft.sail is not None:
+            return "a sail, whose forces are no second-order cone"
+        return in_other_coordinates(mission, self._method.coordinates)
 
     def solve_linked(
         self, ocp: OptimalControlProblem, grid: Grid, guess: Path, sizes: Array | None
@@ -165,7 +156,8 @@ class PaperSolver(_ConvexSolver):
 
     def transfer(self, leg: Leg) -> Transfer:
         """The leg with the logarithm of the mass as a state."""
-        self._require_handled(leg)
+        if feature := beyond_the_papers_loop(leg):
+            raise InputError(f"preset: the paper's cannot take {feature}. Use the default.")
         if not can_write_in_log_mass(leg):
             raise InputError(
                 "preset: the paper's is for least fuel, two bodies and constant thrust. "

@@ -140,3 +140,10 @@ def coordinates_for(leg: Leg, chosen: str | None = None) -> str:
             "coordinates: elements are singular for a radial end or opposed orbits. Use cartesian."
         )
     return chosen or ("equinoctial" if has_elements(leg) else "cartesian")
+
+
+def in_other_coordinates(mission: Mission, chosen: str | None) -> str | None:
+    """Name a tour or a spiral if the coordinates that were chosen are not its own."""
+    if chosen is None or (chosen == "equinoctial" and mission.problem.three_body is None):
+        return None
+    return f"{special_feature(mission.problem)} in {chosen} coordinates"

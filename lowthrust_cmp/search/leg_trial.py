@@ -8,8 +8,8 @@ import numpy as np
 from lowthrust_cmp.guesses.costate_guess import CostateGuess
 from lowthrust_cmp.guesses.families import Family, FlownFamily
 from lowthrust_cmp.guesses.guess import Guess, guess_along
-from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
-from lowthrust_cmp.methods.convex import Convex, beyond_the_convex_loop
+from lowthrust_cmp.methods.collocation import Radau
+from lowthrust_cmp.methods.convex import Convex
 from lowthrust_cmp.methods.extremal import Extremal
 from lowthrust_cmp.methods.first_shot import first_extremal
 from lowthrust_cmp.methods.leg.direct import LegRun, first_guess, run_direct
@@ -210,16 +210,12 @@ class LegTrial(MeshTrial[LegRun]):
             if ending := self.ruled_out():
                 self.ending = ending
                 return run
-            # A convex method that was asked for does not start from IPOPT's flight.
-            if self.least_thrust and solver.uses_ipopt:
+            # A convex method that was asked for does not start from IPOPT's flight, unless only
+            # that has found how much longer the fastest flight must be.
+            if self.least_thrust and (solver.uses_ipopt or guess.leg.problem.finds_flight_time):
                 guess = self._rescuing = self.least_thrust.guess or guess
             if auto:
-                other = (
-                    HermiteSimpson(coordinates="cartesian")
-                    if beyond_the_convex_loop(guess.leg)
-                    else Convex("lgl")
-                )
-                run = self._run(other.solver(), guess, rung)
+                run = self._run(Convex("lgl").solver(), guess, rung)
         self._rescuing = None if run.result.converged else self._rescuing
         return run
 

@@ -76,7 +76,7 @@ def lift_off_the_floor(found: Findings, stages: Stages) -> None:
 def _may_lift(request: Request, leg: Leg) -> bool:
     """Tell whether the options allow it: only shooting keeps a floor, and only in elements."""
     solver = request.solver
-    is_in_elements = solver.uses_ipopt and solver.transfer(leg).in_elements
+    is_in_elements = not solver.as_published and solver.transfer(leg).in_elements
     return (
         request.polish and is_in_elements and solver.transfer(leg).formulation.control == "vector"
     )

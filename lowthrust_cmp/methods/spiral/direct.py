@@ -112,7 +112,7 @@ def solve_averaged(
     # IPOPT's barrier has a term for each longitude, and the cost must weigh as much.
     ocp = replace(ocp, system=system, cost_unit=ocp.cost_unit / len(LONGITUDES))
     grid = lay_grid(lobatto, Mesh.uniform(_AVERAGED_INTERVALS, 3))
-    return _solved(AVERAGED_METHOD, ocp, grid, guess, tries, stages)
+    return _solved(None, ocp, grid, guess, tries, stages)
 
 
 def solve_osculating(
@@ -137,21 +137,27 @@ def solve_osculating(
         path = replace(path, controls=by_longitude[np.arange(len(angles)), nearest])
     ocp = spiral.powered_ocp(path, None if is_free else longitude, guess.smoothing)
     ocp = replace(ocp, system=softened_system(spiral.formulation))
-    return _solved(solver.name, ocp, grid, replace(guess, path=path), tries, stages)
+    return _solved(solver, ocp, grid, replace(guess, path=path), tries, stages)
 
 
 def _solved(
-    method: str,
+    solver: DirectSolver | None,
     ocp: OptimalControlProblem,
     grid: Grid,
     guess: SpiralGuess,
     tries: Sequence[Options],
     stages: Stages,
 ) -> SpiralGuess:
+    """Solve with each of IPOPT's options in turn. With no `solver`, the problem is averaged."""
     spiral, smoothing = guess.spiral, guess.smoothing
-    for options in tries:
+    method = AVERAGED_METHOD if solver is None else solver.name
+    own = None if solver is None or solver.uses_ipopt else solver
+    for options in tries if own is None else tries[:1]:
         with stages.run(method) as stage:
-            if options is WARM:
+            if own is not None:
+                start = guess.path if options is WARM else replace(guess.path, costates=None)
+                result = own.solve_linked(ocp, grid, start, None)
+            elif options is WARM:
                 result = solve_warm(ocp, grid, guess.path, _OPTIONS)
             else:
                 result = solve_nlp(ocp, grid, guess.path, options=_OPTIONS | options)

@@ -106,8 +106,19 @@ class ConvexLoop(ABC):
         step = self.solve_subproblem(here)
         if step.quality == "failed":
             return step, here, -np.inf
-        there = self.lineariser.at(here.iterate + step.change)
+        there = self.after(here, step)
         return step, there, self.ratio(here, step, there)
+
+    def after(self, here: Linearisation, step: Step) -> Linearisation:
+        """Return where a step leads, with the first and the last state put back on their ends.
+
+        An end is curved in a freedom such as a date. What the step misses it by is then in the
+        defects, whose virtual controls keep the next cone program feasible.
+        """
+        iterate, points = here.iterate + step.change, self.lineariser.point_indices
+        ends = self.ocp.ends.states(iterate[points.size :])
+        iterate[points[[0, -1], : ends.shape[1]]] = ends
+        return self.lineariser.at(iterate)
 
     def solve_subproblem(self, here: Linearisation) -> Step:
         """The best step of the convex model, within the trust region."""

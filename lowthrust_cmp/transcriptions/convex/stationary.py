@@ -95,7 +95,7 @@ class StationaryLoop(ConvexLoop):
         )
         if (second := self.solve_subproblem(bent)).quality == "failed":
             return step, there, ratio
-        corrected = self.lineariser.at(here.iterate + second.change)
+        corrected = self.after(here, second)
         better = self.ratio(here, step, corrected)
         return (step, corrected, better) if better > ratio else (step, there, ratio)
 

@@ -39,13 +39,16 @@ class Step:
 class Subproblem:
     """Builds the cone program of each step. The rows that no iterate changes are built once.
 
-    The trust region bounds the sum of all the states' changes if `summed`, and otherwise each.
+    The trust region bounds the sum of all the states' changes if `summed`. Otherwise it bounds
+    each, and each freedom's.
     """
 
     def __init__(self, lineariser: Lineariser, summed: bool, soft: bool, cost_scale: float) -> None:
         n, point_indices = lineariser.ocp.system.state_count, lineariser.point_indices
         self._summed, self._cost_scale = summed, cost_scale
         self._size, self._states = lineariser.size, point_indices[:, :n].ravel()
+        if not summed:  # a freedom may have no slope here, and still move an end
+            self._states = np.r_[self._states, point_indices.size : self._size]
         self._defects = n * (len(point_indices) - 1)
         virtuals = self._defects + condition_count(lineariser.ocp)
         self._slacks = self._size + np.arange(2 * virtuals + lineariser.enforced.sum())
