@@ -171,3 +171,46 @@ def test_a_symbols_name_stays_text(tmp_path):
     phase = lt.Phase(dynamics=u, running_cost=u**2, end_time=1, end=odd == 1)
     optimum(lt.Model(states=odd, controls=u, start=odd == 0, phases=[phase])).save(tmp_path)
     assert (tmp_path / "model-flight.csv").read_text("utf-8").startswith("time,'=<b>$a^$,u,")
+
+
+def test_a_bound_that_only_limits_the_end_makes_no_arc():
+    """Eating a cake: c falls as exp(−0.1 t), and the cake is gone at the end and not before."""
+    phase = lt.Phase(
+        dynamics=-u,
+        running_cost=-2 * ca.exp(-0.05 * t) * ca.sqrt(u),
+        bounds=[u >= 0, x >= 0],
+        end_time=30,
+    )
+    answer = optimum(lt.Model(states=x, controls=u, time=t, start=x == 100, phases=[phase]))
+    assert answer.cost == approx(-2 * np.sqrt(1000 * (1 - np.exp(-3))), rel=1e-9)
+    assert len(answer.arcs) == 1
+
+
+def test_growth_with_no_guess_rests_at_the_golden_rule():
+    """On the singular arc of Ramsey's model, 1 / (2 √k) = 0.1 + 0.05 and saving is 0.1 √k."""
+    phase = lt.Phase(
+        dynamics=u * ca.sqrt(x) - 0.1 * x,
+        running_cost=-ca.exp(-0.05 * t) * (1 - u) * ca.sqrt(x),
+        bounds=[u >= 0, u <= 1],
+        end_time=60,
+    )
+    answer = optimum(lt.Model(states=x, controls=u, time=t, start=x == 1, phases=[phase]))
+    middle = np.searchsorted(answer.times, 30)
+    assert answer.states[middle, 0] == approx(100 / 9, rel=1e-7)
+    assert answer.controls[middle, 0] == approx(1 / 3, rel=1e-7)
+
+
+def test_a_train_pays_for_traction_and_not_for_braking():
+    """The cost max(F, 0) v has a corner in a product. The train pulls, holds, coasts, brakes."""
+    phase = lt.Phase(
+        dynamics=[v, (u - 3000 - 50 * v - 8 * v**2) / 3e5],
+        running_cost=ca.fmax(u, 0) * v,
+        bounds=[u >= -2e5, u <= 2.5e5],
+        end_time=900,
+        end=[x == 20_000, v == 0],
+    )
+    answer = optimum(lt.Model(states=[x, v], controls=u, start=[x == 0, v == 0], phases=[phase]))
+    middles = np.searchsorted(answer.times, [(arc.start + arc.end) / 2 for arc in answer.arcs])
+    speed = answer.states[middles[1], 1]
+    drag = 3000 + 50 * speed + 8 * speed**2
+    assert answer.controls[middles, 0] == approx([2.5e5, drag, 0, -2e5], rel=1e-7, abs=1e-3)

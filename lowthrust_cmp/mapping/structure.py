@@ -28,6 +28,8 @@ _SLIGHT = 1e-3
 # Between two multipliers the path stays on the boundary, unless it leaves by this share of its
 # furthest. The multiplier itself may be 0 along an arc, so it cannot tell.
 _ON_BOUNDARY = 1e-2
+# The share of an arc's points that speak for all, since a mesh blurs those at its ends.
+_MOSTLY = 0.75
 # A direction is reversed if the cosine of its turn is below this.
 _REVERSED = -0.9
 # The readings take an arc to have at least so many points, the likeliest first. Fewer are a blurred
@@ -81,10 +83,14 @@ class _Reader:
         is_firm, touches = np.zeros(len(is_active), bool), dict[float, frozenset[int]]()
         for row in self._system.state_constraints:
             for entry, leaving in self._contacts(row, is_bridged):
+                own = (entry - SAME_TIME <= self._times) & (self._times <= leaving + SAME_TIME)
+                # The controls' own limits may keep it there, as when a tank is empty. It then
+                # limits only the end of the phase.
+                if own[[0, -1]].any() and self._is_kept(row, is_active[own]):
+                    entry = leaving = self._phase.last if own[-1] else self._phase.first
                 if entry == leaving:
                     touches[entry] = touches.get(entry, frozenset()) | {row}
                 else:
-                    own = (entry - SAME_TIME <= self._times) & (self._times <= leaving + SAME_TIME)
                     is_active[own, row] = True
                     is_firm |= own & (own.sum() < least)
         spans = self._spans(is_active, is_firm, least)
@@ -130,6 +136,13 @@ class _Reader:
             if active != before or self._turns_back(active, earlier[-1], own[0]):
                 spans[float(cells[earlier[-1] + 1] + cells[own[0]]) / 2] = active
         return spans
+
+    def _is_kept(self, row: int, is_active: NDArray[np.bool_]) -> bool:
+        """Tell whether every control that acts on a state constraint is mostly at a limit."""
+        system = self._system
+        acts = ca.which_depends(constraint_rates(system, row)[-1], system.control, 1, False)
+        lower, upper = np.hsplit(is_active[:, system.path.numel() :], 2)
+        return bool((lower | upper)[:, acts].all(axis=1).mean() > _MOSTLY)
 
     def _turns_back(self, active: frozenset[int], one: int, other: int) -> bool:
         """Tell whether the control jumps across a ball between two points, as in a straight flight.

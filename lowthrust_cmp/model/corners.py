@@ -86,7 +86,14 @@ def with_slacks(
     count, slacks = motion.numel(), list[Slack]()
     column = ca.cse(ca.vertcat(motion, bounds))
     while (corner := _next_corner(column[:count], control, parameters, slacks)) is not None:
-        symbol = ca.SX.sym("slack")
+        symbol, (slope, itself) = ca.SX.sym("slack"), _slope(column[count - 1], corner)
+        is_a_product = not (_is_number(slope, parameters) or ca.depends_on(slope, itself))
+        if is_a_product and _branches(corner):
+            # Where the corner's factor is zero, a slack for the corner alone would cost nothing.
+            column[count - 1] = _replaced(column[count - 1], corner, ca.SX(0)) + symbol
+            rows = [slope * branch - symbol for branch in _branches(corner)]
+            slacks.append(Slack(symbol, slope * corner, rows))
+            continue
         is_replaced = [*(_signs(column[:count], corner, parameters) != 0), *[True] * bounds.numel()]
         replaced = _replaced(column, corner, symbol)
         for row in np.flatnonzero(is_replaced).tolist():

@@ -18,6 +18,18 @@ _JUMPS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_IF_ELSE_ZERO,
 _JUMPS |= {ca.OP_AND, ca.OP_OR, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_COPYSIGN}
 
 
+def comparisons(name: str, value: Any) -> list[ca.SX]:
+    """Return each entry, with a true comparison such as `u <= inf` as the number 1."""
+
+    def is_open(entry: ca.SX) -> bool:
+        sides = operands(entry) if entry.op() in (ca.OP_LE, ca.OP_LT) else []
+        limits = zip(sides, (-math.inf, math.inf), strict=False)
+        return any(side.is_constant() and float(side) == limit for side, limit in limits)
+
+    entries = ca.densify(ca.vertcat(ca.SX(0, 1), *_parts(name, value))).elements()
+    return [ca.SX(1) if is_open(each) else each for each in entries]
+
+
 def column(name: str, value: Any, size: int | None = None) -> ca.SX:
     """Numbers, SX expressions or a list of them, as a dense column of this size."""
     entries = ca.densify(ca.vertcat(ca.SX(0, 1), *_parts(name, value)))
@@ -113,7 +125,7 @@ class Scope:
             if index_in(known, symbol) is None:
                 raise InputError(
                     f"{name}: the symbol {symbol} is not among the model's {self.words}. "
-                    "Declare that very symbol in the Model, or put a number in its place."
+                    "Only those may stand here. If it is meant as one, declare that very symbol."
                 )
         if not for_kernels:
             return valued

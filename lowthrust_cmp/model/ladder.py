@@ -1,15 +1,20 @@
 """A model's direct solves: from several guesses, in units that suit it, and on finer meshes."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
+from lowthrust_cmp.errors import InputError
+from lowthrust_cmp.kernels.once import built_once
 from lowthrust_cmp.mapping.structure import readings_of
 from lowthrust_cmp.mapping.to_costates import inside_the_ends, mapped_path
 from lowthrust_cmp.methods.method import DirectSolver
 from lowthrust_cmp.model.balls import solved_with_cones
 from lowthrust_cmp.model.guess import guessed_phases
+from lowthrust_cmp.model.laws import middle_of
 from lowthrust_cmp.model.minimum import lowest_controls
 from lowthrust_cmp.model.posing import Posed, pose
 from lowthrust_cmp.model.scaling import in_units
@@ -32,6 +37,10 @@ _MOST_RESCALINGS = 2
 # A control that lowers H by the first share of its size is worth another solve, so many times at
 # most. One that lowers it by the second is taken for the guess of a finer mesh.
 _PLAINLY_LOWER, _LOWER, _MOST_ESCAPES = 0.1, 1e-3, 2
+# Two solutions on one mesh are as good as each other if their costs differ by less than this share.
+_SAME_COST = 1e-3
+# A flight whose states grow by more than this beyond the straight line's is unstable.
+_MOST_GROWTH = 1e3
 # The guesses, in turn: the size of a random wave that is added, and the factor on any free times.
 # The first has a slight wave, since IPOPT stays on a saddle if a symmetric guess leads to one.
 _GUESSES = (1e-3, 1.0), (0.1, 0.2), (0.3, 0.04), (0.3, 1.7)
@@ -45,25 +54,56 @@ def first_posing(statement: Statement) -> Posed:
 def direct_solves(
     statement: Statement, solver: DirectSolver
 ) -> Iterator[tuple[Posed, DirectResult]]:
-    """Yield a solution on each mesh in turn. A method that has its own nodes gets only one mesh."""
-    for nodes in (_NODES, _MORE_NODES) if solver.nodes is None else (solver.nodes,):
-        posed = first_posing(statement)
+    """Yield a solution from each start, and then the last of them on finer and finer meshes.
+
+    A later start's solution is passed over if it costs plainly more. A method that has its own
+    nodes gets no finer mesh.
+    """
+    kept: tuple[Posed, DirectResult] | None = None
+    for posed, nodes, tries in _starts(statement, solver):
+        if kept is not None and nodes != (solver.nodes or _NODES):
+            break
         grid = posed.grid(solver.grid(nodes))
-        for guess in _guesses(posed, grid)[: 1 if nodes == _MORE_NODES else None]:
+        for guess in _guesses(posed, grid)[: tries if kept is None else 1]:
             if (result := _solved(solver, posed, grid, guess)).converged:
                 break
         if result.converged:
-            break
-        yield posed, result
-    else:
+            found = _settled(statement, solver, nodes, posed, result)
+            if kept is None or _cost(*found) <= _cost(*kept) + _SAME_COST * abs(_cost(*kept)):
+                yield (kept := found)
+        elif kept is None:
+            yield posed, result
+    if kept is None:
         return
+    posed, result = kept
+    for count in range(_MOST_REFINEMENTS if solver.nodes is None else 0):
+        if len(result.grid.times) > _MOST_POINTS * len(statement.phases):
+            return
+        finer = lay_grid(result.grid.scheme, _finer_mesh(result, least_pieces=1 + (count == 0)))
+        result = _solved(solver, posed, finer, _with_lower_controls(posed, result, _LOWER))
+        yield posed, result
+        if not result.converged:
+            return
+
+
+def _cost(posed: Posed, result: DirectResult) -> float:
+    """Return a solution's cost in the user's units."""
+    return result.cost * posed.statement.units.cost
+
+
+def _settled(
+    statement: Statement, solver: DirectSolver, nodes: int, posed: Posed, result: DirectResult
+) -> tuple[Posed, DirectResult]:
+    """Solve again in the units that a solution suggests, and from controls that lower its H."""
+    statement = statement if posed.statement.guess is None else _with_a_guess(statement)
     for _ in range(_MOST_RESCALINGS):
         if (units := corrected_units(posed.statement, mapped_path(result))) is None:
             break
         old, other = posed.statement.units, pose(in_units(statement, units))
         states = result.path.states.copy()
         states[:, : len(old.states)] *= old.states / units.states
-        guess = Path(grid.times, states, result.path.controls * old.controls / units.controls)
+        controls = result.path.controls * old.controls / units.controls
+        guess = Path(result.grid.times, states, controls)
         if not (again := _solved(solver, other, other.grid(solver.grid(nodes)), guess)).converged:
             break
         posed, result = other, again
@@ -74,15 +114,36 @@ def direct_solves(
         if not (again.converged and again.cost < result.cost):
             break
         result = again
-    yield posed, result
-    for count in range(_MOST_REFINEMENTS if solver.nodes is None else 0):
-        if len(result.grid.times) > _MOST_POINTS * len(statement.phases):
-            return
-        finer = lay_grid(grid.scheme, _finer_mesh(result, least_pieces=1 + (count == 0)))
-        result = _solved(solver, posed, finer, _with_lower_controls(posed, result, _LOWER))
-        yield posed, result
-        if not result.converged:
-            return
+    return posed, result
+
+
+def _starts(statement: Statement, solver: DirectSolver) -> Iterator[tuple[Posed, int, int]]:
+    """Yield each posing to try in turn, with its nodes and how many of its guesses to try.
+
+    With no guess of the user's, there are straight lines and the flight of a steady control. That
+    flight is the better guess if no end has equations for it to miss.
+    """
+    nodes, own = solver.nodes or _NODES, first_posing(statement)
+    starts = [(own, nodes, len(_GUESSES))]
+    if statement.guess is None:
+        with suppress(InputError):  # the flight breaks off
+            flown = first_posing(_with_a_guess(statement))
+            growth = (flown.statement.units.states / own.statement.units.states).max()
+            is_open = not any(each.end.equations for each in statement.phases)
+            starts.insert(0 if is_open and growth < _MOST_GROWTH else 1, (flown, nodes, 1))
+    yield from starts
+    if solver.nodes is None:
+        yield own, _MORE_NODES, 1
+
+
+@built_once
+def _with_a_guess(statement: Statement) -> Statement:
+    """Return a statement with the user's guess, or else with the middle of the controls' limits."""
+    if statement.guess is not None:
+        return statement
+    return replace(
+        statement, guess=ca.SX(middle_of(*map(ca.DM, statement.phases[0].system.control_bounds)))
+    )
 
 
 def _solved(solver: DirectSolver, posed: Posed, grid: Grid, guess: Path) -> DirectResult:

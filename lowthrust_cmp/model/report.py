@@ -68,7 +68,14 @@ def _arcs(posed: Posed, found: Polished) -> tuple[ModelArc, ...]:
     """Return the arcs of an extremal. Those of a law end where its active bounds change."""
     statement, flown = posed.statement, found.verdict.arcs
     if not isinstance(found.extremal, ShotExtremal):
-        return tuple(_arc(statement, arc, *arc.path.times[[0, -1]]) for arc in flown)
+        shot = [each for each in found.extremal.shot.arcs if each.phase in posed.own_phases]
+        return tuple(
+            replace(
+                _arc(statement, arc, *arc.path.times[[0, -1]]),
+                touched=tuple(statement.phases[arc.phase].origins[n] or 0 for n in own.touched[0]),
+            )
+            for arc, own in zip(flown, shot, strict=True)
+        )
     path, pieces = found.extremal.path, list[ModelArc]()
     assert path is not None
     corners = path.at(path.corners).states[:, statement.state.numel() - 1]

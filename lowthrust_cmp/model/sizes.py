@@ -28,7 +28,10 @@ def estimated_units(statement: Statement, parts: list[Path]) -> Units:
     """
     n, guess = statement.state.numel(), Path.joined(parts)
     limits = np.abs([phase.smooth.control_bounds for phase in statement.phases])
-    controls = np.where(np.isfinite(limits), limits, 0).max(axis=(0, 1))
+    # A limit on one side says little, since it may only keep the control from zero.
+    controls = np.where(np.all(np.isfinite(limits), axis=1, keepdims=True), limits, 0).max(
+        axis=(0, 1)
+    )
     if statement.guess is not None:
         controls = np.maximum(controls, abs(guess.controls).max(axis=0))
     sizes = np.r_[abs(guess.states).max(axis=0), controls]
@@ -38,7 +41,8 @@ def estimated_units(statement: Statement, parts: list[Path]) -> Units:
         found = np.min([[each.least_size(j, sizes) for j in unknown] for each in probes], axis=0)
         if np.isinf(found).all():  # so they are states that only the others move
             moves = np.max([each.moves(sizes) for each in probes], axis=0)
-            found = np.r_[moves, 0 * controls][unknown]
+            # They may hardly move on the guess and much on the optimum, so none is taken as small.
+            found = np.r_[np.maximum(moves, moves > 0), 0 * controls][unknown]
         if not (is_found := (found > 0) & (found < np.inf)).any():
             break
         sizes[np.compress(is_found, unknown)] = found[is_found]

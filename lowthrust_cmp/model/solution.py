@@ -22,7 +22,8 @@ class ModelArc:
 
     Its `kind` is `boundary` if one of them has a state in it. It is `singular` if a control follows
     from the derivatives of its switching function, and otherwise `regular`, as a bang is. `bounds`
-    are the indices of the active ones, among those of the phase of the index `phase`.
+    are the indices of the active ones, among those of the phase of the index `phase`. `touched`
+    are those of the bounds on the states alone that are only touched, at its start.
     """
 
     start: float
@@ -30,6 +31,7 @@ class ModelArc:
     kind: str
     phase: int
     bounds: tuple[int, ...]
+    touched: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

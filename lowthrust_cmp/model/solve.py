@@ -30,7 +30,7 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 _MOST_FLOWN = 2
 _STATUSES = "optimal", "feasible", "failed"
 _FAULTS = {
-    "miss": "misses an end",
+    "miss": "misses an end or a node",
     "bounds": "breaks a bound",
     "transversality": "breaks the transversality conditions",
     "multiplier": "is pulled towards a bound that it rests on",
@@ -152,8 +152,15 @@ def _unpolished(attempt: Attempt) -> ModelSolution:
         verdict = flown_as_table(posed, direct)
     answer = solution_of(posed, direct, verdict)
     if verdict.is_feasible:
-        return replace(answer, message=" ".join(["The direct control arrives.", *notes]))
-    notes.append("Check that the ends can be reached, or give a guess or more nodes.")
+        own, arrives = direct.cost * posed.statement.units.cost, "The direct control arrives"
+        if not direct.converged:
+            return replace(answer, message=" ".join([f"{arrives}, but is no optimum.", *notes]))
+        arrives += f", at a cost of {answer.cost:.6g} where the mesh has {own:.6g}."
+        return replace(answer, message=" ".join([arrives, *notes]))
+    notes.append(
+        "Check that the start, the bounds and the ends can all be met, and bound any state that "
+        "must stay positive. Or give a guess, more nodes or another method."
+    )
     message = " ".join([f"The direct control's flight {_faults(verdict)}.", *notes])
     return replace(answer, status="failed", message=message)
 

@@ -9,7 +9,7 @@ import numpy as np
 from lowthrust_cmp.arrays import Array
 from lowthrust_cmp.model.bounds import Bound, sorted_bounds
 from lowthrust_cmp.model.corners import Slack, corners_of, rounded, with_slacks
-from lowthrust_cmp.model.expressions import Conditions, Symbols, column, operands
+from lowthrust_cmp.model.expressions import Conditions, Symbols, comparisons
 from lowthrust_cmp.model.laws import derived_law, given_law
 from lowthrust_cmp.model.parameters import Parameters
 from lowthrust_cmp.ocp.system import System
@@ -59,10 +59,10 @@ class WrittenPhase:
         scope, count = known.of_control, known.state.numel() - 1
         rates = scope.continuous(f"{name}.dynamics", phase.dynamics, count, for_kernels=True)
         cost = scope.continuous(f"{name}.running_cost", phase.running_cost, 1, for_kernels=True)
-        scope.conditions(f"{name}.bounds", phase.bounds, for_kernels=True)
-        comparisons = column(name, phase.bounds).elements()
-        self._is_equation = [each.op() == ca.OP_EQ for each in comparisons]
-        rows = (first - second for first, second in map(operands, comparisons))
+        entries = comparisons(f"{name}.bounds", phase.bounds)
+        scope.conditions(f"{name}.bounds", [n for n in entries if not n.is_one()], for_kernels=True)
+        self._is_equation = [each.op() == ca.OP_EQ for each in entries]
+        rows = (-each if each.is_one() else each.dep(0) - each.dep(1) for each in entries)
         self._written = ca.vertcat(rates, cost), ca.vertcat(ca.SX(0, 1), *rows), list[Slack]()
         self._smooth = self._written
         if has_slacks:
@@ -109,7 +109,7 @@ class WrittenPhase:
         known, count = self._known, self._known.control.numel()
         control, bounds = ca.vertcat(known.control, slacks), []
         for index, row in enumerate(rows.elements()):
-            bounds.append(Bound(row, index, self._is_equation[index]))
+            bounds += [Bound(row, index, self._is_equation[index])] * (not row.is_constant())
         bounds += [Bound(row) for each in own for row in each.rows]
         cone = next(((count + n, *each.cone) for n, each in enumerate(own) if each.cone), ())
         if cone:

@@ -79,7 +79,7 @@ def statement_of(model: "Model", has_slacks: bool = True) -> Statement:
     known, names = _symbols_of(model), [f"phases[{index}]" for index in range(len(model.phases))]
     pairs = list(zip(names, model.phases, strict=True))
     written = [WrittenPhase(name, phase, known, has_slacks) for name, phase in pairs]
-    slacks = ca.SX.sym("slack", max(each.slack_count for each in written))
+    slacks = ca.SX.sym("slack of a corner", max(each.slack_count for each in written))
     phases = tuple(
         each.stated(
             slacks,
@@ -179,6 +179,8 @@ def _guess(guess: Any, known: Symbols) -> ca.SX | Path | None:
         times, states, controls = (np.array(guess[key], float) for key in keys)
     except (KeyError, TypeError, ValueError):
         raise fault from None
+    # A table of one column may be written flat.
+    states, controls = (each[:, None] if each.ndim == 1 else each for each in (states, controls))
     shapes = [(times.size,), *((times.size, width) for width in widths)]
     if len(guess) > len(keys) or [times.shape, states.shape, controls.shape] != shapes:
         raise fault

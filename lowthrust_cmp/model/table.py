@@ -4,6 +4,7 @@ A direct solution obeys the dynamics only at its points, so as it is, it misses 
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,8 @@ from lowthrust_cmp.transcriptions.result import DirectResult
 # ends, and is passed between them by an eighth of its curvature times their length squared. So a
 # model with a state bound starts with the second number.
 _INTERVALS = 200, 1600, 6400
+# A control chatters if straight lines between its points have a mean that is off by more than this.
+_BIAS = 3e-3
 # Gauss–Newton converges in a few steps if at all.
 _ITERATIONS = 12
 # The sum of the violations at which a table has arrived, far below what the verifier allows.
@@ -60,6 +63,8 @@ def _corrected_tables(posed: Posed, direct: DirectResult, intervals: int) -> lis
     grid = posed.grid(lay_grid(hold, Mesh.uniform(intervals, 1)))
     lineariser, path, count = Lineariser(ocp, grid), direct.path.at(grid.times), len(grid.times)
 
+    path = replace(path, controls=_without_chatter(direct, path))
+
     def iterate_of(states: Array, controls: Array, freedoms: Array | float) -> Array:
         points = np.hstack([np.broadcast_to(states, path.states.shape), controls])
         return np.r_[points.ravel(), np.broadcast_to(freedoms, ocp.ends.count)]
@@ -78,6 +83,31 @@ def _corrected_tables(posed: Posed, direct: DirectResult, intervals: int) -> lis
         best = here if here.violations.sum() < best.violations.sum() else best
     states, controls = np.hsplit(best.iterate[lineariser.point_indices], [ocp.system.state_count])
     return posed.by_phase(Path(grid.times, states, controls))
+
+
+def _without_chatter(direct: DirectResult, table: Path) -> Array:
+    """Return a table's controls, with the means of the mesh's segments in a phase that chatters.
+
+    A scheme weighs its points unevenly, so straight lines between them would have another mean.
+    """
+    grid, controls = direct.grid, table.controls.copy()
+    for phase, rows, mesh in zip(
+        direct.ocp.phases, grid.phase_rows, grid.mesh.by_phase, strict=True
+    ):
+        own, weights = direct.path.rows(rows), grid.weights[rows, None]
+        if (
+            abs(weights.T @ own.controls - np.trapezoid(own.controls, own.times, axis=0)).max()
+            < _BIAS
+        ):
+            continue
+        cells = phase.first + np.r_[0, np.cumsum(weights)]
+        totals = np.cumsum(np.pad(weights * own.controls, ((1, 0), (0, 0))), axis=0)
+        inside = (phase.first <= table.times) & (table.times <= phase.last)
+        for column, total in enumerate(totals.T):
+            means = np.diff(np.interp(mesh.edges, cells, total)) / np.diff(mesh.edges)
+            middles = (mesh.edges[1:] + mesh.edges[:-1]) / 2
+            controls[inside, column] = np.interp(table.times[inside], middles, means)
+    return controls
 
 
 def _least_change(here: Linearisation, lower: Array, upper: Array, weights: Array) -> Array | None:

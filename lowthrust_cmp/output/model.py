@@ -4,6 +4,7 @@ import json
 import math
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,9 @@ def model_html(answer: ModelSolution) -> str:
     """Return the verdict and the arcs, as a notebook shows them."""
     pairs = {"cost": f"{answer.cost:.10g}", "final time": f"{answer.end_times[-1]:.10g}"}
     pairs |= {"second order": answer.second_order} if answer.second_order else {}
-    arcs = [
-        asdict(arc) | {"bounds": ", ".join(map(str, arc.bounds)) or None} for arc in answer.arcs
-    ]
+    arcs = [asdict(arc) for arc in answer.arcs]
+    for arc, key in product(arcs, ("bounds", "touched")):
+        arc[key] = ", ".join(map(str, arc[key])) or None
     parts = [paragraph(answer.message), pairs_html(pairs), *[html_table(arcs)] * bool(arcs)]
     return card(f"Your model: {answer.status}", parts)
 

@@ -6,6 +6,7 @@ implicit step from the next, and nodes are added until the steps are exact and s
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -63,14 +64,19 @@ def shot_through(
 
     No more nodes are added to a shot once it `is_wrong`.
     """
-    junctions = Junctions(ocp, start.arcs, [each.equations for each in start.steps], held)
-    shot = start
+    written = partial(Junctions, ocp, start.arcs, [each.equations for each in start.steps], held)
+    shot, junctions, closed = start, written(), set[int]()
     with np.errstate(all="ignore"):
         try:
             for _ in range(_MOST_REFINEMENTS):
                 shot = _Newton(junctions, shot).solved()
                 if not shot.converged or is_wrong(shot):
                     return shot
+                # Jumps may share a sum in any way, or a junction may have roots with and without
+                # one.
+                if pulling := set(np.flatnonzero(np.less(shot.jumps, -_SETTLED)).tolist()) - closed:
+                    junctions = written(closed := closed | pulling)
+                    continue
                 shares = [each.finer_shares() for each in shot.steps]
                 count = sum(map(len, shares))
                 if count == sum(len(each.shares) for each in shot.steps) or count > _MOST_NODES:

@@ -4,7 +4,7 @@ They are all the conditions that an extremal of this structure meets, so some re
 Newton's method takes them in least squares. `docs/phases.md` lists them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby, pairwise
 
 import casadi as ca
@@ -22,7 +22,8 @@ class Junctions:
 
     That column has the unknowns of `shooting/conditions.py`, then [y, z] at the first and the last
     τ of each arc, and last the size ν of each jump λ⁻ − λ⁺ = ν ∇S of the costate. A freedom that is
-    not NaN in `held` is fixed at that value, and has no transversality condition.
+    not NaN in `held` is fixed at that value, and has no transversality condition. The jumps
+    of the indices `closed` are zero.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Junctions:
         arcs: Sequence[Arc],
         equations: Sequence[ArcEquations],
         held: Array,
+        closed: Collection[int] = (),
     ) -> None:
         self._ocp, self._arcs, self._equations = ocp, arcs, equations
         self._rows: list[ca.SX] = []
@@ -52,6 +54,7 @@ class Junctions:
             starts.append(self._outside(own[0], 0, arcs[own[0]].active))
             finals.append(self._outside(own[-1], 1, arcs[own[-1]].active))
 
+        self._rows += [self._sizes[index] for index in closed]
         conditions, n = conditions_of(ocp.ends.shape, ocp.links), ocp.system.state_count
         own_unknowns, numbers = ca.SX.sym("w", conditions.start.numel_in(0)), ocp.ends.numbers
         residual, *_, end_cost = conditions.end(own_unknowns, ca.vertcat(*finals), numbers)
