@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from missions import to_mars
 
 import lowthrust_cmp as lt
 from lowthrust_cmp.output.studies.series import where
@@ -100,3 +101,19 @@ def test_a_users_problem_gets_no_published_values(mars):
     study = lt.study_scaling(mars)
     assert "energy cost" in study.findings[0]
     assert not any("paper_k" in row for row in study.tables["rows"])
+
+
+def test_a_mission_that_is_not_of_the_papers_kind_keeps_its_own_cost(tmp_path):
+    problem = to_mars(None, objective="time")
+    rows = lt.study_scaling(problem).tables["rows"]
+    assert [row["measured_k"] / row["predicted_k"] for row in rows] == pytest.approx([1] * 18, 2e-3)
+
+    study = lt.study_warm_start(problem, out=tmp_path)
+    assert all(row["same_optimum"] for row in study.tables["to_direct"])
+    first, exact = where(study.tables["costates"], method="exact")[0], lt.solve(problem)
+    found = [first[f"costate_{index}"] for index in range(7)]
+    # The study shoots the direct solver's own posing, which is near the mission but not the same.
+    assert found == pytest.approx(exact.trajectory.costates[0], rel=1e-4)
+    assert (tmp_path / "costates.png").exists()
+    with pytest.raises(lt.InputError, match="workers: "):
+        lt.study_scaling(problem, workers=2)

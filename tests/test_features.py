@@ -11,8 +11,8 @@ from missions import about, any_with, hopping, orbit, to_mars
 import lowthrust_cmp as lt
 from lowthrust_cmp.ephemeris.constants import AU_KM
 from lowthrust_cmp.runner import child, pool
-from lowthrust_cmp.studies.busi import posed
-from lowthrust_cmp.studies.scaling_cases import run_case
+from lowthrust_cmp.studies.own_mission import mission_bench
+from lowthrust_cmp.studies.own_problem import factor_row
 
 LOW, HIGHER = orbit(26_000, 0.05, 3), any_with(semi_major_axis_km=28_500)
 
@@ -120,9 +120,9 @@ def scouting(feature, problem, folder):
 
 
 def studying(feature, problem, folder):
-    """One case of the study, which shoots from a direct solve's multipliers."""
-    row = run_case(posed(problem)[0], "ours", "factor", method="hs", convention="consistent")
-    return row["measured_k"] == pytest.approx(row["predicted_k"], rel=0.05)
+    """One row of the scaling study."""
+    row = factor_row(mission_bench(problem), "hs", "cost-x10")
+    return row["measured_k"] == pytest.approx(10, rel=0.02)
 
 
 COMMANDS = {

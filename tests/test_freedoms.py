@@ -180,11 +180,6 @@ def test_the_steps_by_hand_carry_the_freedoms():
     assert again.final_mass_kg == pytest.approx(polished.final_mass_kg, rel=1e-4)
 
 
-def test_a_convex_method_names_one_that_handles_a_freedom():
-    with pytest.raises(lt.InputError, match=r"cannot handle a free flight time\. Use auto"):
-        lt.solve(to_mars([300, 400]), direct="scp-foh")
-
-
 def to_mars_on(day, objective="fuel", days=None, window=(0, 200)):
     """Leaving in a window from MJD 62000, to arrive so many days after that."""
     departure = {"epoch": "MJD 62000", "window_days": window}

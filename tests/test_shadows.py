@@ -110,9 +110,7 @@ def test_a_sweep_gives_the_time_against_the_date(tmp_path):
 @pytest.mark.parametrize(
     ("call", "who"),
     [
-        (lambda problem: lt.solve(problem, direct="scp-foh"), "the method scp-foh"),
         (lambda problem: lt.guide(problem), "guidance"),
-        (lambda problem: lt.study_scaling(problem), "the study"),
         (lambda problem: lt.cubic_guess(problem, 2), "cubic_guess"),
     ],
 )

@@ -124,7 +124,7 @@ def test_a_tour_reaches_the_settings_that_its_direct_solver_does_not_know():
         [1100, 1700],
         departure={"epoch": "2027-10-30 TDB", "max_excess_speed_km_s": 1.506},
         thruster={"name": "nstar", "count": 2},
-        array={"power_kw": 14.8, "bus_kw": 0.3578},
+        array={"power_kw": 13, "bus_kw": 0.3578},
         mass_kg=786.4,
     )
     solution = optimum(problem)

@@ -68,7 +68,7 @@ def solve_direct(
     `warm_start`. A cold start takes the likeliest count unless `revolutions` gives one.
     """
     require_problem(problem)
-    _require_no_launcher(problem, "solve_direct")
+    require_no_launcher(problem, "solve_direct")
     if not isinstance(method, Method):
         raise InputError(f"method: got {method!r}. Use an object such as Radau(nodes=120).")
     if not isinstance(refinement, Refinement | None):
@@ -131,7 +131,7 @@ def shoot(
 ) -> Solution:
     """Shoot to the exact extremal from mapped costates, a solution or seven initial costates."""
     require_problem(problem)
-    _require_no_launcher(problem, "shoot")
+    require_no_launcher(problem, "shoot")
     if coordinates is not None:
         _require_a_single_leg(problem, "coordinates")
     stages, leg = Stages(), first_leg(Mission(problem))
@@ -168,7 +168,8 @@ def shot_along(leg: Leg, request: Request, flight: Trajectory, stages: Stages) -
     return found.best or answer
 
 
-def _require_no_launcher(problem: Problem, step: str) -> None:
+def require_no_launcher(problem: Problem, step: str) -> None:
+    """Refuse a launcher, for a step that solves one optimal control problem."""
     if problem.departure.launcher is not None:
         raise InputError(
             f"{step} cannot take departure.launcher, since each launch is an optimal control "

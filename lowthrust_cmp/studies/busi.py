@@ -17,7 +17,7 @@ from lowthrust_cmp.guesses.shapes import cubic_shape, turns_between_ends
 from lowthrust_cmp.methods.collocation import HermiteSimpson, Radau
 from lowthrust_cmp.mission.coasts import leg_of
 from lowthrust_cmp.mission.mission import Mission
-from lowthrust_cmp.mission.routes import require_a_plain_leg
+from lowthrust_cmp.mission.routes import special_feature
 from lowthrust_cmp.mission.transfer import Transfer
 from lowthrust_cmp.ocp.path import Path
 from lowthrust_cmp.ocp.problem import OptimalControlProblem
@@ -52,30 +52,29 @@ class PosedProblem(NamedTuple):
     notes: list[str]
 
 
-def _extras(problem: Problem) -> list[str]:
-    """What the problem has beyond the paper's kind."""
-    keys = problem.spacecraft.model_dump(exclude_defaults=True)
-    found = [freedom.words for freedom in Mission(problem).freedoms.values()]
-    found += [f"spacecraft.{key}" for key in keys if key not in ("mass_kg", "thrust_n", "isp_s")]
-    found += [f"constraints.{key}" for key in problem.constraints.model_dump(exclude_none=True)]
-    return found + ["forces"] * problem.forces.any + ["coast_days"] * any(problem.coast_days)
+def is_of_the_papers_kind(problem: Problem) -> bool:
+    """Tell whether a problem is two-body motion with a constant engine between fixed ends."""
+    require_problem(problem)
+    craft = set(problem.spacecraft.model_dump(exclude_defaults=True))
+    return not (
+        special_feature(problem)
+        or problem.departure.launcher is not None
+        or craft - {"mass_kg", "thrust_n", "isp_s"}
+        or problem.constraints.model_dump(exclude_none=True)
+        or problem.forces.any
+        or any(problem.coast_days)
+        or Mission(problem).freedoms
+    )
 
 
 def posed(problem: Problem | None, out: Folder = None) -> PosedProblem:
-    """The user's problem, or else the paper's, checked and posed for least energy.
+    """A problem of the paper's kind, or else the paper's own, posed for least energy.
 
     A run that is stored in `out` keeps its ephemeris.
     """
     theirs = load_problem("margo-energy")
     problem = theirs if problem is None else problem
-    require_problem(problem)
     problem = as_stored(problem, out)
-    require_a_plain_leg(problem, "the study")
-    if extras := _extras(problem):
-        raise InputError(
-            f"problem: the study cannot take {extras[0]}. It is of two-body motion and a constant "
-            "engine between fixed ends, so remove that."
-        )
     notes = []
     if problem.objective != "energy":
         notes = [f"The study is of the energy cost, which takes the place of {problem.objective}."]

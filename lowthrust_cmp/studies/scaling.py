@@ -7,9 +7,9 @@ from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import published
-from lowthrust_cmp.studies.busi import NODES, posed
+from lowthrust_cmp.studies.busi import NODES, is_of_the_papers_kind, posed
 from lowthrust_cmp.studies.busi_setups import SETUPS
-from lowthrust_cmp.studies.own_model import model_scaling
+from lowthrust_cmp.studies.own_problem import own_scaling
 from lowthrust_cmp.studies.scaling_cases import CONVENTIONS, PUBLISHED_CONVENTIONS, run_case
 from lowthrust_cmp.studies.scaling_findings import CAPTIONS, law_findings, orders_of
 from lowthrust_cmp.studies.study import Folder, Study, concluded, of_kind
@@ -26,8 +26,8 @@ def study_scaling(
 ) -> Study:
     """Predict the factor between multipliers and costates for many formulations, and measure it."""
     runner = Runner(out, workers, scheduler)
-    if isinstance(problem, Model):
-        return model_scaling(problem, runner)
+    if isinstance(problem, Model) or (problem is not None and not is_of_the_papers_kind(problem)):
+        return own_scaling(problem, runner)
     data, is_papers, notes = posed(problem, out)
     cases: list[Row] = [
         {"setup": setup, "kind": "factor", "method": method, "convention": convention}

@@ -41,10 +41,11 @@ def law_findings(rows: list[Row]) -> list[str]:
         return abs(row["measured_k"] / row["predicted_k"] - 1)
 
     misfits = [row for row in rows if gap(row) > _AGREEMENT]
+    worst = max((gap(row) for row in rows if row["converged"]), default=0)
     findings = [
         "The law: k is the direct cost over the indirect one, divided by the scale of the defect. "
         f"It holds within 2 % in {len(rows) - len(misfits)} of our {len(rows)} rows, and the "
-        f"worst is off by {100 * max(map(gap, rows), default=0):.2g} %.",
+        f"worst that converged is off by {100 * worst:.2g} %.",
     ]
     for row in misfits:
         cause = "IPOPT did not converge"

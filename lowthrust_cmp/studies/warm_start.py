@@ -7,9 +7,9 @@ from lowthrust_cmp.problem.schema import Problem
 from lowthrust_cmp.runner.row import Row
 from lowthrust_cmp.runner.run import Job, Runner
 from lowthrust_cmp.studies import published
-from lowthrust_cmp.studies.busi import NODES, posed
+from lowthrust_cmp.studies.busi import NODES, is_of_the_papers_kind, posed
 from lowthrust_cmp.studies.busi_setups import COLD_GUESSES, SETUPS
-from lowthrust_cmp.studies.own_model import model_warm_start
+from lowthrust_cmp.studies.own_problem import own_warm_start
 from lowthrust_cmp.studies.study import Folder, Study, concluded, of_kind
 from lowthrust_cmp.studies.warm_start_cases import run_case
 from lowthrust_cmp.studies.warm_start_findings import findings_of, reversals
@@ -38,8 +38,8 @@ def study_warm_start(
 ) -> Study:
     """What the mapping is worth in both directions, on Busi et al.'s problem or on yours."""
     runner = Runner(out, workers, scheduler)
-    if isinstance(problem, Model):
-        return model_warm_start(problem, runner)
+    if isinstance(problem, Model) or (problem is not None and not is_of_the_papers_kind(problem)):
+        return own_warm_start(problem, runner)
     data, is_papers, notes = posed(problem, out)
     cases = _cases() + fuel_cases(with_examples=is_papers)
     # Naming the setups also refuses a folder whose cases were numbered without them.
