@@ -85,11 +85,6 @@ class Convex(Method):
         return PaperSolver(self) if self.preset == "paper" else _StationarySolver(self)
 
 
-def beyond_the_papers_loop(leg: Leg) -> str | None:
-    """Return what the leg leaves open at its ends, which the paper's formulation cannot."""
-    return next((freedom.words for freedom in leg.mission.freedoms.values()), None)
-
-
 def _order(method: Convex) -> int:
     return 1 if method.scheme == "foh" else method.order or _DEFAULT_ORDERS[method.preset]
 
@@ -156,8 +151,8 @@ class PaperSolver(_ConvexSolver):
 
     def transfer(self, leg: Leg) -> Transfer:
         """The leg with the logarithm of the mass as a state."""
-        if feature := beyond_the_papers_loop(leg):
-            raise InputError(f"preset: the paper's cannot take {feature}. Use the default.")
+        if freedom := next(iter(leg.mission.freedoms.values()), None):
+            raise InputError(f"preset: the paper's cannot take {freedom.words}. Use the default.")
         if not can_write_in_log_mass(leg):
             raise InputError(
                 "preset: the paper's is for least fuel, two bodies and constant thrust. "

@@ -40,7 +40,7 @@ def estimated_units(statement: Statement, parts: list[Path]) -> Units:
     while unknown := np.flatnonzero(sizes == 0).tolist():
         found = np.min([[each.least_size(j, sizes) for j in unknown] for each in probes], axis=0)
         if np.isinf(found).all():  # so they are states that only the others move
-            moves = np.max([each.moves(sizes) for each in probes], axis=0)
+            moves = np.max([each.moves(sizes)[:n] for each in probes], axis=0)
             # They may hardly move on the guess and much on the optimum, so none is taken as small.
             found = np.r_[np.maximum(moves, moves > 0), 0 * controls][unknown]
         if not (is_found := (found > 0) & (found < np.inf)).any():
@@ -55,7 +55,7 @@ def estimated_units(statement: Statement, parts: list[Path]) -> Units:
         guess.states[-1] + sizes[:n] / 8,
     )
     cost = max(
-        np.nanmax(abs(slopes) * sizes[:n], initial=0), *(each.cost(sizes) for each in probes)
+        np.nanmax(abs(slopes) * sizes[:n], initial=0), *(each.moves(sizes)[n] for each in probes)
     )
     return _units(statement, units_for(sizes), float(units_for(cost)))
 
@@ -125,11 +125,6 @@ class _Probe:
         return float(_LADDER[((changes >= needed) & (needed > 0)).any(axis=1)].min(initial=np.inf))
 
     def moves(self, sizes: Array) -> Array:
-        """Return about how far each state moves, with the other variables of these sizes."""
+        """Return about how far each state and then the cost move, for variables of these sizes."""
         here, changes = self._changes(np.diag(sizes) / 2)
-        return self._duration * np.fmax(here, 2 * changes.max(axis=0))[: self._n]
-
-    def cost(self, sizes: Array) -> float:
-        """Return about how much the running cost's integral can vary."""
-        here, changes = self._changes(np.diag(sizes) / 2)
-        return float(self._duration * np.fmax(here, 2 * changes.max(axis=0))[self._n])
+        return self._duration * np.fmax(here, 2 * changes.max(axis=0))[: self._n + 1]

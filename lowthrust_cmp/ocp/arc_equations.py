@@ -69,11 +69,6 @@ class ArcEquations:
         self.has_an_idle_control = False
         self._reduce(self.completed(point[None])[0])
 
-    @property
-    def is_singular(self) -> bool:
-        """Whether a control follows from a derivative of its switching function."""
-        return bool(self.depths[: self.system.control_count].any())
-
     def multiplier(self, row: int) -> int:
         """Return the index in z of an active row's multiplier."""
         return self.system.control_count + self.rows.index(row)

@@ -7,7 +7,7 @@ from lowthrust_cmp.ocp.system import ControlLaw, Event, System
 
 
 def packed(system: System) -> ca.Function:
-    """All but its schedule and its clock. It must have a law, and no boundary arc."""
+    """All but its schedule and its clock. It must have a law."""
     law, events = system.known_law, system.events
     numbers = system.cone_rounding, system.cone_rows, *system.cone
     of_events = [ca.vertcat(each.surface, each.jump_share) for each in events]

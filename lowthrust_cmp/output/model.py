@@ -1,7 +1,6 @@
 """A model's answer: as a table in a notebook, and as the files of a folder."""
 
 import json
-import math
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import product
@@ -15,6 +14,7 @@ from lowthrust_cmp.markup import card, pairs_html, paragraph
 from lowthrust_cmp.model.solution import ModelSolution
 from lowthrust_cmp.output.files import is_ours, require_writable, set_aside, write_files
 from lowthrust_cmp.output.tables import csv_lines, html_table
+from lowthrust_cmp.studies.study import finite
 
 FORMAT_VERSION = 1
 _FILES = "model-flight.csv", "model-mapped.csv", "model.png", "model.json"
@@ -74,16 +74,13 @@ def _csv(columns: list[tuple[str, Array]]) -> bytes:
 
 
 def _json(answer: ModelSolution) -> bytes:
-    def number(value: float) -> float | None:
-        return value if math.isfinite(value) else None
-
     data: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": answer.status}
     data |= {
         "message": answer.message,
-        "cost": number(answer.cost),
-        "end_times": [*map(number, answer.end_times)],
+        "cost": finite(answer.cost),
+        "end_times": [*map(finite, answer.end_times)],
         "second_order": answer.second_order,
-        "errors": {name: number(value) for name, value in answer.errors.items()},
+        "errors": {name: finite(value) for name, value in answer.errors.items()},
         "arcs": [*map(asdict, answer.arcs)],
         "states": answer.state_names,
         "controls": answer.control_names,

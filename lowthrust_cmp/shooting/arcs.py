@@ -47,7 +47,7 @@ class ArcShot:
     unknowns: Array
     # For each arc, z at its first τ and at its last.
     ends: list[Array]
-    # The size of each of the costate's jumps, in the order of `Junctions.jumps`.
+    # The size of each of the costate's jumps, in the order that `Junctions` gives them.
     jumps: Array | float = 0.0
     cost: float = np.inf
     # The largest residual at the start and after each step.
@@ -121,7 +121,7 @@ class _Newton:
         self._nodes = [placed(each.nodes) for each in start.steps]
         self._times = placed(np.array([arcs[0].first, *(each.last for each in arcs)]))
         self._ends = [placed(each) for each in start.ends]
-        self._jumps = placed(start.jumps + np.zeros(len(junctions.jumps)))
+        self._jumps = placed(start.jumps + np.zeros(junctions.jump_count))
         # The stages come last, and are condensed away.
         self._size = sum(each.size for each in parts)
         self._stages = [placed(each.stages) for each in start.steps]

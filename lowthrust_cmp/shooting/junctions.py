@@ -36,8 +36,6 @@ class Junctions:
     ) -> None:
         self._ocp, self._arcs, self._equations = ocp, arcs, equations
         self._rows: list[ca.SX] = []
-        # The row of each jump's constraint, the arc at whose end it is, and which end that is.
-        self.jumps: list[tuple[int, int, int]] = []
         self._sizes: list[ca.SX] = []
         self._ends = [
             [ca.SX.sym("end", each.y.numel() + each.z.numel()) for _ in range(2)]
@@ -65,6 +63,7 @@ class Junctions:
         column = ca.vertcat(residual, ca.vertcat(*starts) - ca.vertcat(*wanted), *self._rows)
         ends = (end for pair in self._ends for end in pair)
         unknowns = ca.vertcat(own_unknowns, *ends, *self._sizes)
+        self.jump_count = len(self._sizes)
         self.values = ca.Function("junctions", [unknowns], [ca.densify(column), end_cost])
         self.slopes = ca.Function("slopes", [unknowns], [ca.jacobian(column, unknowns)])
 
@@ -90,7 +89,6 @@ class Junctions:
         for row in sorted((may_jump | touched).intersection(system.state_constraints)):
             constraint = self._rates(index, row)[0]
             self._sizes.append(ca.SX.sym("nu"))
-            self.jumps.append((row, index, end))
             jump = self._sizes[-1] * ca.gradient(constraint, system.state)
             y[system.state_count :] += -jump if end else jump
             self._rows += [self._at(index, end, constraint)] * (row in touched)

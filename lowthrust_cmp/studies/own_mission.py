@@ -17,7 +17,7 @@ from lowthrust_cmp.search.steps import require_no_launcher, solve_direct
 from lowthrust_cmp.studies.own_bench import OwnBench
 from lowthrust_cmp.transcriptions.mesh import Grid, Mesh, lay_grid
 
-# The scaling study makes 32 solves, of up to four times the nodes. At this size it takes minutes.
+# The scaling study makes 32 solves, on up to four times the nodes, and those grow with the turns.
 MOST_REVOLUTIONS = 30
 # Shooting is tried from a mesh of the usual nodes, and then from one so many times as fine.
 _FINER = 4

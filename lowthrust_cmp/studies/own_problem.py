@@ -30,7 +30,7 @@ from lowthrust_cmp.transcriptions.result import DirectResult, Scaling
 _METHODS = "hs", "lgr"
 # The order of convergence is fitted over these multiples of a bench's nodes.
 _FINENESSES = 0.5, 0.75, 1, 1.5, 2, 3, 4
-# Those conventions that need no engine and no units.
+# The ways to scale the NLP that suit any problem, since they change neither an engine nor a unit.
 _CONVENTIONS = (
     "consistent",
     "cost-x10",
